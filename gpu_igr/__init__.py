@@ -1,0 +1,33 @@
+"""High-order discontinuous Galerkin solver for the Euler equations, with shocks held by IGR."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gpu_igr.errors import CaseError, SimulationError
+
+if TYPE_CHECKING:
+    from gpu_igr.case import Case, load_case
+    from gpu_igr.output.snapshot import Snapshot, open_snapshot
+    from gpu_igr.simulation import Simulation
+
+__version__ = "0.1.0"
+__all__ = ["Case", "CaseError", "Simulation", "SimulationError", "Snapshot", "load_case", "open_snapshot"]
+
+# Imported on first use, so that `gpu-igr --help` does not wait for NumPy, SciPy and h5py.
+_HOMES = {
+    "Case": "gpu_igr.case",
+    "load_case": "gpu_igr.case",
+    "Simulation": "gpu_igr.simulation",
+    "Snapshot": "gpu_igr.output.snapshot",
+    "open_snapshot": "gpu_igr.output.snapshot",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpu_igr' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,56 @@
+"""Lagrange polynomials on [-1, 1], and their tensor products.
+
+An array of nodal values ends in one axis a direction, the first direction last: [..., i] in 1D and
+[..., j, i] in 2D.
+"""
+
+from collections.abc import Sequence
+from functools import cache, reduce
+
+import numpy as np
+from numpy.polynomial import legendre
+
+
+def interpolation_matrix(nodes: np.ndarray, points: np.ndarray, derivative: int = 0) -> np.ndarray:
+    """Entry [k, i] is the Lagrange polynomial of nodes[i], or a derivative of it, at points[k]."""
+    coefficients = np.linalg.inv(legendre.legvander(nodes, len(nodes) - 1))
+    coefficients = legendre.legder(coefficients, derivative)
+    return legendre.legvander(np.asarray(points, dtype=float), len(coefficients) - 1) @ coefficients
+
+
+def along(matrix: np.ndarray, values: np.ndarray, direction: int) -> np.ndarray:
+    """Apply a 1D operator to every line of nodes in one direction."""
+    if direction == 0:
+        return (values.reshape(-1, values.shape[-1]) @ matrix.T).reshape(*values.shape[:-1], len(matrix))
+    axis = -1 - direction
+    return np.moveaxis(matrix @ np.moveaxis(values, axis, -2), -2, axis)
+
+
+def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray:
+    """Apply matrices[d] in direction d."""
+    for direction, matrix in enumerate(matrices):
+        values = along(matrix, values, direction)
+    return values
+
+
+def tensor_weights(weights: np.ndarray, dim: int) -> np.ndarray:
+    return reduce(np.multiply.outer, [weights] * dim, np.ones((), weights.dtype))
+
+
+class Basis:
+    """The polynomials of one degree, on Gauss-Legendre nodes."""
+
+    def __init__(self, degree: int) -> None:
+        self.degree = degree
+        self.size = degree + 1
+        self.nodes, self.weights = legendre.leggauss(self.size)
+        self.derivative = self.at(self.nodes, derivative=1)
+        self.ends = self.at(np.array([-1.0, 1.0]))
+
+    def at(self, points: np.ndarray, derivative: int = 0) -> np.ndarray:
+        return interpolation_matrix(self.nodes, points, derivative)
+
+
+@cache
+def gauss_basis(degree: int) -> Basis:
+    return Basis(degree)

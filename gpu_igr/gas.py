@@ -1,0 +1,47 @@
+"""The gas laws on the host. A state's first axis holds density, momentum and, for an ideal gas, energy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Gas:
+    dim: int
+    gamma: float = 1.4
+    isentropic: bool = False  # P = k ρ^γ, with no energy equation
+    k: float = 1.0
+
+    @property
+    def n_variables(self) -> int:
+        return self.dim + (1 if self.isentropic else 2)
+
+    def momentum(self, state: np.ndarray) -> np.ndarray:
+        return state[1 : 1 + self.dim]
+
+    def velocity(self, state: np.ndarray) -> np.ndarray:
+        return self.momentum(state) / state[0]
+
+    def kinetic_energy(self, state: np.ndarray) -> np.ndarray:
+        return 0.5 * (self.momentum(state) ** 2).sum(axis=0) / state[0]
+
+    def pressure(self, state: np.ndarray) -> np.ndarray:
+        if self.isentropic:
+            return self.k * state[0] ** self.gamma
+        return (self.gamma - 1) * (state[-1] - self.kinetic_energy(state))
+
+    def energy(self, state: np.ndarray) -> np.ndarray:
+        """Total energy per volume."""
+        if self.isentropic:
+            return self.pressure(state) / (self.gamma - 1) + self.kinetic_energy(state)
+        return state[-1]
+
+    def sound_speed(self, state: np.ndarray) -> np.ndarray:
+        return np.sqrt(self.gamma * self.pressure(state) / state[0])
+
+    def conserved(self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
+        """The state of the given primitives; `velocity` has the directions on its first axis."""
+        rows = [rho, *(rho * velocity)]
+        if not self.isentropic:
+            rows.append(pressure / (self.gamma - 1) + 0.5 * rho * (velocity**2).sum(axis=0))
+        return np.stack(rows)

@@ -1,0 +1,40 @@
+"""The collective operations that a run uses. This base class is a run on one rank, without MPI."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+class Communicator:
+    rank = 0
+    size = 1
+    rank_on_node = 0
+    ranks_on_node = 1
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def max(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def gather_all(self, value: T) -> list[T]:
+        """Every rank's value, in rank order, on every rank."""
+        return [value]
+
+    def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
+        """On rank 0, yield every rank's pieces one at a time; elsewhere, send them and yield nothing.
+
+        Every rank must run the iterator to its end.
+        """
+        yield from pieces
+
+    def together(self, work: Callable[[], T]) -> T:
+        """Run `work` on each rank. If it raises on any, the first such error is raised on all."""
+        return work()
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        """Run `work` on rank 0 alone, and give its result or its error to every rank."""
+        return work()

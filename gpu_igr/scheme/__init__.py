@@ -1,0 +1,1 @@
+"""Time stepping and the Σ solve, written once against the back-end interface."""
