@@ -1,7 +1,7 @@
 """The collective operations that a run uses. This base class is a run on one rank, without MPI."""
 
-from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ class Communicator:
     size = 1
     rank_on_node = 0
     ranks_on_node = 1
+    takes_device_buffers = False  # whether the MPI library is CUDA-aware
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         return values
@@ -38,3 +39,10 @@ class Communicator:
     def on_root(self, work: Callable[[], T]) -> T:
         """Run `work` on rank 0 alone, and give its result or its error to every rank."""
         return work()
+
+    def start_exchange(self, sent: Mapping[int, Any], received: Mapping[int, Any]) -> Callable[[], None]:
+        """Start to swap one buffer with each of some ranks. The result waits until that is done."""
+        return lambda: None
+
+    def abort(self, status: int) -> None:
+        """End every rank, after an error that the others cannot know of."""

@@ -1,0 +1,99 @@
+"""What the time stepper and the Σ solver ask of a back end.
+
+A state or a scalar field is an array in the back end's own layout and memory.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+Array = Any  # of NumPy or of CuPy
+
+
+class StageSigma(NamedTuple):
+    """Σ for a stage: now + lead (now − before)."""
+
+    now: Array
+    before: Array
+    lead: float
+
+
+class Stage(NamedTuple):
+    """target = start + weight (state − start + dt L(state, time)), then limited."""
+
+    state: Array
+    start: Array
+    target: Array
+    weight: float
+    dt: float
+    time: float
+    sigma: StageSigma | None
+
+
+class Norms(NamedTuple):
+    """Sums over the whole mesh."""
+
+    source_squared: float
+    pressure_squared: float  # of the source that would make Σ as large as P
+    residual_squared: float
+    preconditioned: float  # r·z
+
+
+class SigmaSystem(ABC):
+    """A Σ = b, and the vector work of preconditioned CG on it."""
+
+    @abstractmethod
+    def prepare(self, state: Array, guess: Sequence[tuple[float, Array]], solution: Array) -> None:
+        """Set A and b from `state`, `solution` to the weighted sum `guess`, and r = b − A solution."""
+
+    @abstractmethod
+    def norms(self) -> Norms:
+        """Precondition the residual, and measure it."""
+
+    @abstractmethod
+    def search(self, keep: float) -> float:
+        """Set p = z + keep p, and return p·A p."""
+
+    @abstractmethod
+    def advance(self, step: float, solution: Array) -> None:
+        """solution += step p, and r −= step A p."""
+
+    @abstractmethod
+    def solve_with_library(self, solution: Array, target: float, max_iterations: int) -> tuple[int, bool]:
+        """After `prepare`, bring ‖r‖ to `target` with SciPy's or CuPy's `cg`: (iterations, converged)."""
+
+
+class Backend(ABC):
+    sigma_system: SigmaSystem  # only with IGR
+    default_solver: str
+
+    @abstractmethod
+    def new_field(self, variables: int) -> Array:
+        """Zeros, for a state or, with one variable, for Σ."""
+
+    @abstractmethod
+    def write(self, field: Array, elements: np.ndarray, values: np.ndarray) -> None:
+        """Set the elements with these local indices from (variables, elements, [j,] i)."""
+
+    @abstractmethod
+    def read(self, field: Array, elements: np.ndarray) -> np.ndarray: ...
+
+    def fill_padding(self, state: Array) -> None:  # noqa: B027
+        """Call after writing a state, for layouts that hold more than the mesh's elements."""
+
+    @abstractmethod
+    def settle(self, state: Array) -> float:
+        """Limit an initial state in place, and return its wave rate, as `run_stage` does."""
+
+    @abstractmethod
+    def run_stage(self, stage: Stage, survey: bool) -> float:
+        """With `survey`, return this rank's largest (|uₙ| + c)/h, or FAILED_RATE if the result is not valid."""
+
+    @abstractmethod
+    def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:
+        """This rank's sums of mass, momentum, energy; and maxima of −ρ, ρ, −P, P, −Σ, Σ, Mach²."""
+
+    def synchronize(self) -> None:  # noqa: B027
+        """Wait for the work that was started."""

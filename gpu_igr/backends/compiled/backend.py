@@ -1,0 +1,114 @@
+"""The cuda and cpu back ends: one set of launches, on either device."""
+
+import numpy as np
+
+from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
+from gpu_igr.backends.compiled.device import Device
+from gpu_igr.backends.compiled.launch import Reduction
+from gpu_igr.backends.compiled.prescribed import BodyForce, BoundaryPorts
+from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
+from gpu_igr.backends.compiled.workspace import Workspace
+from gpu_igr.scheme.boundaries import BoundaryFaces
+from gpu_igr.scheme.coarse import CoarseSpace
+from gpu_igr.scheme.discretization import Discretization
+
+
+class TvbLimiter:
+    def __init__(self, work: Workspace, boundary: BoundaryPorts, survey: Reduction) -> None:
+        space = work.space
+        variables, lines = space.gas.n_variables, space.basis.size ** (space.dim - 1)
+        self._blocks = work.layout.n_blocks
+        self._records = work.port_records(variables + lines)
+        arrays = {"summaries": work.new_rows(variables + 2 * space.dim * lines), "records": self._records.array}
+        self._summarize = work.kernel("tvb_summarize", boundary=boundary.argument, **arrays)
+        tvb = space.case.tvb
+        self._limit = work.kernel("tvb_limit", m=tvb.m, theta=tvb.theta, partials=survey.partials, **arrays)
+
+    def __call__(self, state: Array, survey: bool) -> None:
+        self._summarize(self._blocks, state=state)
+        self._records.launch(self._limit, state=state, survey=survey)
+
+
+class CompiledBackend(Backend):
+    """Fields are [block][variable][node][lane], and stay on the device."""
+
+    def __init__(
+        self, space: Discretization, boundaries: BoundaryFaces, coarse: CoarseSpace | None, device: Device
+    ) -> None:
+        self.device, self.default_solver = device, device.default_solver
+        self.work = work = Workspace(space, boundaries, device)
+        self._space, self._layout = space, work.layout
+        self._boundary = BoundaryPorts(work, boundaries)
+        self._force = BodyForce(work)
+        self._traces = work.port_records(work.trace_rows)
+        self._survey = Reduction(work.program, sums=0, maxima=1, blocks=work.layout.n_blocks)
+        self._measures = Reduction(work.program, sums=space.dim + 2, maxima=7, blocks=work.layout.n_blocks)
+
+        volume_normals = work.common["grid"]["cofactors"]
+        if space.quadrature.size > space.basis.size:
+            points = [space.quadrature.nodes] * space.dim
+            volume_normals = work.if_curved(lambda elements: space.metrics(elements, points)[0], axis=2)
+        normals = {"volume": volume_normals, "faces": work.if_curved(space.face_normals, axis=2)}
+        shared = {"normals": normals, "traces": self._traces.array, "partials": self._survey.partials}
+        self._publish = work.kernel("publish_flow", boundary=self._boundary.argument, **shared)
+        self._stage = work.kernel("flow_stage", force=self._force.array, **shared)
+        self._settle = work.kernel("settle_flow", **shared)
+        self._measure = work.kernel("measure_flow", partials=self._measures.partials)
+        self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
+        if coarse:
+            self.sigma_system = CompiledSigmaSystem(work, coarse)
+
+    def new_field(self, variables: int) -> Array:
+        return self.work.new_rows(variables * self._space.n_nodes)
+
+    def write(self, field: Array, elements: np.ndarray, values: np.ndarray) -> None:
+        rows = np.moveaxis(values, 1, 0).reshape(len(elements), -1).astype(self._space.dtype)
+        field[self._index(self._layout.position[elements])] = self.device.upload(rows)
+
+    def read(self, field: Array, elements: np.ndarray) -> np.ndarray:
+        rows = self.device.download(field[self._index(self._layout.position[elements])])
+        variables = field.shape[1] // self._space.n_nodes
+        return np.moveaxis(rows.reshape(len(elements), variables, *self._space.node_shape), 1, 0)
+
+    def _index(self, positions: np.ndarray) -> tuple[Array, slice, Array]:
+        self.device.activate()
+        block, lane = np.divmod(positions, self._layout.lanes)
+        return self.device.upload(block), slice(None), self.device.upload(lane)
+
+    def fill_padding(self, state: Array) -> None:
+        """Padding lanes never advance, but must hold a state on which the fluxes are finite."""
+        padding = np.flatnonzero(~self._layout.live)
+        if len(padding):
+            first = self.read(state, np.zeros(1, np.int64)).reshape(self._space.gas.n_variables, -1)
+            uniform = np.repeat(first @ self._space.node_weights.ravel() / 2**self._space.dim, first.shape[1])
+            state[self._index(padding)] = self.device.upload(uniform.astype(self._space.dtype))
+
+    def settle(self, state: Array) -> float:
+        if self._tvb:
+            self._tvb(state, survey=True)
+        else:
+            self._settle(self._layout.n_blocks, state=state)
+        return self._survey()[0]
+
+    def run_stage(self, stage: Stage, survey: bool) -> float:
+        self.device.activate()
+        self._boundary.update(stage.time)
+        self._force.update(stage.state, stage.time)
+        sigma = stage.sigma or StageSigma(self.work.unused, self.work.unused, 0.0)
+        inputs = {"state": stage.state, "sigma_now": sigma.now, "sigma_before": sigma.before, "lead": sigma.lead}
+        self._publish(self._layout.n_ports, **inputs)
+        self._traces.launch(
+            self._stage, start=stage.start, weight=stage.weight, dt=stage.dt, target=stage.target, survey=survey, **inputs
+        )
+        if self._tvb:
+            self._tvb(stage.target, survey)
+        return self._survey()[0] if survey else 0.0
+
+    def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:
+        self.device.activate()
+        self._measure(self._layout.n_blocks, state=state, sigma=self.work.unused if sigma is None else sigma)
+        sums, maxima = np.split(self._measures(), [self._space.dim + 2])
+        return sums, maxima
+
+    def synchronize(self) -> None:
+        self.device.synchronize()

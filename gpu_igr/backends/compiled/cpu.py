@@ -1,0 +1,99 @@
+"""Runs the kernels on the host, through ctypes."""
+
+import ctypes
+import math
+import weakref
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import psutil
+
+from gpu_igr.backends.compiled.compiler import find_compiler, vector_bytes
+from gpu_igr.backends.compiled.device import Device, Entry, Module, Unavailable
+from gpu_igr.backends.compiled.signatures import Parameter
+from gpu_igr.backends.compiled.source import Variant, module_source, resolved
+from gpu_igr.errors import CaseError
+
+CACHE_LINE = 64
+PAGE = 4096
+
+
+def _load(path: Path) -> ctypes.CDLL:
+    try:
+        return ctypes.CDLL(str(path))
+    except OSError as error:
+        raise Unavailable(
+            f"a compiled library does not load ({error})",
+            "Delete it, or set GPU_IGR_CACHE to a folder from which programs may run.",
+        ) from error
+
+
+class CpuDevice(Device):
+    on_gpu = False
+    xp = np
+    default_solver = "fused"
+
+    def __init__(self, threads: int) -> None:
+        self.threads = threads
+        self._compiler = find_compiler()
+        self.description = f"{threads} thread{'s' * (threads > 1)}, compiled by {self._compiler.name}"
+        runtime = _load(self._compiler.library(resolved("platform/thread_pool.cpp")))
+        runtime.pool_create.restype = ctypes.c_void_p
+        self._pool = ctypes.c_void_p(runtime.pool_create(int(threads)))
+        self._share = ctypes.cast(runtime.pool_run, ctypes.c_void_p)
+        self._allocations = 0
+        weakref.finalize(self, runtime.pool_close, self._pool)
+
+    def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
+        return vector_bytes() // dtype.itemsize
+
+    def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
+        sources = [module_source(variant, name) for name in names]
+        try:
+            with ThreadPoolExecutor(self.threads) as workers:
+                return [self._module(_load(path)) for path in workers.map(self._compiler.library, sources)]
+        except Unavailable as error:
+            raise CaseError(f"The cpu back end's kernels did not build: {error}") from error
+
+    def _module(self, library: ctypes.CDLL) -> Module:
+        def find(name: str, parameters: Sequence[Parameter]) -> Entry:
+            locate = library[name]
+            locate.restype = ctypes.c_void_p
+            types = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int, *(each.ctype for each in parameters))
+            launcher = ctypes.CFUNCTYPE(None, *types)(locate())
+            return lambda blocks, values: launcher(self._share, self._pool, blocks, *values)
+
+        return find
+
+    def address(self, array: np.ndarray) -> int:
+        # from_buffer refuses an array that is not contiguous, and is faster than `array.ctypes`.
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
+
+    def argument(self, parameter: Parameter, value: Any) -> Any:
+        return value if parameter.pointee is None else self.address(value)
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
+        """Starts on a cache line, and each array on another, so that equal indices use other cache sets."""
+        size = math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize
+        raw = np.zeros(size + PAGE, np.uint8)
+        self._allocations += 1
+        start = (11 * CACHE_LINE * self._allocations - raw.ctypes.data) % PAGE
+        return raw[start : start + size].view(dtype).reshape(shape)
+
+    def upload(self, values: np.ndarray) -> np.ndarray:
+        return np.require(values, requirements=["C", "W"])
+
+    def download(self, array: np.ndarray) -> np.ndarray:
+        return array
+
+    def linalg(self) -> ModuleType:
+        from scipy.sparse import linalg
+
+        return linalg
+
+    def free_memory(self) -> int:
+        return psutil.virtual_memory().available

@@ -1,0 +1,141 @@
+"""Runs the kernels on a GPU, through CuPy. Everything goes to CuPy's current stream, in order."""
+
+import ctypes
+import importlib
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.backends.base import Array
+from gpu_igr.backends.compiled.device import Device, Entry, Module, Unavailable
+from gpu_igr.backends.compiled.signatures import Parameter
+from gpu_igr.backends.compiled.source import Variant, module_source
+from gpu_igr.errors import CaseError
+
+NVRTC_OPTIONS = ("--std=c++17",)
+SHARED_BYTES = 48 * 1024  # the most that a block can declare statically
+INSTALL = "pip install 'cupy-cuda13x[ctk]', or 'cupy-cuda12x[ctk]' for a driver older than 580"
+
+
+def gpu_lanes(dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
+    """A warp's worth of elements, or as many as shared memory has room for."""
+    if dim == 1:
+        return 128 if dtype.itemsize * (degree + 1) <= 32 else 64
+    size = degree + 1
+    rows = max(4 * size * (size + (quadrature if quadrature > size else 0)), 5 * size**2)
+    per_lane = rows * dtype.itemsize + 4 * size * 8  # the largest kernel's rows, and its reductions' scratch
+    return next(lanes for lanes in (32, 16, 8, 4) if lanes * per_lane <= SHARED_BYTES)
+
+
+def import_cupy() -> ModuleType:
+    """CuPy, if it has a device. The driver is looked for first: importing CuPy takes seconds."""
+    if "cupy" not in sys.modules:
+        try:
+            ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+        except OSError:
+            raise Unavailable(
+                "no NVIDIA driver was found", f"On a machine with an NVIDIA GPU, install its driver, then {INSTALL}."
+            ) from None
+    try:
+        cupy = importlib.import_module("cupy")
+    except ImportError as error:
+        raise Unavailable(f"CuPy does not import ({_first_line(error)})", f"Run {INSTALL}.") from None
+    try:
+        devices = cupy.cuda.runtime.getDeviceCount()
+    except RuntimeError as error:
+        raise Unavailable(
+            f"CuPy finds no GPU ({_first_line(error)})",
+            f"Check that nvidia-smi lists one and CUDA_VISIBLE_DEVICES does not hide it; then {INSTALL}.",
+        ) from None
+    if devices == 0:
+        raise Unavailable("CuPy finds no GPU", "Check nvidia-smi and CUDA_VISIBLE_DEVICES.")
+    return cupy
+
+
+def _first_line(error: Exception) -> str:
+    return next((line for line in str(error).splitlines() if line.strip("= ")), type(error).__name__).strip()
+
+
+class CudaDevice(Device):
+    on_gpu = True
+    default_solver = "library"
+
+    def __init__(self, number: int | None, rank_on_node: int) -> None:
+        self.xp = cupy = import_cupy()
+        count = cupy.cuda.runtime.getDeviceCount()
+        if number is not None and not 0 <= number < count:
+            raise CaseError(f"There is no GPU number {number}: the devices here are 0 to {count - 1}.")
+        number = rank_on_node % count if number is None else number
+        self._device = cupy.cuda.Device(number)
+        self.activate()
+        try:
+            self._linalg = importlib.import_module("cupyx.scipy.sparse.linalg")
+        except (ImportError, RuntimeError) as error:
+            raise Unavailable(f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}.") from None
+        name = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode()
+        self.description = f"device {number} ({name}, sm_{self._device.compute_capability})"
+
+    def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
+        return gpu_lanes(dim, degree, quadrature, dtype)
+
+    def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
+        return [self._module(variant, name) for name in names]
+
+    def _module(self, variant: Variant, name: str) -> Module:
+        module = self.xp.RawModule(code=module_source(variant, name), options=NVRTC_OPTIONS)
+        try:
+            module.compile()  # CuPy would wait for the first launch
+        except (self.xp.cuda.compiler.CompileException, RuntimeError, OSError) as error:
+            raise CaseError(
+                f"{name}.cu did not compile for {self.description}: {error}\nIf NVRTC is missing, run {INSTALL}."
+            ) from error
+        threads = variant.block_shape(name)
+
+        def find(kernel: str, _: Sequence[Parameter]) -> Entry:
+            function = module.get_function(kernel)
+            return lambda blocks, values: function((blocks,), threads, tuple(values))
+
+        return find
+
+    def address(self, array: Array) -> int:
+        if not isinstance(array, self.xp.ndarray):
+            raise TypeError(f"a kernel needs a device array, not a {type(array).__module__} one")
+        if not array.flags.c_contiguous:
+            raise TypeError("a kernel needs a contiguous array: CuPy would ignore the strides")
+        return array.data.ptr
+
+    def argument(self, parameter: Parameter, value: Any) -> Any:
+        if parameter.pointee is not None:
+            self.address(value)
+            return value
+        # CuPy passes a NumPy scalar by value, with its own size; a Python number would always be 64 bits.
+        if parameter.members:
+            return np.frombuffer(bytes(value), np.dtype(parameter.ctype))[0]
+        return np.dtype(parameter.ctype).type(value)
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
+        return self.xp.zeros(shape, dtype)
+
+    def upload(self, values: np.ndarray) -> Array:
+        return self.xp.asarray(np.ascontiguousarray(values))
+
+    def download(self, array: Array) -> np.ndarray:
+        return array.get()
+
+    def linalg(self) -> ModuleType:
+        return self._linalg
+
+    def free_memory(self) -> int:
+        return self._device.mem_info[0] + self.xp.get_default_memory_pool().free_bytes()
+
+    def activate(self) -> None:
+        self._device.use()
+
+    def synchronize(self) -> None:
+        self.xp.cuda.get_current_stream().synchronize()
+
+    def pinned(self, count: int, dtype: np.dtype) -> np.ndarray:
+        return importlib.import_module("cupyx").zeros_pinned(count, dtype)

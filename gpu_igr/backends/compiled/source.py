@@ -1,0 +1,168 @@
+"""Builds the one string that a compiler gets: sizes, basis tables and a file of kernels/ with its includes.
+
+One string, because CuPy's cache does not see included files. It holds only our own sizes and numbers:
+nothing that a user typed.
+"""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from gpu_igr.basis import gauss_basis
+from gpu_igr.case import Case
+from gpu_igr.resources import data_folder
+from gpu_igr.scheme import constants
+from gpu_igr.scheme.discretization import hats
+from gpu_igr.scheme.element_modes import element_modes, penalty_weights
+
+_INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+_TABLES = "tables.cuh"  # has no file: `_tables` writes it
+LIST_MODULES = ("reduce", "sigma_coarse")  # work on plain lists, not on blocks of elements
+GPU_LIST_THREADS = 256
+CPU_LIST_ITEMS = 64
+
+
+@dataclass(frozen=True)
+class Variant:
+    """All that is fixed at compile time."""
+
+    on_gpu: bool
+    lanes: int
+    dim: int
+    degree: int
+    quadrature: int
+    precision: str = "float64"
+    curved: bool = False
+    isentropic: bool = False
+    shocks: str = "igr"
+    flux: str = "rusanov"
+    positivity: bool = True
+    force: bool = False
+
+    @classmethod
+    def of(cls, case: Case, curved: bool, on_gpu: bool, lanes: int) -> "Variant":
+        scheme = case.scheme
+        return cls(
+            on_gpu=on_gpu,
+            lanes=lanes,
+            dim=case.dim,
+            degree=scheme.degree,
+            quadrature=scheme.quadrature or scheme.degree + 1,
+            precision=scheme.precision,
+            curved=curved,
+            isentropic=case.gas.law == "isentropic",
+            shocks=scheme.shocks,
+            flux=scheme.flux,
+            positivity=scheme.positivity,
+            force=case.force.x is not None or case.force.y is not None,
+        )
+
+    @property
+    def modules(self) -> list[str]:
+        """The files of kernels/ that a run needs, the slowest to compile first."""
+        operator = "sigma_curved" if self.curved else "sigma_box"
+        extra = {"igr": [operator, "sigma_source", "sigma_precondition", "sigma_coarse"], "tvb": ["tvb"]}
+        return ["flow_stage", "flow_ports", "flow_survey", *extra.get(self.shocks, []), "reduce"]
+
+    @property
+    def items(self) -> int:
+        """The entries of a plain list that one block takes."""
+        return GPU_LIST_THREADS if self.on_gpu else CPU_LIST_ITEMS
+
+    def block_shape(self, module: str) -> tuple[int, int]:
+        """(LANES, LINES): on a GPU, the threads of a block."""
+        if module in LIST_MODULES:
+            return (GPU_LIST_THREADS if self.on_gpu else self.lanes), 1
+        return self.lanes, (self.degree + 1) ** (self.dim - 1)
+
+
+@cache
+def resolved(file: str) -> str:
+    """A file of kernels/ with each include put in, once."""
+    seen = set()
+
+    def expand(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        if name == _TABLES:
+            return f"// {_TABLES}"
+        text = (data_folder("kernels") / name).read_text(encoding="utf-8")
+        return _INCLUDE.sub(lambda match: expand(match[1]), text)
+
+    return expand(file)
+
+
+@cache
+def _code(module: str) -> tuple[str, frozenset[str]]:
+    """A module without comments, which keeps it ASCII, and the names that it uses."""
+    text = re.sub(rf"//(?! {_TABLES}).*", "", resolved(f"{module}.cu"))
+    return text, frozenset(re.findall(r"\w+", text))
+
+
+def module_source(variant: Variant, module: str) -> str:
+    """Only what a module mentions goes in, so that variants share the modules that do not differ."""
+    text, used = _code(module)
+    dtype = np.dtype(variant.precision)
+    lanes, lines = variant.block_shape(module)
+    settings = {
+        "ON_GPU": variant.on_gpu,
+        "LANES": lanes,
+        "LINES": lines,
+        "ITEMS": variant.items,
+        "REAL_BYTES": dtype.itemsize,
+        "VECTOR_BYTES": lanes * dtype.itemsize,
+        "DIM": variant.dim,
+        "N": variant.degree + 1,
+        "Q": variant.quadrature,
+        "CURVED": variant.curved,
+        "ISENTROPIC": variant.isentropic,
+        "IGR": variant.shocks == "igr",
+        "TVB": variant.shocks == "tvb",
+        "HLLC": variant.flux == "hllc",
+        "POSITIVITY": variant.positivity,
+        "FORCE": variant.force,
+        "POSITIVITY_MARGIN": constants.POSITIVITY_MARGIN,
+        "FAILED_RATE": constants.FAILED_RATE,
+        "ROUND_OFF": constants.round_off(dtype),
+        "STILL_MACH": constants.still_mach(dtype),
+    }
+    head = [f"#define {name} {value * 1!r}" for name, value in settings.items() if name in used]
+    head.append(f"using real = {'float' if dtype.itemsize == 4 else 'double'};")
+    tables = [line for name, line in _tables(variant.degree, variant.quadrature, dtype).items() if name in used]
+    return "\n".join([*head, text.replace(f"// {_TABLES}", "\n".join(tables))])
+
+
+@cache
+def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
+    basis, quadrature = gauss_basis(degree), gauss_basis(points - 1)
+    eigenvalues, modes = element_modes(basis)
+    weighted = quadrature.weights / basis.weights[:, None]
+    tables = {
+        "NODE": basis.nodes,
+        "WEIGHT": basis.weights,
+        "DERIVATIVE": basis.derivative,
+        "WEIGHTED_TRANSPOSE": basis.derivative.T * basis.weights,
+        "END": basis.ends,
+        "LIFT": basis.ends / basis.weights,
+        "PENALTY": penalty_weights(basis),
+        "TO_QUADRATURE": basis.at(quadrature.nodes),
+        "FROM_QUADRATURE": basis.at(quadrature.nodes).T * weighted,
+        "WEAK_DERIVATIVE": basis.at(quadrature.nodes, derivative=1).T * weighted,
+        "HAT": hats(basis.nodes).T,
+        "EIGENVALUE": eigenvalues,
+        "TO_MODES": modes.T,
+        "FROM_MODES": modes,
+    }
+
+    def literal(values: np.ndarray) -> str:
+        if values.ndim == 0:
+            return repr(float(values)) + ("f" if dtype.itemsize == 4 else "")
+        return "{" + ", ".join(map(literal, values)) + "}"
+
+    return {
+        name: f"TABLE real {name}{''.join(f'[{size}]' for size in values.shape)} = {literal(values)};"
+        for name, values in tables.items()
+    }

@@ -1,0 +1,68 @@
+"""The mesh on a device: what the flow kernels and the Σ kernels share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.backends.base import Array
+from gpu_igr.backends.compiled.device import Device
+from gpu_igr.backends.compiled.exchange import PortRecords
+from gpu_igr.backends.compiled.launch import Kernel, Program
+from gpu_igr.backends.compiled.layout import Layout
+from gpu_igr.backends.compiled.source import Variant
+from gpu_igr.scheme.boundaries import BoundaryFaces
+from gpu_igr.scheme.discretization import Discretization
+
+
+class Workspace:
+    def __init__(self, space: Discretization, boundaries: BoundaryFaces, device: Device) -> None:
+        self.space, self.device = space, device
+        lanes = device.lanes(space.dim, space.basis.degree, space.quadrature.size, space.dtype)
+        self.program = Program(device, Variant.of(space.case, space.mesh.curved, device.on_gpu, lanes))
+        self.layout = layout = Layout(space, boundaries, lanes)
+        self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
+
+        # The kinds of record are never in use together, and the flow's is the largest.
+        self.trace_rows = (space.gas.n_variables + space.has_sigma) * space.quadrature.size ** (space.dim - 1)
+        rows = max(self.trace_rows, space.gas.n_variables + 1)
+        self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
+
+        cofactors, jacobian = space.metrics(space.elements[:1], [np.zeros(1)] * space.dim)
+        grid = {
+            "links": device.upload(layout.links),
+            "port_faces": device.upload(layout.port_faces),
+            "partners": device.upload(layout.partners.astype(np.int32)),
+            "live": device.upload(layout.live.astype(space.dtype)),
+            "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
+            "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
+            "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
+            "jacobian": jacobian.item(),
+        }
+        self.common = {"grid": grid, "gas": {"gamma": space.gas.gamma, "k": space.gas.k}}
+
+    def kernel(self, name: str, **arguments: Any) -> Kernel:
+        return self.program.kernel(name, **self.common, **arguments)
+
+    def new_rows(self, rows: int) -> Array:
+        return self.device.zeros((self.layout.n_blocks, rows, self.layout.lanes), self.space.dtype)
+
+    def port_records(self, rows: int) -> PortRecords:
+        return PortRecords(self.device, self.space.communicator, self.layout, self._records, rows)
+
+    def tabulate(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> Array:
+        """[block][row][lane] of a function of elements, whose result has them on `axis`.
+
+        A padding lane gets the values of the first element, so that it computes nothing infinite.
+        """
+        space, lanes = self.space, self.layout.lanes
+        table = None
+        for chunk in space.chunks(self.layout.n_blocks, lanes):
+            elements = space.elements[np.maximum(self.layout.elements[chunk], 0)]
+            values = np.moveaxis(values_of(elements.ravel()), axis, 0).reshape(len(elements), lanes, -1)
+            table = self.new_rows(values.shape[2]) if table is None else table
+            table[chunk] = self.device.upload(values.transpose(0, 2, 1).astype(space.dtype, order="C"))
+        return table
+
+    def if_curved(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> Array:
+        return self.tabulate(values_of, axis) if self.space.mesh.curved else self.unused

@@ -1,0 +1,53 @@
+"""Geometry and face bookkeeping for arrays of shape (..., elements, [j,] i)."""
+
+import numpy as np
+
+from gpu_igr.basis import along, tensor_weights
+from gpu_igr.scheme.discretization import Discretization
+
+
+class Elements:
+    """Face values have the shape (..., face, elements, points)."""
+
+    def __init__(self, space: Discretization) -> None:
+        self.dim, self.basis, self.count = space.dim, space.basis, len(space.elements)
+        self.cofactors, self.jacobian = space.metrics(space.elements, space.node_axes)
+        self.volumes = space.node_weights * self.jacobian
+        self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
+        self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
+        self._node_axes = tuple(range(-space.dim, 0))
+        self._across = {points: space.points_across(points) for points in self._face_sizes(space)}
+
+    @staticmethod
+    def _face_sizes(space: Discretization) -> set[int]:
+        return {rule.size ** (space.dim - 1) for rule in (space.basis, space.quadrature)}
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        """Over each element's nodes, keeping their axes."""
+        return values.sum(axis=self._node_axes, keepdims=True)
+
+    def mean(self, values: np.ndarray) -> np.ndarray:
+        return self.sum(self.volumes * values) / self.sum(self.volumes)
+
+    def spread(self, per_element: np.ndarray) -> np.ndarray:
+        """(..., elements), ready to combine with nodal values."""
+        return per_element.reshape(*per_element.shape, *(1,) * self.dim)
+
+    def to_ends(self, values: np.ndarray, direction: int, ends: np.ndarray | None = None) -> np.ndarray:
+        """The two faces of a direction: (..., 2, elements, points)."""
+        on_ends = along(self.basis.ends if ends is None else ends, values, direction)
+        on_ends = np.moveaxis(on_ends, -1 - direction, -1 - self.dim)
+        return on_ends.reshape(*values.shape[: -1 - self.dim], 2, self.count, -1)
+
+    def to_faces(self, values: np.ndarray) -> np.ndarray:
+        return np.concatenate([self.to_ends(values, d) for d in range(self.dim)], axis=-3)
+
+    def from_ends(self, on_faces: np.ndarray, direction: int, ends: np.ndarray) -> np.ndarray:
+        """The transpose of `to_ends`, for that direction's two faces among `on_faces`."""
+        pair = on_faces[..., 2 * direction : 2 * direction + 2, :, :]
+        pair = pair.reshape(*pair.shape[:-1], *(self.basis.size,) * (self.dim - 1))
+        return along(ends.T, np.moveaxis(pair, -1 - self.dim, -1 - direction), direction)
+
+    def across(self, on_faces: np.ndarray) -> np.ndarray:
+        """The neighbours' values at the same points. A boundary sees its own."""
+        return on_faces.reshape(*on_faces.shape[:-3], -1).take(self._across[on_faces.shape[-1]], axis=-1)

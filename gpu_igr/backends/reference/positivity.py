@@ -1,0 +1,30 @@
+"""The Zhang-Shu positivity limiter, with floors relative to each element's mean."""
+
+import numpy as np
+
+from gpu_igr.backends.reference.elements import Elements
+from gpu_igr.backends.reference.transport import Transport
+from gpu_igr.gas import Gas
+from gpu_igr.scheme.constants import POSITIVITY_MARGIN, round_off
+
+
+def checked_points(transport: Transport, state: np.ndarray) -> np.ndarray:
+    """The state at nodes, face points and quadrature points: (variables, elements, points)."""
+    parts = [state, np.moveaxis(transport.on_faces(state), 1, 2), transport.in_volume(state)]
+    return np.concatenate([part.reshape(*state.shape[:2], -1) for part in parts], axis=2)
+
+
+def _shrunk(values: np.ndarray, mean: np.ndarray, at_mean: np.ndarray, lowest: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Scaled towards the mean, so that a concave quantity rises from `lowest` to at least `floor`."""
+    share = np.where(at_mean > floor, (at_mean - floor) / (at_mean - lowest), 0)
+    return np.where(lowest < floor, mean + share * (values - mean), values)
+
+
+def limit_positivity(gas: Gas, elements: Elements, transport: Transport, state: np.ndarray) -> None:
+    mean = elements.mean(state)
+    lowest = elements.spread(checked_points(transport, state[:1])[0].min(axis=1))
+    state[0] = _shrunk(state[0], mean[0], mean[0], lowest, POSITIVITY_MARGIN * mean[0])
+    if not gas.isentropic:
+        lowest = elements.spread(gas.pressure(checked_points(transport, state)).min(axis=1))
+        floor = POSITIVITY_MARGIN * gas.pressure(mean) + round_off(state.dtype) * (gas.gamma - 1) * mean[-1]
+        state[:] = _shrunk(state, mean, gas.pressure(mean), lowest, floor)

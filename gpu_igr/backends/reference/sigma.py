@@ -1,0 +1,137 @@
+"""The Σ equation, divided by α so that it stays symmetric where α varies:
+
+Σ/(αρ) − ∇·(∇Σ/ρ) = (∇·u)² + tr((∇u)²)
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpu_igr.backends.base import Norms, SigmaSystem
+from gpu_igr.backends.library_cg import library_cg
+from gpu_igr.backends.reference.elements import Elements
+from gpu_igr.basis import along, along_each
+from gpu_igr.scheme.coarse import CoarseSpace
+from gpu_igr.scheme.discretization import Discretization, hats
+from gpu_igr.scheme.element_modes import element_modes, penalty_weights
+
+
+class SigmaEquation:
+    def __init__(self, space: Discretization, elements: Elements | None = None) -> None:
+        self._space, self._elements = space, elements or Elements(space)
+        self._stiffness = space.stiffness(space.elements)
+        self._skew = space.skew(self._stiffness)[:, None]
+        self._width = space.igr_width(space.elements)
+        self.mass = space.node_weights * space.screening(space.elements)
+
+    def _reference_gradient(self, values: np.ndarray) -> np.ndarray:
+        return np.stack([along(self._space.basis.derivative, values, d) for d in range(self._space.dim)])
+
+    def source(self, state: np.ndarray) -> np.ndarray:
+        gas, igr, elements = self._space.gas, self._space.case.igr, self._elements
+        reference = self._reference_gradient(gas.velocity(state))
+        gradient = np.einsum("da...,db...->ab...", reference, elements.cofactors) / elements.jacobian
+        divergence = np.trace(gradient)
+        source = divergence**2 + np.einsum("ab...,ba...->...", gradient, gradient)
+        if igr.sensor:
+            z = (self._width * np.maximum(-divergence, 0) / (igr.threshold * gas.sound_speed(state))) ** 2
+            source *= z / (1 + z)
+        return elements.volumes * source
+
+    def apply(self, density: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """The symmetric interior penalty form. A boundary sees its own values, so its terms vanish."""
+        elements, basis, directions = self._elements, self._space.basis, range(self._space.dim)
+        conductivity = self._stiffness / density
+
+        def on_faces(by_direction: Sequence[np.ndarray], ends: np.ndarray | None = None) -> np.ndarray:
+            return np.concatenate([elements.to_ends(by_direction[d], d, ends) for d in directions])
+
+        gradient = self._reference_gradient(sigma)
+        value = elements.to_faces(sigma)
+        outward_flux = elements.outward * on_faces(list((conductivity * gradient).sum(axis=1)))
+        tau = self._skew * on_faces([conductivity[d, d] for d in directions], penalty_weights(basis))
+        jump = value - elements.across(value)
+        penalty = (tau + elements.across(tau)) / 2
+        on_value = penalty * jump - (outward_flux - elements.across(outward_flux)) / 2
+
+        # The symmetrizing term −[Σ]{∂ₙv/ρ} is the volume term of a gradient that includes half of each jump.
+        lift = basis.ends / basis.weights
+        gradient -= np.stack([elements.from_ends(elements.outward * jump / 2, d, lift) for d in directions])
+        flux = self._space.node_weights * (conductivity * gradient).sum(axis=1)
+        result = self.mass * sigma / density
+        for d in directions:
+            result += along(basis.derivative.T, flux[d], d)
+            result += elements.from_ends(elements.line_weights * on_value, d, basis.ends)
+        return result
+
+
+class TwoLevelPreconditioner:
+    """Element blocks plus a bilinear coarse space, both built once for ρ = 1 and scaled by √ρ."""
+
+    def __init__(self, space: Discretization, elements: Elements, coarse: CoarseSpace) -> None:
+        self._coarse, self._dim = coarse, space.dim
+        self._hats = hats(space.basis.nodes)
+        eigenvalues, self._modes = element_modes(space.basis)
+        screening, *stiffness = elements.spread(space.block_scales(space.elements))
+        along_each_direction = np.meshgrid(*[eigenvalues] * space.dim, indexing="xy")
+        self._spectrum = screening + sum(g * values for g, values in zip(stiffness, along_each_direction, strict=True))
+
+    def __call__(self, density: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        dim, coarse, root = self._dim, self._coarse, np.sqrt(density)
+        scaled = root * residual
+        blocks = along_each([self._modes] * dim, along_each([self._modes.T] * dim, scaled) / self._spectrum)
+
+        source = np.bincount(coarse.corner_vertices.ravel(), along_each([self._hats.T] * dim, scaled).ravel())
+        current = previous = np.zeros(coarse.size)
+        for momentum, gain in coarse.iterations:
+            step = gain * (source - coarse.matrix @ current) / coarse.diagonal
+            previous, current = current, current + momentum * (current - previous) + step
+        corners = current[coarse.corner_vertices].reshape(-1, *(2,) * dim)
+        return root * (blocks + along_each([self._hats] * dim, corners))
+
+
+class NumpySigmaSystem(SigmaSystem):
+    def __init__(self, space: Discretization, elements: Elements, coarse: CoarseSpace) -> None:
+        self._gas = space.gas
+        self._equation = SigmaEquation(space, elements)
+        self._precondition = TwoLevelPreconditioner(space, elements, coarse)
+
+    @np.errstate(all="ignore")
+    def prepare(self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray) -> None:
+        self._density = state[0]
+        source = self._equation.source(state)
+        like_pressure = self._equation.mass * self._gas.pressure(state) / state[0]
+        self._sizes = float((source**2).sum()), float((like_pressure**2).sum())
+        solution[:] = sum(weight * field for weight, field in guess)
+        self._residual = source - self._equation.apply(self._density, solution[0])
+        self._direction = np.zeros_like(source)
+
+    @np.errstate(all="ignore")
+    def norms(self) -> Norms:
+        r = self._residual
+        self._preconditioned = self._precondition(self._density, r)
+        return Norms(*self._sizes, float((r * r).sum()), float((r * self._preconditioned).sum()))
+
+    def search(self, keep: float) -> float:
+        self._direction = self._preconditioned + keep * self._direction
+        self._product = self._equation.apply(self._density, self._direction)
+        return float((self._direction * self._product).sum())
+
+    def advance(self, step: float, solution: np.ndarray) -> None:
+        solution += step * self._direction
+        self._residual -= step * self._product
+
+    def solve_with_library(self, solution: np.ndarray, target: float, max_iterations: int) -> tuple[int, bool]:
+        from scipy.sparse import linalg
+
+        density = self._density
+        correction, iterations, converged = library_cg(
+            linalg,
+            lambda vector: self._equation.apply(density, vector.reshape(density.shape)).ravel(),
+            lambda vector: self._precondition(density, vector.reshape(density.shape)).ravel(),
+            self._residual.ravel(),
+            target,
+            max_iterations,
+        )
+        solution += correction.reshape(density.shape)
+        return iterations, converged

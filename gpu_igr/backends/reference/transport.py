@@ -1,0 +1,84 @@
+"""The DG right-hand side: M⁻¹ (∫ F·∇φ − ∮ F̂·n φ), plus the body force."""
+
+import numpy as np
+
+from gpu_igr.backends.reference.boundaries import boundary_flux
+from gpu_igr.backends.reference.elements import Elements
+from gpu_igr.backends.reference.fluxes import NUMERICAL_FLUXES, Side, physical_flux
+from gpu_igr.basis import along_each
+from gpu_igr.scheme.boundaries import BOUNDARY_KINDS, BoundaryFaces
+from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.scheme.force import force_fields
+
+
+class Transport:
+    def __init__(self, space: Discretization, elements: Elements, boundaries: BoundaryFaces) -> None:
+        self._space, self._elements, self._boundaries, self._gas = space, elements, boundaries, space.gas
+        self._numerical_flux = NUMERICAL_FLUXES[space.case.scheme.flux]
+        basis, rule = space.basis, space.quadrature
+        self._over_integrated = rule.size > basis.size
+        self._interpolate = basis.at(rule.nodes)
+        self._project = (self._interpolate * rule.weights[:, None] / basis.weights).T
+        self._weak_derivative = (basis.at(rule.nodes, derivative=1) * rule.weights[:, None] / basis.weights).T
+
+        self._cofactors = space.metrics(space.elements, [rule.nodes] * space.dim)[0]
+        self._face_normals = np.moveaxis(space.face_normals(space.elements), 1, 0)
+        self._areas = np.linalg.norm(self._face_normals, axis=0)
+        self._outward = elements.outward * self._face_normals / self._areas
+        self._force = force_fields(space.case)
+        self._place = space.place(space.elements, space.node_axes) if self._force else {}
+
+    def in_volume(self, values: np.ndarray) -> np.ndarray:
+        """At the quadrature points."""
+        return along_each([self._interpolate] * self._space.dim, values) if self._over_integrated else values
+
+    def on_faces(self, values: np.ndarray) -> np.ndarray:
+        """At the faces' quadrature points."""
+        traces = self._elements.to_faces(values)
+        return traces @ self._interpolate.T if self._over_integrated and self._space.dim == 2 else traces
+
+    def rate(self, state: np.ndarray, sigma: np.ndarray, time: float) -> np.ndarray:
+        elements, dim, basis = self._elements, self._space.dim, self._space.basis
+        inside = Side(self.in_volume(state), self.in_volume(sigma))
+        outflow = self._areas * self._face_fluxes(Side(self.on_faces(state), self.on_faces(sigma)), time)
+        if dim == 2:
+            outflow = outflow @ self._project.T
+
+        rate = np.zeros(state.shape)
+        for d in range(dim):
+            flux = physical_flux(self._gas, inside, self._cofactors[d])
+            rate += along_each([self._weak_derivative if e == d else self._project for e in range(dim)], flux)
+            rate -= elements.from_ends(outflow, d, basis.ends / basis.weights)
+        rate /= elements.jacobian
+
+        for d, field in self._force.items():
+            force = field(self._place | {"t": time, "h_min": self._space.smallest_width, "rho": state[0]})
+            rate[1 + d] += force
+            if not self._gas.isentropic:
+                rate[-1] += force * state[1 + d] / state[0]
+        return rate
+
+    def _face_fluxes(self, inner: Side, time: float) -> np.ndarray:
+        gas, faces = self._gas, self._boundaries
+        outer = Side(self._elements.across(inner.state), self._elements.across(inner.sigma))
+        flux = self._numerical_flux(gas, inner, outer, self._outward)
+
+        for value in faces.moving:
+            variables = value.place | {"t": time, "h_min": self._space.smallest_width}
+            faces.states[value.variable, value.faces] = value.field(variables)
+        given = gas.conserved(faces.states[0], faces.states[1:-1], faces.states[-1])
+
+        # Zero Neumann last: it may copy another boundary's flux.
+        kinds = [BOUNDARY_KINDS[kind] for kind in np.unique(faces.kind)]
+        for kind in sorted(kinds, key=lambda kind: kind == "zero_neumann"):
+            chosen = faces.kind == BOUNDARY_KINDS.index(kind)
+            here = (..., faces.face[chosen], faces.element[chosen], slice(None))
+            side = Side(inner.state[here], inner.sigma[here])
+            if kind != "zero_neumann":
+                flux[here] = boundary_flux(kind, gas, self._numerical_flux, side, given[:, chosen], self._outward[here])
+                continue
+            # The opposite face's flux, corrected for its other normal so that a uniform flow stays uniform.
+            there = (..., faces.face[chosen] ^ 1, faces.element[chosen], slice(None))
+            turn = self._areas[here] * self._outward[here] + self._areas[there] * self._outward[there]
+            flux[here] = (physical_flux(gas, side, turn) - self._areas[there] * flux[there]) / self._areas[here]
+        return flux

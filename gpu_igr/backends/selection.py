@@ -1,0 +1,100 @@
+"""Chooses a back end, says why, and checks that a case fits on it."""
+
+import os
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+
+from gpu_igr.backends.base import Backend
+from gpu_igr.backends.compiled.device import Device, Unavailable
+from gpu_igr.backends.memory import check_memory
+from gpu_igr.case import Case
+from gpu_igr.errors import CaseError
+from gpu_igr.mesh.base import Mesh
+from gpu_igr.parallel.communicator import Communicator
+from gpu_igr.scheme.boundaries import BoundaryFaces
+from gpu_igr.scheme.coarse import CoarseSpace
+from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.scheme.initial import InitialState
+
+BACKENDS = ("cuda", "cpu", "numpy")  # in the order that `auto` tries them
+MOST_THREADS = 4096
+
+
+@dataclass
+class Choice:
+    name: str
+    note: str
+    device: Device | None  # None for numpy
+    threads: int = 1
+
+    def check(self, case: Case, mesh: Mesh, ranks: Communicator) -> None:
+        if ranks.size > 1 and self.device is None:
+            raise CaseError(f"A run over MPI needs the cuda or cpu back end. {self.note}")
+        if ranks.size > 1 and case.scheme.shocks == "igr" and case.igr.solver == "library":
+            raise CaseError('igr.solver = "library" works on one rank only. Over MPI, use "fused".')
+        check_memory(case, mesh, ranks, self.device)
+
+    def build(self, space: Discretization, initial: InitialState) -> Backend:
+        together = space.communicator.together
+        boundaries = together(lambda: BoundaryFaces(space, initial))
+        coarse = CoarseSpace(space) if space.has_sigma else None
+        if self.device is None:
+            from gpu_igr.backends.reference.backend import NumpyBackend
+
+            return NumpyBackend(space, boundaries, coarse)
+
+        from gpu_igr.backends.compiled.backend import CompiledBackend
+
+        device = self.device
+        return together(lambda: CompiledBackend(space, boundaries, coarse, device))
+
+
+def default_threads(ranks: Communicator) -> int:
+    requested = os.environ.get("OMP_NUM_THREADS", "")
+    if requested.isdecimal() and int(requested) > 0:
+        return int(requested)
+    cores = os.cpu_count() or 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
+    return max(1, min(allowed, cores // ranks.ranks_on_node))
+
+
+def open_backend(name: str, threads: int | None, device: int | None, ranks: Communicator) -> Choice:
+    """Raises Unavailable, with the fix, if that back end does not work here."""
+    if name == "cuda":
+        from gpu_igr.backends.compiled.cuda import CudaDevice
+
+        gpu = CudaDevice(device, ranks.rank_on_node)
+        return Choice(name, f"Back end: cuda, on {gpu.description}", gpu)
+    if name == "cpu":
+        from gpu_igr.backends.compiled.cpu import CpuDevice
+
+        cpu = CpuDevice(threads or default_threads(ranks))
+        return Choice(name, f"Back end: cpu, {cpu.description}", cpu, cpu.threads)
+    return Choice(name, "Back end: numpy", None)
+
+
+def choose_backend(name: str, threads: int | None, device: int | None, ranks: Communicator) -> Choice:
+    """Collective: all ranks take the first back end that works on all of them."""
+    name = str(name).lower()
+    if name not in ("auto", *BACKENDS):
+        raise CaseError(f"Unknown back end {name!r}. Choose auto, cuda, cpu or numpy.")
+    if threads is not None and not (isinstance(threads, Integral) and 1 <= threads <= MOST_THREADS):
+        raise CaseError(f"threads must be a whole number from 1 to {MOST_THREADS}, not {threads!r}.")
+    if device is not None and name not in ("auto", "cuda"):
+        raise CaseError(f"A device number selects a GPU, so it needs the cuda back end, not {name}.")
+
+    candidates = BACKENDS if name == "auto" and device is None else ("cuda" if name == "auto" else name,)
+    passed_over = ""
+    for candidate in candidates:
+        try:
+            choice = ranks.together(partial(open_backend, candidate, threads, device, ranks))
+        except Unavailable as missing:
+            if len(candidates) == 1:
+                raise CaseError(f"The {candidate} back end does not work here: {missing}") from None
+            cause, fix = missing.args
+            passed_over = f" (no cuda: {cause})" if candidate == "cuda" else f", which is slow: {cause}. {fix}"
+        else:
+            break
+    choice.note += passed_over
+    return choice

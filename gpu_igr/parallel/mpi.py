@@ -1,0 +1,92 @@
+"""The communicator of a run on several ranks. Only this module imports mpi4py."""
+
+import ctypes
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from mpi4py import MPI
+
+from gpu_igr.parallel.communicator import Communicator
+
+T = TypeVar("T")
+_FACE_TAG, _PIECE_TAG = 1, 2
+
+
+def _is_cuda_aware() -> bool:
+    for name in ("GPU_IGR_CUDA_AWARE_MPI", "MPICH_GPU_SUPPORT_ENABLED"):
+        if name in os.environ:
+            return os.environ[name] == "1"
+    try:
+        return bool(ctypes.CDLL(MPI.__file__).MPIX_Query_cuda_support())
+    except (AttributeError, OSError):
+        return False
+
+
+class MpiCommunicator(Communicator):
+    def __init__(self, ranks: MPI.Intracomm = MPI.COMM_WORLD) -> None:
+        self._ranks = ranks
+        self.rank, self.size = ranks.rank, ranks.size
+        node = ranks.Split_type(MPI.COMM_TYPE_SHARED)
+        self.rank_on_node, self.ranks_on_node = node.rank, node.size
+        node.Free()
+        self.takes_device_buffers = _is_cuda_aware()
+
+    def _reduce(self, values: np.ndarray, operation: MPI.Op) -> np.ndarray:
+        result = np.array(values, order="C")
+        self._ranks.Allreduce(MPI.IN_PLACE, result, operation)
+        return result
+
+    def sum(self, values: np.ndarray) -> np.ndarray:
+        return self._reduce(values, MPI.SUM)
+
+    def max(self, values: np.ndarray) -> np.ndarray:
+        return self._reduce(values, MPI.MAX)
+
+    def gather_all(self, value: T) -> list[T]:
+        return self._ranks.allgather(value)
+
+    def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
+        if self.rank == 0:
+            yield from pieces
+            for rank in range(1, self.size):
+                while wrapped := self._ranks.recv(source=rank, tag=_PIECE_TAG):
+                    yield wrapped[0]
+        else:
+            # Synchronous sends, so that pieces cannot pile up in rank 0's memory.
+            for piece in pieces:
+                self._ranks.ssend((piece,), dest=0, tag=_PIECE_TAG)
+            self._ranks.ssend((), dest=0, tag=_PIECE_TAG)
+
+    def together(self, work: Callable[[], T]) -> T:
+        result, failure = _attempt(work)
+        for error in self._ranks.allgather(failure):
+            if error is not None:
+                raise error
+        return result
+
+    def on_root(self, work: Callable[[], T]) -> T:
+        result, error = self._ranks.bcast(_attempt(work) if self.rank == 0 else None)
+        if error is not None:
+            raise error
+        return result
+
+    def start_exchange(self, sent: Mapping[int, Any], received: Mapping[int, Any]) -> Callable[[], None]:
+        requests = [self._ranks.Irecv(buffer, rank, _FACE_TAG) for rank, buffer in received.items()]
+        requests += [self._ranks.Isend(buffer, rank, _FACE_TAG) for rank, buffer in sent.items()]
+
+        def wait() -> None:
+            MPI.Request.Waitall(requests)
+
+        return wait
+
+    def abort(self, status: int) -> None:
+        self._ranks.Abort(status)
+
+
+def _attempt(work: Callable[[], Any]) -> tuple[Any, Exception | None]:
+    try:
+        return work(), None
+    except Exception as error:
+        return None, error

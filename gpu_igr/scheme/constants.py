@@ -1,0 +1,19 @@
+"""Numbers that the NumPy back end and the kernels must agree on. All are relative: none carries a unit."""
+
+import numpy as np
+
+# The positivity limiter keeps density and internal energy above this share of the element's mean.
+POSITIVITY_MARGIN = 1e-4
+
+# Stands for the wave rate of a state that is not positive and finite. A NaN could get lost in a maximum.
+FAILED_RATE = 1e37
+
+
+def round_off(dtype: np.dtype) -> float:
+    """A relative difference that rounding errors do not reach."""
+    return 64 * float(np.finfo(dtype).eps)
+
+
+def still_mach(dtype: np.dtype) -> float:
+    """Below this Mach number the KXRCF indicator sees no inflow, so that round-off picks no direction."""
+    return float(np.finfo(dtype).eps) ** 0.5

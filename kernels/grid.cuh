@@ -1,0 +1,97 @@
+// Elements, their lines of nodes, and the way to their neighbours. gpu_igr/backends/compiled/layout.py builds
+// the tables.
+//
+// A face of a block is aligned when each lane's neighbour is the same lane of one other block. A kernel then
+// reads that block itself. Any other face is a port: a publishing kernel writes a record of its face values,
+// and the neighbours gather it. Boundaries, other ranks and all faces of a curved mesh go through ports.
+
+#include "platform/platform.cuh"
+#include "tables.cuh"
+
+constexpr int FACES = 2 * DIM;
+constexpr int CORNERS = 1 << DIM;
+constexpr int NODES = LINES * N;
+
+struct Grid {
+  const int* links;              // [block][face]: the aligned block, or ~port
+  const int* port_faces;         // [port]: block * FACES + face
+  const int* partners;           // [port][lane]: 4 * (port * LANES + lane) of the record to read, + Link
+  const real* live;              // [block][lane]: 0 in a lane that only pads the block, else 1
+  const real* cofactors;         // curved: J ∂ξ_d/∂x_a at the nodes, [block][d][a][node][lane]
+  const real* inverse_jacobians; // curved: [block][node][lane]
+  real scale[DIM];               // box: ∂ξ_d/∂x_d
+  real jacobian;                 // box
+};
+
+enum Link { PLAIN, FLIPPED, BOUNDARY, BOUNDARY_WITH_OPPOSITE_FLUX };
+
+template <int D>
+struct Along {
+  static constexpr int value = D;
+};
+
+template <int D = 0, class Body>
+DEVICE void for_directions(Body body) {
+  body(Along<D>{});
+  if constexpr (D + 1 < DIM) for_directions<D + 1>(body);
+}
+
+// Point i of a line in direction d, on a grid of `size` points a direction.
+DEVICE int node_of(int d, int line, int i, int size = N) { return d == 0 ? line * size + i : i * size + line; }
+
+DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : WEIGHT[line]; }
+
+DEVICE Lanes live_lanes(const Grid& grid, Offset block) { return rows_of(grid.live, block, 1)[0]; }
+
+DEVICE Lanes cofactor(const Grid& grid, Offset block, int d, int a, int node) {
+  return rows_of(grid.cofactors, block, DIM * DIM * NODES)[(d * DIM + a) * NODES + node];
+}
+
+DEVICE Lanes inverse_jacobian(const Grid& grid, Offset block, int node) {
+  return rows_of(grid.inverse_jacobians, block, NODES)[node];
+}
+
+// The quadrature weight of node i of a line in direction 0, Jacobian included.
+DEVICE Lanes node_volume(const Grid& grid, Offset block, int line, int i) {
+  const real weight = line_weight(line) * WEIGHT[i];
+  if constexpr (CURVED) return weight / inverse_jacobian(grid, block, node_of(0, line, i));
+  else return splat(weight * grid.jacobian);
+}
+
+template <class T>
+DEVICE void load_line(Rows<T> field, int d, int line, Lanes (&values)[N]) {
+  FOR(i, N) values[i] = field[node_of(d, line, i)];
+}
+
+template <int COUNT>
+DEVICE Lanes dot(const real (&weights)[COUNT], const Lanes (&values)[COUNT]) {
+  Lanes total = weights[0] * values[0];
+  FOR(i, COUNT - 1) total += weights[i + 1] * values[i + 1];
+  return total;
+}
+
+DEVICE void multiply(const real (&matrix)[N][N], const Lanes (&values)[N], Lanes (&result)[N]) {
+  FOR(i, N) result[i] = dot(matrix[i], values);
+}
+
+// Where each lane of a port finds its neighbour's values at one of the `points` of the face.
+struct Partner {
+  Offset offset[OWN_LANES];
+  Lanes link;
+
+  DEVICE Partner(const Grid& grid, Offset port, int record_rows, int point, int points) : link{} {
+    FOR(own, OWN_LANES) {
+      const unsigned entry = grid.partners[port * LANES + first_lane() + own];
+      const unsigned slot = entry / 4, kind = entry % 4;
+      const int row = kind == FLIPPED ? points - 1 - point : point;
+      offset[own] = (Offset(slot / LANES) * record_rows + row) * LANES + slot % LANES;
+      set_lane(link, own, real(int(kind)));
+    }
+  }
+
+  DEVICE Lanes gather(const real* records, int row) const {
+    Lanes values{};
+    FOR(own, OWN_LANES) set_lane(values, own, records[offset[own] + row * LANES]);
+    return values;
+  }
+};

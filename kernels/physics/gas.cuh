@@ -1,0 +1,96 @@
+// The gas laws and the flux of the IGR equations, at one point.
+
+#include "platform/platform.cuh"
+
+constexpr int VARIABLES = DIM + (ISENTROPIC ? 1 : 2);
+constexpr int MOMENTUM = 1;
+constexpr int ENERGY = VARIABLES - 1;  // ideal gas only
+
+struct Gas {
+  real gamma;
+  real k;  // P = k ρ^γ, for the isentropic law
+};
+
+struct State {
+  Lanes q[VARIABLES];
+  Lanes sigma;
+};
+
+struct Flux {
+  Lanes q[VARIABLES];
+};
+
+struct Primitive {
+  Lanes inverse_density;
+  Lanes velocity[DIM];
+  Lanes pressure;
+};
+
+// A normal known at compile time, so that a box multiplies by no zeros.
+template <int D>
+struct Axis {
+  DEVICE Lanes dot(const Lanes* vector) const { return vector[D]; }
+  DEVICE void add_to(Lanes* vector, Lanes length) const { vector[D] += length; }
+};
+
+struct Direction {
+  Lanes n[DIM];
+
+  DEVICE Lanes dot(const Lanes* vector) const {
+    Lanes total = n[0] * vector[0];
+    FOR(a, DIM - 1) total += n[a + 1] * vector[a + 1];
+    return total;
+  }
+  DEVICE void add_to(Lanes* vector, Lanes length) const { FOR(a, DIM) vector[a] += length * n[a]; }
+  DEVICE Lanes length() const { return root(dot(n)); }
+  DEVICE Direction scaled(Lanes factor) const {
+    Direction result;
+    FOR(a, DIM) result.n[a] = factor * n[a];
+    return result;
+  }
+};
+
+DEVICE Lanes half_momentum_squared(const State& state) {
+  Lanes total = state.q[MOMENTUM] * state.q[MOMENTUM];
+  FOR(a, DIM - 1) total += state.q[MOMENTUM + a + 1] * state.q[MOMENTUM + a + 1];
+  return real(0.5) * total;
+}
+
+DEVICE Primitive primitive(Gas gas, const State& state) {
+  Primitive w;
+  w.inverse_density = real(1) / state.q[0];
+  FOR(a, DIM) w.velocity[a] = state.q[MOMENTUM + a] * w.inverse_density;
+  if constexpr (ISENTROPIC) w.pressure = gas.k * power(state.q[0], gas.gamma);
+  else w.pressure = (gas.gamma - 1) * (state.q[ENERGY] - half_momentum_squared(state) * w.inverse_density);
+  return w;
+}
+
+DEVICE State conserved(Gas gas, Lanes density, const Lanes* velocity, Lanes pressure, Lanes sigma) {
+  State state;
+  state.q[0] = density;
+  FOR(a, DIM) state.q[MOMENTUM + a] = density * velocity[a];
+  if constexpr (!ISENTROPIC) state.q[ENERGY] = pressure / (gas.gamma - 1) + half_momentum_squared(state) / density;
+  state.sigma = sigma;
+  return state;
+}
+
+DEVICE Lanes sound_speed_squared(Gas gas, const Primitive& w) { return gas.gamma * w.pressure * w.inverse_density; }
+DEVICE Lanes sound_speed(Gas gas, const Primitive& w) { return root(sound_speed_squared(gas, w)); }
+
+// P + Σ
+DEVICE Lanes total_pressure(const State& state, const Primitive& w) {
+  if constexpr (IGR) return w.pressure + state.sigma;
+  else return w.pressure;
+}
+
+// F·n = (ρ uₙ, ρ u uₙ + (P+Σ) n, (E+P+Σ) uₙ). The normal need not have unit length.
+template <class Normal>
+DEVICE Flux physical_flux(const State& state, const Primitive& w, const Normal& normal) {
+  const Lanes speed = normal.dot(w.velocity), pressure = total_pressure(state, w);
+  Flux flux;
+  flux.q[0] = normal.dot(state.q + MOMENTUM);
+  FOR(a, DIM) flux.q[MOMENTUM + a] = state.q[MOMENTUM + a] * speed;
+  normal.add_to(flux.q + MOMENTUM, pressure);
+  if constexpr (!ISENTROPIC) flux.q[ENERGY] = (state.q[ENERGY] + pressure) * speed;
+  return flux;
+}

@@ -1,0 +1,101 @@
+// A block is one call on one thread, with GCC/Clang vectors across its elements.
+
+#define DEVICE inline __attribute__((always_inline))
+#define TABLE static constexpr
+#define UNROLL _Pragma("GCC unroll 32")
+#define NO_UNROLL _Pragma("GCC unroll 1")
+#define SHARED_MEMORY alignas(64)
+#define BLOCK_INDEX block_index
+#define FOR_LINES(line, count) NO_UNROLL for (int line = 0; line < (count); ++line)
+#define FOR_ITEMS(item, count)                                                                          \
+  for (Offset item = BLOCK_INDEX * ITEMS, item##_end = item + ITEMS < (count) ? item + ITEMS : (count); \
+       item < item##_end; ++item)
+#define FOR_ALL_ITEMS(item, count) for (Offset item = 0; item < (count); ++item)
+
+// `share` is pool_run of thread_pool.cpp, which cuts the blocks into ranges for its threads.
+using BlockRange = void (*)(void* closure, int begin, int end);
+using Share = void (*)(void* pool, BlockRange range, void* closure, int blocks);
+
+template <auto Block>
+struct Launcher;
+
+template <class... Parameters, void (*Block)(Offset, Parameters...)>
+struct Launcher<Block> {
+  static void launch(Share share, void* pool, int blocks, Parameters... arguments) {
+    auto range = [=](int begin, int end) {
+      for (int block = begin; block < end; ++block) Block(block, arguments...);
+    };
+    const BlockRange call = [](void* closure, int begin, int end) {
+      (*static_cast<decltype(range)*>(closure))(begin, end);
+    };
+    share(pool, call, &range, blocks);
+  }
+};
+
+// Exports `void* name()`, which gives the kernel's launcher.
+#define KERNEL(name, ...)                                               \
+  static void name##_block(Offset, __VA_ARGS__);                        \
+  extern "C" __attribute__((visibility("default"))) void* name() {      \
+    return reinterpret_cast<void*>(&Launcher<name##_block>::launch);    \
+  }                                                                     \
+  __attribute__((flatten)) static void name##_block(Offset block_index, __VA_ARGS__)
+
+typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
+typedef real UnalignedLanes __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
+using Mask = decltype(Lanes{} < Lanes{});
+constexpr int OWN_LANES = LANES;
+
+DEVICE int first_lane() { return 0; }
+DEVICE void barrier() {}
+
+DEVICE Lanes splat(real value) { return value - Lanes{}; }
+DEVICE Lanes load_lanes(const real* row) { return *reinterpret_cast<const UnalignedLanes*>(row); }
+DEVICE void store_lanes(real* row, Lanes value) { *reinterpret_cast<UnalignedLanes*>(row) = value; }
+DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; }
+
+DEVICE float root(float x) { return __builtin_sqrtf(x); }
+DEVICE double root(double x) { return __builtin_sqrt(x); }
+DEVICE float power(float x, float exponent) { return __builtin_powf(x, exponent); }
+DEVICE double power(double x, double exponent) { return __builtin_pow(x, exponent); }
+
+DEVICE Lanes root(Lanes x) {
+#if defined(__AVX__) && !defined(__clang__) && VECTOR_BYTES == 32 && REAL_BYTES == 8
+  return __builtin_ia32_sqrtpd256(x);
+#elif defined(__AVX__) && !defined(__clang__) && VECTOR_BYTES == 32
+  return __builtin_ia32_sqrtps256(x);
+#else
+  Lanes result;
+  UNROLL for (int lane = 0; lane < LANES; ++lane) result[lane] = root(x[lane]);
+  return result;
+#endif
+}
+
+DEVICE Lanes magnitude(Lanes x) { return (Lanes)((Mask)x & ~(Mask)(-Lanes{})); }
+
+DEVICE Lanes power(Lanes x, real exponent) {
+  Lanes result;
+  UNROLL for (int lane = 0; lane < LANES; ++lane) result[lane] = power(x[lane], exponent);
+  return result;
+}
+
+DEVICE bool any_lane(Mask mask) {
+  auto any = mask[0];
+  UNROLL for (int lane = 1; lane < LANES; ++lane) any |= mask[lane];
+  return any != 0;
+}
+
+DEVICE bool any_in_block(Mask mask) { return any_lane(mask); }
+
+// The loop over the lines has already accumulated the value.
+template <class Combine>
+DEVICE Lanes over_lines(Lanes value, Combine) { return value; }
+
+template <class Combine>
+DEVICE void reduce_block(double value, double* result, Combine) { *result = value; }
+
+template <class Combine>
+DEVICE void reduce_block(Lanes value, double* result, Combine combine) {
+  double total = value[0];
+  UNROLL for (int lane = 1; lane < LANES; ++lane) total = combine(total, double(value[lane]));
+  *result = total;
+}

@@ -1,0 +1,75 @@
+// A CUDA block is LANES x LINES threads. NVRTC has no standard headers, so none is used.
+
+#define DEVICE __device__ __forceinline__
+#define TABLE __device__ constexpr
+#define UNROLL _Pragma("unroll")
+#define NO_UNROLL _Pragma("unroll 1")
+#define SHARED_MEMORY __shared__
+#define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES * LINES) name(__VA_ARGS__)
+#define BLOCK_INDEX Offset(blockIdx.x)
+#define FOR_LINES(line, count) NO_UNROLL for (int line = threadIdx.y; line < (count); line += LINES)
+
+// For kernels over a plain list: a block takes ITEMS entries.
+#define FOR_ITEMS(item, count) \
+  if (const Offset item = BLOCK_INDEX * ITEMS + thread_index(); item < (count))
+// For a block that works through a whole list.
+#define FOR_ALL_ITEMS(item, count) for (Offset item = thread_index(); item < (count); item += THREADS)
+
+using Lanes = real;
+using Mask = bool;
+constexpr int THREADS = LANES * LINES;
+constexpr int OWN_LANES = 1;  // how many elements a `Lanes` holds
+
+DEVICE int thread_index() { return threadIdx.y * LANES + threadIdx.x; }
+DEVICE int first_lane() { return threadIdx.x; }
+DEVICE void barrier() { __syncthreads(); }
+
+DEVICE Lanes splat(real value) { return value; }
+DEVICE Lanes load_lanes(const real* row) { return row[threadIdx.x]; }
+DEVICE void store_lanes(real* row, Lanes value) { row[threadIdx.x] = value; }
+DEVICE void set_lane(Lanes& lanes, int, real value) { lanes = value; }
+
+DEVICE float root(float x) { return sqrtf(x); }
+DEVICE double root(double x) { return sqrt(x); }
+DEVICE float magnitude(float x) { return fabsf(x); }
+DEVICE double magnitude(double x) { return fabs(x); }
+DEVICE float power(float x, float exponent) { return powf(x, exponent); }
+DEVICE double power(double x, double exponent) { return pow(x, exponent); }
+
+// Whether work that only some lanes need can be skipped. It is no barrier.
+DEVICE bool any_lane(Mask mask) { return mask; }
+
+// The reductions below are barriers, so every thread of the block must reach them.
+
+DEVICE bool any_in_block(Mask mask) { return __syncthreads_or(mask); }
+
+template <class Combine>
+DEVICE Lanes over_lines(Lanes value, Combine combine) {
+  __shared__ real scratch[THREADS];
+  scratch[thread_index()] = value;
+  barrier();
+  value = scratch[threadIdx.x];
+  UNROLL for (int line = 1; line < LINES; ++line) value = combine(value, scratch[line * LANES + threadIdx.x]);
+  barrier();
+  return value;
+}
+
+// Combines in a fixed order, without atomics, so that a run repeats bit for bit.
+template <class Combine>
+DEVICE void reduce_block(double value, double* result, Combine combine) {
+  __shared__ double scratch[THREADS];
+  constexpr int GROUPS = THREADS < 16 ? THREADS : 16;
+  const int thread = thread_index();
+  scratch[thread] = value;
+  barrier();
+  if (thread < GROUPS) {
+    for (int other = thread + GROUPS; other < THREADS; other += GROUPS) value = combine(value, scratch[other]);
+    scratch[thread] = value;
+  }
+  barrier();
+  if (thread == 0) {
+    UNROLL for (int group = 1; group < GROUPS; ++group) value = combine(value, scratch[group]);
+    *result = value;
+  }
+  barrier();
+}

@@ -1,0 +1,43 @@
+// The only place that knows whether this is a GPU or a CPU.
+//
+// A kernel works on one block of LANES elements, in phases between barriers. In a phase, each line of nodes
+// is handled on its own. On a GPU a thread takes one line of one element, and `Lanes` is one number. On a
+// CPU the lines are a loop, and `Lanes` is a SIMD vector across the block's elements. So:
+//   - a value passes from one phase to the next only through SHARED_ROWS;
+//   - a variable declared outside FOR_LINES may only accumulate, for the reductions below.
+
+using Offset = long long;
+
+#if ON_GPU
+#include "platform/cuda.cuh"
+#else
+#include "platform/cpu.cuh"
+#endif
+
+#define FOR(i, count) UNROLL for (int i = 0; i < (count); ++i)
+
+// Rows of LANES numbers, one number for each element of a block.
+template <class T>
+struct Rows {
+  T* data;
+  DEVICE Lanes operator[](int row) const { return load_lanes(data + row * LANES); }
+  DEVICE void set(int row, Lanes value) const { store_lanes(data + row * LANES, value); }
+  DEVICE void add(int row, Lanes value) const { set(row, (*this)[row] + value); }
+  DEVICE Rows from(int row) const { return {data + row * LANES}; }
+};
+
+// The rows of one block, in an array laid out as [block][row][lane].
+template <class T>
+DEVICE Rows<T> rows_of(T* array, Offset block, int rows_per_block) {
+  return {array + block * rows_per_block * LANES};
+}
+
+#define SHARED_ROWS(name, count)                  \
+  SHARED_MEMORY real name##_memory[(count) * LANES]; \
+  const Rows<real> name { name##_memory }
+
+DEVICE Lanes minimum(Lanes a, Lanes b) { return a < b ? a : b; }
+DEVICE Lanes maximum(Lanes a, Lanes b) { return a > b ? a : b; }
+
+// A maximum that keeps a NaN from either side, so that a bad state cannot hide behind a good one.
+DEVICE Lanes larger(Lanes a, Lanes b) { return real(0.5) * (a + b + magnitude(a - b)); }

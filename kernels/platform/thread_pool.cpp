@@ -1,0 +1,141 @@
+// The threads of the cpu back end. Plain pthreads, because not every compiler that we accept has OpenMP.
+//
+// Threads claim chunks of blocks from one counter, and the caller claims too. So a launch never waits for a
+// worker that is asleep or has lost its core.
+
+#include <pthread.h>
+#include <sched.h>
+#include <stdlib.h>
+
+#define EXPORT extern "C" __attribute__((visibility("default")))
+
+namespace {
+
+using BlockRange = void (*)(void* closure, int begin, int end);
+
+constexpr int CHUNKS_PER_THREAD = 16;
+constexpr int SMALLEST_CHUNK = 16;  // blocks; less work than this costs more to hand over than to do
+constexpr int SPINS_BEFORE_SLEEP = 20000;  // outlasts the Python code between two launches
+
+struct Pool {
+  int unclaimed, unfinished, sleepers, closed, references;
+  int threads, started;
+  BlockRange range;
+  void* closure;
+  int blocks, chunks;
+  pthread_mutex_t mutex;
+  pthread_cond_t work_arrived;
+};
+
+int load(const int& value) { return __atomic_load_n(&value, __ATOMIC_SEQ_CST); }
+void store(int& target, int value) { __atomic_store_n(&target, value, __ATOMIC_SEQ_CST); }
+int add(int& target, int value) { return __atomic_add_fetch(&target, value, __ATOMIC_SEQ_CST); }
+
+void pause_briefly(int spins) {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#endif
+  if (spins % 256 == 255) sched_yield();
+}
+
+// Σ decays exponentially away from shocks, and subnormal numbers are slow. CuPy flushes float32 ones too.
+struct FlushSubnormals {
+#if defined(__x86_64__)
+  const unsigned saved = __builtin_ia32_stmxcsr();
+  FlushSubnormals() { __builtin_ia32_ldmxcsr(saved | 0x8040); }
+  ~FlushSubnormals() { __builtin_ia32_ldmxcsr(saved); }
+#else
+  FlushSubnormals() {}
+#endif
+};
+
+bool run_one_chunk(Pool* pool) {
+  int left = load(pool->unclaimed);
+  while (left > 0) {
+    if (!__atomic_compare_exchange_n(&pool->unclaimed, &left, left - 1, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST))
+      continue;
+    // The launch cannot end while this chunk is unfinished, so its description is safe to read.
+    const long long chunk = pool->chunks - left;
+    pool->range(pool->closure, chunk * pool->blocks / pool->chunks, (chunk + 1) * pool->blocks / pool->chunks);
+    add(pool->unfinished, -1);
+    return true;
+  }
+  return false;
+}
+
+void wake_workers(Pool* pool) {
+  if (load(pool->sleepers) == 0) return;
+  pthread_mutex_lock(&pool->mutex);
+  pthread_cond_broadcast(&pool->work_arrived);
+  pthread_mutex_unlock(&pool->mutex);
+}
+
+void release(Pool* pool) {
+  if (add(pool->references, -1) == 0) free(pool);
+}
+
+void* work(void* argument) {
+  Pool* pool = static_cast<Pool*>(argument);
+  const FlushSubnormals flush;
+  for (int spins = 0; !load(pool->closed); ++spins) {
+    if (run_one_chunk(pool)) {
+      spins = 0;
+    } else if (spins < SPINS_BEFORE_SLEEP) {
+      pause_briefly(spins);
+    } else {
+      pthread_mutex_lock(&pool->mutex);
+      add(pool->sleepers, 1);
+      while (load(pool->unclaimed) == 0 && !load(pool->closed)) pthread_cond_wait(&pool->work_arrived, &pool->mutex);
+      add(pool->sleepers, -1);
+      pthread_mutex_unlock(&pool->mutex);
+      spins = 0;
+    }
+  }
+  release(pool);
+  return nullptr;
+}
+
+void start_workers(Pool* pool) {
+  pool->started = 1;
+  for (int worker = 1; worker < pool->threads; ++worker) {
+    pthread_t thread;
+    add(pool->references, 1);
+    if (pthread_create(&thread, nullptr, work, pool) == 0) pthread_detach(thread);
+    else add(pool->references, -1);
+  }
+}
+
+}  // namespace
+
+EXPORT Pool* pool_create(int threads) {
+  Pool* pool = static_cast<Pool*>(calloc(1, sizeof(Pool)));
+  pool->threads = threads;
+  pool->references = 1;
+  pthread_mutex_init(&pool->mutex, nullptr);
+  pthread_cond_init(&pool->work_arrived, nullptr);
+  return pool;
+}
+
+EXPORT void pool_close(Pool* pool) {
+  store(pool->closed, 1);
+  wake_workers(pool);
+  release(pool);
+}
+
+EXPORT void pool_run(Pool* pool, BlockRange range, void* closure, int blocks) {
+  const FlushSubnormals flush;
+  const int most = pool->threads * CHUNKS_PER_THREAD;
+  const int chunks = blocks / SMALLEST_CHUNK < most ? blocks / SMALLEST_CHUNK : most;
+  if (pool->threads == 1 || chunks < 2) return range(closure, 0, blocks);
+
+  if (!pool->started) start_workers(pool);
+  pool->range = range;
+  pool->closure = closure;
+  pool->blocks = blocks;
+  pool->chunks = chunks;
+  store(pool->unfinished, chunks);
+  store(pool->unclaimed, chunks);
+  wake_workers(pool);
+  while (run_one_chunk(pool)) {}
+  for (int spins = 0; load(pool->unfinished) > 0; ++spins) pause_briefly(spins);
+}
