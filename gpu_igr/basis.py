@@ -11,10 +11,14 @@ import numpy as np
 from numpy.polynomial import legendre
 
 
+@cache
+def _legendre_coefficients(nodes: tuple[float, ...], derivative: int) -> np.ndarray:
+    return legendre.legder(np.linalg.inv(legendre.legvander(nodes, len(nodes) - 1)), derivative)
+
+
 def interpolation_matrix(nodes: np.ndarray, points: np.ndarray, derivative: int = 0) -> np.ndarray:
     """Entry [k, i] is the Lagrange polynomial of nodes[i], or a derivative of it, at points[k]."""
-    coefficients = np.linalg.inv(legendre.legvander(nodes, len(nodes) - 1))
-    coefficients = legendre.legder(coefficients, derivative)
+    coefficients = _legendre_coefficients(tuple(nodes.tolist()), derivative)
     return legendre.legvander(np.asarray(points, dtype=float), len(coefficients) - 1) @ coefficients
 
 
@@ -31,6 +35,20 @@ def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray
     for direction, matrix in enumerate(matrices):
         values = along(matrix, values, direction)
     return values
+
+
+def at_points(values: np.ndarray, nodes: np.ndarray, points: np.ndarray, slopes: bool = False) -> list[np.ndarray]:
+    """Polynomial k of (..., k, [j,] i) at points[k]; with `slopes`, then its derivative in each direction."""
+    dim = points.shape[1]
+    weights = [[interpolation_matrix(nodes, xi, order) for order in range(1 + slopes)] for xi in points.T]
+    results = []
+    for differentiated in [None, *range(dim * slopes)]:
+        result = values
+        for d in range(dim):
+            pattern = "...kji,ki->...kj" if dim - d == 2 else "...ki,ki->...k"
+            result = np.einsum(pattern, result, weights[d][d == differentiated])
+        results.append(result)
+    return results
 
 
 def tensor_weights(weights: np.ndarray, dim: int) -> np.ndarray:

@@ -2,10 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from gpu_igr import sampling
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
 
@@ -48,3 +51,19 @@ class Flow(ABC):
     @abstractmethod
     def read_sigma(self, elements: np.ndarray, age: int = 0) -> np.ndarray:
         """Σ at `memory.sigma_times[age]`, (elements, [j,] i). Age 0 is now, and is zero without IGR."""
+
+    def sample(self, points: ArrayLike, fields: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+        """The solution at (n, dim) points, by name: all of `quantities.SAMPLED`, or `fields`. NaN outside."""
+        return sampling.sample(self, points, fields)
+
+    def boundary_force(self, name: str | int) -> np.ndarray:
+        """The force of the gas on a boundary, ∮ (P + Σ) n, for a unit depth."""
+        return sampling.BoundaryForce(self, str(name))()
+
+    def totals(self) -> dict[str, Any]:
+        """The integrals of mass, momentum and energy."""
+        sums = self.communicator.sum(self._own_totals())
+        return {"mass": float(sums[0]), "momentum": sums[1:-1], "energy": float(sums[-1])}
+
+    def _own_totals(self) -> np.ndarray:
+        return sampling.integrate_conserved(self)

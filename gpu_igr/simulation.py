@@ -111,10 +111,8 @@ class Simulation(Flow):
             return np.zeros((len(elements), *space.node_shape), space.dtype)
         return self.engine.read(solver.fields[age], space.local_index(elements))[0]
 
-    def totals(self) -> dict[str, Any]:
-        """The integrals of mass, momentum and energy."""
-        sums = self.communicator.sum(self._measure()[0])
-        return {"mass": float(sums[0]), "momentum": sums[1:-1], "energy": float(sums[-1])}
+    def _own_totals(self) -> np.ndarray:
+        return self._measure()[0]
 
     def extrema(self) -> dict[str, float]:
         """The range of density, pressure and Σ over the nodes, and the largest Mach number."""
@@ -159,3 +157,9 @@ class Simulation(Flow):
                 f"Cannot resume: the snapshot has {shape(flow)}, but the case has {shape(self)}. "
                 "To start a new run from it, set initial.snapshot."
             )
+        own, stored = self.mesh.arrays(), flow.mesh.arrays()
+        if own.keys() != stored.keys() or not all(
+            own[key].shape == stored[key].shape and np.allclose(own[key], stored[key], rtol=1e-9, atol=1e-9 * self.discretization.smallest_width)
+            for key in own
+        ):
+            raise CaseError("Cannot resume: the snapshot has another mesh. To start a new run from it, set initial.snapshot.")

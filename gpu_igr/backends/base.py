@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_igr.scheme.boundaries import BoundaryFaces
+
 Array = Any  # of NumPy or of CuPy
 
 
@@ -68,6 +70,7 @@ class SigmaSystem(ABC):
 class Backend(ABC):
     sigma_system: SigmaSystem  # only with IGR
     default_solver: str
+    boundaries: BoundaryFaces
 
     @abstractmethod
     def new_field(self, variables: int) -> Array:

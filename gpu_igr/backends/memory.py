@@ -1,10 +1,8 @@
 """Refuses a run that cannot fit, before anything is allocated."""
 
-import psutil
-
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.case import Case
-from gpu_igr.errors import CaseError
+from gpu_igr.memory import check_fits, check_main_memory
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
 
@@ -34,14 +32,6 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
     return real * (per_node * size**dim + per_element) + 4 * indices
 
 
-def format_bytes(count: float) -> str:
-    for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if count < 1000:
-            return f"{count:.3g} {unit}"
-        count /= 1000
-    return f"{count:.3g} PB"
-
-
 def check_memory(case: Case, mesh: Mesh, ranks: Communicator, device: Device | None) -> None:
     elements = -(-mesh.n_elements // ranks.size)
     on_gpu = device is not None and device.on_gpu
@@ -50,13 +40,7 @@ def check_memory(case: Case, mesh: Mesh, ranks: Communicator, device: Device | N
     host = elements * SET_UP_BYTES_PER_ELEMENT
     if not on_gpu:
         host = max(host, kept * (1 if device else NUMPY_TEMPORARIES))
-    needs = [("main memory", host * ranks.ranks_on_node, psutil.virtual_memory().available)]
+    subject = f"{mesh.n_elements:,} cells of degree {case.scheme.degree} need"
     if device and on_gpu:
-        needs.insert(0, ("GPU memory", kept, device.free_memory()))
-    for kind, needed, free in needs:
-        if needed > free:
-            raise CaseError(
-                f"{mesh.n_elements:,} cells of degree {case.scheme.degree} need about {format_bytes(needed)} of "
-                f"{kind}, but {format_bytes(free)} is free. Use fewer cells, a lower scheme.degree, "
-                'scheme.precision = "float32", or more GPUs or machines over MPI.'
-            )
+        check_fits(kept, device.free_memory(), "GPU memory", subject)
+    check_main_memory(host * ranks.ranks_on_node, subject)

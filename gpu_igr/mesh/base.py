@@ -8,7 +8,7 @@ Every method takes the elements that it is asked about, so that a box never need
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +23,31 @@ class Neighbours(NamedTuple):
     boundary: np.ndarray  # index into Mesh.boundary_names; -1 on an interior face
 
 
+def face_axes(face: int, points: np.ndarray, dim: int) -> list[np.ndarray]:
+    """The reference grid of these points along a face."""
+    return [np.array([2.0 * (face % 2) - 1]) if d == face // 2 else points for d in range(dim)]
+
+
+def cofactors_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From ∂x_a/∂ξ_d as (a, d, ...): the cofactors J ∂ξ_d/∂x_a as (d, a, ...), and the Jacobian J."""
+    t = tangents
+    if len(t) == 1:
+        return np.ones_like(t), t[0, 0]
+    return np.array([[t[1, 1], -t[0, 1]], [-t[1, 0], t[0, 0]]]), t[0, 0] * t[1, 1] - t[0, 1] * t[1, 0]
+
+
 class Mesh(ABC):
     dim: int
     n_elements: int
     curved: bool  # False for a box: all elements have one diagonal Jacobian
     lower: np.ndarray  # the bounding box
     upper: np.ndarray
-    boundary_names: tuple[str, ...]  # each boundary face belongs to one; periodic sides are not listed
+    boundary_names: tuple[str, ...]  # each boundary face belongs to one; a periodic side has no faces left
+    boundary_aliases: Mapping[str, Sequence[str]]  # other names and numbers, and the boundaries that they mean
+
+    @abstractmethod
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The arguments that build this mesh again, as a snapshot stores them."""
 
     @abstractmethod
     def neighbours(self, elements: np.ndarray) -> Neighbours: ...

@@ -6,7 +6,7 @@ from gpu_igr.backends.base import Array, Backend
 from gpu_igr.basis import along_each
 from gpu_igr.case import Case
 from gpu_igr.scheme.discretization import Discretization
-from gpu_igr.scheme.initial import describe_point
+from gpu_igr.errors import describe_point
 
 
 def find_fault(space: Discretization, backend: Backend, state: Array) -> str | None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from gpu_igr.basis import along_each, gauss_basis, tensor_weights
 from gpu_igr.case import Case
-from gpu_igr.mesh.base import Mesh
+from gpu_igr.memory import chunks
+from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.partition import partition_mesh
 
-POINTS_PER_CHUNK = 32768  # set-up works in pieces, so that its temporaries do not grow with the mesh
 
 
 def hats(points: np.ndarray) -> np.ndarray:
@@ -37,8 +37,7 @@ class Discretization:
 
     def chunks(self, count: int, elements_each: int = 1) -> Iterator[slice]:
         """Slices that cover `count` elements, or groups of elements."""
-        size = max(1, POINTS_PER_CHUNK // (self.n_nodes * elements_each))
-        return (slice(start, min(start + size, count)) for start in range(0, count, size))
+        return chunks(count, self.n_nodes * elements_each)
 
     def local_index(self, elements: np.ndarray) -> np.ndarray:
         if len(self.elements) == self.mesh.n_elements:
@@ -47,8 +46,7 @@ class Discretization:
 
     def face_axes(self, face: int) -> list[np.ndarray]:
         """The reference grid of a face's quadrature points."""
-        end = np.array([2.0 * (face % 2) - 1])
-        return [end if d == face // 2 else self.quadrature.nodes for d in range(self.dim)]
+        return face_axes(face, self.quadrature.nodes, self.dim)
 
     def points_across(self, points: int) -> np.ndarray:
         """For values ordered (face, element, point), the flat index of the same point seen from the neighbour.
@@ -64,10 +62,7 @@ class Discretization:
 
     def metrics(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The cofactors J ∂ξ_d/∂x_a, as (d, a, elements, ...), and the Jacobian J."""
-        t = self.mesh.tangents(elements, axes)
-        if self.dim == 1:
-            return np.ones_like(t), t[0, 0]
-        return np.array([[t[1, 1], -t[0, 1]], [-t[1, 0], t[0, 0]]]), t[0, 0] * t[1, 1] - t[0, 1] * t[1, 0]
+        return cofactors_of(self.mesh.tangents(elements, axes))
 
     def face_normals(self, elements: np.ndarray) -> np.ndarray:
         """Towards increasing ξ, with the area element as length: (face, a, elements, points)."""

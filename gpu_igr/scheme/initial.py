@@ -6,13 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from gpu_igr.case import initial_state
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.flow import Flow
 from gpu_igr.scheme.discretization import Discretization
-
-
-def describe_point(point: np.ndarray) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in zip("xy", point, strict=False))
 
 
 class InitialState:

@@ -47,7 +47,7 @@ class Stepper:
         space = self._space
         self._fill(self.state, lambda elements: initial.at(elements, space.node_axes))
         self._backend.fill_padding(self.state)
-        self._wave_rate = self._over_ranks(self._backend.settle(self.state))
+        self._wave_rate = self._over_ranks(max(self._backend.settle(self.state), self._backend.boundaries.wave_rate))
         if self._wave_rate >= FAILED_RATE or (self.sigma and not self.sigma.solve(self.state, self.time)):
             fault = find_fault(space, self._backend, self.state) or f"it overflows {space.dtype}"
             advice = "" if space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."

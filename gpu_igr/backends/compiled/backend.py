@@ -37,7 +37,7 @@ class CompiledBackend(Backend):
     ) -> None:
         self.device, self.default_solver = device, device.default_solver
         self.work = work = Workspace(space, boundaries, device)
-        self._space, self._layout = space, work.layout
+        self._space, self._layout, self.boundaries = space, work.layout, boundaries
         self._boundary = BoundaryPorts(work, boundaries)
         self._force = BodyForce(work)
         self._traces = work.port_records(work.trace_rows)

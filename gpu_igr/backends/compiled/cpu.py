@@ -10,13 +10,13 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-import psutil
 
 from gpu_igr.backends.compiled.compiler import find_compiler, vector_bytes
 from gpu_igr.backends.compiled.device import Device, Entry, Module, Unavailable
 from gpu_igr.backends.compiled.signatures import Parameter
 from gpu_igr.backends.compiled.source import Variant, module_source, resolved
 from gpu_igr.errors import CaseError
+from gpu_igr.memory import free_main_memory
 
 CACHE_LINE = 64
 PAGE = 4096
@@ -96,4 +96,4 @@ class CpuDevice(Device):
         return linalg
 
     def free_memory(self) -> int:
-        return psutil.virtual_memory().available
+        return free_main_memory()

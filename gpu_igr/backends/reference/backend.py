@@ -20,7 +20,7 @@ class NumpyBackend(Backend):
     default_solver = "library"
 
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, coarse: CoarseSpace | None) -> None:
-        self._space, self._gas = space, space.gas
+        self._space, self._gas, self.boundaries = space, space.gas, boundaries
         self._elements = elements = Elements(space)
         self._transport = Transport(space, elements, boundaries)
         self._tvb = TvbLimiter(space, elements, boundaries) if space.case.scheme.shocks == "tvb" else None

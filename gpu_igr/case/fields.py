@@ -1,0 +1,161 @@
+"""A number, an expression or a Python function, with the case's parameters put in."""
+
+import inspect
+import keyword
+import math
+from collections.abc import Callable, Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.case.expressions import CONSTANTS, FUNCTIONS, Call, Tree, evaluate, names_in, parse
+from gpu_igr.errors import CaseError, nearest, shorten
+
+VARIABLES = ("x", "y", "t", "h", "h_min", "rho")
+MOST_PARAMETERS = 500
+
+
+def as_tree(value: object) -> Tree:
+    if isinstance(value, str):
+        return parse(value)
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"must be a number or an expression, not {shorten(value)}")
+    try:
+        return float(value)
+    except OverflowError:
+        raise ValueError("is beyond 1e308") from None
+
+
+class Scope:
+    """The names that expressions may use. `gamma` is the gas's, unless a parameter has that name."""
+
+    def __init__(self, parameters: Mapping[str, object], gamma: object) -> None:
+        if len(parameters) > MOST_PARAMETERS:
+            raise CaseError(f"parameters has {len(parameters)} entries; a case may have {MOST_PARAMETERS}.")
+        self.trees: dict[str, Tree] = dict(CONSTANTS)
+        for name, value in {"gamma": gamma, **parameters}.items():
+            key = f"parameters.{name}" if name in parameters else "gas.gamma"
+            if not str(name).isidentifier() or keyword.iskeyword(name) or name in (*VARIABLES, *FUNCTIONS, "pi"):
+                raise CaseError(f"{key}: a parameter needs a plain name that is not taken, so choose another.")
+            try:
+                self.trees[name] = as_tree(value)
+                self.check_names(self.trees[name], [*VARIABLES, "gamma", *map(str, parameters)])
+            except ValueError as error:
+                raise CaseError(f"{key} {error}".rstrip(".") + ".") from None
+        uses = {name: names_in(tree) for name, tree in self.trees.items()}
+        try:
+            self._order = [name for name in TopologicalSorter(uses).static_order() if name in uses]
+        except CycleError as error:
+            raise CaseError(f"parameters are defined in a circle: {' -> '.join(error.args[1])}.") from None
+        self._reach: dict[str, set[str]] = {}
+        for name in self._order:
+            self._reach[name] = self.reach(self.trees[name])
+            if name in parameters and not self._reach[name] & set(VARIABLES):
+                self.trees[name] = value = self.evaluate(self.trees[name], {})
+                self._reach[name] = set()
+                if not math.isfinite(value):
+                    raise CaseError(f"parameters.{name} is {value}; it must be finite, and below 1e308.")
+
+    def check_names(self, tree: Tree, variables: Collection[str]) -> None:
+        for name in sorted(names_in(tree) - {*self.trees, *VARIABLES, *variables}):
+            known = dict.fromkeys([*variables, *self.trees])
+            raise ValueError(f"uses the unknown name {shorten(name)}. {nearest(name, known)}")
+
+    def reach(self, tree: Tree) -> set[str]:
+        """The names that a tree uses, directly or through parameters."""
+        names = names_in(tree)
+        return names.union(*(self._reach.get(name, ()) for name in names))
+
+    def evaluate(self, tree: Tree, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
+        values, needed = dict(variables), self.reach(tree)
+        for name in self._order:
+            if name in needed:
+                values[name] = evaluate(self.trees[name], values, xp)
+        return evaluate(tree, values, xp)
+
+    def degree_in(self, tree: Tree, variable: str) -> int:
+        """0 or 1 if the tree is a polynomial of that degree in the variable, and 2 otherwise."""
+        degrees = {variable: 1}
+
+        def degree(tree: Tree) -> int:
+            if not isinstance(tree, Call):
+                return degrees.get(tree, 0) if isinstance(tree, str) else 0
+            each = [degree(argument) for argument in tree.arguments]
+            if tree.function == "multiply":
+                return min(2, sum(each))
+            linear = tree.function in ("add", "subtract", "negative", "positive")
+            linear |= (tree.function == "true_divide" and not each[1]) or (tree.function == "where" and not each[0])
+            return max(each) if linear else 2 * any(each)
+
+        for name in self._order:
+            degrees[name] = degree(self.trees[name])
+        return degree(tree)
+
+
+class Field:
+    """Called with the values of its `variables`. `allowed` are those that its key may use."""
+
+    on_host = False  # whether it needs NumPy arrays
+
+    def __init__(self, value: object, scope: Scope, allowed: Collection[str]) -> None:
+        self._tree, self._scope = as_tree(value), scope
+        scope.check_names(self._tree, allowed)
+        self.variables = scope.reach(self._tree) & set(VARIABLES)
+        for name in sorted(self.variables - set(allowed)):
+            raise ValueError(f"depends on {name}, but may depend on {', '.join(allowed) or 'parameters'} only")
+        if not self.variables and not math.isfinite(constant := self({})):
+            raise ValueError(f"is {constant}; it must be finite, and below 1e308")
+
+    def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
+        numbers = {name: float(value) for name, value in variables.items() if isinstance(value, Real)}
+        return self._scope.evaluate(self._tree, {**variables, **numbers}, xp)
+
+    def is_affine_in(self, variable: str) -> bool:
+        return self._scope.degree_in(self._tree, variable) < 2
+
+
+class FunctionField(Field):
+    """Arguments are matched by name; one with another name takes the next of x, y, t and rho."""
+
+    on_host = True
+
+    def __init__(self, function: Callable, key: str, allowed: Collection[str]) -> None:
+        self._function, self._key = function, key
+        free = [name for name in ("x", "y", "t", "rho") if name in allowed]
+        try:
+            parameters = list(inspect.signature(function).parameters.values())
+        except (TypeError, ValueError):  # NumPy's own functions have no signature
+            parameters = [inspect.Parameter("x", inspect.Parameter.POSITIONAL_ONLY)]
+        self._positional: list[str] = []
+        self._named: list[str] = []
+        for parameter in parameters:
+            left = [name for name in free if name not in self._positional]
+            if parameter.kind == parameter.VAR_POSITIONAL:
+                self._positional += [name for name in left if name in "xy"]
+            elif parameter.kind > parameter.VAR_POSITIONAL or parameter.default is not parameter.empty:
+                self._named += [parameter.name] if parameter.name in allowed else []
+            elif parameter.name in allowed or (parameter.name not in VARIABLES and left):
+                self._positional.append(parameter.name if parameter.name in allowed else left[0])
+            else:
+                raise ValueError(f"is a function that needs {parameter.name}, but it gets {', '.join(allowed)} only")
+        self.variables = {*self._positional, *self._named}
+
+    def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
+        shape = np.broadcast_shapes(*(np.shape(variables[name]) for name in self.variables))
+        try:
+            result = self._function(
+                *(variables[name] for name in self._positional), **{name: variables[name] for name in self._named}
+            )
+            if result is None:
+                raise TypeError("it returned None")
+            return np.broadcast_to(np.asarray(result, float), shape)
+        except Exception as error:
+            raise CaseError(
+                f"{self._key}: its function, which gets NumPy arrays, raised {type(error).__name__}: {error}"
+            ) from error
+
+    def is_affine_in(self, variable: str) -> bool:
+        return variable not in self.variables

@@ -1,0 +1,45 @@
+"""Evaluates a case's [initial] table."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.case.schema import Case
+from gpu_igr.case.sections import Primitives
+from gpu_igr.errors import CaseError, describe_point
+
+
+def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: float) -> np.ndarray:
+    """Conserved variables at (dim, ...) points, where the elements have this width."""
+    gas, shape = case.gas_law, points.shape[1:]
+    place = dict(zip("xy", points, strict=False)) | {"t": 0.0, "h": width, "h_min": smallest_width}
+
+    def values_of(value: object, key: str, used: Any = True, least: float = -np.inf) -> np.ndarray:
+        values = np.broadcast_to(case.field(value, key)(place), shape)
+        good = np.isfinite(values) & (values > least)
+        bad = ~good & used
+        if bad.any():
+            wanted = "finite" if least == -np.inf else "positive and finite"
+            raise CaseError(f"{key} is {values[bad][0]:.6g} at {describe_point(points[:, bad][:, 0])}; it must be {wanted}.")
+        return np.where(good, values, 1.0)
+
+    def state_of(table: Primitives, prefix: str, inherited: list, used: Any) -> np.ndarray:
+        keys = ["rho", *"uv"[: gas.dim], "p"]
+        rho, *velocity, pressure = (
+            np.broadcast_to(before, shape)
+            if getattr(table, key) is None or (key == "p" and gas.isentropic)
+            else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
+            for key, before in zip(keys, inherited, strict=True)
+        )
+        return gas.conserved(rho, np.stack(velocity), pressure)
+
+    with np.errstate(all="ignore"):
+        state = state_of(case.initial, "initial", [0.0] * (gas.dim + 2), True)
+        for index, region in enumerate(case.initial.region):
+            prefix = f"initial.region.{index}"
+            distance = values_of(region.distance, f"{prefix}.distance")
+            thickness = values_of(region.width, f"{prefix}.width", least=-np.finfo(float).tiny)
+            inside = (1 - np.where(thickness > 0, np.tanh(distance / thickness), np.sign(distance))) / 2
+            own = state_of(region, prefix, [state[0], *gas.velocity(state), gas.pressure(state)], inside > 0)
+            state = inside * own + (1 - inside) * state
+    return state

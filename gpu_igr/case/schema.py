@@ -1,0 +1,183 @@
+"""A whole case, and the rules that span its tables."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import PrivateAttr, ValidationError
+
+from gpu_igr.case import sections
+from gpu_igr.case.fields import Field, FunctionField, Scope
+from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
+from gpu_igr.errors import CaseError
+from gpu_igr.gas import Gas
+
+DEFAULT_ALPHA0 = 1.0
+MOST_SNAPSHOTS = 100_000
+STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
+
+
+
+class Case(Section):
+    """Made by `load_case`, and never changed afterwards."""
+
+    name: Name = "case"
+    parameters: dict[str, Formula] = {}
+    mesh: sections.MeshSection
+    gas: sections.GasSection
+    scheme: sections.Scheme
+    igr: sections.Igr
+    tvb: sections.Tvb
+    time: sections.Time
+    initial: sections.Initial
+    boundary: dict[Name, Boundary] = {}
+    force: sections.Force
+    exact: sections.Exact
+    output: sections.Output
+
+    _scope: Scope = PrivateAttr()
+    _source: dict = PrivateAttr()  # as it was typed, so that a later override of a parameter reaches every use
+    _folder: str = PrivateAttr()
+
+    @classmethod
+    def from_tables(cls, source: dict, folder: str = ".") -> "Case":
+        """Paths in `source` are relative to `folder`."""
+        tables = {name: {} for name in cls.model_fields if name != "name"}
+        tables |= {name: table for name, table in source.items() if table is not None}
+        for name in ("parameters", "gas", "igr"):
+            if not isinstance(tables[name], dict):
+                raise CaseError(f"{name} must be a table of keys.")
+        if tables["igr"].get("alpha") is None and tables["igr"].get("alpha0") is None:
+            tables["igr"] = tables["igr"] | {"alpha0": DEFAULT_ALPHA0}
+        gamma = tables["gas"].get("gamma")
+        scope = Scope(tables["parameters"], sections.GasSection.model_fields["gamma"].default if gamma is None else gamma)
+        try:
+            case = cls.model_validate(tables, context={"scope": scope, "folder": folder})
+        except ValidationError as error:
+            raise CaseError(_explain(error)) from None
+        case._scope, case._source, case._folder = scope, source, folder
+        case._check_mesh()
+        case._check_settings()
+        case._check_formulas()
+        return case
+
+    @classmethod
+    def from_stored(cls, stored: dict) -> "Case":
+        """The inverse of `to_dict`. A Python function is lost, and raises if something calls for it."""
+
+        def lost() -> None:
+            raise LookupError("it was not stored in the snapshot; pass the original case")
+
+        return cls.from_tables(_map_leaves(stored, lambda value: lost if value == STORED_FUNCTION else value))
+
+    def to_dict(self) -> dict:
+        """Every setting, defaults included, as plain data."""
+        return _map_leaves(self, lambda value: STORED_FUNCTION if callable(value) else value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Case) and self.__dict__ == other.__dict__
+
+    @property
+    def origin(self) -> tuple[dict, str]:
+        """The arguments that `from_tables` got."""
+        return self._source, self._folder
+
+    @property
+    def dim(self) -> int:
+        return 2 if self.mesh.cells is None else len(self.mesh.cells)
+
+    @property
+    def gas_law(self) -> Gas:
+        return Gas(self.dim, self.gas.gamma, self.gas.law == "isentropic", self.gas.k)
+
+    def output_times(self) -> list[float]:
+        """The times of the snapshots after the initial one."""
+        end, every = self.time.end, self.output.every
+        # Rounded, so that 3 × 0.1 is the same time as an earlier run's time.end = 0.3.
+        regular = [float(f"{k * every:.14g}") for k in range(1, math.ceil(end / every))] if every else []
+        return [*sorted({t for t in (*regular, *(self.output.times or ())) if 0 < t < end * (1 - 1e-12)}), end]
+
+    def field(self, value: object, key: str) -> Field:
+        """The value of a key, ready to evaluate."""
+        table = key.partition(".")[0]
+        allowed = [*"xy"[: self.dim], "t", "h", "h_min", *["rho"] * (table == "force")]
+        try:
+            return FunctionField(value, key, allowed) if callable(value) else Field(value, self._scope, allowed)
+        except ValueError as error:
+            raise CaseError(f"{key} {error}".rstrip(".") + ".") from None
+
+    def _check_mesh(self) -> None:
+        mesh = self.mesh
+        box = {"lower": mesh.lower, "upper": mesh.upper, "cells": mesh.cells}
+        for key, value in box.items():
+            if mesh.file is not None and value is not None:
+                raise CaseError(f"mesh.{key} describes a box, but this case has a mesh.file. Try mesh.refine.")
+            if mesh.file is None and value is None:
+                raise CaseError(f"mesh.{key} is missing: a mesh needs lower, upper and cells, or a file.")
+        if mesh.lower is None or mesh.upper is None or mesh.cells is None:
+            return
+        if not 1 <= len(mesh.lower) == len(mesh.upper) == len(mesh.cells) <= 2:
+            counts = f"{len(mesh.lower)}, {len(mesh.upper)} and {len(mesh.cells)}"
+            raise CaseError(f"mesh.lower, mesh.upper and mesh.cells need one entry each in 1D, or two in 2D, not {counts}.")
+        for axis, low, high in zip("xy", mesh.lower, mesh.upper, strict=False):
+            if not high - low > max(1e-100, 1e-12 * abs(low)):
+                raise CaseError(f"mesh.upper must be above mesh.lower, but {axis} runs from {low:g} to {high:g}.")
+
+    def _check_settings(self) -> None:
+        if self.igr.alpha is not None and self.igr.alpha0 is not None:
+            raise CaseError("igr.alpha and igr.alpha0 are both set. Keep one: alpha is fixed, alpha0 scales with h².")
+        if (self.scheme.quadrature or math.inf) <= self.scheme.degree:
+            raise CaseError(
+                f"scheme.quadrature must be from degree + 1 = {self.scheme.degree + 1} to 24, "
+                f"not {self.scheme.quadrature}."
+            )
+        if self.output.every and self.time.end / self.output.every > MOST_SNAPSHOTS:
+            raise CaseError(f"output.every = {self.output.every:g} gives more than {MOST_SNAPSHOTS:,} snapshots.")
+        for probe in self.output.probes:
+            if len(probe) != self.dim:
+                raise CaseError(f"output.probes must list {self.dim}D points, like {[[0.5] * self.dim]}.")
+        for key in ("rho", "p")[: 1 if self.gas_law.isentropic else 2]:
+            if self.initial.snapshot is None and getattr(self.initial, key) is None:
+                raise CaseError(f"initial.{key} is missing.")
+
+    def _check_formulas(self) -> None:
+        for key, value in self._formulas():
+            field = self.field(value, key)
+            constant = None if field.variables or field.on_host else field({})
+            if self.dim == 1 and key.endswith((".v", "force.y")) and constant != 0:
+                raise CaseError(f"{key} needs a 2D mesh, but this one is 1D.")
+
+    def _formulas(self) -> Iterator[tuple[str, object]]:
+        tables: dict[str, Section] = {"initial": self.initial, "exact": self.exact, "force": self.force}
+        tables |= {f"initial.region.{index}": region for index, region in enumerate(self.initial.region)}
+        for name, condition in self.boundary.items():
+            tables |= dict(condition.parts(f"boundary.{name}"))
+        for prefix, table in tables.items():
+            for key in (*Primitives.model_fields, "distance", "width", "where", "x", "y"):
+                if getattr(table, key, None) is not None:
+                    yield f"{prefix}.{key}", getattr(table, key)
+
+
+def _map_leaves(value: Any, change: Any) -> Any:
+    if isinstance(value, Section):
+        value = {field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()}
+    if isinstance(value, Mapping):
+        return {key: _map_leaves(item, change) for key, item in value.items() if item is not None}
+    if isinstance(value, list | tuple):
+        return [_map_leaves(item, change) for item in value]
+    return change(value)
+
+
+def _explain(error: ValidationError) -> str:
+    """The first fault; an unknown key before any other, since a misspelling also leaves a key missing."""
+    faults = error.errors()
+    fault = next((one for one in faults if isinstance(one.get("ctx", {}).get("error"), UnknownKey)), faults[0])
+    place, cause = [str(part) for part in fault["loc"]], fault.get("ctx", {}).get("error")
+    if isinstance(cause, UnknownKey):
+        key, advice = cause.args
+        tables = {name: getattr(field.annotation, "model_fields", ()) for name, field in Case.model_fields.items()}
+        homes = [name for name, keys in tables.items() if key in keys]
+        moved = f"Did you mean {homes[0]}.{key}? " if len(homes) == 1 else ""
+        return f"Unknown key {'.'.join([*place, key[:60]])}. {moved}{advice}"
+    known = {"missing": "is missing", "dict_type": "must be a table of keys"}
+    return f"{'.'.join(place)} {cause or known.get(fault['type'], fault['msg'])}".rstrip(".") + "."

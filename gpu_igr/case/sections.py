@@ -1,0 +1,165 @@
+"""The tables of a case file, with their defaults and ranges. docs/case-reference.md explains each key."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+import pydantic
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from gpu_igr.case.values import FLAG, FORMULA, LISTED, PATH, TEXT, choice, number
+from gpu_igr.errors import nearest
+from gpu_igr.quantities import PLOTTED
+
+BOUNDARY_TYPES = (
+    "periodic",
+    "dirichlet",
+    "wall",
+    "reflective",
+    "no_slip",
+    "transmissive",
+    "zero_neumann",
+    "supersonic_outflow",
+)
+
+Positive = Annotated[float, number(above=0)]
+NotNegative = Annotated[float, number(0)]
+Flag = Annotated[bool, FLAG]
+Formula = Annotated[Any, FORMULA]
+Name = Annotated[str, TEXT]
+FilePath = Annotated[str, PATH]
+Point = Annotated[tuple[Annotated[float, number(-1e100, 1e100)], ...], LISTED]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            raise ValueError("must be a table of keys")
+        keys = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in table:
+            if key not in keys:
+                raise UnknownKey(str(key), nearest(str(key), keys))
+        return {key: value for key, value in table.items() if value is not None}
+
+
+class UnknownKey(ValueError):
+    """The arguments are the key and the advice."""
+
+
+class MeshSection(Section):
+    lower: Point | None = None
+    upper: Point | None = None
+    cells: Annotated[tuple[Annotated[int, number(1, 1e9, whole=True)], ...], LISTED] | None = None
+    file: FilePath | None = None
+    refine: Annotated[int, number(0, 15, whole=True)] = 0
+
+
+class GasSection(Section):
+    gamma: Annotated[float, number(above=1, most=100)] = 1.4
+    law: Annotated[str, choice("ideal", "isentropic")] = "ideal"
+    k: Positive = 1.0
+
+
+class Scheme(Section):
+    degree: Annotated[int, number(1, 7, whole=True)] = 3
+    shocks: Annotated[str, choice("igr", "tvb", "none")] = "igr"
+    flux: Annotated[str, choice("rusanov", "hllc")] = "rusanov"
+    positivity: Flag = True
+    precision: Annotated[str, choice("float64", "float32")] = "float64"
+    quadrature: Annotated[int, number(2, 24, whole=True)] | None = None
+
+
+class Igr(Section):
+    alpha0: Annotated[float, number(1e-6, 1e6)] | None = None  # `load_case` puts in the default
+    alpha: Annotated[float, number(1e-100, 1e100)] | None = None
+    length: Annotated[str, choice("element", "nodal")] = "element"
+    width: Annotated[str, choice("shortest", "mean", "longest")] = "shortest"
+    size: Annotated[str, choice("local", "smallest", "largest")] = "local"
+    sensor: Flag = True
+    threshold: Annotated[float, number(1e-6, 1e3)] = 0.05
+    update: Annotated[str, choice("step", "stage")] = "step"
+    tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3
+    solver: Annotated[str, choice("library", "fused")] | None = None
+    max_iterations: Annotated[int, number(1, 1e6, whole=True)] = 500
+
+
+class Tvb(Section):
+    m: NotNegative = 20.0
+    theta: Annotated[float, number(above=0, most=2)] = 1.5
+
+
+class Time(Section):
+    end: Positive
+    cfl: Annotated[float, number(above=0, most=100)] = 0.4
+    dt: Positive | None = None
+    max_retries: Annotated[int, number(0, 30, whole=True)] = 8
+
+
+class Primitives(Section):
+    rho: Formula = None
+    u: Formula = None
+    v: Formula = None
+    p: Formula = None
+
+
+class Region(Primitives):
+    distance: Formula
+    width: Formula = "h"
+
+
+class Initial(Primitives):
+    region: Annotated[tuple[Region, ...], LISTED] = ()
+    snapshot: FilePath | None = None
+
+
+class Boundary(Primitives):
+    type: Annotated[str, choice(*BOUNDARY_TYPES)]
+    partner: Name | None = pydantic.Field(None, alias="with")
+    where: Formula = None
+    elsewhere: "Boundary | None" = None
+
+    def parts(self, key: str) -> Iterator[tuple[str, "Boundary"]]:
+        """This condition and those that hold elsewhere, each with its key."""
+        yield key, self
+        if self.elsewhere:
+            yield from self.elsewhere.parts(f"{key}.elsewhere")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_word_is_a_type(cls, value: Any) -> Any:
+        return {"type": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _values_fit_the_type(self) -> "Boundary":
+        given = [key for key in Primitives.model_fields if getattr(self, key) is not None]
+        if given and self.type not in ("dirichlet", "transmissive"):
+            raise ValueError(f"is a {self.type} boundary, which takes no {given[0]}")
+        if self.partner is not None and self.type != "periodic":
+            raise ValueError(f"is a {self.type} boundary, but `with` belongs to a periodic one")
+        if (self.where is None) != (self.elsewhere is None):
+            raise ValueError("needs both `where` and `elsewhere`, or neither")
+        if self.elsewhere and "periodic" in (self.type, self.elsewhere.type):
+            raise ValueError("cannot be periodic in part")
+        return self
+
+
+class Force(Section):
+    x: Formula = None
+    y: Formula = None
+
+
+class Exact(Primitives):
+    riemann: Annotated[float, number()] | None = None
+
+
+class Output(Section):
+    every: Positive | None = None
+    times: Annotated[tuple[NotNegative, ...], LISTED] | None = None
+    checkpoint_seconds: Positive = 1800.0
+    series_every: Annotated[int, number(1, whole=True)] = 10
+    probes: Annotated[tuple[Point, ...], LISTED] = ()
+    forces: Annotated[tuple[Name, ...], LISTED] = ()
+    picture: Annotated[tuple[Annotated[str, choice(*PLOTTED)], ...], LISTED] | None = None

@@ -1,0 +1,85 @@
+"""The kinds of value that a case holds, as pydantic validators. A message continues a sentence after the key."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+
+from gpu_igr.case.fields import Field, as_tree
+from gpu_igr.errors import nearest, shorten
+
+
+def number(
+    least: float = -math.inf, most: float = math.inf, *, above: float | None = None, whole: bool = False
+) -> PlainValidator:
+    """A number, or an expression in the parameters."""
+    wanted = "a whole number" if whole else "a number"
+    if above is not None:
+        wanted += f" above {above:g}" + (f" and at most {most:g}" if most < math.inf else "")
+    elif least > -math.inf:
+        wanted += f" from {least:g} to {most:g}" if most < math.inf else f" of at least {least:g}"
+
+    def check(value: Any, info: ValidationInfo) -> float | int:
+        assert info.context is not None
+        try:
+            result = Field(value, info.context["scope"], allowed=())({})
+        except ValueError as error:
+            cause = f": it {error}" if isinstance(value, str) else f", not {shorten(value)}"
+            raise ValueError(f"must be {wanted}{cause}") from None
+        if not least <= result <= most or (above is not None and result <= above) or (whole and result % 1):
+            raise ValueError(f"must be {wanted}, not {result:.12g}")
+        return int(result) if whole else result
+
+    return PlainValidator(check)
+
+
+def choice(*options: str) -> PlainValidator:
+    def check(value: Any) -> str:
+        word = str(value).strip().lower().replace("-", "_").replace(" ", "_")
+        if word not in options:
+            raise ValueError(f"cannot be {shorten(value)}. {nearest(word, options)}")
+        return word
+
+    return PlainValidator(check)
+
+
+def _flag(value: Any) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "false"):
+        raise ValueError(f"must be true or false, not {shorten(value)}")
+    return word == "true"
+
+
+def _formula(value: Any) -> Any:
+    """Its names are checked later, when the dimension is known."""
+    if callable(value):
+        return value
+    tree = as_tree(value)
+    return value if isinstance(value, str) else tree
+
+
+def _path(value: Any, info: ValidationInfo) -> str:
+    assert info.context is not None
+    if not isinstance(value, str | os.PathLike) or not str(value) or "\0" in str(value):
+        raise ValueError(f"must be the path of a file, not {shorten(value)}")
+    return os.path.abspath(Path(info.context["folder"], os.path.expanduser(value)))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int):
+        raise ValueError(f"must be a name, not {shorten(value)}")
+    return str(value)
+
+
+def _listed(value: Any) -> Any:
+    """One value may stand for a list of one."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+FLAG, FORMULA, TEXT = PlainValidator(_flag), PlainValidator(_formula), PlainValidator(_text)
+PATH, LISTED = PlainValidator(_path), BeforeValidator(_listed)

@@ -1,0 +1,48 @@
+"""Keeps work within main memory: does it in pieces, or refuses it."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+
+from gpu_igr.errors import CaseError
+
+POINTS_PER_CHUNK = 32768
+
+
+def chunks(count: int, points_each: int = 1) -> Iterator[slice]:
+    """Slices that cover `count` items. Host code works in such pieces, so that its temporaries stay small."""
+    size = max(1, POINTS_PER_CHUNK // points_each)
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def format_bytes(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB", "TB"):
+        if count < 999.5:
+            return f"{count:.3g} {unit}"
+        count /= 1000
+    return f"{count:.3g} PB"
+
+
+def free_main_memory() -> int:
+    """A scheduler or a container may grant less than the machine has."""
+    free = psutil.virtual_memory().available
+    try:
+        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
+        limits = [(folder / "memory.max") for folder in (group, *group.parents)]
+        texts = [limit.read_text().strip() for limit in limits if limit.exists()]
+    except OSError:
+        return free
+    return min([free, *(int(text) for text in texts if text.isdecimal())])
+
+
+def check_fits(needed: float, free: float, kind: str, subject: str) -> None:
+    if needed > free:
+        raise CaseError(
+            f"{subject} about {format_bytes(needed)} of {kind}, but {format_bytes(free)} is free. Use fewer "
+            'cells, a lower scheme.degree, scheme.precision = "float32", or more GPUs or machines over MPI.'
+        )
+
+
+def check_main_memory(needed: float, subject: str) -> None:
+    check_fits(needed, free_main_memory(), "main memory", subject)

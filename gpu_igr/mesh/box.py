@@ -1,0 +1,71 @@
+"""A Cartesian mesh. Element i + nx j is the i-th along x and the j-th along y."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpu_igr.mesh.base import Mesh, Neighbours
+
+SIDES = ("left", "right", "bottom", "top")  # in the order of the faces
+
+
+class Box(Mesh):
+    curved = False
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, cells: ArrayLike, periodic: ArrayLike) -> None:
+        self.lower, self.upper = np.array(lower, float), np.array(upper, float)
+        self.cells: tuple[int, ...] = tuple(np.asarray(cells).tolist())
+        self.periodic = np.array(periodic, bool)
+        self.dim, self.n_elements = len(self.cells), math.prod(self.cells)
+        self.spacing = (self.upper - self.lower) / self.cells
+        self.boundary_names, self.boundary_aliases = SIDES[: 2 * self.dim], {}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"lower": self.lower, "upper": self.upper, "cells": np.array(self.cells), "periodic": self.periodic}
+
+    def indices(self, elements: np.ndarray) -> list[np.ndarray]:
+        return list(np.unravel_index(elements, self.cells, order="F"))
+
+    def neighbours(self, elements: np.ndarray) -> Neighbours:
+        shape, indices = (len(elements), 2 * self.dim), self.indices(elements)
+        element, boundary = np.empty(shape, np.int64), np.empty(shape, np.int8)
+        for face in range(2 * self.dim):
+            d, side = divmod(face, 2)
+            index = indices[d] + 2 * side - 1
+            outside = ((index < 0) | (index == self.cells[d])) & ~self.periodic[d]
+            shift = (index % self.cells[d] - indices[d]) * math.prod(self.cells[:d])
+            element[:, face], boundary[:, face] = np.where(outside, -1, elements + shift), np.where(outside, face, -1)
+        opposite = np.broadcast_to(np.arange(2 * self.dim) ^ 1, shape)
+        return Neighbours(element, opposite, np.broadcast_to(False, shape), boundary)
+
+    def vertices(self, elements: np.ndarray) -> np.ndarray:
+        counts, corners = np.array(self.cells) + ~self.periodic, np.arange(2**self.dim)
+        indices = [index[:, None] + (corners >> d & 1) for d, index in enumerate(self.indices(elements))]
+        return np.ravel_multi_index(indices, counts, mode="wrap", order="F")
+
+    def positions(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        grid = np.meshgrid(*axes, indexing="xy")
+        return np.stack(
+            [
+                self.lower[d] + self.spacing[d] * np.add.outer(index, (1 + grid[d]) / 2)
+                for d, index in enumerate(self.indices(elements))
+            ]
+        )
+
+    def tangents(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        grid = (len(elements), *(len(axis) for axis in reversed(axes)))
+        halves = np.diag(self.spacing / 2).reshape(self.dim, self.dim, *(1,) * len(grid))
+        return np.broadcast_to(halves, (self.dim, self.dim, *grid))
+
+    def widths(self, elements: np.ndarray) -> np.ndarray:
+        return np.broadcast_to(self.spacing[:, None], (self.dim, len(elements)))
+
+    def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        scaled, cells = (points - self.lower) / self.spacing, np.array(self.cells)
+        inside = ((scaled >= -1e-9) & (scaled <= cells + 1e-9)).all(axis=1)
+        scaled = np.where(inside[:, None], scaled, 0)
+        indices = np.clip(scaled.astype(np.int64), 0, cells - 1)
+        elements = np.ravel_multi_index(tuple(indices.T), self.cells, order="F")
+        return np.where(inside, elements, -1), 2 * (scaled - indices) - 1

@@ -1,0 +1,48 @@
+"""The mesh of a case."""
+
+import numpy as np
+
+from gpu_igr.case import Case, boundary_conditions
+from gpu_igr.case.conditions import boundaries_named, named_conditions
+from gpu_igr.errors import CaseError
+from gpu_igr.memory import check_main_memory
+from gpu_igr.mesh.base import Mesh
+from gpu_igr.mesh.box import SIDES, Box
+from gpu_igr.mesh.connectivity import FileMesh
+from gpu_igr.mesh.periodic import join_linked_sides, join_named_sides
+from gpu_igr.mesh.quads import QuadMesh
+from gpu_igr.mesh.transforms import hilbert_ordered, refined, with_order_at_most
+
+
+def build_mesh(case: Case) -> Mesh:
+    return _box(case) if case.mesh.file is None else _quads(case, case.mesh.file)
+
+
+def _box(case: Case) -> Box:
+    mesh, sides = case.mesh, SIDES[: 2 * case.dim]
+    assert mesh.lower and mesh.upper and mesh.cells
+    conditions = boundary_conditions(case, sides, {})
+    for face, side in enumerate(sides):
+        condition, opposite = conditions[side], sides[face ^ 1]
+        if condition.type == "periodic" and conditions[opposite].type != "periodic":
+            raise CaseError(f"boundary.{side} is periodic, so boundary.{opposite} must be periodic too.")
+        if condition.partner and opposite not in boundaries_named(condition.partner, sides, {}, f"boundary.{side}.with"):
+            raise CaseError(f"boundary.{side} can be periodic with {opposite} only, not with {condition.partner}.")
+    periodic = [conditions[side].type == "periodic" for side in sides[::2]]
+    return Box(mesh.lower, mesh.upper, np.array(mesh.cells) * 2**mesh.refine, periodic)
+
+
+def _quads(case: Case, path: str) -> QuadMesh:
+    cells = FileMesh(path)
+    named = named_conditions(case, cells.names, cells.aliases)
+    join_linked_sides(cells, kept_open=[name for name in named if named[name].type != "periodic"])
+    joined = [name for name in cells.names if not len(cells.open_faces(name))]
+    join_named_sides(cells, boundary_conditions(case, cells.names, cells.aliases, optional=joined))
+
+    mesh = hilbert_ordered(cells.finished())
+    count = mesh.n_elements * 4**case.mesh.refine
+    check_main_memory(count * (300 + 48 * (mesh.order + 1) ** 2), f"The geometry alone of {count:,} cells needs")
+    for _ in range(case.mesh.refine):
+        mesh = refined(mesh)
+    # The Gauss rule keeps a uniform flow uniform only on geometry up to this order.
+    return with_order_at_most(mesh, case.scheme.degree + 2)
