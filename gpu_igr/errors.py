@@ -13,6 +13,10 @@ class SimulationError(RuntimeError):
     """A run that could not go on. The command exits with 3."""
 
 
+class OutputError(SimulationError, OSError):
+    """A file that could not be written, as on a full disk."""
+
+
 def nearest(word: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown name: the likeliest valid one, then all of them."""
     names = list(valid)

@@ -11,10 +11,16 @@ class Gas:
     gamma: float = 1.4
     isentropic: bool = False  # P = k ρ^γ, with no energy equation
     k: float = 1.0
+    bounded: bool = False  # whether P + Σ is held between 0 and `pressure_cap` × P
 
     @property
     def n_variables(self) -> int:
         return self.dim + (1 if self.isentropic else 2)
+
+    @property
+    def pressure_cap(self) -> float:
+        """Up to this multiple of P, `signal_speed` is enough for the Rusanov flux to preserve positivity."""
+        return 2 * self.gamma / (self.gamma - 1)
 
     def momentum(self, state: np.ndarray) -> np.ndarray:
         return state[1 : 1 + self.dim]
@@ -38,6 +44,17 @@ class Gas:
 
     def sound_speed(self, state: np.ndarray) -> np.ndarray:
         return np.sqrt(self.gamma * self.pressure(state) / state[0])
+
+    def total_pressure(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """P + Σ"""
+        pressure = self.pressure(state)
+        return np.clip(pressure + sigma, 0, self.pressure_cap * pressure) if self.bounded else pressure + sigma
+
+    def signal_speed(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """The speed of sound as the numerical fluxes take it."""
+        if not self.bounded:
+            return self.sound_speed(state)
+        return np.sqrt(self.gamma * self.total_pressure(state, np.maximum(sigma, 0)) / state[0])
 
     def conserved(self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """The state of the given primitives; `velocity` has the directions on its first axis."""

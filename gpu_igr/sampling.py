@@ -130,8 +130,9 @@ class BoundaryForce:
             self._faces.append((elements, axes, weighted.reshape(mesh.dim, -1)))
 
     def __call__(self) -> np.ndarray:
-        force = np.zeros(self._flow.mesh.dim)
+        flow, force = self._flow, np.zeros(self._flow.mesh.dim)
         for elements, axes, areas in self._faces:
-            values = on_grid(self._flow, elements, axes)
-            force += areas @ (values["p"] + values["sigma"]).ravel()
-        return self._flow.communicator.sum(force)
+            to_face = [gauss_basis(flow.case.scheme.degree).at(axis) for axis in axes]
+            state, sigma = (along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma))
+            force += areas @ flow.case.gas_law.total_pressure(state, sigma).ravel()
+        return flow.communicator.sum(force)

@@ -88,7 +88,8 @@ class Case(Section):
 
     @property
     def gas_law(self) -> Gas:
-        return Gas(self.dim, self.gas.gamma, self.gas.law == "isentropic", self.gas.k)
+        bounded = self.scheme.shocks == "igr" and (self.igr.sensor if self.igr.bounded is None else self.igr.bounded)
+        return Gas(self.dim, self.gas.gamma, self.gas.law == "isentropic", self.gas.k, bounded)
 
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""

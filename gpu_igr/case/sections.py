@@ -80,6 +80,7 @@ class Igr(Section):
     size: Annotated[str, choice("local", "smallest", "largest")] = "local"
     sensor: Flag = True
     threshold: Annotated[float, number(1e-6, 1e3)] = 0.05
+    bounded: Flag | None = None  # as `sensor` if absent
     update: Annotated[str, choice("step", "stage")] = "step"
     tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3
     solver: Annotated[str, choice("library", "fused")] | None = None

@@ -44,5 +44,9 @@ class Communicator:
         """Start to swap one buffer with each of some ranks. The result waits until that is done."""
         return lambda: None
 
+    def all_arrive(self, seconds: float) -> bool:
+        """After an error: whether every rank calls this within that time."""
+        return True
+
     def abort(self, status: int) -> None:
         """End every rank, after an error that the others cannot know of."""

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
@@ -27,6 +28,7 @@ def _is_cuda_aware() -> bool:
 class MpiCommunicator(Communicator):
     def __init__(self, ranks: MPI.Intracomm = MPI.COMM_WORLD) -> None:
         self._ranks = ranks
+        self._after_errors = ranks.Dup()  # other ranks may be inside a collective call on `ranks`
         self.rank, self.size = ranks.rank, ranks.size
         node = ranks.Split_type(MPI.COMM_TYPE_SHARED)
         self.rank_on_node, self.ranks_on_node = node.rank, node.size
@@ -80,6 +82,12 @@ class MpiCommunicator(Communicator):
             MPI.Request.Waitall(requests)
 
         return wait
+
+    def all_arrive(self, seconds: float) -> bool:
+        request, deadline = self._after_errors.Ibarrier(), time.monotonic() + seconds
+        while not (arrived := request.Test()) and time.monotonic() < deadline:
+            time.sleep(0.01)
+        return arrived
 
     def abort(self, status: int) -> None:
         self._ranks.Abort(status)

@@ -3,7 +3,8 @@
 import numpy as np
 
 # The positivity limiter keeps density and internal energy above this share of the element's mean.
-POSITIVITY_MARGIN = 1e-4
+# A smaller share lets single nodes near vacuum, which shortens the step and slows the Σ solve.
+POSITIVITY_MARGIN = 0.1
 
 # Stands for the wave rate of a state that is not positive and finite. A NaN could get lost in a maximum.
 FAILED_RATE = 1e37

@@ -12,7 +12,7 @@ DEVICE Flux boundary_dirichlet(Gas gas, const State& inner, const State& given, 
 // (0, (P+Σ) n, 0)
 DEVICE Flux boundary_reflective(Gas gas, const State& inner, const State&, const Direction& normal) {
   Flux flux{};
-  normal.add_to(flux.q + MOMENTUM, total_pressure(inner, primitive(gas, inner)));
+  normal.add_to(flux.q + MOMENTUM, primitive(gas, inner).total_pressure);
   return flux;
 }
 
@@ -20,9 +20,9 @@ DEVICE Flux boundary_reflective(Gas gas, const State& inner, const State&, const
 DEVICE Flux boundary_wall(Gas gas, const State& inner, const State&, const Direction& normal) {
   const Primitive w = primitive(gas, inner);
   const Lanes speed = normal.dot(w.velocity);
-  const Lanes impact = inner.q[0] * speed * (speed + magnitude(speed) + sound_speed(gas, w));
+  const Lanes impact = inner.q[0] * speed * (speed + magnitude(speed) + signal_speed(gas, w));
   Flux flux{};
-  normal.add_to(flux.q + MOMENTUM, total_pressure(inner, w) + impact);
+  normal.add_to(flux.q + MOMENTUM, w.total_pressure + impact);
   return flux;
 }
 

@@ -6,8 +6,8 @@ template <class Normal>
 DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Normal& normal) {
   const Primitive wl = primitive(gas, left), wr = primitive(gas, right);
   const Lanes ul = normal.dot(wl.velocity), ur = normal.dot(wr.velocity);
-  const Lanes cl = sound_speed(gas, wl), cr = sound_speed(gas, wr);
-  const Lanes pl = total_pressure(left, wl), pr = total_pressure(right, wr);
+  const Lanes cl = signal_speed(gas, wl), cr = signal_speed(gas, wr);
+  const Lanes pl = wl.total_pressure, pr = wr.total_pressure;
   const Lanes sl = -larger(cl - ul, cr - ur), sr = larger(ul + cl, ur + cr);
   const Lanes ml = left.q[0] * (sl - ul), mr = right.q[0] * (sr - ur);
   const Lanes contact = (pr - pl + ml * ul - mr * ur) / (ml - mr);

@@ -9,6 +9,7 @@ constexpr int ENERGY = VARIABLES - 1;  // ideal gas only
 struct Gas {
   real gamma;
   real k;  // P = k ρ^γ, for the isentropic law
+  real pressure_cap;  // 2γ/(γ−1)
 };
 
 struct State {
@@ -24,6 +25,7 @@ struct Primitive {
   Lanes inverse_density;
   Lanes velocity[DIM];
   Lanes pressure;
+  Lanes total_pressure;  // P + Σ
 };
 
 // A normal known at compile time, so that a box multiplies by no zeros.
@@ -62,6 +64,9 @@ DEVICE Primitive primitive(Gas gas, const State& state) {
   FOR(a, DIM) w.velocity[a] = state.q[MOMENTUM + a] * w.inverse_density;
   if constexpr (ISENTROPIC) w.pressure = gas.k * power(state.q[0], gas.gamma);
   else w.pressure = (gas.gamma - 1) * (state.q[ENERGY] - half_momentum_squared(state) * w.inverse_density);
+  w.total_pressure = IGR ? w.pressure + state.sigma : w.pressure;
+  // Within these bounds, and with `signal_speed`, the Rusanov flux keeps the internal energy positive.
+  if constexpr (BOUNDED) w.total_pressure = minimum(gas.pressure_cap * w.pressure, maximum(splat(0), w.total_pressure));
   return w;
 }
 
@@ -77,16 +82,15 @@ DEVICE State conserved(Gas gas, Lanes density, const Lanes* velocity, Lanes pres
 DEVICE Lanes sound_speed_squared(Gas gas, const Primitive& w) { return gas.gamma * w.pressure * w.inverse_density; }
 DEVICE Lanes sound_speed(Gas gas, const Primitive& w) { return root(sound_speed_squared(gas, w)); }
 
-// P + Σ
-DEVICE Lanes total_pressure(const State& state, const Primitive& w) {
-  if constexpr (IGR) return w.pressure + state.sigma;
-  else return w.pressure;
+// The speed of sound as the numerical fluxes take it.
+DEVICE Lanes signal_speed(Gas gas, const Primitive& w) {
+  return root(gas.gamma * (BOUNDED ? maximum(w.pressure, w.total_pressure) : w.pressure) * w.inverse_density);
 }
 
 // F·n = (ρ uₙ, ρ u uₙ + (P+Σ) n, (E+P+Σ) uₙ). The normal need not have unit length.
 template <class Normal>
 DEVICE Flux physical_flux(const State& state, const Primitive& w, const Normal& normal) {
-  const Lanes speed = normal.dot(w.velocity), pressure = total_pressure(state, w);
+  const Lanes speed = normal.dot(w.velocity), pressure = w.total_pressure;
   Flux flux;
   flux.q[0] = normal.dot(state.q + MOMENTUM);
   FOR(a, DIM) flux.q[MOMENTUM + a] = state.q[MOMENTUM + a] * speed;

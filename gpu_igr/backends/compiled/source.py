@@ -40,6 +40,7 @@ class Variant:
     flux: str = "rusanov"
     positivity: bool = True
     force: bool = False
+    bounded: bool = True
 
     @classmethod
     def of(cls, case: Case, curved: bool, on_gpu: bool, lanes: int) -> "Variant":
@@ -57,6 +58,7 @@ class Variant:
             flux=scheme.flux,
             positivity=scheme.positivity,
             force=case.force.x is not None or case.force.y is not None,
+            bounded=case.gas_law.bounded,
         )
 
     @property
@@ -120,6 +122,7 @@ def module_source(variant: Variant, module: str) -> str:
         "CURVED": variant.curved,
         "ISENTROPIC": variant.isentropic,
         "IGR": variant.shocks == "igr",
+        "BOUNDED": variant.bounded and variant.shocks == "igr",
         "TVB": variant.shocks == "tvb",
         "HLLC": variant.flux == "hllc",
         "POSITIVITY": variant.positivity,

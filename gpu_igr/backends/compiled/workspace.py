@@ -39,7 +39,7 @@ class Workspace:
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
-        self.common = {"grid": grid, "gas": {"gamma": space.gas.gamma, "k": space.gas.k}}
+        self.common = {"grid": grid, "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "pressure_cap")}}
 
     def kernel(self, name: str, **arguments: Any) -> Kernel:
         return self.program.kernel(name, **self.common, **arguments)

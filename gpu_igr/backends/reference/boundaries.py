@@ -44,7 +44,7 @@ def boundary_flux(
 ) -> np.ndarray:
     """For every type but zero_neumann, which needs the opposite face."""
     if kind == "reflective":
-        return pressure_flux(gas, gas.pressure(inner.state) + inner.sigma, 0.0, normal)
+        return pressure_flux(gas, gas.total_pressure(*inner), 0.0, normal)
     if kind == "supersonic_outflow":
         return physical_flux(gas, inner, normal)
     if kind == "wall":

@@ -23,12 +23,12 @@ def pressure_flux(gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, nor
 
 def physical_flux(gas: Gas, side: Side, normal: np.ndarray) -> np.ndarray:
     speed = normal_velocity(gas, side.state, normal)
-    return speed * side.state + pressure_flux(gas, gas.pressure(side.state) + side.sigma, speed, normal)
+    return speed * side.state + pressure_flux(gas, gas.total_pressure(*side), speed, normal)
 
 
 def flux_rusanov(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
     """{F}·n − λ/2 [U]"""
-    speed = np.maximum(*(abs(normal_velocity(gas, s.state, normal)) + gas.sound_speed(s.state) for s in (left, right)))
+    speed = np.maximum(*(abs(normal_velocity(gas, s.state, normal)) + gas.signal_speed(*s) for s in (left, right)))
     average = (physical_flux(gas, left, normal) + physical_flux(gas, right, normal)) / 2
     return average - speed / 2 * (right.state - left.state)
 
@@ -36,8 +36,8 @@ def flux_rusanov(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.nd
 def flux_hllc(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
     """With P + Σ for the pressure, and Davis's wave speeds."""
     ul, ur = (normal_velocity(gas, side.state, normal) for side in (left, right))
-    cl, cr = (gas.sound_speed(side.state) for side in (left, right))
-    pl, pr = (gas.pressure(side.state) + side.sigma for side in (left, right))
+    cl, cr = (gas.signal_speed(*side) for side in (left, right))
+    pl, pr = (gas.total_pressure(*side) for side in (left, right))
     sl, sr = np.minimum(ul - cl, ur - cr), np.maximum(ul + cl, ur + cr)
     ml, mr = left.state[0] * (sl - ul), right.state[0] * (sr - ur)
     contact = (pr - pl + ml * ul - mr * ur) / (ml - mr)

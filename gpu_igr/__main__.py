@@ -1,0 +1,3 @@
+from gpu_igr.cli import main
+
+main()

@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def mesh(
+    file: Annotated[Path, typer.Argument(help="A Gmsh file.")],
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="The picture. FILE's name with .png, here, if absent.")] = None,
+) -> None:
+    """Print a Gmsh mesh's cells, order, boundaries and quality, and draw it."""
+    from gpu_igr.errors import CaseError
+    from gpu_igr.mesh.connectivity import FileMesh
+    from gpu_igr.mesh.periodic import join_linked_sides
+    from gpu_igr.output.mesh_report import describe_mesh, draw_mesh
+    from gpu_igr.output.plots import save_figure
+
+    cells = FileMesh(file)
+    figure = draw_mesh(cells.finished())  # while periodic sides still have their names
+    try:
+        join_linked_sides(cells)
+    except CaseError as error:
+        print(f"Warning: {error} A case must give these sides another condition.")
+    print(*describe_mesh(cells.finished()), sep="\n")
+    out = out or Path(file.stem + ".png")
+    save_figure(figure, out)
+    print(f"Wrote {out}")

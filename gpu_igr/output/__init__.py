@@ -1,0 +1,1 @@
+"""Snapshots, exports, time series and pictures."""

@@ -1,0 +1,97 @@
+"""VTK files for ParaView: Lagrange cells that hold the polynomials, or linear cells that sample them."""
+
+import os
+from collections.abc import Callable, Mapping
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from gpu_igr.flow import Flow
+from gpu_igr.memory import chunks
+from gpu_igr.mesh import QuadMesh
+from gpu_igr.mesh.quads import equally_spaced
+from gpu_igr.output.atomic import atomic_file, write_text
+from gpu_igr.sampling import NEED_GRADIENTS, on_grid
+
+_CELL_TYPES = {(1, False): 3, (2, False): 9, (1, True): 68, (2, True): 70}  # by dimension, and whether Lagrange
+_TYPE_NAMES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
+_VECTORS = {"velocity": ("u", "v"), "momentum": ("momentum_x", "momentum_y")}
+VTK_FIELDS = ("rho", "u", "v", "p", "energy", "sigma", "velocity", "momentum", "mach", "vorticity")
+
+
+def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
+    """(cells, points) indices into an element's grid of points, in VTK's order."""
+    if dim == 1:
+        line = np.arange(order + 1)
+        return np.array([[0, order, *line[1:-1]]]) if lagrange else np.stack([line[:-1], line[1:]], axis=1)
+    g = np.arange((order + 1) ** 2).reshape(order + 1, order + 1)
+    if not lagrange:
+        return np.stack([g[:-1, :-1], g[:-1, 1:], g[1:, 1:], g[1:, :-1]], axis=2).reshape(-1, 4)
+    edges = [*g[0, 1:-1], *g[1:-1, -1], *g[-1, 1:-1], *g[1:-1, 0]]
+    return np.array([[g[0, 0], g[0, -1], g[-1, -1], g[-1, 0], *edges, *g[1:-1, 1:-1].ravel()]])
+
+
+def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = VTK_FIELDS) -> None:
+    """With `subdivide`, each element becomes that many linear cells a direction."""
+    mesh = flow.mesh
+    order = subdivide or max(flow.case.scheme.degree, mesh.order if isinstance(mesh, QuadMesh) else 1)
+    axes, points = [equally_spaced(order)] * mesh.dim, (order + 1) ** mesh.dim
+    cells = _cells_of_element(mesh.dim, order, lagrange=not subdivide)
+
+    def as_vectors(components: list[np.ndarray]) -> np.ndarray:
+        return np.stack([*components, *[np.zeros_like(components[0])] * (3 - len(components))], axis=-1)
+
+    def arrays_of(elements: np.ndarray) -> dict[str, np.ndarray]:
+        values = on_grid(flow, elements, axes, gradients=bool(NEED_GRADIENTS & set(fields)))
+        values |= {name: as_vectors([values[part] for part in parts]) for name, parts in _VECTORS.items()}
+        return {name: values[name].astype("<f8") for name in fields} | {
+            "Points": as_vectors(list(mesh.positions(elements, axes))).astype("<f8"),
+            "connectivity": (points * elements[:, None, None] + cells).astype("<i8"),
+            "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype("<i8"),
+            "types": np.full((len(elements), len(cells)), _CELL_TYPES[mesh.dim, not subdivide], "|u1"),
+        }
+
+    _write_arrays(flow, path, arrays_of, points, len(cells))
+
+
+def _write_arrays(
+    flow: Flow, path: str | os.PathLike, arrays_of: Callable[[np.ndarray], dict[str, np.ndarray]], points: int, cells: int
+) -> None:
+    """Each array is appended as raw bytes after its length. One element's arrays give the sizes of all."""
+    count, sample = flow.mesh.n_elements, arrays_of(flow.elements[:1])
+    starts = dict(zip(sample, np.cumsum([0, *(8 + count * array.nbytes for array in sample.values())]).tolist(), strict=False))
+    tags = {
+        name: f'<DataArray Name="{name}" type="{_TYPE_NAMES[array.dtype.str]}" format="appended" offset="{starts[name]}" '
+        f'NumberOfComponents="{3 if name in (*_VECTORS, "Points") else 1}"/>'
+        for name, array in sample.items()
+    }
+    *data, positions, connectivity, offsets, types = tags.values()
+    head = "\n".join(
+        [
+            '<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian" header_type="UInt64">',
+            '<UnstructuredGrid><FieldData><DataArray Name="TimeValue" type="Float64" NumberOfTuples="1" format="ascii">',
+            f"{flow.time!r}</DataArray></FieldData>",
+            f'<Piece NumberOfPoints="{count * points}" NumberOfCells="{count * cells}">',
+            *("<PointData>", *data, "</PointData>"),
+            f"<Points>{positions}</Points>",
+            *("<Cells>", connectivity, offsets, types, "</Cells>"),
+            '</Piece></UnstructuredGrid><AppendedData encoding="raw">_',
+        ]
+    ).encode()
+    with atomic_file(path) as file:
+        file.write(head)
+        for name, array in sample.items():
+            file.seek(len(head) + starts[name])
+            file.write((count * array.nbytes).to_bytes(8, "little"))
+        for chunk in chunks(count, points):
+            for name, array in arrays_of(flow.elements[chunk]).items():
+                file.seek(len(head) + starts[name] + 8 + chunk.start * sample[name].nbytes)
+                file.write(array.tobytes())
+        file.seek(0, os.SEEK_END)
+        file.write(b"\n</AppendedData></VTKFile>\n")
+
+
+def write_pvd(path: str | os.PathLike, times: Mapping[str, float]) -> None:
+    """The time series of some files beside it."""
+    entries = [f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>' for name, time in times.items()]
+    write_text(path, "\n".join(['<VTKFile type="Collection"><Collection>', *entries, "</Collection></VTKFile>\n"]))

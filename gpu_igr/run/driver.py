@@ -1,0 +1,184 @@
+"""Takes a case from its start, or from its last checkpoint, to its end."""
+
+import contextlib
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.case import Case, load_case
+from gpu_igr.errors import CaseError, OutputError, SimulationError
+from gpu_igr.output.series import Series
+from gpu_igr.output.snapshot import Snapshot, write_snapshot
+from gpu_igr.parallel.launch import world
+from gpu_igr.run.folder import PICTURE, SERIES, RunFolder, changed_settings
+from gpu_igr.run.progress import Progress
+from gpu_igr.run.signals import StopRequest
+from gpu_igr.run.summary import Tally, conserved_totals, describe_case
+from gpu_igr.simulation import Simulation
+
+Callback = Callable[[Simulation], Any]
+
+
+@dataclass
+class Outcome:
+    simulation: Simulation
+    folder: Path
+    signal: int  # the one that stopped the run, or 0
+
+
+def run_case(
+    case: Case | str | os.PathLike | dict,
+    out: str | os.PathLike | None = None,
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    device: int | None = None,
+    restart: bool = False,
+    overwrite: bool = False,
+    callback: Callback | None = None,
+    quiet: bool = False,
+) -> Outcome:
+    """What `gpu-igr run` does. `callback(simulation)` follows each step; a true result checkpoints and stops."""
+    ranks = world()
+    loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
+    if restart and overwrite:
+        raise CaseError("--restart continues earlier results and --overwrite deletes them. Give one of the two.")
+    folder = RunFolder(Path("runs", Path(loaded.name).name) if out is None else Path(out))
+    quiet = quiet or ranks.rank > 0
+
+    with contextlib.ExitStack() as held:
+        stop = held.enter_context(StopRequest())
+        held.callback(folder.release)
+        if not (restart or overwrite):
+            ranks.on_root(folder.require_no_results)
+        stored = None
+        if restart and ranks.on_root(folder.path.is_dir):
+            ranks.on_root(folder.claim)
+            if path := ranks.on_root(lambda: folder.newest_whole(_warn)):
+                stored = held.enter_context(ranks.together(lambda: Snapshot(path)))
+                changed = changed_settings(stored.case, loaded)
+                if not quiet:
+                    new = f" Changed: {', '.join(changed)}." if changed else ""
+                    print(f"Restarting from {path}, at t = {stored.time:.6g} and step {stored.steps}.{new}")
+        simulation = Simulation(loaded, backend, threads, device, ranks, resume=stored)
+        run = _Run(simulation, folder, stored, stop, callback, quiet)
+        # Nothing is made or deleted until the case is known to start.
+        ranks.on_root(folder.claim)
+        if overwrite:
+            ranks.on_root(folder.clear)
+        elif not restart:
+            ranks.on_root(folder.require_no_results)
+        return Outcome(simulation, folder.path, run.carry_out())
+
+
+def _warn(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+class _Run:
+    def __init__(
+        self,
+        simulation: Simulation,
+        folder: RunFolder,
+        stored: Snapshot | None,
+        stop: StopRequest,
+        callback: Callback | None,
+        quiet: bool,
+    ) -> None:
+        self._simulation, self._folder, self._stop = simulation, folder, stop
+        self._callback, self._quiet, self._ranks = callback, quiet, simulation.communicator
+        self._series = Series(simulation, folder.path / SERIES)
+        self._latest = stored.path if stored else None  # the file that holds the present state, if one does
+        carried = stored.run if stored else {}
+        self._number = max(int(carried.get("next_snapshot", 0)), self._ranks.on_root(folder.next_number)) if stored else 0
+        self._tally = Tally(simulation, carried.get("initial_totals", conserved_totals(simulation)))
+        self._saved_at = time.monotonic()
+
+    def carry_out(self) -> int:
+        simulation = self._simulation
+        self._say(simulation.backend_note, describe_case(simulation))
+        if (warning := self._series.begin()) and self._ranks.rank == 0:
+            _warn(warning)
+        if self._latest is None:
+            self._write_snapshot()
+        elif simulation.time >= simulation.case.time.end:
+            self._say(f"The run is already at t = {simulation.time:.6g}. Raise time.end to go further.")
+
+        with contextlib.closing(Progress(simulation, self._quiet)) as progress:
+            finished, signal_number = self._step_to_the_end(progress)
+            progress.update(finished=True)
+        self._say(*self._tally.summary())
+        if finished:
+            self._ranks.on_root(self._finish)
+        else:
+            cause = signal.Signals(signal_number).name if signal_number else "the callback"
+            self._say(f"Stopped by {cause}, with the state in {self._latest}. Add --restart to go on.")
+        return signal_number
+
+    def _step_to_the_end(self, progress: Progress) -> tuple[bool, int]:
+        """Whether it got there, and the signal that stopped it."""
+        simulation, output = self._simulation, self._simulation.case.output
+        for until in simulation.case.output_times():
+            while simulation.time < until:
+                self._step(until)
+                if simulation.time >= until:
+                    self._write_snapshot()
+                elif simulation.steps % output.series_every == 0:
+                    self._series.record()
+                progress.update()
+                asked = bool(self._callback and self._ranks.together(lambda: self._callback and self._callback(simulation)))
+                due = time.monotonic() - self._saved_at > output.checkpoint_seconds
+                signal_number, asked, due = self._ranks.max(np.array([self._stop.number, asked, due])).tolist()
+                if signal_number or asked or due:
+                    self._write_checkpoint()
+                if (signal_number or asked) and simulation.time < simulation.case.time.end:
+                    return False, signal_number
+        return True, 0
+
+    def _step(self, until: float) -> None:
+        try:
+            with self._tally.timing():
+                self._simulation.step(until)
+        except SimulationError as failure:
+            try:
+                self._write_checkpoint()
+            except OutputError as error:
+                raise SimulationError(f"{failure} The last good state could not be saved. {error}") from None
+            raise SimulationError(f"{failure} The last good state is in {self._latest}.") from None
+        self._latest = None
+
+    def _write_snapshot(self) -> None:
+        self._series.record(durably=True)
+        self._number += 1
+        self._save(self._folder.snapshot(self._number - 1))
+
+    def _write_checkpoint(self) -> None:
+        if self._latest is None:
+            self._series.flush()
+            self._save(self._folder.checkpoint(self._simulation.steps))
+            self._ranks.on_root(self._folder.prune_checkpoints)
+
+    def _save(self, path: Path) -> None:
+        write_snapshot(self._simulation, path, {"next_snapshot": self._number, "initial_totals": self._tally.initial})
+        self._latest, self._saved_at = path, time.monotonic()
+
+    def _finish(self) -> None:
+        from gpu_igr.output.plots import save_picture
+
+        assert self._latest is not None
+        if self._latest.name.startswith("snapshot"):
+            self._folder.prune_checkpoints(keep=0)
+        with Snapshot(self._latest) as final:
+            save_picture(final, self._folder.path / PICTURE)
+        self._say(f"In {self._folder.path}: {self._number} snapshots, {SERIES} and {PICTURE}")
+
+    def _say(self, *lines: str) -> None:
+        if not self._quiet:
+            print(*lines, sep="\n", flush=True)

@@ -1,0 +1,47 @@
+"""Shows how a run is going: a bar on a terminal, plain lines anywhere else."""
+
+import sys
+import time
+from datetime import timedelta
+
+from gpu_igr.simulation import Simulation
+
+BAR_SECONDS = 0.2
+LINE_SECONDS = (5, 60)  # lines come often at first, then more rarely
+
+
+class Progress:
+    def __init__(self, simulation: Simulation, quiet: bool) -> None:
+        self._simulation, self._quiet = simulation, quiet
+        self._started = self._shown = time.monotonic()
+        self._first_time, self._before = simulation.time, (simulation.steps, simulation.sigma_iterations)
+        self._bar = None
+        if not quiet and sys.stdout.isatty():
+            from rich import progress
+
+            columns = progress.BarColumn(20), progress.TaskProgressColumn(), progress.TextColumn("{task.description}")
+            self._bar = progress.Progress(*columns, auto_refresh=False)
+            self._task = self._bar.add_task("", total=simulation.case.time.end, completed=simulation.time)
+            self._bar.start()
+
+    def update(self, finished: bool = False) -> None:
+        now, simulation = time.monotonic(), self._simulation
+        pause = BAR_SECONDS if self._bar else min(max(LINE_SECONDS[0], (now - self._started) / 10), LINE_SECONDS[1])
+        steps = simulation.steps - self._before[0]
+        if self._quiet or not steps or (now - self._shown < pause and not finished):
+            return
+        end = simulation.case.time.end
+        left = (now - self._started) * (end - simulation.time) / (simulation.time - self._first_time)
+        parts = [f"t = {simulation.time:.5g}", f"step {simulation.steps}"]
+        if simulation.case.scheme.shocks == "igr":
+            parts.append(f"{(simulation.sigma_iterations - self._before[1]) / steps:.1f} Σ iterations a step")
+        parts.append(f"{timedelta(seconds=round(min(left, 1e10)))} left")
+        self._shown, self._before = now, (simulation.steps, simulation.sigma_iterations)
+        if self._bar:
+            self._bar.update(self._task, completed=simulation.time, description=", ".join(parts), refresh=True)
+        else:
+            print(f"{simulation.time / end:4.0%}  {', '.join(parts)}", flush=True)
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
