@@ -21,10 +21,10 @@ struct StageInput {
 
   DEVICE Line line(Offset block, int d, int index) const {
     Line values(rows_of(state, block, STATE_ROWS), d, index);
-    if constexpr (IGR) FOR(i, N) {
-      values.sigma[i] = (1 + lead) * on_flux_line(rows_of(sigma_now, block, NODES), d, index, i) -
-                        lead * on_flux_line(rows_of(sigma_before, block, NODES), d, index, i);
-    }
+    const auto now = rows_of(sigma_now, block, NODES), before = rows_of(sigma_before, block, NODES);
+    if constexpr (IGR) for_node_lines(index, [&](real weight, int part) {
+      FOR(i, N) accumulate(values.sigma[i], weight * ((1 + lead) * now[node_of(d, part, i)] - lead * before[node_of(d, part, i)]));
+    });
     return values;
   }
 };

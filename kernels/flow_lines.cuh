@@ -8,25 +8,25 @@ constexpr bool OVER_INTEGRATED = Q != N;
 constexpr int FLUX_LINES = DIM == 1 ? 1 : Q;  // also the number of points on a face
 constexpr int STATE_ROWS = VARIABLES * NODES;
 
-// Node i of a flux line. With over-integration these lines run between the lines of nodes.
-template <class T>
-DEVICE Lanes on_flux_line(Rows<T> field, int d, int line, int i) {
-  if constexpr (FLUX_LINES == LINES) {
-    return field[node_of(d, line, i)];
-  } else {
-    Lanes across[N];
-    load_line(field, 1 - d, i, across);
-    return dot(TO_QUADRATURE[line], across);
-  }
+// Hands `visit(weight, index)` each line of nodes that has a part in a flux line. With over-integration the
+// flux lines run between the lines of nodes; that loop stays rolled, or a GPU runs out of registers.
+template <class Visit>
+DEVICE void for_node_lines(int line, Visit visit) {
+  if constexpr (FLUX_LINES == LINES) visit(real(1), line);
+  else NO_UNROLL for (int index = 0; index < LINES; ++index) visit(TO_QUADRATURE[line][index], index);
 }
+
+DEVICE void accumulate(Lanes& total, Lanes part) { total = FLUX_LINES == LINES ? part : total + part; }
 
 struct Line {
   Lanes q[VARIABLES][N];
   Lanes sigma[N];
 
   template <class T>
-  DEVICE Line(Rows<T> state, int d, int line) : sigma{} {
-    FOR(v, VARIABLES) FOR(i, N) q[v][i] = on_flux_line(state.from(v * NODES), d, line, i);
+  DEVICE Line(Rows<T> state, int d, int line) : q{}, sigma{} {
+    for_node_lines(line, [&](real weight, int index) {
+      FOR(v, VARIABLES) FOR(i, N) accumulate(q[v][i], weight * state[v * NODES + node_of(d, index, i)]);
+    });
   }
 
   DEVICE State interpolate(const real (&weights)[N]) const {

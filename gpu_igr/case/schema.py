@@ -12,7 +12,7 @@ from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, 
 from gpu_igr.errors import CaseError
 from gpu_igr.gas import Gas
 
-DEFAULT_ALPHA0 = 1.0
+DEFAULT_ALPHA0 = 0.2
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
 

@@ -28,10 +28,10 @@ def write_gmsh(path: str | os.PathLike, nodes: np.ndarray, name_at: Callable[[fl
         number = numbers.setdefault(name_at(*points[face].mean(axis=0)), len(numbers) + 1)
         records.append([_LINE_TYPES[order - 1], 2, number, number, face[0] + 1, face[-1] + 1, *face[1:-1] + 1])
     j, i = np.transpose(gmsh_node_order(order))
-    records += [[_QUAD_TYPES[order - 1], 2, 1, 1, *cell + 1] for cell in grids[:, j, i]]
+    records += [[_QUAD_TYPES[order - 1], 2, len(numbers) + 1, 1, *cell + 1] for cell in grids[:, j, i]]
 
     sections = {
-        "PhysicalNames": [*(f'1 {number} "{name}"' for name, number in numbers.items()), '2 1 "fluid"'],
+        "PhysicalNames": [*(f'1 {number} "{name}"' for name, number in numbers.items()), f'2 {len(numbers) + 1} "fluid"'],
         "Nodes": [f"{tag} {x:.16g} {y:.16g} 0" for tag, (x, y) in enumerate(points, 1)],
         "Elements": [" ".join(map(str, [tag, *record])) for tag, record in enumerate(records, 1)],
     }

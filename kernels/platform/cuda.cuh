@@ -5,7 +5,8 @@
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")
 #define SHARED_MEMORY __shared__
-#define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES * LINES) name(__VA_ARGS__)
+// Told that one block a multiprocessor will do, ptxas never spills registers to fit in another.
+#define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES * LINES, 1) name(__VA_ARGS__)
 #define BLOCK_INDEX Offset(blockIdx.x)
 #define FOR_LINES(line, count) NO_UNROLL for (int line = threadIdx.y; line < (count); line += LINES)
 

@@ -68,7 +68,7 @@ class CudaDevice(Device):
         count = cupy.cuda.runtime.getDeviceCount()
         if number is not None and not 0 <= number < count:
             raise CaseError(f"There is no GPU number {number}: the devices here are 0 to {count - 1}.")
-        number = rank_on_node % count if number is None else number
+        self.number = number = rank_on_node % count if number is None else number
         self._device = cupy.cuda.Device(number)
         self.activate()
         try:
@@ -76,7 +76,8 @@ class CudaDevice(Device):
         except (ImportError, RuntimeError) as error:
             raise Unavailable(f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}.") from None
         name = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode()
-        self.description = f"device {number} ({name}, sm_{self._device.compute_capability})"
+        major, minor = divmod(cupy.cuda.runtime.driverGetVersion() // 10, 100)
+        self.description = f"device {number} ({name}, sm_{self._device.compute_capability}, CUDA {major}.{minor} driver)"
 
     def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
         return gpu_lanes(dim, degree, quadrature, dtype)

@@ -1,0 +1,80 @@
+"""Compiles the kernels for a GPU that is not there, with the source and options that CuPy would use."""
+
+import re
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gpu_igr.backends.compiled.cuda import NVRTC_OPTIONS, gpu_lanes
+from gpu_igr.backends.compiled.source import Variant, module_source
+from gpu_igr.errors import CaseError
+
+CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
+
+
+@dataclass(frozen=True)
+class Resources:
+    registers: int
+    shared_bytes: int
+    spilled_bytes: int
+    stack_bytes: int
+
+
+@dataclass(frozen=True)
+class Cubin:
+    code: bytes
+    kernels: dict[str, Resources]
+
+
+def gpu_variant(dim: int = 2, degree: int = 3, precision: str = "float64", quadrature: int = 0, **options: object) -> Variant:
+    quadrature = quadrature or degree + 1
+    lanes = gpu_lanes(dim, degree, quadrature, np.dtype(precision))
+    return Variant(True, lanes, dim, degree, quadrature, precision, **options)  # type: ignore[arg-type]
+
+
+def covering_variants(degree: int, precision: str) -> list[Variant]:
+    """Between them they hold every kernel, on each kind of mesh, and each switch both ways."""
+    meshes = ({"dim": 1}, {"dim": 2}, {"dim": 2, "curved": True})
+    schemes: tuple[dict, ...] = (
+        {},
+        {"shocks": "tvb", "flux": "hllc", "force": True},
+        {"isentropic": True, "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
+    )
+    return [gpu_variant(degree=degree, precision=precision, **mesh | scheme) for mesh, scheme in product(meshes, schemes)]
+
+
+def distinct_sources(variants: list[Variant]) -> dict[str, tuple[str, Variant]]:
+    """Each source, with a module and a variant that give it."""
+    return {module_source(variant, module): (module, variant) for variant in variants for module in variant.modules}
+
+
+def compile_for(source: str, architecture: str) -> Cubin:
+    if not re.fullmatch(r"sm_\d+[a-z]?", architecture):
+        raise CaseError(f"A GPU architecture looks like sm_80, sm_90 or sm_120, not {architecture!r}.")
+    try:
+        from cuda.bindings import nvrtc
+
+        _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
+    except (ImportError, RuntimeError):
+        raise CaseError("Compiling without a GPU needs NVRTC. Run: pip install cuda-bindings nvidia-cuda-nvrtc") from None
+    try:
+        # NVRTC's own cache would leave the log, and so the registers, empty.
+        fresh = ["--no-cache"] * (nvrtc.nvrtcVersion()[1:] >= (12, 9))
+        options = [*NVRTC_OPTIONS, *CUPY_OPTIONS, f"-arch={architecture}", "--ptxas-options=-v", *fresh]
+        (status,) = nvrtc.nvrtcCompileProgram(program, len(options), [option.encode() for option in options])
+        log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
+        nvrtc.nvrtcGetProgramLog(program, log)
+        if status:
+            raise CaseError(f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}")
+        code = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
+        nvrtc.nvrtcGetCUBIN(program, code)
+    finally:
+        nvrtc.nvrtcDestroyProgram(program)
+
+    def figure(pattern: str, text: str) -> int:
+        return max(map(int, re.findall(pattern, text)), default=0)
+
+    patterns = (r"Used (\d+) registers", r"(\d+) bytes smem", r"(\d+) bytes spill stores", r"(\d+) bytes stack frame")
+    reports = log.decode(errors="replace").split("Compiling entry function '")[1:]
+    return Cubin(code, {text.partition("'")[0]: Resources(*(figure(one, text) for one in patterns)) for text in reports})

@@ -1,0 +1,1 @@
+"""Measures throughput, for `gpu-igr bench` and the scripts in bench/."""

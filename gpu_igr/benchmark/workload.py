@@ -1,0 +1,52 @@
+"""The benchmark's flow: blasts whose shocks have formed, side by side.
+
+The cost of IGR depends on the flow, and a large mesh takes hours to form a shock. So one small blast is run,
+and copied across the mesh. Walls are mirrors, so the copies evolve as the original would.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.case import Case, load_case
+from gpu_igr.flow import Flow, StepperMemory
+from gpu_igr.mesh import Box, build_mesh
+from gpu_igr.parallel.communicator import Communicator
+from gpu_igr.simulation import Simulation
+
+SHOCK_FORMED = 0.25
+STILL_SMOOTH = 0.02  # where a run without shock capturing starts
+
+
+def blast_case(cells: int, tile: int, overrides: Mapping[str, Any]) -> Case:
+    side = cells / tile
+    return load_case("blast_2d", {**overrides, "mesh.cells": [cells, cells], "mesh.upper": [side, side], "time.end": 1e6})
+
+
+def developed_blast(tile: int, overrides: Mapping[str, Any], **backend: Any) -> Simulation:
+    simulation = Simulation(blast_case(tile, tile, overrides), communicator=Communicator(), **backend)
+    simulation.advance(STILL_SMOOTH if simulation.case.scheme.shocks == "none" else SHOCK_FORMED)
+    return simulation
+
+
+class Tiled(Flow):
+    """Copies of a flow on a box, which a simulation of `case` can resume from."""
+
+    def __init__(self, tile: Flow, case: Case) -> None:
+        self._tile, self.case, self.mesh = tile, case, build_mesh(case)
+        self.time, self.steps = tile.time, tile.steps
+
+    @property
+    def memory(self) -> StepperMemory:
+        return self._tile.memory
+
+    def read_state(self, elements: np.ndarray) -> np.ndarray:
+        return self._tile.read_state(self._originals(elements))
+
+    def read_sigma(self, elements: np.ndarray, age: int = 0) -> np.ndarray:
+        return self._tile.read_sigma(self._originals(elements), age)
+
+    def _originals(self, elements: np.ndarray) -> np.ndarray:
+        assert isinstance(self.mesh, Box) and isinstance(self._tile.mesh, Box)
+        return np.ravel_multi_index(self.mesh.indices(elements), self._tile.mesh.cells, mode="wrap", order="F")
