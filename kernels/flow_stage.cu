@@ -42,8 +42,9 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
 }
 
 // Fills `rate` with −∇·F, times the Jacobian on a curved mesh.
+template <class Prefetch>
 DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
-                            const real* traces, Offset block, Rows<real> rate) {
+                            const real* traces, Offset block, Rows<real> rate, Prefetch prefetch_for) {
   constexpr bool PROJECTED = FLUX_LINES != LINES;
   SHARED_ROWS(on_flux_lines, PROJECTED ? VARIABLES * FLUX_LINES * N : 1);
   for_directions([&](auto along) {
@@ -54,6 +55,7 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
       else rate.set(v * NODES + node, value);
     };
     FOR_LINES(line, FLUX_LINES) {
+      prefetch_for(D, line);
       line_divergence<D>(grid, gas, normals, input, traces, block, line, [&](int v, int i, Lanes value, bool more) {
         const int row = (v * N + i) * FLUX_LINES + line;
         if constexpr (!PROJECTED) deposit(v, node_of(D, line, i), value, more);
@@ -92,7 +94,16 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
        const real* start, real weight, real dt, real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   SHARED_ROWS(work, STATE_ROWS);
-  flux_divergence(grid, gas, normals, {state, sigma_now, sigma_before, lead}, traces, block, work);
+  flux_divergence(grid, gas, normals, {state, sigma_now, sigma_before, lead}, traces, block, work, [&](int d, int line) {
+    if (d == 0) {
+      const Offset ahead = block_ahead(grid, block);
+      prefetch_share(state, ahead, STATE_ROWS, line);
+      if constexpr (IGR) prefetch_share(sigma_now, ahead, NODES, line), prefetch_share(sigma_before, ahead, NODES, line);
+    } else {
+      prefetch_share(start, block, STATE_ROWS, line);
+      prefetch_share(target, block, STATE_ROWS, line);
+    }
+  });
 
   const Lanes step = dt * live_lanes(grid, block);
   FOR_LINES(line, LINES) FOR(i, N) {

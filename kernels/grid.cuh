@@ -39,6 +39,18 @@ DEVICE void for_directions(Body body) {
 // Point i of a line in direction d, on a grid of `size` points a direction.
 DEVICE int node_of(int d, int line, int i, int size = N) { return d == 0 ? line * size + i : i * size + line; }
 
+// Asks for one line's share of a block that will be needed soon.
+DEVICE void prefetch_share(const real* array, Offset block, int rows_per_block, int line) {
+  const int share = rows_per_block / LINES * LANES;
+  prefetch(array + (block * LINES + line) * share, share);
+}
+
+// The neighbour that the order of the blocks has not yet brought into the cache.
+DEVICE Offset block_ahead(const Grid& grid, Offset block) {
+  const int link = grid.links[block * FACES + FACES - 1];
+  return link < 0 ? block + 1 : link;
+}
+
 DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : WEIGHT[line]; }
 
 DEVICE Lanes live_lanes(const Grid& grid, Offset block) { return rows_of(grid.live, block, 1)[0]; }

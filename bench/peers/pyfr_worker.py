@@ -7,11 +7,9 @@ import time
 import numpy as np
 from pyfr.backends import get_backend
 from pyfr.inifile import Inifile
-from pyfr.mpiutil import init_mpi
 from pyfr.readers.native import NativeReader
 from pyfr.solvers import get_solver
 
-init_mpi()
 settings = Inifile.load(sys.argv[2])
 solver = get_solver(get_backend("openmp", settings), NativeReader(sys.argv[1]).mesh, None, settings)
 for line in sys.stdin:

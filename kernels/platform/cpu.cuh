@@ -53,6 +53,12 @@ DEVICE Lanes load_lanes(const real* row) { return *reinterpret_cast<const Unalig
 DEVICE void store_lanes(real* row, Lanes value) { *reinterpret_cast<UnalignedLanes*>(row) = value; }
 DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; }
 
+// The hardware does not foresee the strided way in which lines cross a block.
+DEVICE void prefetch(const real* first, int count) {
+  UNROLL for (int entry = 0; entry < count; entry += 64 / sizeof(real)) __builtin_prefetch(first + entry);
+  asm volatile("");  // or GCC drops a function that only prefetches, as having no effect
+}
+
 DEVICE float root(float x) { return __builtin_sqrtf(x); }
 DEVICE double root(double x) { return __builtin_sqrt(x); }
 DEVICE float power(float x, float exponent) { return __builtin_powf(x, exponent); }

@@ -30,6 +30,8 @@ DEVICE Lanes load_lanes(const real* row) { return row[threadIdx.x]; }
 DEVICE void store_lanes(real* row, Lanes value) { row[threadIdx.x] = value; }
 DEVICE void set_lane(Lanes& lanes, int, real value) { lanes = value; }
 
+DEVICE void prefetch(const real*, int) {}  // other warps hide the wait
+
 DEVICE float root(float x) { return sqrtf(x); }
 DEVICE double root(double x) { return sqrt(x); }
 DEVICE float magnitude(float x) { return fabsf(x); }

@@ -1,0 +1,56 @@
+"""The error of a flow against an exact solution or a finer run."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpu_igr.case import Case, initial_state
+from gpu_igr.errors import CaseError
+from gpu_igr.flow import Flow
+from gpu_igr.mesh import Mesh
+from gpu_igr.output.tables import grid_points
+from gpu_igr.sampling import derive
+from gpu_igr.studies.riemann import RiemannSolution
+
+MEASURED = ("rho", "momentum_x", "energy")
+# Primes, so that the points fall on no one place in the elements of any mesh.
+GRID = {1: [10007], 2: [307, 311]}
+Solution = Callable[[np.ndarray], dict[str, np.ndarray]]  # from (n, dim) points, as `sample` is
+
+
+def has_exact(case: Case) -> bool:
+    return case.exact.riemann is not None or case.exact.rho is not None
+
+
+def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
+    """Of the case's [exact] table. A variable that it leaves out is NaN."""
+    gas, exact, width = case.gas_law, case.exact, float(mesh.widths(np.arange(1)).min())
+
+    def from_formulas(points: np.ndarray) -> list[np.ndarray]:
+        place = dict(zip("xy", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
+        given = {key: getattr(exact, key) for key in ("rho", *"uv"[: gas.dim], "p")}
+        return [np.nan if value is None else case.field(value, f"exact.{key}")(place) for key, value in given.items()]
+
+    def from_riemann(points: np.ndarray) -> list[np.ndarray]:
+        if gas.isentropic:
+            raise CaseError("exact.riemann is for the ideal gas only.")
+        ends = initial_state(case, np.stack([mesh.lower, mesh.upper], axis=1), width, width)
+        left, right = np.transpose([ends[0], gas.velocity(ends)[0], gas.pressure(ends)]).tolist()
+        rho, u, p = RiemannSolution(left, right, gas.gamma)((points[:, 0] - exact.riemann) / time)
+        return [rho, u, *[0 * u] * (gas.dim - 1), p]
+
+    def solution(points: np.ndarray) -> dict[str, np.ndarray]:
+        primitives = (from_formulas if exact.riemann is None else from_riemann)(points)
+        rho, *velocity, p = (np.broadcast_to(values, len(points)) for values in primitives)
+        return derive(gas, gas.conserved(rho, np.stack(velocity), p), np.zeros(len(points)))
+
+    return solution
+
+
+def l1_errors(flow: Flow, reference: Solution) -> dict[str, float]:
+    """The mean absolute differences over the mesh."""
+    mesh = flow.mesh
+    points = grid_points(mesh.lower, mesh.upper, GRID[mesh.dim]).reshape(-1, mesh.dim)
+    own, expected = flow.sample(points, MEASURED), reference(points)
+    inside = np.isfinite(own["rho"] + expected["rho"])
+    return {name: float(abs(own[name] - expected[name])[inside].mean()) for name in MEASURED}
