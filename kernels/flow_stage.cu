@@ -25,19 +25,23 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   Flux ends[2];
   end_fluxes<D>(grid, gas, normals, input, traces, block, line, own, ends);
   if constexpr (OVER_INTEGRATED) {
-    FOR(v, VARIABLES) FOR(i, N) emit(v, i, LIFT[0][i] * ends[0].q[v] - LIFT[1][i] * ends[1].q[v], false);
+    FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][0] * ends[0].q[v] + WEAK_FORM[i][Q + 1] * ends[1].q[v], false);
     NO_UNROLL for (int point = 0; point < Q; ++point) {
       const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
-      FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_DERIVATIVE[i][point] * flux.q[v], true);
+      FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][1 + point] * flux.q[v], true);
     }
   } else {
-    Lanes fluxes[VARIABLES][Q];
+    Lanes fluxes[VARIABLES][Q + 2];  // at the low end, the nodes and the high end
     FOR(point, Q) {
       const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
-      FOR(v, VARIABLES) fluxes[v][point] = flux.q[v];
+      FOR(v, VARIABLES) fluxes[v][1 + point] = flux.q[v];
     }
-    FOR(v, VARIABLES) FOR(i, N)
-      emit(v, i, dot(WEAK_DERIVATIVE[i], fluxes[v]) + LIFT[0][i] * ends[0].q[v] - LIFT[1][i] * ends[1].q[v], false);
+    FOR(v, VARIABLES) {
+      Lanes result[N];
+      fluxes[v][0] = ends[0].q[v], fluxes[v][Q + 1] = ends[1].q[v];
+      differentiate(WEAK_FORM, fluxes[v], result);
+      FOR(i, N) emit(v, i, result[i], false);
+    }
   }
 }
 

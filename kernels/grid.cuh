@@ -86,6 +86,25 @@ DEVICE void multiply(const real (&matrix)[N][N], const Lanes (&values)[N], Lanes
   FOR(i, N) result[i] = dot(matrix[i], values);
 }
 
+// The same for a matrix that changes sign when both indices are reversed, as derivatives on symmetric nodes
+// do. It swaps the even and the odd part of a vector, which takes half the products.
+template <int COUNT>
+DEVICE void differentiate(const real (&matrix)[N][COUNT], const Lanes (&values)[COUNT], Lanes (&result)[N]) {
+  FOR(i, (N + 1) / 2) {
+    Lanes odd{}, even{};
+    FOR(j, COUNT / 2) {
+      const int mirror = COUNT - 1 - j;
+      const Lanes from_even = (matrix[i][j] + matrix[i][mirror]) / 2 * (values[j] + values[mirror]);
+      const Lanes from_odd = (matrix[i][j] - matrix[i][mirror]) / 2 * (values[j] - values[mirror]);
+      odd = j ? odd + from_even : from_even;
+      even = j ? even + from_odd : from_odd;
+    }
+    if constexpr (COUNT % 2) odd += matrix[i][COUNT / 2] * values[COUNT / 2];
+    result[i] = even + odd;
+    result[N - 1 - i] = 2 * i + 1 == N ? even : even - odd;
+  }
+}
+
 // Where each lane of a port finds its neighbour's values at one of the `points` of the face.
 struct Partner {
   Offset offset[OWN_LANES];

@@ -25,14 +25,36 @@ DEVICE void shrink(Rows<real> state, const State& mean, Lanes at_mean, Lanes low
   barrier();
 }
 
+// Whether the range of the nodal values alone proves that no checked point is below its floor.
+DEVICE Mask is_plainly_positive(Rows<real> state) {
+  Lanes lowest[VARIABLES], highest[VARIABLES];
+  FOR(v, VARIABLES) lowest[v] = splat(real(FAILED_RATE)), highest[v] = splat(-real(FAILED_RATE));
+  FOR_LINES(line, LINES) FOR(i, N) FOR(v, VARIABLES) {
+    const Lanes value = state[v * NODES + node_of(0, line, i)];
+    lowest[v] = minimum(lowest[v], value), highest[v] = maximum(highest[v], value);
+  }
+  State worst{};
+  FOR(v, VARIABLES) {
+    lowest[v] = over_lines(lowest[v], Smallest{}), highest[v] = over_lines(highest[v], Largest{});
+    const Lanes overshoot = OVERSHOOT[0] * (highest[v] - lowest[v]);
+    const bool is_momentum = v >= MOMENTUM && v < MOMENTUM + DIM;
+    worst.q[v] = is_momentum ? maximum(highest[v], -lowest[v]) + overshoot : lowest[v] - overshoot;
+  }
+  const Mask dense = worst.q[0] > real(POSITIVITY_MARGIN) * highest[0];
+  if constexpr (ISENTROPIC) return dense;
+  const Lanes energy_floor = real(POSITIVITY_MARGIN + ROUND_OFF) * highest[ENERGY];
+  return dense & (worst.q[0] * (worst.q[ENERGY] - energy_floor) > half_momentum_squared(worst));
+}
+
 DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
+  if (!any_in_block(is_plainly_positive(state) == 0)) return;
   const State mean = element_mean(grid, block, state);
   const Lanes mean_energy = internal_energy(mean);
   const Lanes density_floor = real(POSITIVITY_MARGIN) * mean.q[0];
   // E − ρ|u|²/2 cannot be resolved below the round-off of E.
   const Lanes energy_floor = real(POSITIVITY_MARGIN) * mean_energy + real(ROUND_OFF) * mean.q[ENERGY];
 
-  // Most blocks need nothing, and this test has no division.
+  // Most of the other blocks need nothing either, and this test has no division.
   Lanes lowest_density = mean.q[0], slack{};
   for_checked_points(state, [&](const State& point) {
     lowest_density = minimum(lowest_density, point.q[0]);

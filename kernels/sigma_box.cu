@@ -8,7 +8,7 @@ struct SigmaLine {
   DEVICE SigmaLine(const real* vector, const real* inverse_density, Offset block, int d, int line) {
     load_line(rows_of(vector, block, NODES), d, line, values);
     load_line(rows_of(inverse_density, block, NODES), d, line, conductivity);
-    multiply(DERIVATIVE, values, gradient);
+    differentiate(DERIVATIVE, values, gradient);
   }
 
   DEVICE SigmaTrace trace(int side) const {
@@ -35,6 +35,12 @@ KERNEL(apply_sigma, Grid grid, Screening screening, int first_block, const real*
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last: its stores are contiguous
     FOR_LINES(line, LINES) {
+      if (D == DIM - 1) {
+        prefetch_share(product, block, NODES, line);
+      } else {
+        const Offset ahead = block_ahead(grid, block) + 1;
+        prefetch_share(vector, ahead, NODES, line), prefetch_share(inverse_density, ahead, NODES, line);
+      }
       const SigmaLine own(vector, inverse_density, block, D, line);
       FaceTerms faces;
       FOR(side, 2) {
@@ -43,12 +49,13 @@ KERNEL(apply_sigma, Grid grid, Screening screening, int first_block, const real*
                   link < 0 ? gather_trace(grid, records, ~link, line)
                            : SigmaLine(vector, inverse_density, link, D, line).trace(1 - side));
       }
-      Lanes fluxes[N];
+      Lanes fluxes[N], tested[N];
       FOR(i, N) fluxes[i] = own.conductivity[i] * faces.lifted(own.gradient[i], i);
+      differentiate(WEIGHTED_TRANSPOSE, fluxes, tested);
       const real scale = line_weight(line) * box_stiffness(grid, D);
       FOR(i, N) {
         const int node = node_of(D, line, i);
-        Lanes value = scale * (dot(WEIGHTED_TRANSPOSE[i], fluxes) + faces.tested(i));
+        Lanes value = scale * (tested[i] + faces.tested(i));
         if constexpr (D < DIM - 1) value += earlier[node];
         if constexpr (D > 0) {
           earlier.set(node, value);

@@ -71,9 +71,8 @@ KERNEL(new_direction, Grid grid, const int* corner_vertices, const real* root_de
        const real* coarse, real keep, real* direction) {
   const Offset block = BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block);
-  Lanes at_corner[CORNERS] = {};
-  FOR(corner, CORNERS) FOR(own, OWN_LANES)
-    set_lane(at_corner[corner], own, coarse[corner_vertices[(block * CORNERS + corner) * LANES + first_lane() + own]]);
+  Lanes at_corner[CORNERS];
+  FOR(corner, CORNERS) at_corner[corner] = gather_lanes(coarse, corner_vertices + (block * CORNERS + corner) * LANES);
 
   const auto p = rows_of(direction, block, NODES);
   FOR_LINES(line, LINES) {

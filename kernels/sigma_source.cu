@@ -54,6 +54,9 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, con
     barrier();
   }
   FOR_LINES(line, LINES) {
+    prefetch_share(state, block + 1, VARIABLES * NODES, line);
+    const real* const scalars[] = {newest, older, oldest, guess, inverse_density, root_density, source};
+    FOR(k, 7) prefetch_share(scalars[k], block + 1, NODES, line);
     Lanes values[DIM][N];
     FOR(a, DIM) load_line(velocity.from(a * NODES), 0, line, values[a]);
     FOR(i, N) {

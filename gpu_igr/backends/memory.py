@@ -18,8 +18,8 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
     per_node, per_element, indices = 3 * variables, 2, 2
     if igr:
         per_node += 9 + (8 if library_solver else 0)  # 4 of Σ, 2 of ρ, 3 of CG; and `cg`'s temporaries
-        per_element += 2**dim + 3**dim + 6
-        indices += 2 * 2**dim + 3**dim
+        per_element += 2**dim + 6 + curved * 3**dim
+        indices += 2 * 2**dim + curved * 3**dim
     if case.scheme.shocks == "tvb":
         per_element += variables + faces * size ** (dim - 1)
     if case.force.x is not None or case.force.y is not None:

@@ -7,9 +7,8 @@
 #define SHARED_MEMORY alignas(64)
 #define BLOCK_INDEX block_index
 #define FOR_LINES(line, count) NO_UNROLL for (int line = 0; line < (count); ++line)
-#define FOR_ITEMS(item, count)                                                                          \
-  for (Offset item = BLOCK_INDEX * ITEMS, item##_end = item + ITEMS < (count) ? item + ITEMS : (count); \
-       item < item##_end; ++item)
+#define FOR_GROUPS(group, count) \
+  for (Offset group = BLOCK_INDEX * GROUPS; group < (BLOCK_INDEX + 1) * GROUPS && group < (count); ++group)
 #define FOR_ALL_ITEMS(item, count) for (Offset item = 0; item < (count); ++item)
 
 // `share` is pool_run of thread_pool.cpp, which cuts the blocks into ranges for its threads.

@@ -10,9 +10,8 @@
 #define BLOCK_INDEX Offset(blockIdx.x)
 #define FOR_LINES(line, count) NO_UNROLL for (int line = threadIdx.y; line < (count); line += LINES)
 
-// For kernels over a plain list: a block takes ITEMS entries.
-#define FOR_ITEMS(item, count) \
-  if (const Offset item = BLOCK_INDEX * ITEMS + thread_index(); item < (count))
+// For kernels over a plain list in groups of LANES entries: a block takes GROUPS groups, one for each line.
+#define FOR_GROUPS(group, count) if (const Offset group = BLOCK_INDEX * GROUPS + threadIdx.y; group < (count))
 // For a block that works through a whole list.
 #define FOR_ALL_ITEMS(item, count) for (Offset item = thread_index(); item < (count); item += THREADS)
 
@@ -61,17 +60,17 @@ DEVICE Lanes over_lines(Lanes value, Combine combine) {
 template <class Combine>
 DEVICE void reduce_block(double value, double* result, Combine combine) {
   __shared__ double scratch[THREADS];
-  constexpr int GROUPS = THREADS < 16 ? THREADS : 16;
+  constexpr int TEAMS = THREADS < 16 ? THREADS : 16;
   const int thread = thread_index();
   scratch[thread] = value;
   barrier();
-  if (thread < GROUPS) {
-    for (int other = thread + GROUPS; other < THREADS; other += GROUPS) value = combine(value, scratch[other]);
+  if (thread < TEAMS) {
+    for (int other = thread + TEAMS; other < THREADS; other += TEAMS) value = combine(value, scratch[other]);
     scratch[thread] = value;
   }
   barrier();
   if (thread == 0) {
-    UNROLL for (int group = 1; group < GROUPS; ++group) value = combine(value, scratch[group]);
+    UNROLL for (int team = 1; team < TEAMS; ++team) value = combine(value, scratch[team]);
     *result = value;
   }
   barrier();

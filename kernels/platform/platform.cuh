@@ -36,6 +36,13 @@ DEVICE Rows<T> rows_of(T* array, Offset block, int rows_per_block) {
   SHARED_MEMORY real name##_memory[(count) * LANES]; \
   const Rows<real> name { name##_memory }
 
+// Gathers values[indices[lane]].
+DEVICE Lanes gather_lanes(const real* values, const int* indices) {
+  Lanes result{};
+  FOR(own, OWN_LANES) set_lane(result, own, values[indices[first_lane() + own]]);
+  return result;
+}
+
 DEVICE Lanes minimum(Lanes a, Lanes b) { return a < b ? a : b; }
 DEVICE Lanes maximum(Lanes a, Lanes b) { return a > b ? a : b; }
 

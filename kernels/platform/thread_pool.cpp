@@ -1,7 +1,7 @@
 // The threads of the cpu back end. Plain pthreads, because not every compiler that we accept has OpenMP.
 //
-// Threads claim chunks of blocks from one counter, and the caller claims too. So a launch never waits for a
-// worker that is asleep or has lost its core.
+// Each thread, the caller too, has its own part of the blocks, which so stays in its cache from launch to launch.
+// When that is done it claims chunks of the others' parts: a launch never waits for a worker that has no core.
 
 #include <pthread.h>
 #include <sched.h>
@@ -13,18 +13,24 @@ namespace {
 
 using BlockRange = void (*)(void* closure, int begin, int end);
 
-constexpr int CHUNKS_PER_THREAD = 16;
+constexpr int CHUNKS_PER_THREAD = 32;
 constexpr int SMALLEST_CHUNK = 16;  // blocks; less work than this costs more to hand over than to do
 constexpr int SPINS_BEFORE_SLEEP = 20000;  // outlasts the Python code between two launches
 
+struct Part {
+  char own_cache_line[124];
+  int unclaimed;  // chunks
+};
+
 struct Pool {
-  int unclaimed, unfinished, sleepers, closed, references;
+  int launches, unfinished, sleepers, closed, references;
   int threads, started;
   BlockRange range;
   void* closure;
-  int blocks, chunks;
+  int blocks, chunks;  // `chunks` for each part
   pthread_mutex_t mutex;
   pthread_cond_t work_arrived;
+  Part* parts;  // one for each thread, just behind the pool
 };
 
 int load(const int& value) { return __atomic_load_n(&value, __ATOMIC_SEQ_CST); }
@@ -49,18 +55,18 @@ struct FlushSubnormals {
 #endif
 };
 
-bool run_one_chunk(Pool* pool) {
-  int left = load(pool->unclaimed);
-  while (left > 0) {
-    if (!__atomic_compare_exchange_n(&pool->unclaimed, &left, left - 1, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST))
-      continue;
-    // The launch cannot end while this chunk is unfinished, so its description is safe to read.
-    const long long chunk = pool->chunks - left;
-    pool->range(pool->closure, chunk * pool->blocks / pool->chunks, (chunk + 1) * pool->blocks / pool->chunks);
-    add(pool->unfinished, -1);
-    return true;
+void run_chunks(Pool* pool, int thread) {
+  for (int turn = 0; turn < pool->threads; ++turn) {
+    const int part = (thread + turn) % pool->threads;
+    int& unclaimed = pool->parts[part].unclaimed;
+    for (int left; (left = load(unclaimed)) > 0;) {
+      if (!__atomic_compare_exchange_n(&unclaimed, &left, left - 1, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) continue;
+      // The launch cannot end while this chunk is unfinished, so its description is safe to read.
+      const long long chunk = (part + 1) * pool->chunks - left, chunks = pool->threads * pool->chunks;
+      pool->range(pool->closure, chunk * pool->blocks / chunks, (chunk + 1) * pool->blocks / chunks);
+      add(pool->unfinished, -1);
+    }
   }
-  return false;
 }
 
 void wake_workers(Pool* pool) {
@@ -77,15 +83,18 @@ void release(Pool* pool) {
 void* work(void* argument) {
   Pool* pool = static_cast<Pool*>(argument);
   const FlushSubnormals flush;
-  for (int spins = 0; !load(pool->closed); ++spins) {
-    if (run_one_chunk(pool)) {
+  const int thread = add(pool->started, 1) - 1;
+  for (int spins = 0, seen = 0; !load(pool->closed); ++spins) {
+    if (load(pool->launches) != seen) {
+      seen = load(pool->launches);
+      run_chunks(pool, thread);
       spins = 0;
     } else if (spins < SPINS_BEFORE_SLEEP) {
       pause_briefly(spins);
     } else {
       pthread_mutex_lock(&pool->mutex);
       add(pool->sleepers, 1);
-      while (load(pool->unclaimed) == 0 && !load(pool->closed)) pthread_cond_wait(&pool->work_arrived, &pool->mutex);
+      while (load(pool->launches) == seen && !load(pool->closed)) pthread_cond_wait(&pool->work_arrived, &pool->mutex);
       add(pool->sleepers, -1);
       pthread_mutex_unlock(&pool->mutex);
       spins = 0;
@@ -108,7 +117,8 @@ void start_workers(Pool* pool) {
 }  // namespace
 
 EXPORT Pool* pool_create(int threads) {
-  Pool* pool = static_cast<Pool*>(calloc(1, sizeof(Pool)));
+  Pool* pool = static_cast<Pool*>(calloc(1, sizeof(Pool) + threads * sizeof(Part)));
+  pool->parts = reinterpret_cast<Part*>(pool + 1);
   pool->threads = threads;
   pool->references = 1;
   pthread_mutex_init(&pool->mutex, nullptr);
@@ -124,18 +134,18 @@ EXPORT void pool_close(Pool* pool) {
 
 EXPORT void pool_run(Pool* pool, BlockRange range, void* closure, int blocks) {
   const FlushSubnormals flush;
-  const int most = pool->threads * CHUNKS_PER_THREAD;
-  const int chunks = blocks / SMALLEST_CHUNK < most ? blocks / SMALLEST_CHUNK : most;
-  if (pool->threads == 1 || chunks < 2) return range(closure, 0, blocks);
+  if (pool->threads == 1 || blocks < 2 * SMALLEST_CHUNK) return range(closure, 0, blocks);
 
-  if (!pool->started) start_workers(pool);
+  if (!load(pool->started)) start_workers(pool);
   pool->range = range;
   pool->closure = closure;
   pool->blocks = blocks;
-  pool->chunks = chunks;
-  store(pool->unfinished, chunks);
-  store(pool->unclaimed, chunks);
+  const int fitting = 1 + blocks / pool->threads / SMALLEST_CHUNK;
+  pool->chunks = fitting < CHUNKS_PER_THREAD ? fitting : CHUNKS_PER_THREAD;
+  store(pool->unfinished, pool->threads * pool->chunks);
+  for (Part* part = pool->parts; part < pool->parts + pool->threads; ++part) store(part->unclaimed, pool->chunks);
+  store(pool->launches, load(pool->launches) % (1 << 30) + 1);
   wake_workers(pool);
-  while (run_one_chunk(pool)) {}
+  run_chunks(pool, 0);
   for (int spins = 0; load(pool->unfinished) > 0; ++spins) pause_briefly(spins);
 }

@@ -9,46 +9,70 @@ from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.scheme.coarse import CoarseSpace
 
 
-def _padded_rows(matrix: sparse.csr_array, values: np.ndarray, filler: int | np.ndarray) -> np.ndarray:
-    """`values`, one for each stored entry of `matrix`, as [entry][row]."""
+def _padded_rows(matrix: sparse.csr_array, values: np.ndarray, filler: int, lanes: int) -> np.ndarray:
+    """`values`, one for each stored entry of `matrix`, as [group][entry][lane]."""
     counts = np.diff(matrix.indptr)
-    table = np.empty((counts.max(), len(counts)), values.dtype)
-    for k, column in enumerate(table):
-        column[:] = np.where(k < counts, values.take(matrix.indptr[:-1] + k, mode="clip"), filler)
+    table = np.empty((-(-len(counts) // lanes), counts.max(), lanes), values.dtype)
+    for k in range(counts.max()):
+        table[:, k] = _in_groups(np.where(k < counts, values.take(matrix.indptr[:-1] + k, mode="clip"), filler), filler, lanes)
     return table
 
 
+def _in_groups(values: np.ndarray, filler: int, lanes: int) -> np.ndarray:
+    return np.pad(values, (0, -len(values) % lanes), constant_values=filler).reshape(-1, lanes)
+
+
+def _matrix_argument(work: Workspace, coarse: CoarseSpace, lanes: int) -> dict:
+    """`CoarseMatrix` of kernels/sigma_coarse.cu."""
+    dtype, matrix = work.space.dtype, coarse.matrix
+    columns = _padded_rows(matrix, matrix.indices.astype(np.int32), 0, lanes)
+    entries = _padded_rows(matrix, matrix.data.astype(dtype), 0, lanes)
+    rows = np.arange(len(columns) * lanes, dtype=np.int32).reshape(-1, lanes)
+    # Any full row will do as the stencil, but one well inside the mesh is likeliest to be like the others.
+    full = np.flatnonzero(np.diff(matrix.indptr) == columns.shape[1])
+    group, lane = divmod(int(full[int(0.382 * len(full))]), lanes)
+    offsets, stencil = columns[group, :, lane] - rows[group, lane], entries[group, :, lane].copy()
+    differs = np.zeros(len(columns), bool)
+    for k, (offset, entry) in enumerate(zip(offsets, stencil, strict=True)):
+        unlike = (columns[:, k] != rows + offset) | (abs(entries[:, k] - entry) > 1e-14 * abs(stencil).max())
+        differs |= unlike.any(axis=1)
+    arrays = {
+        "stored": np.where(differs, np.cumsum(differs) - 1, -1).astype(np.int32),
+        "columns": columns[differs],
+        "entries": entries[differs],
+        "stencil_offsets": offsets,
+        "stencil_entries": stencil,
+        "inverse_diagonal": _in_groups(1 / coarse.diagonal, 0, lanes).astype(dtype),
+        "shares": _in_groups(coarse.shares, 0, lanes).astype(dtype),
+    }
+    return {name: work.device.upload(array) for name, array in arrays.items()} | {"groups": len(columns), "width": len(stencil)}
+
+
 class CoarseSolver:
-    def __init__(self, work: Workspace, coarse: CoarseSpace, corners: Array, partials: dict, product_row: int) -> None:
+    def __init__(self, work: Workspace, coarse: CoarseSpace, partials: dict, product_row: int) -> None:
         device, layout, dtype = work.device, work.layout, work.space.dtype
-        self._blocks = coarse_blocks(work, coarse)
+        self._blocks, lanes = coarse_blocks(work, coarse), work.program.variant.list_lanes
+        groups = -(-coarse.size // lanes)
         self._iterations = coarse.iterations
-        self._residual, *self._iterates = (device.zeros(coarse.size, dtype) for _ in range(3))
+        self._residual, *self._iterates = (device.zeros(groups * lanes, dtype) for _ in range(3))
         self.solution = self._iterates[len(self._iterations) % 2]
 
         vertices = coarse.corner_vertices[np.maximum(layout.elements, 0)].transpose(0, 2, 1)
         self.corner_vertices = device.upload(vertices)
         slots = np.flatnonzero(np.broadcast_to(layout.live[:, None], vertices.shape)).astype(np.int32)
         meeting = sparse.csr_array((np.ones(len(slots), np.int8), (vertices.ravel()[slots], slots)))
-        corner_slots = _padded_rows(meeting, meeting.indices.astype(np.int32), -1)
+        corner_slots = _padded_rows(meeting, meeting.indices.astype(np.int32), vertices.size, lanes)
+        self.corners = device.zeros(vertices.size + 1, dtype)
         self._gather = work.kernel(
             "gather_corners",
-            vertices=coarse.size,
-            width=len(corner_slots),
+            groups=groups,
+            width=corner_slots.shape[1],
             corner_slots=device.upload(corner_slots),
-            corners=corners,
+            corners=self.corners,
             residual=self._residual,
         )
 
-        columns = _padded_rows(coarse.matrix, coarse.matrix.indices.astype(np.int32), np.arange(coarse.size))
-        matrix = {
-            "columns": device.upload(columns),
-            "entries": device.upload(_padded_rows(coarse.matrix, coarse.matrix.data.astype(dtype), 0)),
-            "inverse_diagonal": device.upload((1 / coarse.diagonal).astype(dtype)),
-            "shares": device.upload(coarse.shares.astype(dtype)),
-            "vertices": coarse.size,
-            "width": len(columns),
-        }
+        matrix = _matrix_argument(work, coarse, lanes)
         step = work.kernel(
             "chebyshev_step", matrix=matrix, residual=self._residual, product_row=product_row, partials=partials
         )
@@ -83,4 +107,5 @@ class CoarseSolver:
 
 
 def coarse_blocks(work: Workspace, coarse: CoarseSpace) -> int:
-    return -(-coarse.size // work.program.variant.items)
+    variant = work.program.variant
+    return -(-coarse.size // (variant.groups * variant.list_lanes))

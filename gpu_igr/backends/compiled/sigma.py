@@ -31,8 +31,7 @@ class CompiledSigmaSystem(SigmaSystem):
             return np.hstack([row.reshape(len(elements), -1) for row in rows])
 
         first = space.elements[:1]
-        corners = work.new_rows(2**space.dim)
-        self._coarse = CoarseSolver(work, coarse, corners, self._sums.partials, product_row=SUMS - 1)
+        self._coarse = CoarseSolver(work, coarse, self._sums.partials, product_row=SUMS - 1)
         shared = {
             "screening": {"per_node": work.if_curved(space.screening), "constant": space.screening(first).flat[0]},
             "metrics": work.if_curved(metrics),
@@ -54,7 +53,7 @@ class CompiledSigmaSystem(SigmaSystem):
             block_scales=work.if_curved(space.block_scales, axis=1),
             direction=self._direction,
             product=self._product,
-            corners=corners,
+            corners=self._coarse.corners,
             **shared,
         )
         self._new_direction = work.kernel(

@@ -20,8 +20,7 @@ from gpu_igr.scheme.element_modes import element_modes, penalty_weights
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
 LIST_MODULES = ("reduce", "sigma_coarse")  # work on plain lists, not on blocks of elements
-GPU_LIST_THREADS = 256
-CPU_LIST_ITEMS = 64
+WARP = 32
 
 
 @dataclass(frozen=True)
@@ -69,14 +68,19 @@ class Variant:
         return ["flow_stage", "flow_ports", "flow_survey", *extra.get(self.shocks, []), "reduce"]
 
     @property
-    def items(self) -> int:
-        """The entries of a plain list that one block takes."""
-        return GPU_LIST_THREADS if self.on_gpu else CPU_LIST_ITEMS
+    def list_lanes(self) -> int:
+        """The entries in a group of a plain list."""
+        return WARP if self.on_gpu else self.lanes
+
+    @property
+    def groups(self) -> int:
+        """The groups of a plain list that one block takes."""
+        return 8 if self.on_gpu else 32
 
     def block_shape(self, module: str) -> tuple[int, int]:
         """(LANES, LINES): on a GPU, the threads of a block."""
         if module in LIST_MODULES:
-            return (GPU_LIST_THREADS if self.on_gpu else self.lanes), 1
+            return self.list_lanes, self.groups
         return self.lanes, (self.degree + 1) ** (self.dim - 1)
 
 
@@ -113,7 +117,7 @@ def module_source(variant: Variant, module: str) -> str:
         "ON_GPU": variant.on_gpu,
         "LANES": lanes,
         "LINES": lines,
-        "ITEMS": variant.items,
+        "GROUPS": variant.groups,
         "REAL_BYTES": dtype.itemsize,
         "VECTOR_BYTES": lanes * dtype.itemsize,
         "DIM": variant.dim,
@@ -142,18 +146,21 @@ def module_source(variant: Variant, module: str) -> str:
 def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
     basis, quadrature = gauss_basis(degree), gauss_basis(points - 1)
     eigenvalues, modes = element_modes(basis)
-    weighted = quadrature.weights / basis.weights[:, None]
+    weighted, lift = quadrature.weights / basis.weights[:, None], basis.ends / basis.weights
+    # A polynomial at a checked point is within this share of its nodal range beyond that range.
+    lebesgue = abs(basis.ends).sum(axis=1).max() * abs(basis.at(quadrature.nodes)).sum(axis=1).max()
     tables = {
+        "OVERSHOOT": np.array([(lebesgue - 1) / 2]),
         "NODE": basis.nodes,
         "WEIGHT": basis.weights,
         "DERIVATIVE": basis.derivative,
         "WEIGHTED_TRANSPOSE": basis.derivative.T * basis.weights,
         "END": basis.ends,
-        "LIFT": basis.ends / basis.weights,
+        "LIFT": lift,
         "PENALTY": penalty_weights(basis),
         "TO_QUADRATURE": basis.at(quadrature.nodes),
         "FROM_QUADRATURE": basis.at(quadrature.nodes).T * weighted,
-        "WEAK_DERIVATIVE": basis.at(quadrature.nodes, derivative=1).T * weighted,
+        "WEAK_FORM": np.column_stack([lift[0], basis.at(quadrature.nodes, derivative=1).T * weighted, -lift[1]]),
         "HAT": hats(basis.nodes).T,
         "EIGENVALUE": eigenvalues,
         "TO_MODES": modes.T,
