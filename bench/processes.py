@@ -23,7 +23,9 @@ class Finished(NamedTuple):
 
 def timed(*command: str, **environment: str) -> Finished:
     started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | environment) as process:
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    ) as process:
         assert process.stdout
         output = process.stdout.read()
         _, status, usage = os.wait4(process.pid, 0)
@@ -36,4 +38,13 @@ def run_blast(cells: int, steps: int, *options: str, launcher: tuple[str, ...] =
     dt = 0.02 / cells
     settings = (f"mesh.cells=[{cells},{cells}]", f"time.dt={dt}", f"time.end={steps * dt}")
     with tempfile.TemporaryDirectory() as folder:
-        return timed(*launcher, *COMMAND, "run", "blast_2d", "--backend=cpu", f"--out={folder}", *(f"--set={one}" for one in settings), *options)
+        return timed(
+            *launcher,
+            *COMMAND,
+            "run",
+            "blast_2d",
+            "--backend=cpu",
+            f"--out={folder}",
+            *(f"--set={one}" for one in settings),
+            *options,
+        )

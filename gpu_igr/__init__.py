@@ -7,13 +7,24 @@ from gpu_igr.errors import CaseError, OutputError, SimulationError
 
 if TYPE_CHECKING:
     from gpu_igr.case import Case, load_case
-    from gpu_igr.output.snapshot import Snapshot, open_snapshot
     from gpu_igr.output.plots import save_picture
+    from gpu_igr.output.snapshot import Snapshot, open_snapshot
     from gpu_igr.run.driver import run_case
     from gpu_igr.simulation import Simulation
 
 __version__ = "0.1.0"
-__all__ = ["Case", "CaseError", "Simulation", "SimulationError", "Snapshot", "load_case", "open_snapshot", "run_case", "save_picture", "OutputError"]
+__all__ = [
+    "Case",
+    "CaseError",
+    "OutputError",
+    "Simulation",
+    "SimulationError",
+    "Snapshot",
+    "load_case",
+    "open_snapshot",
+    "run_case",
+    "save_picture",
+]
 
 # Imported on first use, so that `gpu-igr --help` does not wait for NumPy, SciPy and h5py.
 _HOMES = {

@@ -1,8 +1,8 @@
 """A flow field at one time, whether it lives on a device or in a file."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np

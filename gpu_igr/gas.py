@@ -48,7 +48,9 @@ class Gas:
     def total_pressure(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """P + Σ"""
         pressure = self.pressure(state)
-        return np.clip(pressure + sigma, 0, self.pressure_cap * pressure) if self.bounded else pressure + sigma
+        return (
+            np.clip(pressure + sigma, 0, self.pressure_cap * pressure) if self.bounded else pressure + sigma
+        )
 
     def signal_speed(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """The speed of sound as the numerical fluxes take it."""

@@ -31,31 +31,44 @@ def checked_fields(fields: Iterable[str] | None, known: Iterable[str] = SAMPLED)
 
 
 @np.errstate(all="ignore")
-def derive(gas: Gas, state: np.ndarray, sigma: np.ndarray, gradient: np.ndarray | None = None) -> dict[str, np.ndarray]:
+def derive(
+    gas: Gas, state: np.ndarray, sigma: np.ndarray, gradient: np.ndarray | None = None
+) -> dict[str, np.ndarray]:
     """The sampled quantities. `gradient` is that of the state, as (direction, variable, ...)."""
     rho, pressure, zero = state[0], gas.pressure(state), np.zeros_like(state[0])
     u, v = (*gas.velocity(state), zero)[:2]
     values = {"rho": rho, "u": u, "v": v, "p": pressure, "energy": gas.energy(state), "sigma": sigma}
-    values |= {"momentum_x": rho * u, "momentum_y": rho * v, "internal_energy": pressure / ((gas.gamma - 1) * rho)}
+    values |= {
+        "momentum_x": rho * u,
+        "momentum_y": rho * v,
+        "internal_energy": pressure / ((gas.gamma - 1) * rho),
+    }
     values["mach"] = np.hypot(u, v) / gas.sound_speed(state)
     if gradient is not None:
         values["density_gradient"] = np.linalg.norm(gradient[:, 0], axis=0)
         values["vorticity"] = zero
         if gas.dim == 2:
-            values["vorticity"] = (gradient[0, 2] - v * gradient[0, 0] - gradient[1, 1] + u * gradient[1, 0]) / rho
+            values["vorticity"] = (
+                gradient[0, 2] - v * gradient[0, 0] - gradient[1, 1] + u * gradient[1, 0]
+            ) / rho
     return values
 
 
-def on_grid(flow: "Flow", elements: np.ndarray, axes: list[np.ndarray], gradients: bool = False) -> dict[str, np.ndarray]:
+def on_grid(
+    flow: "Flow", elements: np.ndarray, axes: list[np.ndarray], gradients: bool = False
+) -> dict[str, np.ndarray]:
     """The quantities on one reference grid in each of some of `flow.elements`."""
     basis, state = gauss_basis(flow.case.scheme.degree), flow.read_state(elements).astype(np.float64)
     values, gradient = [basis.at(axis) for axis in axes], None
     if gradients:
         slopes = [
-            along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], state) for d in range(len(axes))
+            along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], state)
+            for d in range(len(axes))
         ]
         gradient = _physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes))
-    return derive(flow.case.gas_law, along_each(values, state), along_each(values, flow.read_sigma(elements)), gradient)
+    return derive(
+        flow.case.gas_law, along_each(values, state), along_each(values, flow.read_sigma(elements)), gradient
+    )
 
 
 def _physical_gradient(slopes: np.ndarray, tangents: np.ndarray) -> np.ndarray:
@@ -76,10 +89,14 @@ def sample(flow: "Flow", points: ArrayLike, fields: Iterable[str] | None) -> dic
     return sample_located(flow, *flow.mesh.locate(places), checked_fields(fields))
 
 
-def sample_located(flow: "Flow", elements: np.ndarray, reference: np.ndarray, fields: list[str]) -> dict[str, np.ndarray]:
+def sample_located(
+    flow: "Flow", elements: np.ndarray, reference: np.ndarray, fields: list[str]
+) -> dict[str, np.ndarray]:
     mesh, nodes = flow.mesh, gauss_basis(flow.case.scheme.degree).nodes
     gradients, values = bool(NEED_GRADIENTS & set(fields)), np.zeros((len(fields), len(elements)))
-    own = np.flatnonzero(flow.elements.take(np.searchsorted(flow.elements, elements), mode="clip") == elements)
+    own = np.flatnonzero(
+        flow.elements.take(np.searchsorted(flow.elements, elements), mode="clip") == elements
+    )
     own = own[np.argsort(elements[own], kind="stable")]
     for chunk in chunks(len(own), len(nodes)):
         chosen = own[chunk]
@@ -88,11 +105,17 @@ def sample_located(flow: "Flow", elements: np.ndarray, reference: np.ndarray, fi
         state, *slopes = at_points(flow.read_state(distinct)[:, index], nodes, xi, gradients)
         if gradients:
             if isinstance(mesh, QuadMesh):
-                tangents = np.stack(at_points(mesh.nodes[:, elements[chosen]], equally_spaced(mesh.order), xi, True)[1:], 1)
+                tangents = np.stack(
+                    at_points(mesh.nodes[:, elements[chosen]], equally_spaced(mesh.order), xi, True)[1:], 1
+                )
             else:
-                tangents = mesh.tangents(elements[chosen], [np.zeros(1)] * mesh.dim).reshape(mesh.dim, mesh.dim, -1)
+                tangents = mesh.tangents(elements[chosen], [np.zeros(1)] * mesh.dim).reshape(
+                    mesh.dim, mesh.dim, -1
+                )
             gradient = _physical_gradient(np.stack(slopes), tangents)
-        derived = derive(flow.case.gas_law, state, at_points(flow.read_sigma(distinct)[index], nodes, xi)[0], gradient)
+        derived = derive(
+            flow.case.gas_law, state, at_points(flow.read_sigma(distinct)[index], nodes, xi)[0], gradient
+        )
         for row, name in zip(values, fields, strict=True):
             row[chosen] = derived[name]
     values = flow.communicator.sum(values)
@@ -119,20 +142,26 @@ class BoundaryForce:
     def __init__(self, flow: "Flow", name: str, key: str = "boundary_force") -> None:
         mesh, basis = flow.mesh, gauss_basis(flow.case.scheme.degree)
         names = boundaries_named(name, mesh.boundary_names, mesh.boundary_aliases, key)
-        chosen = np.isin(mesh.neighbours(flow.elements).boundary, [mesh.boundary_names.index(one) for one in names])
+        chosen = np.isin(
+            mesh.neighbours(flow.elements).boundary, [mesh.boundary_names.index(one) for one in names]
+        )
         if not flow.communicator.sum(np.array([chosen.sum()]))[0]:
             raise CaseError(f"{key}: the boundary {name} is periodic, so no force acts on it.")
         self._flow, self._faces = flow, []
         for face in np.flatnonzero(chosen.any(axis=0)):
             elements, axes = flow.elements[chosen[:, face]], face_axes(face, basis.nodes, mesh.dim)
             outward = (2 * (face % 2) - 1) * cofactors_of(mesh.tangents(elements, axes))[0][face // 2]
-            weighted = outward.reshape(mesh.dim, len(elements), -1) * tensor_weights(basis.weights, mesh.dim - 1)
+            weighted = outward.reshape(mesh.dim, len(elements), -1) * tensor_weights(
+                basis.weights, mesh.dim - 1
+            )
             self._faces.append((elements, axes, weighted.reshape(mesh.dim, -1)))
 
     def __call__(self) -> np.ndarray:
         flow, force = self._flow, np.zeros(self._flow.mesh.dim)
         for elements, axes, areas in self._faces:
             to_face = [gauss_basis(flow.case.scheme.degree).at(axis) for axis in axes]
-            state, sigma = (along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma))
+            state, sigma = (
+                along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma)
+            )
             force += areas @ flow.case.gas_law.total_pressure(state, sigma).ravel()
         return flow.communicator.sum(force)

@@ -92,7 +92,9 @@ class Simulation(Flow):
             raise CaseError(f"Cannot step to t = {until:g}: the simulation is already at t = {self.time:g}.")
         self.stepper.step(until)
 
-    def advance(self, until: float | None = None, callback: Callable[["Simulation"], Any] | None = None) -> None:
+    def advance(
+        self, until: float | None = None, callback: Callable[["Simulation"], Any] | None = None
+    ) -> None:
         """Run to `until`, by default time.end. `callback(self)` follows each step; a true result stops."""
         until = self.case.time.end if until is None else float(until)
         if not math.isfinite(until) or until < self.time * (1 - 1e-12):
@@ -159,7 +161,10 @@ class Simulation(Flow):
             )
         own, stored = self.mesh.arrays(), flow.mesh.arrays()
         if own.keys() != stored.keys() or not all(
-            own[key].shape == stored[key].shape and np.allclose(own[key], stored[key], rtol=1e-9, atol=1e-9 * self.discretization.smallest_width)
+            own[key].shape == stored[key].shape
+            and np.allclose(own[key], stored[key], rtol=1e-9, atol=1e-9 * self.discretization.smallest_width)
             for key in own
         ):
-            raise CaseError("Cannot resume: the snapshot has another mesh. To start a new run from it, set initial.snapshot.")
+            raise CaseError(
+                "Cannot resume: the snapshot has another mesh. To start a new run from it, set initial.snapshot."
+            )

@@ -45,6 +45,11 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
   const StageInput input{state, sigma_now, sigma_before, lead};
   const Rows<real> stored = rows_of(traces, port, TRACE_ROWS);
   FOR_LINES(line, FLUX_LINES) {
+    if constexpr (CURVED) {
+      if (face == 1) prefetch_share(block + 1, STATE_ROWS, line, state);
+      prefetch_share(port + FACES, TRACE_ROWS, line, traces);
+      if (IGR && face == 0) prefetch_share(block + 1, NODES, line, sigma_now, sigma_before);
+    }
     State record{};
     for_directions([&](auto along) {
       constexpr int D = decltype(along)::value;

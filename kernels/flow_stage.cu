@@ -98,14 +98,17 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
        const real* start, real weight, real dt, real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   SHARED_ROWS(work, STATE_ROWS);
+  const Offset ahead = block_ahead(grid, block);
   flux_divergence(grid, gas, normals, {state, sigma_now, sigma_before, lead}, traces, block, work, [&](int d, int line) {
     if (d == 0) {
-      const Offset ahead = block_ahead(grid, block);
-      prefetch_share(state, ahead, STATE_ROWS, line);
-      if constexpr (IGR) prefetch_share(sigma_now, ahead, NODES, line), prefetch_share(sigma_before, ahead, NODES, line);
+      prefetch_share(ahead, STATE_ROWS, line, state);
+      if constexpr (IGR) prefetch_share(ahead, NODES, line, sigma_now, sigma_before);
+      if constexpr (CURVED) prefetch_share(ahead + RECORDS_AHEAD, FACES * TRACE_ROWS, line, traces);
+      if constexpr (CURVED) prefetch_share(ahead, FACES * DIM * FLUX_LINES, line, normals.faces);
     } else {
-      prefetch_share(start, block, STATE_ROWS, line);
-      prefetch_share(target, block, STATE_ROWS, line);
+      prefetch_share(block, STATE_ROWS, line, start, target);
+      if constexpr (CURVED) prefetch_share(ahead, DIM * DIM * NODES, line, grid.cofactors);
+      if constexpr (CURVED) prefetch_share(ahead, NODES, line, grid.inverse_jacobians);
     }
   });
 

@@ -39,15 +39,19 @@ DEVICE void for_directions(Body body) {
 // Point i of a line in direction d, on a grid of `size` points a direction.
 DEVICE int node_of(int d, int line, int i, int size = N) { return d == 0 ? line * size + i : i * size + line; }
 
-// Asks for one line's share of a block that will be needed soon.
-DEVICE void prefetch_share(const real* array, Offset block, int rows_per_block, int line) {
-  const int share = rows_per_block / LINES * LANES;
-  prefetch(array + (block * LINES + line) * share, share);
+// Asks for one line's share of a block that will be needed soon, in each of some arrays.
+template <class... Arrays>
+DEVICE void prefetch_share(Offset block, int rows_per_block, int line, Arrays... arrays) {
+  const int share = (rows_per_block + LINES - 1) / LINES * LANES;
+  (prefetch(arrays + block * rows_per_block * LANES + line * share, share), ...);
 }
+
+// On a curved mesh most neighbours are within this many blocks, so port records are asked for that early.
+constexpr int RECORDS_AHEAD = 16;
 
 // The neighbour that the order of the blocks has not yet brought into the cache.
 DEVICE Offset block_ahead(const Grid& grid, Offset block) {
-  const int link = grid.links[block * FACES + FACES - 1];
+  const int link = CURVED ? -1 : grid.links[block * FACES + FACES - 1];
   return link < 0 ? block + 1 : link;
 }
 

@@ -35,12 +35,8 @@ KERNEL(apply_sigma, Grid grid, Screening screening, int first_block, const real*
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last: its stores are contiguous
     FOR_LINES(line, LINES) {
-      if (D == DIM - 1) {
-        prefetch_share(product, block, NODES, line);
-      } else {
-        const Offset ahead = block_ahead(grid, block) + 1;
-        prefetch_share(vector, ahead, NODES, line), prefetch_share(inverse_density, ahead, NODES, line);
-      }
+      if (D == DIM - 1) prefetch_share(block, NODES, line, product);
+      else prefetch_share(block_ahead(grid, block) + 1, NODES, line, vector, inverse_density);
       const SigmaLine own(vector, inverse_density, block, D, line);
       FaceTerms faces;
       FOR(side, 2) {

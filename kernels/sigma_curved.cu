@@ -29,15 +29,18 @@ KERNEL(publish_sigma, const real* metrics, const real* inverse_density, const re
   };
 
   FOR_LINES(line, LINES) {
-    Lanes values[N];
+    prefetch_share(block + 2, NODES, line, vector, inverse_density);
+    Lanes values[N], gradient[N];
     load_line(own, 1, line, values);
-    FOR(i, N) second.set(node_of(1, line, i), dot(DERIVATIVE[i], values));
+    differentiate(DERIVATIVE, values, gradient);
+    FOR(i, N) second.set(node_of(1, line, i), gradient[i]);
   }
   barrier();
   FOR_LINES(line, LINES) {
     Lanes values[N], fluxes[N];
     load_line(own, 0, line, values);
-    multiply(DERIVATIVE, values, fluxes);
+    differentiate(DERIVATIVE, values, fluxes);
+    prefetch_share(block + 2, METRIC_ROWS, line, metrics);
     FOR(i, N) {
       const int node = node_of(0, line, i);
       Lanes other = second[node];
@@ -52,6 +55,7 @@ KERNEL(publish_sigma, const real* metrics, const real* inverse_density, const re
     load_line(own, 1, line, values);
     load_line(second, 1, line, fluxes);
     publish(1, line, values, fluxes);
+    prefetch_share(block + 2, FACES * RECORD_ROWS, line, records);
   }
 }
 
@@ -77,6 +81,7 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
   FOR_LINES(line, LINES) {
     Lanes values[N];
     load_line(own, 1, line, values);
+    prefetch_share(block + 1, METRIC_ROWS, line, metrics);
     const FaceTerms faces = face_terms(grid, records, block, 1, line);
     FOR(i, N) {
       second.set(node_of(1, line, i), faces.lifted(dot(DERIVATIVE[i], values), i));
@@ -87,6 +92,7 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
   FOR_LINES(line, LINES) {
     Lanes values[N], fluxes[N];
     load_line(own, 0, line, values);
+    prefetch_share(block + 1, NODES, line, vector, inverse_density, screening.per_node, product);
     const FaceTerms faces = face_terms(grid, records, block, 0, line);
     FOR(i, N) {
       const int node = node_of(0, line, i);
@@ -107,6 +113,7 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
   FOR_LINES(line, LINES) {
     Lanes fluxes[N];
     load_line(second, 1, line, fluxes);
+    prefetch_share(block + RECORDS_AHEAD, FACES * RECORD_ROWS, line, records);
     FOR(i, N) {
       const int node = node_of(1, line, i);
       const Lanes value = live * (total[node] + WEIGHT[line] * dot(WEIGHTED_TRANSPOSE[i], fluxes));

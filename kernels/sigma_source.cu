@@ -54,9 +54,10 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, con
     barrier();
   }
   FOR_LINES(line, LINES) {
-    prefetch_share(state, block + 1, VARIABLES * NODES, line);
-    const real* const scalars[] = {newest, older, oldest, guess, inverse_density, root_density, source};
-    FOR(k, 7) prefetch_share(scalars[k], block + 1, NODES, line);
+    prefetch_share(block + 1, VARIABLES * NODES, line, state);
+    prefetch_share(block + 1, NODES, line, newest, older, oldest, guess, inverse_density, root_density, source);
+    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
+    if constexpr (CURVED) prefetch_share(block + 1, NODES, line, grid.inverse_jacobians, screening.per_node, sensor.width_squared);
     Lanes values[DIM][N];
     FOR(a, DIM) load_line(velocity.from(a * NODES), 0, line, values[a]);
     FOR(i, N) {

@@ -8,7 +8,11 @@ from clawpack import pyclaw, riemann
 
 job = dict(np.load(sys.argv[1]))
 solver = pyclaw.SharpClawSolver2D(riemann.euler_4wave_2D)
-solver.time_integrator, solver.cfl_desired, solver.cfl_max = "SSP104", float(job["cfl"]), 1.1 * float(job["cfl"])
+solver.time_integrator, solver.cfl_desired, solver.cfl_max = (
+    "SSP104",
+    float(job["cfl"]),
+    1.1 * float(job["cfl"]),
+)
 solver.all_bcs, solver.max_steps = pyclaw.BC.periodic, 10**6
 domain = pyclaw.Domain([float(job["lower"])] * 2, [float(job["upper"])] * 2, list(job["state"].shape[1:]))
 solution = pyclaw.Solution(4, domain)

@@ -47,9 +47,19 @@ class PyFR:
             {
                 "backend": {"precision": "double"},
                 "constants": {"gamma": 1.4},
-                "solver": {"system": "euler", "order": 3, "shock-capturing": "none" if entropy_filter is None else "entropy-filter"},
+                "solver": {
+                    "system": "euler",
+                    "order": 3,
+                    "shock-capturing": "none" if entropy_filter is None else "entropy-filter",
+                },
                 "solver-entropy-filter": entropy_filter or {},
-                "solver-time-integrator": {"scheme": scheme, "controller": "none", "tstart": 0, "tend": 1e6, "dt": dt},
+                "solver-time-integrator": {
+                    "scheme": scheme,
+                    "controller": "none",
+                    "tstart": 0,
+                    "tend": 1e6,
+                    "dt": dt,
+                },
                 "solver-interfaces": {"riemann-solver": flux},
                 "solver-interfaces-line": {"flux-pts": points},
                 "solver-elements-quad": {"soln-pts": points},

@@ -48,7 +48,9 @@ def build_and_weigh(build: Callable[[], Simulation], gpu: Device | None) -> tupl
 def measure(simulation: Simulation, steps: int) -> dict[str, Any]:
     """The median of some runs of steps; then one more, with the device stopped around each kernel."""
     before = simulation.sigma_iterations
-    result: dict[str, Any] = {"ns_per_point_step": statistics.median(time_steps(simulation, steps) for _ in range(REPEATS))}
+    result: dict[str, Any] = {
+        "ns_per_point_step": statistics.median(time_steps(simulation, steps) for _ in range(REPEATS))
+    }
     result["sigma_iterations_per_step"] = (simulation.sigma_iterations - before) / (REPEATS * steps)
     result["kernels"], result["traffic_bytes_per_point_step"] = {}, None
     if device := device_of(simulation):
@@ -56,7 +58,10 @@ def measure(simulation: Simulation, steps: int) -> dict[str, Any]:
         time_steps(simulation, steps)
         device.profile = None
         result["kernels"] = {
-            name: {"launches_per_step": launches / steps, "ns_per_point_step": 1e9 * seconds / (steps * simulation.n_points)}
+            name: {
+                "launches_per_step": launches / steps,
+                "ns_per_point_step": 1e9 * seconds / (steps * simulation.n_points),
+            }
             for name, (launches, seconds) in profile.items()
         }
         space = simulation.discretization
@@ -70,7 +75,10 @@ def measure(simulation: Simulation, steps: int) -> dict[str, Any]:
 def memory_bandwidth(device: Device | None, threads: int) -> float:
     """GB/s of a += b, which reads two arrays and writes one."""
     xp = device.xp if device else np
-    pairs = [[xp.zeros(BANDWIDTH_BYTES // 8 // threads, np.float64) + 1.0 for _ in range(2)] for _ in range(threads)]
+    pairs = [
+        [xp.zeros(BANDWIDTH_BYTES // 8 // threads, np.float64) + 1.0 for _ in range(2)]
+        for _ in range(threads)
+    ]
 
     def add(pair: list) -> None:
         pair[0] += pair[1]

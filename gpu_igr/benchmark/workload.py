@@ -21,7 +21,9 @@ STILL_SMOOTH = 0.02  # where a run without shock capturing starts
 
 def blast_case(cells: int, tile: int, overrides: Mapping[str, Any]) -> Case:
     side = cells / tile
-    return load_case("blast_2d", {**overrides, "mesh.cells": [cells, cells], "mesh.upper": [side, side], "time.end": 1e6})
+    return load_case(
+        "blast_2d", {**overrides, "mesh.cells": [cells, cells], "mesh.upper": [side, side], "time.end": 1e6}
+    )
 
 
 def developed_blast(tile: int, overrides: Mapping[str, Any], **backend: Any) -> Simulation:
@@ -49,4 +51,6 @@ class Tiled(Flow):
 
     def _originals(self, elements: np.ndarray) -> np.ndarray:
         assert isinstance(self.mesh, Box) and isinstance(self._tile.mesh, Box)
-        return np.ravel_multi_index(self.mesh.indices(elements), self._tile.mesh.cells, mode="wrap", order="F")
+        return np.ravel_multi_index(
+            self.mesh.indices(elements), self._tile.mesh.cells, mode="wrap", order="F"
+        )

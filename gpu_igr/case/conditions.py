@@ -33,11 +33,15 @@ def named_conditions(case: Case, names: Sequence[str], aliases: Aliases) -> dict
             for partner in boundaries_named(condition.partner, names, aliases, f"boundary.{name}.with"):
                 other = conditions.setdefault(partner, condition.model_copy(update={"partner": name}))
                 if other.type != "periodic":
-                    raise CaseError(f"boundary.{name} is periodic with {partner}, but that is a {other.type} boundary.")
+                    raise CaseError(
+                        f"boundary.{name} is periodic with {partner}, but that is a {other.type} boundary."
+                    )
     return conditions
 
 
-def boundary_conditions(case: Case, names: Sequence[str], aliases: Aliases, optional: Sequence[str] = ()) -> dict[str, Boundary]:
+def boundary_conditions(
+    case: Case, names: Sequence[str], aliases: Aliases, optional: Sequence[str] = ()
+) -> dict[str, Boundary]:
     """The condition of each of `names`. The `optional` ones have no faces, so they need none."""
     conditions, default = named_conditions(case, names, aliases), case.boundary.get("default")
     missing = [name for name in names if name not in conditions and name not in optional]

@@ -20,7 +20,9 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         bad = ~good & used
         if bad.any():
             wanted = "finite" if least == -np.inf else "positive and finite"
-            raise CaseError(f"{key} is {values[bad][0]:.6g} at {describe_point(points[:, bad][:, 0])}; it must be {wanted}.")
+            raise CaseError(
+                f"{key} is {values[bad][0]:.6g} at {describe_point(points[:, bad][:, 0])}; it must be {wanted}."
+            )
         return np.where(good, values, 1.0)
 
     def state_of(table: Primitives, prefix: str, inherited: list, used: Any) -> np.ndarray:
@@ -28,7 +30,9 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         rho, *velocity, pressure = (
             np.broadcast_to(before, shape)
             if getattr(table, key) is None or (key == "p" and gas.isentropic)
-            else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
+            else values_of(
+                getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf
+            )
             for key, before in zip(keys, inherited, strict=True)
         )
         return gas.conserved(rho, np.stack(velocity), pressure)

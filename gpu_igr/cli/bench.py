@@ -17,10 +17,14 @@ def bench(
     precision: Annotated[str, typer.Option(help="float64, float32 or both.")] = "float64,float32",
     settings: Settings = None,
     steps: Annotated[int, typer.Option(min=1, help="In each of three timed runs.")] = 10,
-    tile: Annotated[int, typer.Option(min=8, help="Cells a side of the blast that is copied across the mesh.")] = 64,
+    tile: Annotated[
+        int, typer.Option(min=8, help="Cells a side of the blast that is copied across the mesh.")
+    ] = 64,
     threads: Threads = None,
     device: Device = None,
-    out: Annotated[Path, typer.Option("--out", "--json", "-o", help="Where the results go.")] = Path("bench.json"),
+    out: Annotated[Path, typer.Option("--out", "--json", "-o", help="Where the results go.")] = Path(
+        "bench.json"
+    ),
 ) -> None:
     """Measure throughput on the 2D blast, after its shock has formed. Compilation is not timed."""
     import json
@@ -43,20 +47,40 @@ def bench(
     cases = [[workload.blast_case(size, tile, overrides) for size in sizes] for overrides in sweep]
     choice = choose_backend(backend, threads, device, ranks)
     gpu = choice.device if choice.name == "cuda" else None
-    options: dict[str, Any] = {"backend": choice.name, "threads": choice.threads, "device": getattr(gpu, "number", None)}
+    options: dict[str, Any] = {
+        "backend": choice.name,
+        "threads": choice.threads,
+        "device": getattr(gpu, "number", None),
+    }
     bandwidth = timing.memory_bandwidth(choice.device, choice.threads)
     say(f"{choice.note}\nMeasured memory bandwidth: {bandwidth:.1f} GB/s\n{HEADER}")
 
     runs: list[dict[str, Any]] = []
-    report = {"machine": describe_machine(), "backend": choice.note, "ranks": ranks.size, "bandwidth_gb_s": bandwidth, "runs": runs}
+    report = {
+        "machine": describe_machine(),
+        "backend": choice.note,
+        "ranks": ranks.size,
+        "bandwidth_gb_s": bandwidth,
+        "runs": runs,
+    }
     for overrides, each_size in zip(sweep, cases, strict=True):
         blast = workload.developed_blast(tile, overrides, **options)
         for size, case in zip(sizes, each_size, strict=True):
-            simulation, held = timing.build_and_weigh(partial(Simulation, case, resume=workload.Tiled(blast, case), **options), gpu)
+            simulation, held = timing.build_and_weigh(
+                partial(Simulation, case, resume=workload.Tiled(blast, case), **options), gpu
+            )
             run = timing.measure(simulation, steps)
             traffic = run["traffic_bytes_per_point_step"]
-            run |= {"cells": size, "degree": case.scheme.degree, "precision": case.scheme.precision, "points": simulation.n_points}
-            run |= {"bytes_per_point": held, "bandwidth_share": traffic and traffic / run["ns_per_point_step"] / bandwidth}
+            run |= {
+                "cells": size,
+                "degree": case.scheme.degree,
+                "precision": case.scheme.precision,
+                "points": simulation.n_points,
+            }
+            run |= {
+                "bytes_per_point": held,
+                "bandwidth_share": traffic and traffic / run["ns_per_point_step"] / bandwidth,
+            }
             del simulation
             runs.append(run | {"settings": overrides})
             say(_row(run))
@@ -71,5 +95,6 @@ def _row(run: dict[str, Any]) -> str:
     split = ", ".join(f"{name} {kernel['ns_per_point_step'] / total:.0%}" for name, kernel in kernels)
     return (
         f"{run['cells']:5}{run['degree']:3}{run['precision']:>11}{run['ns_per_point_step']:15.4g}"
-        f"{run['sigma_iterations_per_step']:14.2f}{run['bytes_per_point']:13.0f}{share:>16}" + (f"\n       {split}" if split else "")
+        f"{run['sigma_iterations_per_step']:14.2f}{run['bytes_per_point']:13.0f}{share:>16}"
+        + (f"\n       {split}" if split else "")
     )

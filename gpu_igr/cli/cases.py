@@ -3,7 +3,9 @@ from typing import Annotated
 import typer
 
 
-def cases(name: Annotated[str | None, typer.Argument(help="Print this case's file, to start from.")] = None) -> None:
+def cases(
+    name: Annotated[str | None, typer.Argument(help="Print this case's file, to start from.")] = None,
+) -> None:
     """List the built-in cases, or print one."""
     from gpu_igr.case import builtin_cases, builtin_text
 

@@ -7,7 +7,8 @@ from gpu_igr.cli.options import Device, counts
 
 def doctor(
     architecture: Annotated[
-        str | None, typer.Option("--compile", metavar="sm_90", help="Compile every kernel for this GPU, with no device.")
+        str | None,
+        typer.Option("--compile", metavar="sm_90", help="Compile every kernel for this GPU, with no device."),
     ] = None,
     degree: Annotated[str, typer.Option(help="The degrees to compile, with commas.")] = "3",
     device: Device = None,

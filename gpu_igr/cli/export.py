@@ -11,13 +11,24 @@ SUFFIXES = {"vtk": ".vtu", "vtu": ".vtu", "csv": ".csv", "npz": ".npz"}
 
 def export(
     source: Annotated[Path, typer.Argument(help="A snapshot, or a run's folder for all of its snapshots.")],
-    kind: Annotated[str | None, typer.Option("--format", help="vtk, csv or npz. By default, what --out or --line implies.")] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="A folder, or a file for one snapshot.")] = None,
+    kind: Annotated[
+        str | None,
+        typer.Option("--format", help="vtk, csv or npz. By default, what --out or --line implies."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A folder, or a file for one snapshot.")
+    ] = None,
     fields: Fields = None,
-    subdivide: Annotated[int | None, typer.Option(min=1, max=64, help="vtk: this many linear cells a direction.")] = None,
-    line: Annotated[str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="csv, npz: along this line (X0,X1 in 1D).")] = None,
+    subdivide: Annotated[
+        int | None, typer.Option(min=1, max=64, help="vtk: this many linear cells a direction.")
+    ] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="csv, npz: along this line (X0,X1 in 1D).")
+    ] = None,
     points: Annotated[int, typer.Option(min=2, help="On the line.")] = 1000,
-    grid: Annotated[str | None, typer.Option(metavar="NX[,NY]", help="csv, npz: the cell centres of a uniform grid.")] = None,
+    grid: Annotated[
+        str | None, typer.Option(metavar="NX[,NY]", help="csv, npz: the cell centres of a uniform grid.")
+    ] = None,
 ) -> None:
     """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line or a grid."""
     from gpu_igr.output import tables, vtk
@@ -32,7 +43,9 @@ def export(
         raise CaseError(f"Unknown format {kind!r}. {nearest(kind, SUFFIXES)}")
     suffix = SUFFIXES[kind]
     if single and (len(paths) > 1 or single.suffix != suffix):
-        raise CaseError(f"--out {out} is one {single.suffix} file, but this export makes {len(paths)} of {suffix}. Give a folder.")
+        raise CaseError(
+            f"--out {out} is one {single.suffix} file, but this export makes {len(paths)} of {suffix}. Give a folder."
+        )
     if (line and grid) or (line or grid if suffix == ".vtu" else subdivide):
         raise CaseError("--subdivide is for vtk; either --line or --grid is for csv and npz.")
     folder = out or paths[0].parent / "export"
@@ -43,16 +56,22 @@ def export(
         with Snapshot(path) as flow:
             mesh, times[target.name] = flow.mesh, flow.time
             if suffix == ".vtu":
-                names = checked_fields(words(fields) or vtk.VTK_FIELDS, dict.fromkeys([*vtk.VTK_FIELDS, *SAMPLED]))
+                names = checked_fields(
+                    words(fields) or vtk.VTK_FIELDS, dict.fromkeys([*vtk.VTK_FIELDS, *SAMPLED])
+                )
                 vtk.write_vtu(flow, target, subdivide, tuple(names))
                 continue
             if line:
                 ends = numbers(line, "--line")
                 if len(ends) != 2 * mesh.dim:
-                    raise CaseError(f"--line needs {2 * mesh.dim} numbers on this {mesh.dim}D flow: its two ends.")
+                    raise CaseError(
+                        f"--line needs {2 * mesh.dim} numbers on this {mesh.dim}D flow: its two ends."
+                    )
                 places = tables.line_points(ends[: mesh.dim], ends[mesh.dim :], points)
             else:
-                shape = counts(grid, "--grid") if grid else tables.natural_counts(mesh, flow.case.scheme.degree)
+                shape = (
+                    counts(grid, "--grid") if grid else tables.natural_counts(mesh, flow.case.scheme.degree)
+                )
                 if len(shape) not in (1, mesh.dim):
                     raise CaseError(f"--grid has {len(shape)} counts, but this flow is {mesh.dim}D.")
                 places = tables.grid_points(mesh.lower, mesh.upper, shape * (mesh.dim // len(shape)))

@@ -6,7 +6,9 @@ import typer
 
 def mesh(
     file: Annotated[Path, typer.Argument(help="A Gmsh file.")],
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="The picture. FILE's name with .png, here, if absent.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="The picture. FILE's name with .png, here, if absent.")
+    ] = None,
 ) -> None:
     """Print a Gmsh mesh's cells, order, boundaries and quality, and draw it."""
     from gpu_igr.errors import CaseError

@@ -12,13 +12,15 @@ if TYPE_CHECKING:
 
 CaseName = Annotated[str, typer.Argument(metavar="CASE", help="A built-in case, or the path of a case file.")]
 Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case. May be repeated.")
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the case. May be repeated."),
 ]
 Backend = Annotated[str, typer.Option(help="auto, cuda, cpu or numpy.")]
 Threads = Annotated[int | None, typer.Option(help="For the cpu back end. All cores if absent.")]
 Device = Annotated[int | None, typer.Option(help="The GPU's number. By the rank on its node if absent.")]
 Fields = Annotated[
-    list[str] | None, typer.Option("--field", "--fields", "-f", metavar="NAME", help="May be repeated, or a list with commas.")
+    list[str] | None,
+    typer.Option("--field", "--fields", "-f", metavar="NAME", help="May be repeated, or a list with commas."),
 ]
 
 
@@ -29,7 +31,13 @@ def case_of(name: str, settings: list[str] | None) -> "Case":
 
 
 def words(given: list[str] | str | None) -> list[str]:
-    return ",".join([given] if isinstance(given, str) else given or ()).strip("[]").replace(",", " ").lower().split()
+    return (
+        ",".join([given] if isinstance(given, str) else given or ())
+        .strip("[]")
+        .replace(",", " ")
+        .lower()
+        .split()
+    )
 
 
 def numbers(text: str, option: str) -> list[float]:

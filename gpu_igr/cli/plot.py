@@ -9,12 +9,19 @@ from gpu_igr.errors import CaseError
 
 
 def plot(
-    sources: Annotated[list[Path], typer.Argument(help="Snapshots or run folders. Several are overlaid, or set side by side.")],
+    sources: Annotated[
+        list[Path],
+        typer.Argument(help="Snapshots or run folders. Several are overlaid, or set side by side."),
+    ],
     fields: Fields = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", help="A .png, .jpg, .pdf or .svg; or a .gif, to animate.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", help="A .png, .jpg, .pdf or .svg; or a .gif, to animate.")
+    ] = None,
     labels: Annotated[list[str] | None, typer.Option("--label", help="One for each source.")] = None,
     window: Annotated[str | None, typer.Option(metavar="X0,X1[,Y0,Y1]", help="Zoom in.")] = None,
-    line: Annotated[str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="Draw 2D flows along this line.")] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="Draw 2D flows along this line.")
+    ] = None,
     animate: Annotated[bool, typer.Option("--animate", help="Make a GIF of all the snapshots.")] = False,
     fps: Annotated[float, typer.Option(min=0.1, max=50, help="Frames a second.")] = 10,
 ) -> None:
@@ -26,7 +33,11 @@ def plot(
     from gpu_igr.output.plots import View, save_animation, save_picture
     from gpu_igr.output.snapshot import Snapshot, snapshot_paths
 
-    view = View(words(fields), numbers(window, "--window") if window else None, numbers(line, "--line") if line else None)
+    view = View(
+        words(fields),
+        numbers(window, "--window") if window else None,
+        numbers(line, "--line") if line else None,
+    )
     if animate or (out and out.suffix.lower() == ".gif"):
         paths = [path for source in sources for path in snapshot_paths(source)]
         out = out or paths[0].with_name("animation.gif")

@@ -13,8 +13,12 @@ def run(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="runs/CASE if absent.")] = None,
     threads: Threads = None,
     device: Device = None,
-    restart: Annotated[bool, typer.Option("--restart", help="Continue from the newest checkpoint, if any.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in the folder.")] = False,
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Continue from the newest checkpoint, if any.")
+    ] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the results in the folder.")
+    ] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Run a case, and leave snapshots, a time series and a picture."""
@@ -23,7 +27,14 @@ def run(
 
     loaded = world().together(lambda: case_of(case, settings))
     outcome = run_case(
-        loaded, out, backend=backend, threads=threads, device=device, restart=restart, overwrite=overwrite, quiet=quiet
+        loaded,
+        out,
+        backend=backend,
+        threads=threads,
+        device=device,
+        restart=restart,
+        overwrite=overwrite,
+        quiet=quiet,
     )
     if outcome.signal:
         raise typer.Exit(128 + outcome.signal)

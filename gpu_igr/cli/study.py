@@ -9,7 +9,9 @@ if TYPE_CHECKING:
     from gpu_igr.studies.report import Report
     from gpu_igr.studies.study import Study
 
-app = typer.Typer(help="Run a study of any case. Each leaves a table, a CSV file and a figure.", no_args_is_help=True)
+app = typer.Typer(
+    help="Run a study of any case. Each leaves a table, a CSV file and a figure.", no_args_is_help=True
+)
 
 Folder = Annotated[Path, typer.Option("--out", metavar="DIR")]
 Methods = Annotated[str | None, typer.Option(help="Values of scheme.shocks, with commas.")]
@@ -22,7 +24,9 @@ Reference = Annotated[
     ),
 ]
 Only = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Make just these figures.")]
-Coarsen = Annotated[int, typer.Option(min=1, help="Divide the cells of each 2D mesh by this, along a direction.")]
+Coarsen = Annotated[
+    int, typer.Option(min=1, help="Divide the cells of each 2D mesh by this, along a direction.")
+]
 STUDIES = Path("studies")
 
 
@@ -48,7 +52,10 @@ def _stem(out: Path, study: "Study", kind: str) -> Path:
 @app.command()
 def convergence(
     case: CaseName,
-    cells: Annotated[str | None, typer.Option(help="Cells along x, with commas. On a Gmsh mesh: 1,2,4 for its refinements.")] = None,
+    cells: Annotated[
+        str | None,
+        typer.Option(help="Cells along x, with commas. On a Gmsh mesh: 1,2,4 for its refinements."),
+    ] = None,
     methods: Methods = None,
     reference: Reference = None,
     settings: Settings = None,
@@ -58,7 +65,10 @@ def convergence(
 ) -> None:
     """The error and its order under refinement."""
     study = _study(case, settings, reference, backend=backend, threads=threads)
-    _deliver(study.convergence(counts(cells, "--cells") if cells else None, words(methods)), _stem(out, study, "convergence"))
+    _deliver(
+        study.convergence(counts(cells, "--cells") if cells else None, words(methods)),
+        _stem(out, study, "convergence"),
+    )
 
 
 @app.command()
@@ -92,13 +102,18 @@ def degree(
 ) -> None:
     """The error against the degree, at a fixed number of unknowns."""
     study = _study(case, settings, reference, backend=backend, threads=threads)
-    _deliver(study.degrees(unknowns, counts(degrees, "--degrees"), words(methods) or ["igr"]), _stem(out, study, "degree"))
+    _deliver(
+        study.degrees(unknowns, counts(degrees, "--degrees"), words(methods) or ["igr"]),
+        _stem(out, study, "degree"),
+    )
 
 
 @app.command()
 def stability(
     case: CaseName = "compressive_wave",
-    values: Annotated[str, typer.Option("--values", "--mach", help="Of the parameter, with commas.")] = "0.5,1,2,4,6,8,10",
+    values: Annotated[
+        str, typer.Option("--values", "--mach", help="Of the parameter, with commas.")
+    ] = "0.5,1,2,4,6,8,10",
     parameter: Annotated[str, typer.Option(help="One of the case's [parameters].")] = "mach",
     settings: Settings = None,
     out: Folder = STUDIES,
@@ -123,7 +138,13 @@ def _make_figures(makers: dict, only: list[str] | None, out: Path) -> None:
 
 
 @app.command()
-def paper(only: Only = None, coarsen: Coarsen = 1, out: Folder = STUDIES / "paper", backend: Backend = "auto", threads: Threads = None) -> None:
+def paper(
+    only: Only = None,
+    coarsen: Coarsen = 1,
+    out: Folder = STUDIES / "paper",
+    backend: Backend = "auto",
+    threads: Threads = None,
+) -> None:
     """A counterpart of each figure of the paper."""
     from gpu_igr.studies.paper import Figures
 
@@ -131,7 +152,13 @@ def paper(only: Only = None, coarsen: Coarsen = 1, out: Folder = STUDIES / "pape
 
 
 @app.command()
-def gallery(only: Only = None, coarsen: Coarsen = 1, out: Folder = STUDIES / "gallery", backend: Backend = "auto", threads: Threads = None) -> None:
+def gallery(
+    only: Only = None,
+    coarsen: Coarsen = 1,
+    out: Folder = STUDIES / "gallery",
+    backend: Backend = "auto",
+    threads: Threads = None,
+) -> None:
     """A picture of each of the standard hard cases, with the default scheme."""
     from gpu_igr.studies.paper import Figures
 

@@ -23,7 +23,12 @@ class Box(Mesh):
         self.boundary_names, self.boundary_aliases = SIDES[: 2 * self.dim], {}
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"lower": self.lower, "upper": self.upper, "cells": np.array(self.cells), "periodic": self.periodic}
+        return {
+            "lower": self.lower,
+            "upper": self.upper,
+            "cells": np.array(self.cells),
+            "periodic": self.periodic,
+        }
 
     def indices(self, elements: np.ndarray) -> list[np.ndarray]:
         return list(np.unravel_index(elements, self.cells, order="F"))
@@ -36,7 +41,10 @@ class Box(Mesh):
             index = indices[d] + 2 * side - 1
             outside = ((index < 0) | (index == self.cells[d])) & ~self.periodic[d]
             shift = (index % self.cells[d] - indices[d]) * math.prod(self.cells[:d])
-            element[:, face], boundary[:, face] = np.where(outside, -1, elements + shift), np.where(outside, face, -1)
+            element[:, face], boundary[:, face] = (
+                np.where(outside, -1, elements + shift),
+                np.where(outside, face, -1),
+            )
         opposite = np.broadcast_to(np.arange(2 * self.dim) ^ 1, shape)
         return Neighbours(element, opposite, np.broadcast_to(False, shape), boundary)
 

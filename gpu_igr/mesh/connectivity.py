@@ -55,7 +55,9 @@ class FileMesh:
             np.where(joined, -1, self.boundary).astype(np.int32),
         )
         element, face, flipped, boundary = (table.reshape(-1, 4) for table in tables)
-        return QuadMesh(self.points[:, self.grids], element, face, flipped, boundary, self.names, self.aliases)
+        return QuadMesh(
+            self.points[:, self.grids], element, face, flipped, boundary, self.names, self.aliases
+        )
 
     def _edge_keys(self, ends: np.ndarray) -> np.ndarray:
         return ends.min(axis=1) * self.points.shape[1] + ends.max(axis=1)
@@ -71,7 +73,9 @@ class FileMesh:
         upwards = np.array([False, True, True, False])
         overlapping = np.isin(faces, others) | ((upwards[faces % 4] == upwards[others % 4]) != flipped)
         if overlapping.any():
-            raise Damaged(f"has tangled cells: they overlap at the edge near {self.place(faces[overlapping][0])}")
+            raise Damaged(
+                f"has tangled cells: they overlap at the edge near {self.place(faces[overlapping][0])}"
+            )
         self.join(faces, others, flipped)
 
     def _name_boundaries(self, file: GmshFile, index: NodeIndex) -> None:
@@ -84,7 +88,9 @@ class FileMesh:
         numbers: dict[int, set[int]] = {face: set() for face in faces.tolist()}
         for cells in lines:
             line_keys = self._edge_keys(index(cells.nodes[:, :2], strict=False))
-            for key, number in zip(line_keys.tolist(), (cells.physical if grouped else cells.entity).tolist(), strict=True):
+            for key, number in zip(
+                line_keys.tolist(), (cells.physical if grouped else cells.entity).tolist(), strict=True
+            ):
                 if number and key in face_of:
                     numbers[face_of[key]].add(number)
 

@@ -74,7 +74,9 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
     if not np.isfinite(used).all():
         raise Damaged("has a coordinate that is not finite")
     if np.ptp(used[:, 2]) > 1e-8 * np.ptp(used[:, :2], axis=0).max():
-        raise Damaged(f"does not lie in the x-y plane: z runs from {used[:, 2].min():g} to {used[:, 2].max():g}")
+        raise Damaged(
+            f"does not lie in the x-y plane: z runs from {used[:, 2].min():g} to {used[:, 2].max():g}"
+        )
 
     order = INCOMPLETE_QUADS.get(kind) or math.isqrt(QUADS[kind]) - 1
     points, grids = file.points[:, :2].T.copy(), np.zeros((len(nodes), order + 1, order + 1), np.int64)
@@ -103,7 +105,9 @@ def jacobian_ratios(nodes: np.ndarray) -> np.ndarray:
     axis, ratios = equally_spaced(4 * nodes.shape[-1] - 7), []
     for chunk in chunks(nodes.shape[1], len(axis) ** 2):
         values = jacobians(nodes[:, chunk], axis)
-        ratios.append(values.min(axis=(1, 2)) / np.maximum(abs(values).max(axis=(1, 2)), np.finfo(float).tiny))
+        ratios.append(
+            values.min(axis=(1, 2)) / np.maximum(abs(values).max(axis=(1, 2)), np.finfo(float).tiny)
+        )
     return np.concatenate(ratios)
 
 

@@ -96,8 +96,12 @@ class QuadMesh(Mesh):
         element, face = np.nonzero(self.links.element >= 0)
         theirs = FACE_CORNERS[self.links.face[element, face]]
         theirs = np.where(self.links.flipped[element, face][:, None], theirs[:, ::-1], theirs)
-        pairs = (4 * element[:, None] + FACE_CORNERS[face], 4 * self.links.element[element, face][:, None] + theirs)
+        pairs = (
+            4 * element[:, None] + FACE_CORNERS[face],
+            4 * self.links.element[element, face][:, None] + theirs,
+        )
         graph = sparse.coo_array(
-            (np.ones(pairs[0].size, np.int8), (pairs[0].ravel(), pairs[1].ravel())), shape=(4 * self.n_elements,) * 2
+            (np.ones(pairs[0].size, np.int8), (pairs[0].ravel(), pairs[1].ravel())),
+            shape=(4 * self.n_elements,) * 2,
         )
         return connected_components(graph, directed=False)[1].reshape(-1, 4)

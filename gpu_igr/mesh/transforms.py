@@ -12,7 +12,9 @@ def refined(mesh: QuadMesh) -> QuadMesh:
     """Each element cut in four along its own curves. Child c of element e is 4e + c, and holds corner c."""
     count, axis = mesh.n_elements, equally_spaced(mesh.order)
     halves = [(axis - 1) / 2, (axis + 1) / 2]
-    nodes = np.stack([mesh.positions(np.arange(count), [halves[c & 1], halves[c >> 1]]) for c in range(4)], axis=2)
+    nodes = np.stack(
+        [mesh.positions(np.arange(count), [halves[c & 1], halves[c >> 1]]) for c in range(4)], axis=2
+    )
 
     old, new = mesh.links, Neighbours(*(np.empty((count, 4, 4), table.dtype) for table in mesh.links))
     for face, (first, second) in enumerate(FACE_CORNERS):
@@ -20,7 +22,9 @@ def refined(mesh: QuadMesh) -> QuadMesh:
             theirs = FACE_CORNERS[old.face[:, face], half ^ old.flipped[:, face]]
             outer = np.where(old.element[:, face] < 0, -1, 4 * old.element[:, face] + theirs)
             sibling = 4 * np.arange(count) + (child ^ (1 << face // 2))
-            for table, on_rim, inside in zip(new, (outer, *(t[:, face] for t in old[1:])), (sibling, face, 0, -1), strict=True):
+            for table, on_rim, inside in zip(
+                new, (outer, *(t[:, face] for t in old[1:])), (sibling, face, 0, -1), strict=True
+            ):
                 table[:, child, face], table[:, child, face ^ 1] = on_rim, inside
     links = Neighbours(*(table.reshape(-1, 4) for table in new))
     return mesh.with_nodes(nodes.reshape(2, 4 * count, *nodes.shape[3:]), links)

@@ -32,7 +32,9 @@ def draw_mesh(mesh: QuadMesh) -> Figure:
     along = np.linspace(-1, 1, 2 if mesh.order == 1 else 9)
 
     def curves(chosen: np.ndarray) -> list[np.ndarray]:
-        sides = [mesh.positions(np.flatnonzero(chosen[:, face]), face_axes(face, along, 2)) for face in range(4)]
+        sides = [
+            mesh.positions(np.flatnonzero(chosen[:, face]), face_axes(face, along, 2)) for face in range(4)
+        ]
         return [curve for side in sides for curve in side.reshape(2, -1, len(along)).transpose(1, 2, 0)]
 
     width, height = mesh.upper - mesh.lower
@@ -42,7 +44,11 @@ def draw_mesh(mesh: QuadMesh) -> Figure:
     axes.add_collection(LineCollection(curves(once), colors="0.45", linewidths=0.4))
     for index, name in enumerate(mesh.boundary_names):
         if (chosen := mesh.links.boundary == index).any():
-            axes.add_collection(LineCollection(curves(chosen), colors=f"C{index}", linewidths=2, label=name.replace("$", r"\$")))
+            axes.add_collection(
+                LineCollection(
+                    curves(chosen), colors=f"C{index}", linewidths=2, label=name.replace("$", r"\$")
+                )
+            )
     axes.autoscale_view()
     if (mesh.links.boundary >= 0).any():
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))

@@ -20,7 +20,9 @@ class Series:
         points = np.reshape(output.probes, (-1, mesh.dim))
         self._probes = mesh.locate(points) if len(points) else None
         if self._probes and (self._probes[0] < 0).any():
-            raise CaseError(f"output.probes: the point {describe_point(points[self._probes[0] < 0][0])} is outside the mesh.")
+            raise CaseError(
+                f"output.probes: the point {describe_point(points[self._probes[0] < 0][0])} is outside the mesh."
+            )
         self._forces = {name: BoundaryForce(simulation, name, "output.forces") for name in output.forces}
         self._last_step = -1
 
@@ -43,8 +45,15 @@ class Series:
     def _row(self) -> dict[str, float]:
         simulation, axes = self._simulation, "xy"[: self._simulation.mesh.dim]
         totals = simulation.totals()
-        row = {"step": simulation.steps, "time": simulation.time, "sigma_iterations": simulation.sigma_iterations}
-        row |= {"mass": totals["mass"], **{f"momentum_{a}": m for a, m in zip(axes, totals["momentum"].tolist(), strict=True)}}
+        row = {
+            "step": simulation.steps,
+            "time": simulation.time,
+            "sigma_iterations": simulation.sigma_iterations,
+        }
+        row |= {
+            "mass": totals["mass"],
+            **{f"momentum_{a}": m for a, m in zip(axes, totals["momentum"].tolist(), strict=True)},
+        }
         row |= {"energy": totals["energy"], **simulation.extrema()}
         if self._probes:
             values = sample_located(simulation, *self._probes, ["rho", *"uv"[: len(axes)], "p", "sigma"])
@@ -65,8 +74,15 @@ class Series:
         if first != header:
             kept = self._path.with_name(f"{self._path.stem}_until_{steps}.csv")
             write_text(kept, "\n".join([first, *lines, ""]))
-            lines, warning = [], f"The columns of the time series have changed. Its earlier rows are in {kept}."
-        rows = {int(step): line for line in lines if (step := line.partition(",")[0]).isdecimal() and int(step) <= steps}
+            lines, warning = (
+                [],
+                f"The columns of the time series have changed. Its earlier rows are in {kept}.",
+            )
+        rows = {
+            int(step): line
+            for line in lines
+            if (step := line.partition(",")[0]).isdecimal() and int(step) <= steps
+        }
         write_text(self._path, "\n".join([header, *rows.values(), ""]))
         return warning, max(rows, default=-1)
 

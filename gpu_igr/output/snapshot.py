@@ -45,7 +45,9 @@ def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] |
         for name, count in rows.items():
             if count:
                 shape, slab = (count, mesh.n_elements, *nodes), (1, slabs[0].stop, *nodes)
-                datasets[name] = file.create_dataset(name, shape, flow.case.scheme.precision, chunks=slab, fletcher32=True)
+                datasets[name] = file.create_dataset(
+                    name, shape, flow.case.scheme.precision, chunks=slab, fletcher32=True
+                )
 
     with contextlib.ExitStack() as opened:
         ranks.on_root(begin)
@@ -73,7 +75,9 @@ def _write_header(file: h5py.File, flow: Flow, run: Mapping[str, Any]) -> None:
     file.create_group("run").attrs.update(run)
     mesh = file.create_group("mesh")
     names = {"boundary_names": flow.mesh.boundary_names, "boundary_aliases": flow.mesh.boundary_aliases}
-    mesh.attrs.update({key: json.dumps(value) for key, value in names.items()}, kind="quads" if flow.mesh.curved else "box")
+    mesh.attrs.update(
+        {key: json.dumps(value) for key, value in names.items()}, kind="quads" if flow.mesh.curved else "box"
+    )
     for name, values in flow.mesh.arrays().items():
         mesh.create_dataset(name, data=values, fletcher32=True)
 
@@ -82,7 +86,9 @@ def _read_mesh(group: h5py.Group) -> Mesh:
     arrays = {name: dataset[...] for name, dataset in group.items()}
     if group.attrs["kind"] == "box":
         return Box(**arrays)
-    return QuadMesh(**arrays, **{key: json.loads(group.attrs[key]) for key in ("boundary_names", "boundary_aliases")})
+    return QuadMesh(
+        **arrays, **{key: json.loads(group.attrs[key]) for key in ("boundary_names", "boundary_aliases")}
+    )
 
 
 class Snapshot(Flow):
@@ -146,11 +152,15 @@ class Snapshot(Flow):
             raise CaseError(f"The snapshot {self.path} has been closed.")
         with self._reading():
             dataset = self._file[name]
-            values = np.empty((len(range(len(dataset))[rows]), len(elements), *dataset.shape[2:]), dataset.dtype)
+            values = np.empty(
+                (len(range(len(dataset))[rows]), len(elements), *dataset.shape[2:]), dataset.dtype
+            )
             slab_of = elements // dataset.chunks[1]
             for slab in np.unique(slab_of):
                 wanted = elements[slab_of == slab]
-                values[:, slab_of == slab] = dataset[rows, wanted.min() : wanted.max() + 1][:, wanted - wanted.min()]
+                values[:, slab_of == slab] = dataset[rows, wanted.min() : wanted.max() + 1][
+                    :, wanted - wanted.min()
+                ]
             return values
 
     @contextlib.contextmanager

@@ -14,10 +14,15 @@ from gpu_igr.output.atomic import atomic_file
 BYTES_PER_POINT = 400
 
 
-def grid_points(lower: Sequence[float] | np.ndarray, upper: Sequence[float] | np.ndarray, counts: Sequence[int]) -> np.ndarray:
+def grid_points(
+    lower: Sequence[float] | np.ndarray, upper: Sequence[float] | np.ndarray, counts: Sequence[int]
+) -> np.ndarray:
     """The centres of a uniform grid's cells, as ([ny,] nx, dim)."""
     check_main_memory(BYTES_PER_POINT * math.prod(counts), f"A grid of {math.prod(counts):,} points needs")
-    axes = [low + (high - low) * (np.arange(n) + 0.5) / n for low, high, n in zip(lower, upper, counts, strict=True)]
+    axes = [
+        low + (high - low) * (np.arange(n) + 0.5) / n
+        for low, high, n in zip(lower, upper, counts, strict=True)
+    ]
     return np.stack(np.meshgrid(*axes), axis=-1)
 
 

@@ -13,7 +13,12 @@ from gpu_igr.mesh.quads import equally_spaced
 from gpu_igr.output.atomic import atomic_file, write_text
 from gpu_igr.sampling import NEED_GRADIENTS, on_grid
 
-_CELL_TYPES = {(1, False): 3, (2, False): 9, (1, True): 68, (2, True): 70}  # by dimension, and whether Lagrange
+_CELL_TYPES = {
+    (1, False): 3,
+    (2, False): 9,
+    (1, True): 68,
+    (2, True): 70,
+}  # by dimension, and whether Lagrange
 _TYPE_NAMES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
 _VECTORS = {"velocity": ("u", "v"), "momentum": ("momentum_x", "momentum_y")}
 VTK_FIELDS = ("rho", "u", "v", "p", "energy", "sigma", "velocity", "momentum", "mach", "vorticity")
@@ -31,7 +36,9 @@ def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
     return np.array([[g[0, 0], g[0, -1], g[-1, -1], g[-1, 0], *edges, *g[1:-1, 1:-1].ravel()]])
 
 
-def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = VTK_FIELDS) -> None:
+def write_vtu(
+    flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = VTK_FIELDS
+) -> None:
     """With `subdivide`, each element becomes that many linear cells a direction."""
     mesh = flow.mesh
     order = subdivide or max(flow.case.scheme.degree, mesh.order if isinstance(mesh, QuadMesh) else 1)
@@ -47,7 +54,9 @@ def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None,
         return {name: values[name].astype("<f8") for name in fields} | {
             "Points": as_vectors(list(mesh.positions(elements, axes))).astype("<f8"),
             "connectivity": (points * elements[:, None, None] + cells).astype("<i8"),
-            "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype("<i8"),
+            "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype(
+                "<i8"
+            ),
             "types": np.full((len(elements), len(cells)), _CELL_TYPES[mesh.dim, not subdivide], "|u1"),
         }
 
@@ -55,11 +64,21 @@ def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None,
 
 
 def _write_arrays(
-    flow: Flow, path: str | os.PathLike, arrays_of: Callable[[np.ndarray], dict[str, np.ndarray]], points: int, cells: int
+    flow: Flow,
+    path: str | os.PathLike,
+    arrays_of: Callable[[np.ndarray], dict[str, np.ndarray]],
+    points: int,
+    cells: int,
 ) -> None:
     """Each array is appended as raw bytes after its length. One element's arrays give the sizes of all."""
     count, sample = flow.mesh.n_elements, arrays_of(flow.elements[:1])
-    starts = dict(zip(sample, np.cumsum([0, *(8 + count * array.nbytes for array in sample.values())]).tolist(), strict=False))
+    starts = dict(
+        zip(
+            sample,
+            np.cumsum([0, *(8 + count * array.nbytes for array in sample.values())]).tolist(),
+            strict=False,
+        )
+    )
     tags = {
         name: f'<DataArray Name="{name}" type="{_TYPE_NAMES[array.dtype.str]}" format="appended" offset="{starts[name]}" '
         f'NumberOfComponents="{3 if name in (*_VECTORS, "Points") else 1}"/>'
@@ -94,4 +113,6 @@ def _write_arrays(
 def write_pvd(path: str | os.PathLike, times: Mapping[str, float]) -> None:
     """The time series of some files beside it."""
     entries = [f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>' for name, time in times.items()]
-    write_text(path, "\n".join(['<VTKFile type="Collection"><Collection>', *entries, "</Collection></VTKFile>\n"]))
+    write_text(
+        path, "\n".join(['<VTKFile type="Collection"><Collection>', *entries, "</Collection></VTKFile>\n"])
+    )

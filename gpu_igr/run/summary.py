@@ -41,7 +41,10 @@ class Tally:
     def summary(self) -> list[str]:
         """Collective."""
         simulation = self._simulation
-        steps, (mass, energy) = simulation.steps - self._steps, conserved_totals(simulation) / self.initial - 1
+        steps, (mass, energy) = (
+            simulation.steps - self._steps,
+            conserved_totals(simulation) / self.initial - 1,
+        )
         retried = f", {simulation.retries} retried with a smaller dt" if simulation.retries else ""
         lines = [f"Reached t = {simulation.time:.6g} in {simulation.steps:,} steps{retried}."]
         if steps:
@@ -51,5 +54,10 @@ class Tally:
                 f"over {self._seconds:.1f} s of stepping."
             )
             if simulation.case.scheme.shocks == "igr":
-                lines.append(f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step.")
-        return [*lines, f"Drift since t = 0, any flow through the boundaries included: mass {mass:+.1e}, energy {energy:+.1e}."]
+                lines.append(
+                    f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step."
+                )
+        return [
+            *lines,
+            f"Drift since t = 0, any flow through the boundaries included: mass {mass:+.1e}, energy {energy:+.1e}.",
+        ]

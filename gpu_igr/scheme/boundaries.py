@@ -7,8 +7,8 @@ import numpy as np
 
 from gpu_igr.case import Field, boundary_conditions
 from gpu_igr.case.sections import Boundary
-from gpu_igr.mesh.base import face_axes
 from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.mesh.base import face_axes
 from gpu_igr.scheme.discretization import Discretization
 from gpu_igr.scheme.initial import InitialState
 
@@ -78,7 +78,9 @@ class BoundaryFaces:
         rho, *velocity, pressure = self.states[:, faces]
         state = space.gas.conserved(rho, np.stack(velocity), pressure)
         speed = abs(space.gas.velocity(state)).max(axis=0) + space.gas.sound_speed(state)
-        widths = space.mesh.widths(space.elements[self.element[faces]])[self.face[faces] // 2, np.arange(len(faces))]
+        widths = space.mesh.widths(space.elements[self.element[faces]])[
+            self.face[faces] // 2, np.arange(len(faces))
+        ]
         return float((speed.max(axis=1) / widths).max())
 
     def _on_faces(self, faces: np.ndarray, points: np.ndarray, values_of: Callable) -> np.ndarray:

@@ -5,13 +5,17 @@ import numpy as np
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.basis import along_each
 from gpu_igr.case import Case
-from gpu_igr.scheme.discretization import Discretization
 from gpu_igr.errors import describe_point
+from gpu_igr.scheme.discretization import Discretization
 
 
 def find_fault(space: Discretization, backend: Backend, state: Array) -> str | None:
     """The variable, value and position of a bad point, or None. Collective."""
-    grids = [space.node_axes, *map(space.face_axes, range(2 * space.dim)), [space.quadrature.nodes] * space.dim]
+    grids = [
+        space.node_axes,
+        *map(space.face_axes, range(2 * space.dim)),
+        [space.quadrature.nodes] * space.dim,
+    ]
     with np.errstate(all="ignore"):
         faults = (_fault_on(space, backend, state, axes, index > 0) for index, axes in enumerate(grids))
         own = next(filter(None, faults), None)

@@ -13,7 +13,6 @@ from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.partition import partition_mesh
 
 
-
 def hats(points: np.ndarray) -> np.ndarray:
     """The two linear functions that are 1 at one end of [-1, 1], as (points, 2)."""
     return np.stack([1 - points, 1 + points], axis=1) / 2
@@ -58,7 +57,9 @@ class Discretization:
         interior = neighbours.element.T >= 0
         face = np.where(interior, neighbours.face.T.astype(np.int64) * count + neighbours.element.T, own)
         order = np.arange(points)
-        return face[..., None] * points + np.where((interior & neighbours.flipped.T)[..., None], order[::-1], order)
+        return face[..., None] * points + np.where(
+            (interior & neighbours.flipped.T)[..., None], order[::-1], order
+        )
 
     def metrics(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The cofactors J ∂ξ_d/∂x_a, as (d, a, elements, ...), and the Jacobian J."""

@@ -29,7 +29,10 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
     def from_formulas(points: np.ndarray) -> list[np.ndarray]:
         place = dict(zip("xy", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
         given = {key: getattr(exact, key) for key in ("rho", *"uv"[: gas.dim], "p")}
-        return [np.nan if value is None else case.field(value, f"exact.{key}")(place) for key, value in given.items()]
+        return [
+            np.nan if value is None else case.field(value, f"exact.{key}")(place)
+            for key, value in given.items()
+        ]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
         if gas.isentropic:

@@ -52,7 +52,12 @@ def error_figure(title: str, rows: list[Row], against: str, logarithmic: bool) -
             own = [row for row in rows if row["method"] == method]
             order = own[-1].get("order", math.nan)
             label = method if math.isnan(order) or name != "rho" else f"{method}, last order {order:.1f}"
-            axes.plot([row[against] for row in own], [row[f"l1_{name}"] or math.nan for row in own], "o-", label=label)
+            axes.plot(
+                [row[against] for row in own],
+                [row[f"l1_{name}"] or math.nan for row in own],
+                "o-",
+                label=label,
+            )
         axes.set(xlabel=against, ylabel=f"L1 error, {SAMPLED[name]}")
         if logarithmic and any(row[f"l1_{name}"] > 0 for row in rows):
             axes.set(xscale="log", yscale="log")

@@ -32,7 +32,9 @@ class Study:
 
     def __init__(self, case: Case, reference: Path | Mapping[str, Any] | None = None, **backend: Any) -> None:
         self.case, self._given, self._backend = case, reference, backend
-        self.size = self._finest = case.mesh.cells[0] * 2**case.mesh.refine if case.mesh.cells else 2**case.mesh.refine
+        self.size = self._finest = (
+            case.mesh.cells[0] * 2**case.mesh.refine if case.mesh.cells else 2**case.mesh.refine
+        )
 
     def run(self, overrides: Mapping[str, Any]) -> Simulation:
         simulation = Simulation(load_case(self.case, overrides), communicator=Communicator(), **self._backend)
@@ -41,9 +43,14 @@ class Study:
 
     def at_size(self, size: int) -> dict[str, Any]:
         if cells := self.case.mesh.cells:
-            return {"mesh.refine": 0, "mesh.cells": [max(1, round(size * count / cells[0])) for count in cells]}
+            return {
+                "mesh.refine": 0,
+                "mesh.cells": [max(1, round(size * count / cells[0])) for count in cells],
+            }
         if size & (size - 1):
-            raise CaseError(f"A Gmsh mesh is refined by halving, so its sizes are 1, 2, 4 and so on, not {size}.")
+            raise CaseError(
+                f"A Gmsh mesh is refined by halving, so its sizes are 1, 2, 4 and so on, not {size}."
+            )
         return {"mesh.refine": size.bit_length() - 1}
 
     def convergence(self, sizes: Sequence[int] | None = None, methods: Sequence[str] | None = None) -> Report:
@@ -52,17 +59,25 @@ class Study:
         for method in methods or [self.case.scheme.shocks]:
             before: Row = {}
             for size in sizes:
-                row = {"method": method, "size": size} | self._measured({"scheme.shocks": method} | self.at_size(size))[0]
+                row = {"method": method, "size": size} | self._measured(
+                    {"scheme.shocks": method} | self.at_size(size)
+                )[0]
                 known = before and min(before["l1_rho"], row["l1_rho"]) > 0
-                order = math.log(before["l1_rho"] / row["l1_rho"], size / before["size"]) if known else math.nan
+                order = (
+                    math.log(before["l1_rho"] / row["l1_rho"], size / before["size"]) if known else math.nan
+                )
                 rows.append(before := row | {"order": order})
         title = self._title("convergence")
         return Report(title, rows, error_figure(title, rows, "size", logarithmic=True))
 
-    def compare(self, variants: Mapping[str, Mapping[str, Any]] | None = None, view: View | None = None) -> Report:
+    def compare(
+        self, variants: Mapping[str, Mapping[str, Any]] | None = None, view: View | None = None
+    ) -> Report:
         """By default, IGR beside TVB."""
         rows, pictures, view = [], {}, view or View()
-        for label, overrides in (variants or {name: {"scheme.shocks": name} for name in ("igr", "tvb")}).items():
+        for label, overrides in (
+            variants or {name: {"scheme.shocks": name} for name in ("igr", "tvb")}
+        ).items():
             row, flow = self._measured(overrides)
             rows.append({"method": label} | row)
             if flow:
@@ -77,13 +92,19 @@ class Study:
             pictures["reference"] = Drawn(first.title, known, first.abscissa)
         return Report(self._title("comparison"), rows, draw(pictures))
 
-    def degrees(self, unknowns: int | None = None, degrees: Sequence[int] = range(1, 8), methods: Sequence[str] = ("igr", "tvb")) -> Report:
+    def degrees(
+        self,
+        unknowns: int | None = None,
+        degrees: Sequence[int] = range(1, 8),
+        methods: Sequence[str] = ("igr", "tvb"),
+    ) -> Report:
         """At a fixed number of unknowns along x."""
         if not self.case.mesh.cells:
             raise CaseError("The degree study changes the number of cells freely, so it needs a box mesh.")
         unknowns = unknowns or self.size * (self.case.scheme.degree + 1)
         rows = [
-            {"method": method, "degree": p} | self._measured({"scheme.shocks": method} | self.at_unknowns(unknowns, p))[0]
+            {"method": method, "degree": p}
+            | self._measured({"scheme.shocks": method} | self.at_unknowns(unknowns, p))[0]
             for method in methods
             for p in degrees
         ]
@@ -93,13 +114,19 @@ class Study:
     def at_unknowns(self, unknowns: int, degree: int) -> dict[str, Any]:
         """Over-integration, if the case has it, follows the degree as 2p + 3 points."""
         quadrature = self.case.scheme.quadrature and 2 * degree + 3
-        return {"scheme.degree": degree, "scheme.quadrature": quadrature} | self.at_size(max(1, round(unknowns / (degree + 1))))
+        return {"scheme.degree": degree, "scheme.quadrature": quadrature} | self.at_size(
+            max(1, round(unknowns / (degree + 1)))
+        )
 
     def stability(self, values: Sequence[float], parameter: str = "mach") -> Report:
         """The least α₀ with which no step fails, by bisection. The largest tried stands as NaN if it fails too."""
 
         def survives(value: float, steps: int) -> bool:
-            overrides = {f"parameters.{parameter}": value, "igr.alpha0": steps * ALPHA0_STEP, "time.max_retries": 0}
+            overrides = {
+                f"parameters.{parameter}": value,
+                "igr.alpha0": steps * ALPHA0_STEP,
+                "time.max_retries": 0,
+            }
             try:
                 self.run(overrides | {"scheme.shocks": "igr"})
             except SimulationError:
@@ -115,7 +142,9 @@ class Study:
                 middle = (fails + holds) // 2
                 fails, holds = (fails, middle) if survives(value, middle) else (middle, holds)
             least = round(holds * ALPHA0_STEP, 3)
-            rows.append({parameter: float(value), "least_alpha0": least if least <= LARGEST_ALPHA0 else math.nan})
+            rows.append(
+                {parameter: float(value), "least_alpha0": least if least <= LARGEST_ALPHA0 else math.nan}
+            )
         title, figure = f"{self.case.name}: the least stable α₀", Figure((5.5, 3.8), layout="constrained")
         axes = figure.add_subplot(xlabel=parameter, ylabel="α₀", title=title)
         axes.plot(values, [row["least_alpha0"] for row in rows], "o-")
@@ -142,7 +171,9 @@ class Study:
         if isinstance(self._given, Path):
             stored = Snapshot(self._given)
             if not math.isclose(stored.time, case.time.end) or stored.mesh.dim != case.dim:
-                raise CaseError(f"The reference is {stored.mesh.dim}D at t = {stored.time:g}, but the case is {case.dim}D and ends at {case.time.end:g}.")
+                raise CaseError(
+                    f"The reference is {stored.mesh.dim}D at t = {stored.time:g}, but the case is {case.dim}D and ends at {case.time.end:g}."
+                )
             return self._given.name, stored.sample
         if self._given is None and has_exact(case):
             return "the exact solution", exact_solution(case, build_mesh(case), case.time.end)

@@ -69,7 +69,8 @@ class ndarray:
         self.contents = memory
 
     shape, dtype, size, ndim, flags = (
-        property(operator.attrgetter(f"contents.{name}")) for name in ("shape", "dtype", "size", "ndim", "flags")
+        property(operator.attrgetter(f"contents.{name}"))
+        for name in ("shape", "dtype", "size", "ndim", "flags")
     )
 
     @property

@@ -19,7 +19,10 @@ class TvbLimiter:
         variables, lines = space.gas.n_variables, space.basis.size ** (space.dim - 1)
         self._blocks = work.layout.n_blocks
         self._records = work.port_records(variables + lines)
-        arrays = {"summaries": work.new_rows(variables + 2 * space.dim * lines), "records": self._records.array}
+        arrays = {
+            "summaries": work.new_rows(variables + 2 * space.dim * lines),
+            "records": self._records.array,
+        }
         self._summarize = work.kernel("tvb_summarize", boundary=boundary.argument, **arrays)
         tvb = space.case.tvb
         self._limit = work.kernel("tvb_limit", m=tvb.m, theta=tvb.theta, partials=survey.partials, **arrays)
@@ -54,7 +57,9 @@ class CompiledBackend(Backend):
         self._stage = work.kernel("flow_stage", force=self._force.array, **shared)
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
-        self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
+        self._tvb = (
+            TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
+        )
         if coarse:
             self.sigma_system = CompiledSigmaSystem(work, coarse)
 
@@ -95,10 +100,21 @@ class CompiledBackend(Backend):
         self._boundary.update(stage.time)
         self._force.update(stage.state, stage.time)
         sigma = stage.sigma or StageSigma(self.work.unused, self.work.unused, 0.0)
-        inputs = {"state": stage.state, "sigma_now": sigma.now, "sigma_before": sigma.before, "lead": sigma.lead}
+        inputs = {
+            "state": stage.state,
+            "sigma_now": sigma.now,
+            "sigma_before": sigma.before,
+            "lead": sigma.lead,
+        }
         self._publish(self._layout.n_ports, **inputs)
         self._traces.launch(
-            self._stage, start=stage.start, weight=stage.weight, dt=stage.dt, target=stage.target, survey=survey, **inputs
+            self._stage,
+            start=stage.start,
+            weight=stage.weight,
+            dt=stage.dt,
+            target=stage.target,
+            survey=survey,
+            **inputs,
         )
         if self._tvb:
             self._tvb(stage.target, survey)

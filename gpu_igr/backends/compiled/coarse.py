@@ -14,7 +14,9 @@ def _padded_rows(matrix: sparse.csr_array, values: np.ndarray, filler: int, lane
     counts = np.diff(matrix.indptr)
     table = np.empty((-(-len(counts) // lanes), counts.max(), lanes), values.dtype)
     for k in range(counts.max()):
-        table[:, k] = _in_groups(np.where(k < counts, values.take(matrix.indptr[:-1] + k, mode="clip"), filler), filler, lanes)
+        table[:, k] = _in_groups(
+            np.where(k < counts, values.take(matrix.indptr[:-1] + k, mode="clip"), filler), filler, lanes
+        )
     return table
 
 
@@ -45,7 +47,10 @@ def _matrix_argument(work: Workspace, coarse: CoarseSpace, lanes: int) -> dict:
         "inverse_diagonal": _in_groups(1 / coarse.diagonal, 0, lanes).astype(dtype),
         "shares": _in_groups(coarse.shares, 0, lanes).astype(dtype),
     }
-    return {name: work.device.upload(array) for name, array in arrays.items()} | {"groups": len(columns), "width": len(stencil)}
+    return {name: work.device.upload(array) for name, array in arrays.items()} | {
+        "groups": len(columns),
+        "width": len(stencil),
+    }
 
 
 class CoarseSolver:
@@ -74,7 +79,11 @@ class CoarseSolver:
 
         matrix = _matrix_argument(work, coarse, lanes)
         step = work.kernel(
-            "chebyshev_step", matrix=matrix, residual=self._residual, product_row=product_row, partials=partials
+            "chebyshev_step",
+            matrix=matrix,
+            residual=self._residual,
+            product_row=product_row,
+            partials=partials,
         )
         self._steps = [
             step.bind(

@@ -37,7 +37,8 @@ def import_cupy() -> ModuleType:
             ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
         except OSError:
             raise Unavailable(
-                "no NVIDIA driver was found", f"On a machine with an NVIDIA GPU, install its driver, then {INSTALL}."
+                "no NVIDIA driver was found",
+                f"On a machine with an NVIDIA GPU, install its driver, then {INSTALL}.",
             ) from None
     try:
         cupy = importlib.import_module("cupy")
@@ -74,10 +75,14 @@ class CudaDevice(Device):
         try:
             self._linalg = importlib.import_module("cupyx.scipy.sparse.linalg")
         except (ImportError, RuntimeError) as error:
-            raise Unavailable(f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}.") from None
+            raise Unavailable(
+                f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}."
+            ) from None
         name = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode()
         major, minor = divmod(cupy.cuda.runtime.driverGetVersion() // 10, 100)
-        self.description = f"device {number} ({name}, sm_{self._device.compute_capability}, CUDA {major}.{minor} driver)"
+        self.description = (
+            f"device {number} ({name}, sm_{self._device.compute_capability}, CUDA {major}.{minor} driver)"
+        )
 
     def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
         return gpu_lanes(dim, degree, quadrature, dtype)

@@ -15,7 +15,11 @@ class Exchange:
     """Sends chosen entries of a flat array to each peer, and receives as many into that peer's `received`."""
 
     def __init__(
-        self, device: Device, ranks: Communicator, chosen: Mapping[int, np.ndarray], received: Mapping[int, Array]
+        self,
+        device: Device,
+        ranks: Communicator,
+        chosen: Mapping[int, np.ndarray],
+        received: Mapping[int, Array],
     ) -> None:
         self._device, self._ranks, self._received = device, ranks, received
         self._chosen = {rank: device.upload(indices) for rank, indices in chosen.items()}
@@ -50,7 +54,9 @@ class Exchange:
 class PortRecords:
     """The ports' records of one kind, and the launch of a kernel that reads them."""
 
-    def __init__(self, device: Device, ranks: Communicator, layout: Layout, storage: Array, rows: int) -> None:
+    def __init__(
+        self, device: Device, ranks: Communicator, layout: Layout, storage: Array, rows: int
+    ) -> None:
         lanes = layout.lanes
         self.array, self._layout = storage, layout
         chosen, received = {}, {}

@@ -73,7 +73,9 @@ class Kernel:
         if parameter.members:
             if value.keys() != {member.name for member in parameter.members}:
                 raise TypeError(f"{self.name}: {parameter.name} has other members than {sorted(value)}")
-            return parameter.ctype(*(self._member(member, value[member.name]) for member in parameter.members))
+            return parameter.ctype(
+                *(self._member(member, value[member.name]) for member in parameter.members)
+            )
         if parameter.ctype in _INTEGER_BITS:
             if abs(operator.index(value)) >> _INTEGER_BITS[parameter.ctype]:
                 raise OverflowError(f"{self.name}: {parameter.name} = {value} is too large")
@@ -109,7 +111,9 @@ class Reduction:
         self._values: Array = program.device.zeros((self._rows, blocks), np.float64)
         self._results: Array = program.device.zeros(self._rows, np.float64)
         self.partials = {"values": self._values, "stride": blocks}
-        self._reduce = program.kernel("reduce_rows", partials=self.partials, first_maximum=sums, results=self._results)
+        self._reduce = program.kernel(
+            "reduce_rows", partials=self.partials, first_maximum=sums, results=self._results
+        )
 
     def __call__(self, rows: int | None = None) -> np.ndarray:
         """The totals of the first `rows` rows."""

@@ -109,10 +109,14 @@ class Layout:
         block, lane = np.divmod(position, self.lanes)
         return ~self.links[block, face].astype(np.int64) * self.lanes + lane
 
-    def _set_partners(self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray) -> None:
+    def _set_partners(
+        self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray
+    ) -> None:
         self.partners[self._slots(self.position[element], face)] = 4 * other + link
 
-    def _link_peers(self, space: Discretization, neighbours: Neighbours, element: np.ndarray, face: np.ndarray) -> None:
+    def _link_peers(
+        self, space: Discretization, neighbours: Neighbours, element: np.ndarray, face: np.ndarray
+    ) -> None:
         """Records travel in the order of the sender's elements and faces."""
         if not len(element):
             return

@@ -27,7 +27,9 @@ class Cubin:
     kernels: dict[str, Resources]
 
 
-def gpu_variant(dim: int = 2, degree: int = 3, precision: str = "float64", quadrature: int = 0, **options: object) -> Variant:
+def gpu_variant(
+    dim: int = 2, degree: int = 3, precision: str = "float64", quadrature: int = 0, **options: object
+) -> Variant:
     quadrature = quadrature or degree + 1
     lanes = gpu_lanes(dim, degree, quadrature, np.dtype(precision))
     return Variant(True, lanes, dim, degree, quadrature, precision, **options)  # type: ignore[arg-type]
@@ -41,12 +43,19 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         {"shocks": "tvb", "flux": "hllc", "force": True},
         {"isentropic": True, "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
-    return [gpu_variant(degree=degree, precision=precision, **mesh | scheme) for mesh, scheme in product(meshes, schemes)]
+    return [
+        gpu_variant(degree=degree, precision=precision, **mesh | scheme)
+        for mesh, scheme in product(meshes, schemes)
+    ]
 
 
 def distinct_sources(variants: list[Variant]) -> dict[str, tuple[str, Variant]]:
     """Each source, with a module and a variant that give it."""
-    return {module_source(variant, module): (module, variant) for variant in variants for module in variant.modules}
+    return {
+        module_source(variant, module): (module, variant)
+        for variant in variants
+        for module in variant.modules
+    }
 
 
 def compile_for(source: str, architecture: str) -> Cubin:
@@ -57,7 +66,9 @@ def compile_for(source: str, architecture: str) -> Cubin:
 
         _, program = nvrtc.nvrtcCreateProgram(source.encode(), b"kernels.cu", 0, [], [])
     except (ImportError, RuntimeError):
-        raise CaseError("Compiling without a GPU needs NVRTC. Run: pip install cuda-bindings nvidia-cuda-nvrtc") from None
+        raise CaseError(
+            "Compiling without a GPU needs NVRTC. Run: pip install cuda-bindings nvidia-cuda-nvrtc"
+        ) from None
     try:
         # NVRTC's own cache would leave the log, and so the registers, empty.
         fresh = ["--no-cache"] * (nvrtc.nvrtcVersion()[1:] >= (12, 9))
@@ -66,7 +77,9 @@ def compile_for(source: str, architecture: str) -> Cubin:
         log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
         nvrtc.nvrtcGetProgramLog(program, log)
         if status:
-            raise CaseError(f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}")
+            raise CaseError(
+                f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}"
+            )
         code = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
         nvrtc.nvrtcGetCUBIN(program, code)
     finally:
@@ -75,6 +88,14 @@ def compile_for(source: str, architecture: str) -> Cubin:
     def figure(pattern: str, text: str) -> int:
         return max(map(int, re.findall(pattern, text)), default=0)
 
-    patterns = (r"Used (\d+) registers", r"(\d+) bytes smem", r"(\d+) bytes spill stores", r"(\d+) bytes stack frame")
+    patterns = (
+        r"Used (\d+) registers",
+        r"(\d+) bytes smem",
+        r"(\d+) bytes spill stores",
+        r"(\d+) bytes stack frame",
+    )
     reports = log.decode(errors="replace").split("Compiling entry function '")[1:]
-    return Cubin(code, {text.partition("'")[0]: Resources(*(figure(one, text) for one in patterns)) for text in reports})
+    return Cubin(
+        code,
+        {text.partition("'")[0]: Resources(*(figure(one, text) for one in patterns)) for text in reports},
+    )

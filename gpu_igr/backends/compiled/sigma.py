@@ -33,7 +33,10 @@ class CompiledSigmaSystem(SigmaSystem):
         first = space.elements[:1]
         self._coarse = CoarseSolver(work, coarse, self._sums.partials, product_row=SUMS - 1)
         shared = {
-            "screening": {"per_node": work.if_curved(space.screening), "constant": space.screening(first).flat[0]},
+            "screening": {
+                "per_node": work.if_curved(space.screening),
+                "constant": space.screening(first).flat[0],
+            },
             "metrics": work.if_curved(metrics),
             "inverse_density": work.new_rows(space.n_nodes),
             "root_density": work.new_rows(space.n_nodes),
@@ -71,7 +74,9 @@ class CompiledSigmaSystem(SigmaSystem):
             history |= {name: field, f"{name}_weight": weight}
         self._source(self._blocks, state=state, guess=solution, **history)
         self._apply(solution, self._product)
-        self._update(self._blocks, update=UPDATE_RESIDUAL, step=1.0, solution=solution, residual=self._residual)
+        self._update(
+            self._blocks, update=UPDATE_RESIDUAL, step=1.0, solution=solution, residual=self._residual
+        )
 
     def norms(self) -> Norms:
         self._coarse()

@@ -4,7 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_igr.backends.reference.fluxes import Side, flux_rusanov, normal_velocity, physical_flux, pressure_flux
+from gpu_igr.backends.reference.fluxes import (
+    Side,
+    flux_rusanov,
+    normal_velocity,
+    physical_flux,
+    pressure_flux,
+)
 from gpu_igr.gas import Gas
 
 NumericalFlux = Callable[[Gas, Side, Side, np.ndarray], np.ndarray]

@@ -14,7 +14,9 @@ def checked_points(transport: Transport, state: np.ndarray) -> np.ndarray:
     return np.concatenate([part.reshape(*state.shape[:2], -1) for part in parts], axis=2)
 
 
-def _shrunk(values: np.ndarray, mean: np.ndarray, at_mean: np.ndarray, lowest: np.ndarray, floor: np.ndarray) -> np.ndarray:
+def _shrunk(
+    values: np.ndarray, mean: np.ndarray, at_mean: np.ndarray, lowest: np.ndarray, floor: np.ndarray
+) -> np.ndarray:
     """Scaled towards the mean, so that a concave quantity rises from `lowest` to at least `floor`."""
     share = np.where(at_mean > floor, (at_mean - floor) / (at_mean - lowest), 0)
     return np.where(lowest < floor, mean + share * (values - mean), values)
