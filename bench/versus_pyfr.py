@@ -17,7 +17,7 @@ BLAST = {
     "rho": "1",
     "u": "0",
     "v": "0",
-    "p": f"1 + {0.4 / (math.pi * (DELTA * math.erf(0.5 / DELTA)) ** 2)}*exp(-(pow(x - 0.5, 2) + pow(y - 0.5, 2))/{DELTA**2})",
+    "p": f"1 + {0.4 / (math.pi * DELTA**2)}*exp(-(pow(x - 0.5, 2) + pow(y - 0.5, 2))/{DELTA**2})",
 }
 OURS: dict[str, dict] = {
     "gpu-igr, shocks = none": {"scheme.shocks": "none"},

@@ -15,6 +15,11 @@ _NO_RESERVE = 0x4000
 
 counts = Counter()
 copies = []  # (direction, bytes) of each transfer between host and device
+live_bytes = {}  # of each allocation
+
+
+def _release(address, start):
+    runtime().remove_region(address + start, live_bytes.pop(address))
 
 
 def _allocate(shape, dtype):
@@ -27,7 +32,8 @@ def _allocate(shape, dtype):
     start = ALIGNMENT + -raw.ctypes.data % ALIGNMENT
     if size:
         runtime().add_region(raw.ctypes.data + start, size, GLOBAL)
-        weakref.finalize(raw, runtime().remove_region, raw.ctypes.data + start, size)
+        live_bytes[raw.ctypes.data] = size
+        weakref.finalize(raw, _release, raw.ctypes.data, start)
     counts["allocations"] += 1
     return raw[start : start + size].view(dtype).reshape(shape)
 
@@ -37,7 +43,7 @@ def on_device(values):
     values = np.asarray(values)
     array = ndarray(_allocate(values.shape, values.dtype))
     array.contents[...] = values
-    counts["array_operations"] += 1
+    counts.update(array_operations=1, array_bytes=values.nbytes)
     return array
 
 
@@ -51,6 +57,7 @@ def contents(value):
 
 def elementwise(function):
     def apply(*arguments):
+        counts["array_bytes"] += sum(one.contents.nbytes for one in arguments if isinstance(one, ndarray))
         with np.errstate(all="ignore"):
             return on_device(function(*map(contents, arguments)))
 
@@ -120,7 +127,8 @@ class ndarray:
         return bool(self.get().item())
 
     def __iadd__(self, other):
-        self[...] = ndarray(self.contents + contents(other))
+        self.contents += contents(other)
+        counts.update(array_operations=1, array_bytes=3 * self.contents.nbytes)
         return self
 
     __add__, __sub__, __mul__, __truediv__, __eq__, __le__ = map(

@@ -2,6 +2,7 @@
 
 import ast
 import contextlib
+import gc
 import importlib.metadata
 import sys
 from collections import Counter, defaultdict
@@ -77,7 +78,7 @@ class Device:
 
     @property
     def mem_info(self):
-        return settings.free_bytes, settings.free_bytes
+        return settings.free_bytes - sum(arrays.live_bytes.values()), settings.free_bytes
 
 
 class Stream:
@@ -146,6 +147,7 @@ def installed(order="forward", measure=False, edit_source=lambda code: code, dev
     replaced = {name: sys.modules[name] for name in modules if name in sys.modules}
     sys.modules.update(modules)
     reset_counts()
+    gc.collect()  # so that the arrays of earlier runs hold no device memory
     try:
         yield modules["cupy"]
     finally:

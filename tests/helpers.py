@@ -1,0 +1,92 @@
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from gpu_igr import Simulation, load_case
+from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+COMMAND = [sys.executable, "-m", "gpu_igr"]
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
+TIGHT = {"igr.tolerance": 1e-12}
+DEFAULT_SCHEME = {"scheme": {}, "igr": {}}
+
+
+def shared_file(name):
+    """Solutions and meshes from other projects, which may lie beside the checkout."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not beside the checkout")
+    return path
+
+
+def shared_solution(name):
+    return np.genfromtxt(shared_file(f"reference/{name}.csv"), delimiter=",", names=True)
+
+
+def run(case, overrides=None, backend="cpu", steps=None, threads=1):
+    """To the end, or for some steps."""
+    simulation = Simulation(load_case(case, overrides), backend, threads)
+    if steps is None:
+        simulation.advance()
+    for _ in range(steps or 0):
+        simulation.step()
+    return simulation
+
+
+def state(flow):
+    return flow.read_state(flow.elements)
+
+
+def difference(first, second):
+    """The largest, relative to the state's size. Σ counts too."""
+    own, other = (np.stack([*state(flow), flow.read_sigma(flow.elements)]) for flow in (first, second))
+    return abs(own - other).max() / abs(own).max()
+
+
+def orders(errors):
+    return np.log2(np.divide(errors[:-1], errors[1:]))
+
+
+def settings(overrides):
+    """As command-line arguments."""
+    return [f"--set={key}={value}" for key, value in overrides.items()]
+
+
+def side_name(x, y):
+    """Of the unit square."""
+    return "left" if x < 1e-9 else "right" if x > 1 - 1e-9 else "bottom" if y < 0.5 else "top"
+
+
+def square_mesh(path, cells, order=3, warp=0.06, seed=0):
+    """The unit square, bent inside, with its cells shuffled, turned and some of them mirrored."""
+
+    def place(s, t):
+        bend = warp * np.sin(2 * np.pi * s) * np.sin(2 * np.pi * t)
+        return s + bend, t - 0.7 * bend
+
+    random, nodes = np.random.default_rng(seed), mapped_block(place, cells, order)
+    turned = [np.rot90(nodes[:, cell], random.integers(4), (1, 2)) for cell in random.permutation(nodes.shape[1])]
+    write_gmsh(path, np.stack([cell[:, :: random.choice([1, -1])] for cell in turned], axis=1), side_name)
+    return {"mesh.file": str(path)}
+
+
+def lumpy_case(dim=2):
+    """A small flow with a steep front and no symmetry. Its cell counts are no multiple of any vector width."""
+    y = "y" if dim == 2 else "0.3"
+    return {
+        "mesh": {"lower": [0] * dim, "upper": [1] * dim, "cells": [7, 5] if dim == 2 else [19]},
+        "time": {"end": 1},
+        "igr": {"tolerance": 1e-12},
+        "initial": {
+            "rho": f"1.5 + 0.5*tanh((0.45 - x + 0.2*{y})/0.06) + 0.1*sin(2*pi*{y})",
+            "u": f"0.3*sin(2*pi*x + 1) + 0.2*{y}",
+            "v": "0.4*cos(2*pi*x) - 0.3*y" if dim == 2 else 0,
+            "p": f"1 + 1.5*exp(-((x - 0.4)^2 + ({y} - 0.3)^2)/0.03)",
+        },
+        "boundary": {"default": "wall"},
+    }

@@ -1,0 +1,64 @@
+"""The kernels against the numpy back end."""
+
+import numpy as np
+import pytest
+
+from gpu_igr import Simulation
+from tests.features import FEATURES, MESHES, feature_case
+from tests.helpers import difference, lumpy_case, run, state
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("degree", range(1, 8))
+def test_every_degree(degree, mesh, tmp_path):
+    case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
+    assert difference(run(case, steps=20), run(case, backend="numpy", steps=20)) < 1e-10
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("feature", FEATURES)
+def test_every_feature(feature, mesh, tmp_path):
+    case = feature_case(feature, mesh, tmp_path)
+    cpu, reference = run(case, steps=8), run(case, backend="numpy", steps=8)
+    assert difference(cpu, reference) < 1e-10
+    assert cpu.time == pytest.approx(reference.time, rel=1e-10)
+    assert cpu.extrema() == pytest.approx(reference.extrema(), abs=1e-9)
+    for name, total in cpu.totals().items():
+        assert total == pytest.approx(reference.totals()[name], abs=1e-11)
+
+
+@pytest.mark.parametrize(("feature", "switch"), [("tvb", {"tvb.m": 1e9}), ("defaults", {"igr.sensor": False})])
+def test_the_compared_flows_do_use_the_feature(feature, switch, tmp_path):
+    on, off = (run(feature_case(feature, "box", tmp_path, **more), steps=8) for more in ({}, switch))
+    assert difference(on, off) > 1e-4
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+def test_float32(mesh, tmp_path):
+    single = feature_case("defaults", mesh, tmp_path, **{"scheme.precision": "float32", "igr.tolerance": 1e-6})
+    double = run(feature_case("defaults", mesh, tmp_path), steps=10)
+    for backend in ("cpu", "numpy"):
+        simulation = run(single, backend=backend, steps=10)
+        assert state(simulation).dtype == np.float32
+        assert difference(simulation, double) < 2e-5
+
+
+@pytest.mark.parametrize("cells", [[1, 1], [2, 1], [1, 9], [3, 2], [37, 3], [70, 9]])
+@pytest.mark.parametrize("boundary", ["periodic", "zero_neumann"])
+def test_any_shape_of_box(cells, boundary):
+    overrides = {"mesh.cells": cells, "boundary.default": boundary}
+    assert difference(*(run(lumpy_case(), overrides, backend, 3) for backend in ("cpu", "numpy"))) < 1e-10
+
+
+def test_the_thread_count_changes_no_bit():
+    one, *others = (run(lumpy_case(), {"mesh.cells": [45, 41], "igr.tolerance": 1e-4}, steps=6, threads=n) for n in (1, 2, 5))
+    assert all(difference(one, other) == 0 for other in others)
+
+
+def test_without_a_compiler_auto_takes_numpy_and_says_how_to_get_the_fast_path(monkeypatch):
+    monkeypatch.setattr("shutil.which", lambda name: None)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    monkeypatch.setattr("gpu_igr.backends.selection.BACKENDS", ("cpu", "numpy"))
+    simulation = Simulation("sod")
+    assert simulation.backend == "numpy"
+    assert "pip install ziglang" in simulation.backend_note and "\n" not in simulation.backend_note

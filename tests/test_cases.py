@@ -1,0 +1,55 @@
+"""Each built-in case on a coarse mesh, against pinned values. `python -m tests.test_cases` pins them anew."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from gpu_igr import load_case
+from gpu_igr.case import builtin_cases, builtin_text
+from gpu_igr.mesh.connectivity import FileMesh
+from tests.helpers import DATA, ENVIRONMENT, ROOT, run, state
+
+PINNED = DATA / "pinned_cases.json"
+CELLS = {"shock_bubble": [20, 10], "double_mach": [32, 8], "rayleigh_taylor": [4, 16], "jet": [24, 20], "leblanc": [90]}
+
+
+def coarse(name):
+    case = load_case(name)
+    if case.mesh.file:
+        return {"mesh.refine": 0}
+    return {"mesh.cells": CELLS.get(name, [64] if case.dim == 1 else [12, 12])}
+
+
+def fingerprint(name):
+    """Early and at a tight tolerance, so that another compiler's rounding has no time to grow."""
+    overrides = coarse(name) | {"time.end": load_case(name).time.end / 10, "igr.tolerance": 1e-10}
+    simulation = run(name, overrides | ({"mesh.cells": [48, 48]} if name == "shock_vortex" else {}))
+    rows = [*state(simulation), simulation.read_sigma(simulation.elements)]
+    return [float(np.sqrt((row**2).mean())) for row in rows]
+
+
+@pytest.mark.parametrize("name", builtin_cases())
+def test_pinned_result(name):
+    assert fingerprint(name) == pytest.approx(json.loads(PINNED.read_text())[name], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", builtin_cases())
+def test_a_printed_case_loads_from_anywhere_and_says_how_long_it_runs(name, tmp_path):
+    (tmp_path / f"{name}.toml").write_text(builtin_text(name), encoding="utf-8")
+    assert load_case(tmp_path / f"{name}.toml") == load_case(name)
+    assert "Runs in a" in builtin_text(name)
+
+
+def test_the_shipped_meshes_are_what_their_generator_makes(tmp_path):
+    subprocess.run([sys.executable, ROOT / "cases" / "make_meshes.py", tmp_path], check=True, env=ENVIRONMENT)
+    for name in ("cylinder.msh", "forward_step.msh"):
+        made, shipped = (FileMesh(folder / name).finished() for folder in (tmp_path, ROOT / "cases"))
+        assert abs(made.nodes - shipped.nodes).max() < 1e-14
+
+
+if __name__ == "__main__":
+    lines = [f' "{name}": {[float(f"{value:.10g}") for value in fingerprint(name)]}' for name in builtin_cases()]
+    PINNED.write_text("{\n" + ",\n".join(lines) + "\n}\n")

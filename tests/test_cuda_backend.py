@@ -1,0 +1,132 @@
+"""The cuda back end, on the stand-in. The same comparisons, marked `gpu`, run on a real device if there is one."""
+
+import numpy as np
+import pytest
+
+from gpu_igr import CaseError, Simulation, load_case
+from gpu_igr.backends.compiled.cuda import import_cupy
+from gpu_igr.backends.compiled.device import Unavailable
+from gpu_igr.backends.memory import bytes_per_element
+from gpu_igr.benchmark.traffic import words_per_element
+from tests.emulation import arrays, stand_in
+from tests.features import FEATURES, MESHES, feature_case
+from tests.helpers import difference, lumpy_case, run, square_mesh, state
+
+
+@pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
+def gpu(request):
+    if request.param == "stand-in":
+        return request.getfixturevalue("emulated")
+    try:
+        return import_cupy()
+    except Unavailable as missing:
+        pytest.skip(missing.args[0])
+
+
+@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("feature", FEATURES)
+def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
+    case = feature_case(feature, mesh, tmp_path)
+    cuda, reference = run(case, backend="cuda", steps=3), run(case, backend="numpy", steps=3)
+    assert difference(cuda, reference) < 1e-10
+    assert cuda.totals()["energy"] == pytest.approx(reference.totals()["energy"], rel=1e-12)
+    assert cuda.extrema() == pytest.approx(reference.extrema(), abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("degree", "mesh"),
+    [
+        pytest.param(p, mesh, marks=[pytest.mark.slow] * (p % 3 != index))
+        for p in (1, 2, 4, 5, 6, 7)
+        for index, mesh in enumerate(("1d", "box", "curved"))
+    ],
+)
+def test_every_degree_agrees_with_numpy(degree, mesh, gpu, tmp_path):
+    case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
+    assert difference(*(run(case, backend=backend, steps=1) for backend in ("cuda", "numpy"))) < 1e-10
+
+
+@pytest.mark.parametrize("shocks", ["igr", "tvb"])
+def test_a_box_of_many_blocks_agrees_with_numpy(shocks, gpu):
+    overrides = {"mesh.cells": [35, 23], "scheme.degree": 1, "scheme.shocks": shocks, "tvb.m": 0}
+    cuda = run(lumpy_case(), overrides, "cuda", steps=2)
+    assert (cuda.engine.work.layout.links >= 0).any()  # some faces are read straight from the next block
+    assert difference(cuda, run(lumpy_case(), overrides, "numpy", steps=2)) < 1e-10
+
+
+@pytest.mark.parametrize(("feature", "mesh"), [("defaults", "box"), ("fused solver", "curved"), ("tvb", "1d")])
+def test_float32_agrees_to_its_own_precision(feature, mesh, gpu, tmp_path):
+    single = feature_case(feature, mesh, tmp_path, **{"scheme.precision": "float32", "igr.tolerance": 1e-6})
+    cuda = run(single, backend="cuda", steps=3)
+    assert state(cuda).dtype == np.float32
+    assert difference(cuda, run(feature_case(feature, mesh, tmp_path), backend="numpy", steps=3)) < 2e-5
+
+
+def test_a_whole_run_through_the_command_restarts_bit_for_bit(gpu, command, here):
+    for out, ends in (("whole", [0.15]), ("parts", [0.05, 0.15])):
+        for end in ends:
+            options = ["--set=mesh.cells=21", "--set=output.every=0.05", f"--set=time.end={end}"]
+            status, output, _ = command("run", "sod", "--restart", f"--out={out}", *options)
+            assert status == 0 and "Back end: cuda" in output
+    assert (here / "whole" / "series.csv").read_text() == (here / "parts" / "series.csv").read_text()
+
+
+@pytest.mark.parametrize(("feature", "mesh"), [("defaults", "box"), ("fused solver", "curved"), ("tvb", "curved")])
+def test_results_do_not_depend_on_the_order_of_threads_or_blocks(feature, mesh, tmp_path):
+    case, results = feature_case(feature, mesh, tmp_path, **{"igr.tolerance": 1e-4}), []
+    for order in ("forward", "backward", "shuffled"):
+        with stand_in.installed(order):
+            results.append(state(run(case, backend="cuda", steps=2)))
+    assert (results[0] == results[1]).all() and (results[0] == results[2]).all()
+
+
+@pytest.mark.parametrize("feature", ["defaults", "fused solver", "tvb", "moving inflow", "hllc, moving force"])
+def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_path):
+    simulation = run(feature_case(feature, "box", tmp_path, **{"igr.tolerance": 1e-3}), backend="cuda", steps=1)
+    stand_in.reset_counts()
+    simulation.step()
+    assert {direction for direction, _ in arrays.copies} == {"to_host"}
+    assert max(size for _, size in arrays.copies) <= 6 * 8  # the sums of one reduction
+    if feature in ("fused solver", "tvb"):
+        assert arrays.counts["allocations"] == 0
+    state(simulation)
+    assert max(size for _, size in arrays.copies) > 10000  # a real copy does show
+
+
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("shocks", ["igr", "tvb"])
+def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curved, tmp_path):
+    mesh = square_mesh(tmp_path / "a.msh", (16, 16), order=1) if curved else {"mesh.cells": [64, 32]}
+    case = load_case(lumpy_case(), mesh | {"scheme.shocks": shocks, "igr.tolerance": 0.1, "igr.solver": "fused"})
+    with stand_in.installed() as cupy:
+        free = cupy.cuda.Device(0).mem_info[0]
+        simulation = run(case, backend="cuda", steps=1)
+        held, space = free - cupy.cuda.Device(0).mem_info[0], simulation.discretization
+        stand_in.reset_counts()
+        stand_in.settings.measure = True
+        simulation.step()
+    assert held == pytest.approx(bytes_per_element(case, curved, False) * space.mesh.n_elements, rel=0.2)
+    for name, words in words_per_element(space).items():
+        if name in stand_in.traffic:
+            counted = stand_in.traffic[name]
+            # On a curved mesh the neighbours' face values are gathered.
+            assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.9), name
+            moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
+            assert curved or moved == pytest.approx(8 * words, rel=0.3), name
+
+
+def test_a_run_that_cannot_fit_on_the_device_is_refused_before_any_allocation():
+    with stand_in.installed(free_bytes=2**30), pytest.raises(CaseError, match=r"3\.\d+ GB of GPU memory, but 1.07 GB"):
+        Simulation(load_case("blast_2d", {"mesh.cells": [1000, 1000]}), "cuda")
+    assert arrays.counts["allocations"] == 0
+
+
+def test_the_choice_of_device():
+    with stand_in.installed(devices=4):
+        assert "device 2" in Simulation("sod", device=2).backend_note and stand_in.settings.current_device == 2
+        with pytest.raises(CaseError, match="0 to 3"):
+            Simulation("sod", device=4)
+    with stand_in.installed(devices=0):
+        assert Simulation("sod").backend_note.endswith("(no cuda: CuPy finds no GPU)")
+        with pytest.raises(CaseError, match="nvidia-smi"):
+            Simulation("sod", "cuda")

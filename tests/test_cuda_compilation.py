@@ -1,0 +1,82 @@
+"""NVRTC compiles what CuPy would be given. This is a sample; `-m slow` takes every combination."""
+
+import ctypes
+import importlib.metadata
+import os
+import re
+import subprocess
+from itertools import product
+
+import pytest
+
+from gpu_igr.backends.compiled.nvrtc import compile_for, covering_variants, distinct_sources, gpu_variant
+from gpu_igr.backends.compiled.signatures import signatures
+from gpu_igr.backends.compiled.source import module_source
+from gpu_igr.resources import data_folder
+
+ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
+SAMPLE = {(3, "float64", "sm_80"), (5, "float64", "sm_90"), (2, "float32", "sm_120")}
+DOUBLE_ARITHMETIC = r"\b(DMUL|DFMA|MUFU\.\w+64H)\b"
+DOUBLE_SUMS = r"\b(DADD|DSETP|F2F\.F\d+\.F\d+)\b"
+COMBINE_PARTIAL_RESULTS = {"flow_stage", "settle_flow", "measure_flow", "tvb_limit", "sigma_source", "apply_sigma"}
+COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows"}
+
+
+def cuobjdump(cubin, option, folder):
+    tools = importlib.metadata.distribution("nvidia-cuda-cuobjdump").locate_file("nvidia/cu13/bin")
+    (folder / "a.cubin").write_bytes(cubin.code)
+    command = [tools / "cuobjdump", option, folder / "a.cubin"]
+    return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | {"NVDISASM_PATH": str(tools)}).stdout
+
+
+@pytest.mark.parametrize(
+    ("degree", "precision", "architecture"),
+    [
+        pytest.param(*build, marks=[pytest.mark.slow] * (build not in SAMPLE))
+        for build in product(range(1, 8), ("float64", "float32"), ARCHITECTURES)
+    ],
+)
+def test_every_kernel_compiles_without_spills(degree, precision, architecture, tmp_path):
+    compiled = set()
+    for source, (_, variant) in distinct_sources(covering_variants(degree, precision)).items():
+        cubin = compile_for(source, architecture)
+        compiled |= set(cubin.kernels)
+        for name, resources in cubin.kernels.items():
+            assert resources.registers > 0 and (degree > 5 or resources.spilled_bytes == 0), (name, variant)
+        if precision == "float32":
+            for listing in cuobjdump(cubin, "-sass", tmp_path).split("Function : ")[1:]:
+                name = listing.split()[0]
+                assert not re.search(DOUBLE_ARITHMETIC, listing), (name, variant)
+                assert name in COMBINE_PARTIAL_RESULTS or not re.search(DOUBLE_SUMS, listing), (name, variant)
+    sources = "".join(path.read_text(encoding="utf-8") for path in data_folder("kernels").glob("*.cu"))
+    assert compiled == set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
+
+
+def test_a_bare_double_constant_would_be_seen(tmp_path):
+    source = module_source(gpu_variant(precision="float32"), "flow_ports").replace("(gas.gamma - 1)", "(gas.gamma - 1.0)")
+    assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass", tmp_path))
+
+
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+def test_the_most_shared_memory_that_a_case_can_ask_for_fits(precision):
+    variant = gpu_variant(degree=7, precision=precision, quadrature=24, curved=True)
+    assert compile_for(module_source(variant, "flow_stage"), "sm_80").kernels["flow_stage"].shared_bytes <= 48 * 1024
+
+
+@pytest.mark.parametrize("options", [{"dim": 1, "precision": "float32", "shocks": "tvb"}, {"curved": True}])
+def test_our_arguments_have_the_sizes_of_the_cubins_parameters(options, tmp_path):
+    variant = gpu_variant(degree=1, **options)
+    for module in variant.modules:
+        listing = cuobjdump(compile_for(module_source(variant, module), "sm_90"), "-elf", tmp_path)
+        for kernel, parameters in signatures(module, variant.precision, variant.dim).items():
+            section = listing.split(f"\n.nv.info.{kernel}\n")[1].split("\n.nv.")[0]
+            sizes = {int(index, 16): int(size, 16) for index, size in re.findall(r"Ordinal : (\w+).*?Size *: (\w+)", section)}
+            assert sizes == {index: ctypes.sizeof(one.ctype) for index, one in enumerate(parameters)}, kernel
+
+
+def test_doctor_compiles_without_a_device(command, monkeypatch):
+    monkeypatch.setattr("gpu_igr.backends.compiled.nvrtc.covering_variants", lambda p, kind: [gpu_variant(1, p, kind)])
+    status, output, _ = command("doctor", "--compile=sm_90", "--degree=1")
+    assert status == 0 and "apply_sigma" in output and "compile for sm_90" in output
+    status, _, errors = command("doctor", "--compile=sm_11")
+    assert status == 2 and "NVRTC failed for sm_11" in errors

@@ -1,0 +1,80 @@
+"""The default scheme, with no tuning, on hard problems. `-m slow` runs the whole sweep."""
+
+import numpy as np
+import pytest
+
+from gpu_igr import Simulation, load_case
+from gpu_igr.case import builtin_cases
+from gpu_igr.studies.study import Study
+from tests import random_riemann
+from tests.helpers import DEFAULT_SCHEME, run, shared_solution
+from tests.test_cases import coarse
+
+CLOSED = {"simple_wave", "high_frequency", "compressive_wave", "double_blast", "blast_2d", "isentropic_vortex"}
+CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz"}
+QUICK_AT_5 = {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d", "riemann_2d"}
+
+
+@pytest.mark.parametrize(
+    ("name", "degree"),
+    [
+        pytest.param(name, p, marks=[] if p == 1 or (p == 5 and name in QUICK_AT_5) else [pytest.mark.slow])
+        for name in builtin_cases()
+        for p in (1, 3, 5)
+    ],
+)
+def test_every_case_runs_to_its_end(name, degree):
+    case = load_case(name, DEFAULT_SCHEME | coarse(name) | {"scheme.degree": degree, "time.cfl": 0.4})
+    simulation = Simulation(case, "cpu", 1)
+    before = simulation.totals()
+    simulation.advance()
+    assert simulation.extrema()["rho_min"] > 0 and simulation.extrema()["p_min"] > 0
+    for total in ("mass", "energy") if name in CLOSED else ():
+        assert simulation.totals()[total] == pytest.approx(before[total], rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 8)) for n in range(200)])
+def test_random_riemann_problems_converge(seed):
+    exact = random_riemann.problem(seed)
+    assert random_riemann.density_error(exact, 256) < 0.9 * random_riemann.density_error(exact, 32)
+
+
+@pytest.mark.parametrize(("name", "most"), [("lax", 8e-3), ("double_rarefaction", 3e-3), ("leblanc", 1.2e-3), ("noh", 2e-2)])
+def test_shock_tubes_against_their_exact_solutions(name, most):
+    study = Study(load_case(name), backend="cpu", threads=1)
+    half, full = study.convergence([study.size // 2, study.size]).rows
+    assert full["l1_rho"] < min(most, 0.7 * half["l1_rho"])
+
+
+def test_sedovs_shock_is_round_and_at_its_exact_radius():
+    simulation, radii = run("sedov_2d", {"mesh.cells": [20, 20]}), np.linspace(0.5, 1.09, 300)
+    for angle in (0.01, 0.4, np.pi / 4):
+        density = simulation.sample(np.outer(radii, [np.cos(angle), np.sin(angle)]))["rho"]
+        assert radii[density > 2][-1] == pytest.approx(1, abs=0.055)  # one element
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.parametrize(("length", "density", "pressure"), [(1e-3, 1.2, 101325), (3e16, 1e-21, 1e-13)])
+def test_results_do_not_depend_on_units(dim, length, density, pressure):
+    points = np.random.default_rng(0).random((200, dim))
+
+    def scaled(length, density, pressure):
+        speed, inside = (pressure / density) ** 0.5, f"hypot(x, {'y' if dim == 2 else 0}) < {0.43 * length}"
+        case = {
+            "mesh": {"lower": [0] * dim, "upper": [length] * dim, "cells": [12] * dim},
+            "time": {"end": 0.05 * length / speed},
+            "initial": {"rho": f"{density}*where({inside}, 1, 0.1)", "p": f"{pressure}*where({inside}, 1, 1e-5)"},
+            "boundary": {"default": "wall", "right": "transmissive"},
+        }
+        values = run(case).sample(length * points)
+        return np.array([values["rho"] / density, values["u"] / speed, values["p"] / pressure, values["sigma"] / pressure])
+
+    assert abs(scaled(length, density, pressure) - scaled(1, 1, 1)).max() < 1e-8
+
+
+@pytest.mark.parametrize(("name", "most"), [("shu_osher", 2.1e-2), ("high_frequency", 0.7e-2)])
+def test_sharp_without_ringing(name, most):
+    expected = shared_solution(name)
+    density = run(name, DEFAULT_SCHEME).sample(expected["x"])["rho"]
+    assert abs(density - expected["rho"]).mean() < most
+    assert abs(np.diff(density)).sum() < 1.1 * abs(np.diff(expected["rho"])).sum()
