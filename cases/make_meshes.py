@@ -29,7 +29,7 @@ def cylinder(path: Path, order: int = 3) -> None:
             z = turn * ((1 - s) * RING * ray + s * side if outer else (RADIUS + s * (RING - RADIUS)) * ray)
             return CENTRE + z.real, z.imag
 
-        return mapped_block(place, (1, CELLS_A_SIDE), order)
+        return mapped_block(place, (2 if outer else 1, CELLS_A_SIDE), order)
 
     blocks = [quarter(turn, outer) for turn in (1, 1j, -1, -1j) for outer in (False, True)]
     columns = list(

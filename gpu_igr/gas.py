@@ -11,16 +11,17 @@ class Gas:
     gamma: float = 1.4
     isentropic: bool = False  # P = k ρ^γ, with no energy equation
     k: float = 1.0
-    bounded: bool = False  # whether P + Σ is held between 0 and `pressure_cap` × P
+    bounded: bool = False  # see `total_pressure`
+    speed_limit: float = 0.0
 
     @property
     def n_variables(self) -> int:
         return self.dim + (1 if self.isentropic else 2)
 
     @property
-    def pressure_cap(self) -> float:
-        """Up to this multiple of P, `signal_speed` is enough for the Rusanov flux to preserve positivity."""
-        return 2 * self.gamma / (self.gamma - 1)
+    def safe_ratio(self) -> float:
+        """While P + Σ is within this multiple of P, the usual Rusanov flux preserves positivity."""
+        return (2 * self.gamma / (self.gamma - 1)) ** 0.5
 
     def momentum(self, state: np.ndarray) -> np.ndarray:
         return state[1 : 1 + self.dim]
@@ -46,17 +47,17 @@ class Gas:
         return np.sqrt(self.gamma * self.pressure(state) / state[0])
 
     def total_pressure(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """P + Σ"""
+        """P + Σ. If bounded, it is held between 0 and the value at which `signal_speed` reaches the limit."""
         pressure = self.pressure(state)
-        return (
-            np.clip(pressure + sigma, 0, self.pressure_cap * pressure) if self.bounded else pressure + sigma
-        )
+        if not self.bounded:
+            return pressure + sigma
+        most = self.safe_ratio * pressure * np.maximum(1, self.speed_limit / self.sound_speed(state))
+        return np.clip(pressure + sigma, 0, most)
 
     def signal_speed(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """The speed of sound as the numerical fluxes take it."""
-        if not self.bounded:
-            return self.sound_speed(state)
-        return np.sqrt(self.gamma * self.total_pressure(state, np.maximum(sigma, 0)) / state[0])
+        """The speed of sound, raised if bounded to what the Rusanov flux needs to preserve positivity."""
+        excess = self.total_pressure(state, sigma) / (self.safe_ratio * self.pressure(state)) if self.bounded else 1
+        return self.sound_speed(state) * np.maximum(1, excess)
 
     def conserved(self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """The state of the given primitives; `velocity` has the directions on its first axis."""

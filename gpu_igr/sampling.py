@@ -163,5 +163,5 @@ class BoundaryForce:
             state, sigma = (
                 along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma)
             )
-            force += areas @ flow.case.gas_law.total_pressure(state, sigma).ravel()
+            force += areas @ (flow.case.gas_law.pressure(state) + sigma).ravel()
         return flow.communicator.sum(force)

@@ -71,8 +71,9 @@ KERNEL(new_direction, Grid grid, const int* corner_vertices, const real* root_de
        const real* coarse, real keep, real* direction) {
   const Offset block = BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block);
-  Lanes at_corner[CORNERS];
-  FOR(corner, CORNERS) at_corner[corner] = gather_lanes(coarse, corner_vertices + (block * CORNERS + corner) * LANES);
+  SHARED_ROWS(at_corner, CORNERS);
+  FOR_LINES(corner, CORNERS) at_corner.set(corner, gather_lanes(coarse, corner_vertices + (block * CORNERS + corner) * LANES));
+  barrier();
 
   const auto p = rows_of(direction, block, NODES);
   FOR_LINES(line, LINES) {

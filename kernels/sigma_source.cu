@@ -3,17 +3,20 @@
 #include "physics/gas.cuh"
 #include "sigma.cuh"
 
-// The compression sensor z/(1+z), where z = (h max(−∇·u, 0) / (threshold c))².
+// The compression sensor. With s = h max(−∇·u, 0) / c, it turns the source on where s passes the threshold,
+// and boosts it where s passes STRONG_SHOCK.
 struct Sensor {
   const real* width_squared;  // curved: h², [block][node][lane]
   real box_width_squared;
   real threshold_squared;  // 0 turns the sensor off
+  real boost;
 
   DEVICE Lanes at(Offset block, int node, Lanes divergence, Lanes sound_squared) const {
     const Lanes compression = minimum(divergence, splat(0));
     const Lanes h2 = CURVED ? rows_of(width_squared, block, NODES)[node] : splat(box_width_squared);
-    const Lanes squeeze = h2 * compression * compression;
-    return squeeze / (squeeze + threshold_squared * sound_squared);
+    const Lanes s2 = minimum(h2 * compression * compression / sound_squared, splat(real(1e15)));  // s⁴ fits a float
+    constexpr real STRONG = STRONG_SHOCK * STRONG_SHOCK;
+    return s2 * (STRONG + (1 + boost) * s2) / ((s2 + threshold_squared) * (STRONG + s2));
   }
 };
 

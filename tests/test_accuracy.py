@@ -27,8 +27,8 @@ def last_order(case, overrides, sizes):
 def test_order_p_plus_1_on_a_density_wave(degree, dim):
     flow = {"rho": f"2 + sin(2*pi*(x - t{' + 2*(y - 0.5*t)' * (dim - 1)}))", "u": 1, "v": 0.5 * (dim - 1), "p": 1}
     overrides = {"scheme.degree": degree, "time.cfl": 0.4 if degree < 3 else 0.3 / degree**2}
-    sizes = (16, 32) if degree < 3 else (8, 16) if degree < 6 else (4, 8)
-    assert last_order(periodic_case(dim, 0.1, flow, exact=flow), overrides, sizes) > degree + 0.7
+    sizes = (16, 32) if degree < 3 else (8, 16) if degree < 6 else (6, 12)
+    assert last_order(periodic_case(dim, 0.1 if degree < 5 else 0.03, flow, exact=flow), overrides, sizes) > degree + 0.7
 
 
 def test_the_isentropic_vortex_converges_with_the_default_scheme():
@@ -56,7 +56,7 @@ def test_the_force_and_its_work_against_a_uniformly_accelerated_gas():
     assert max(row["l1_rho"], row["l1_momentum_x"], row["l1_energy"]) < 3e-5
 
 
-@pytest.mark.parametrize("degree", [2, 3])
+@pytest.mark.parametrize("degree", [3, 5])
 def test_sigma_converges_to_a_manufactured_solution(degree):
     # With ρ = 1 and u = sin kx, v = sin ly, the source is a sum of cosines, each of which is an eigenfunction.
     alpha, k, m = 0.01, 2 * np.pi, 4 * np.pi
@@ -73,8 +73,8 @@ def test_sigma_converges_to_a_manufactured_solution(degree):
 
 @pytest.mark.parametrize("dim", [1, 2])
 def test_the_sigma_matrix_is_symmetric_positive_definite_and_the_one_that_the_kernels_solve(dim):
-    rough = {"initial.rho": "where(sin(40*x) > 0, 1000, 1)", "scheme.positivity": False, "scheme.degree": 1}
-    for overrides in ({"initial.rho": "10^(1.5 + 1.5*sin(14*x))"}, rough | {"scheme.positivity": True}):
+    for density in ("10^(1.5 + 1.5*sin(14*x))", "where(x < 3/7, 1000, 1)"):
+        overrides = {"initial.rho": density, "mesh.cells.0": 14}
         simulation = run(lumpy_case(dim), overrides, steps=0)
         matrix, source = simulation.sigma_system()
         assert abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()

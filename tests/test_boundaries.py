@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpu_igr.case.sections import BOUNDARY_TYPES
-from tests.helpers import TIGHT, run
+from tests.helpers import TIGHT, run, state
 
 POINTS = np.random.default_rng(0).random((200, 2))
 # Each side as the image of the left one: s is the distance from it, and r runs along it.
@@ -60,12 +60,19 @@ def test_a_wall_sends_sound_back_whole(kind):
     assert abs(values["u"] + 1e-3 * np.exp(-(((X - 0.5) / 0.06) ** 2))).max() < 2e-5
 
 
-@pytest.mark.parametrize("kind", ["supersonic_outflow", "zero_neumann", "transmissive"])
+@pytest.mark.parametrize("kind", ["supersonic_outflow", "transmissive"])
 def test_a_moving_inflow_is_carried_through_and_out(kind):
     wave = "2 + sin(2*pi*(x - 3*t))"
     inflow = {"type": "dirichlet", "rho": wave}
     density = run(tube({"rho": wave, "u": 3, "p": 1}, 0.5, left=inflow, right=kind)).sample(X[:380])["rho"]
     assert abs(density - 2 - np.sin(2 * np.pi * (X[:380] - 1.5))).max() < 1e-4
+
+
+def test_zero_neumann_passes_on_the_flux_that_enters_its_element():
+    inflow = {"type": "dirichlet", "rho": 2}
+    simulation = run(tube({"rho": 1, "u": 3, "p": 1}, 0.5, left=inflow, right="zero_neumann"))
+    means = state(simulation)[0] @ simulation.discretization.basis.weights / 2
+    assert means[-2:] == pytest.approx([2, 1], abs=1e-4)
 
 
 def test_only_a_no_slip_wall_drags():

@@ -109,8 +109,8 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
     for name, words in words_per_element(space).items():
         if name in stand_in.traffic:
             counted = stand_in.traffic[name]
-            # On a curved mesh the neighbours' face values are gathered.
-            assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.9), name
+            # Gathered, so scattered, are the corners in new_direction and face values on a curved mesh.
+            assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.8 if name == "new_direction" else 0.9), name
             moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name
 

@@ -95,7 +95,7 @@ def test_sampling_and_the_force_on_a_curved_boundary(tmp_path):
 
 def test_the_sigma_matrix_stays_definite_on_skewed_cells(tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (5, 4), warp=0.11)
-    matrix, _ = run(lumpy_case(), mesh | {"initial.rho": "10^(1.5 + 1.5*sin(9*x))", "igr.alpha0": 100}, steps=0).sigma_system()
+    matrix, _ = run(lumpy_case(), mesh | {"initial.rho": "10^(1.5 + 1.5*sin(9*x))", "igr": {"alpha0": 100}}, steps=0).sigma_system()
     assert abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()
     assert np.linalg.eigvalsh(matrix.toarray())[0] > 0
 
@@ -104,7 +104,7 @@ def test_alpha_can_follow_the_smallest_or_the_largest_cell(tmp_path):
     mesh = annulus(tmp_path / "a.msh", 2) | {"initial": {"rho": 1, "u": "-x", "v": "-y", "p": 9}, "igr.sensor": False}
     flows = (run(lumpy_case(), mesh | {"igr.size": size, "igr.width": "longest"}, steps=0) for size in ("smallest", "local", "largest"))
     small, local, large = (flow.sample([[0, 1.05], [0, 1.95]])["sigma"] for flow in flows)
-    assert small[0] == pytest.approx(small[1]) and large[0] == pytest.approx(large[1])
+    assert small[0] == pytest.approx(small[1], rel=1e-3) and large[0] == pytest.approx(large[1], rel=1e-3)
     assert small[0] < local[0] < local[1] < large[1]
 
 

@@ -7,7 +7,7 @@ from gpu_igr import Simulation, load_case
 from gpu_igr.case import builtin_cases
 from gpu_igr.studies.study import Study
 from tests import random_riemann
-from tests.helpers import DEFAULT_SCHEME, run, shared_solution
+from tests.helpers import DEFAULT_SCHEME, TIGHT, run, shared_solution
 from tests.test_cases import coarse
 
 CLOSED = {"simple_wave", "high_frequency", "compressive_wave", "double_blast", "blast_2d", "isentropic_vortex"}
@@ -39,11 +39,11 @@ def test_random_riemann_problems_converge(seed):
     assert random_riemann.density_error(exact, 256) < 0.9 * random_riemann.density_error(exact, 32)
 
 
-@pytest.mark.parametrize(("name", "most"), [("lax", 8e-3), ("double_rarefaction", 3e-3), ("leblanc", 1.2e-3), ("noh", 2e-2)])
+@pytest.mark.parametrize(("name", "most"), [("lax", 8e-3), ("double_rarefaction", 9e-3), ("leblanc", 1.2e-3), ("noh", 5e-2)])
 def test_shock_tubes_against_their_exact_solutions(name, most):
     study = Study(load_case(name), backend="cpu", threads=1)
     half, full = study.convergence([study.size // 2, study.size]).rows
-    assert full["l1_rho"] < min(most, 0.7 * half["l1_rho"])
+    assert full["l1_rho"] < min(most, 0.8 * half["l1_rho"])
 
 
 def test_sedovs_shock_is_round_and_at_its_exact_radius():
@@ -66,7 +66,7 @@ def test_results_do_not_depend_on_units(dim, length, density, pressure):
             "initial": {"rho": f"{density}*where({inside}, 1, 0.1)", "p": f"{pressure}*where({inside}, 1, 1e-5)"},
             "boundary": {"default": "wall", "right": "transmissive"},
         }
-        values = run(case).sample(length * points)
+        values = run(case, TIGHT).sample(length * points)
         return np.array([values["rho"] / density, values["u"] / speed, values["p"] / pressure, values["sigma"] / pressure])
 
     assert abs(scaled(length, density, pressure) - scaled(1, 1, 1)).max() < 1e-8

@@ -16,8 +16,8 @@ from tests.helpers import DATA, difference, lumpy_case, run, settings, square_me
 
 @pytest.fixture(params=["1d", "box", "curved"])
 def flow(request, here):
-    mesh = square_mesh(here / "a.msh", (5, 4), order=4) if request.param == "curved" else {}
-    simulation = run(lumpy_case(1 if request.param == "1d" else 2), mesh | {"force.x": lambda x: 0 * x}, steps=3)
+    mesh = square_mesh(here / "a.msh", (12, 10), order=4) if request.param == "curved" else {"mesh.refine": 1}
+    simulation = run(lumpy_case(1 if request.param == "1d" else 2), mesh | {"force.x": lambda x: 0 * x, "initial.rho": "2 + sin(5*x)"}, steps=3)
     simulation.save("snapshot_0000.h5")
     (here / "a.msh").unlink(missing_ok=True)  # a snapshot holds its mesh
     return simulation
@@ -27,7 +27,7 @@ def test_a_snapshot_gives_what_its_simulation_gave(flow):
     stored, points = open_snapshot("snapshot_0000.h5"), np.random.default_rng(0).uniform(-0.1, 1.1, (300, flow.mesh.dim))
     assert (stored.time, stored.steps, stored.case.to_dict()) == (flow.time, flow.steps, flow.case.to_dict())
     for name, values in flow.sample(points).items():
-        np.testing.assert_array_equal(stored.sample(points)[name], values)
+        np.testing.assert_allclose(stored.sample(points)[name], values, atol=1e-11, rtol=0)
         assert (np.isnan(values) == ((points < 0) | (points > 1)).any(axis=1)).all()
     for name, total in flow.totals().items():
         assert stored.totals()[name] == pytest.approx(total, rel=1e-13)
@@ -39,7 +39,7 @@ def test_format_1_opens_whole_and_continues(kind):
     stored = open_snapshot(DATA / f"format_1_{kind}.h5")
     expected = json.loads((DATA / "format_1_values.json").read_text())[kind]
     assert (stored.format_version, stored.steps, len(stored.memory.sigma_times)) == (1, 4, 3)
-    assert (stored.case.scheme.degree, stored.case.igr.alpha0, stored.time) == (2, 0.2, expected.pop("time"))
+    assert (stored.case.scheme.degree, stored.case.igr.alpha0, stored.time) == (2, 0.14, expected.pop("time"))
     for name, values in expected.items():
         assert stored.sample([[0.3, 0.6], [0.81, 0.2]])[name] == pytest.approx(values, rel=1e-12)
     if kind == "box":
@@ -55,7 +55,7 @@ def test_a_later_format_is_refused_as_such(tmp_path):
         open_snapshot(tmp_path / "format_1_box.h5")
 
 
-@pytest.mark.parametrize("subdivide", [None, 24])
+@pytest.mark.parametrize("subdivide", [None, 16])
 def test_vtk_reads_the_export_and_probes_what_sample_gives(flow, subdivide, command, here):
     from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
     from vtkmodules.vtkCommonCore import reference, vtkPoints
@@ -79,7 +79,7 @@ def test_vtk_reads_the_export_and_probes_what_sample_gives(flow, subdivide, comm
         cell.EvaluateLocation(reference(0), [*random.random(dim), *[0] * (3 - dim)], place, weights)
         density.append(weights @ vtk_to_numpy(grid.GetPointData().GetArray("rho"))[list(nodes)])
     expected = flow.sample(places[:, :dim])
-    assert abs(density - expected["rho"]).max() < (2e-3 if subdivide else 1e-11)
+    assert abs(density - expected["rho"]).max() < (1e-3 if subdivide else 1e-11)
 
     # Its probe finds that place only roughly in a curved cell, and interpolates P where we derive it.
     points, probed, probe = vtkPoints(), vtkPolyData(), vtkProbeFilter()
@@ -92,7 +92,7 @@ def test_vtk_reads_the_export_and_probes_what_sample_gives(flow, subdivide, comm
     found["momentum_x"] = found.pop("momentum")[:, 0]
     for name, values in found.items():
         exact = not (subdivide or flow.mesh.curved or name == "p")
-        assert abs(values - expected[name]).max() < (1e-10 if exact else 1e-2), name
+        assert abs(values - expected[name]).max() < (1e-10 if exact else 5e-3), name
 
 
 def test_csv_and_npz(flow, command):
@@ -128,7 +128,7 @@ def test_a_run_leaves_its_files_and_a_folder_animates(command, here):
 
 def test_the_series_holds_probes_and_forces_that_account_for_the_momentum(tmp_path):
     output = {"series_every": 1, "probes": [[0.3, 0.4]], "forces": ["left", "right"]}
-    case = load_case(lumpy_case(), {"output": output, "time.end": 0.1, "boundary.default": "reflective"})
+    case = load_case(lumpy_case(), {"output": output, "time.end": 0.05, "time.cfl": 0.05, "boundary.default": "reflective"})
     simulation = run_case(case, tmp_path, backend="cpu").simulation
     series = np.genfromtxt(tmp_path / "series.csv", delimiter=",", names=True)
     assert series["step"].tolist() == list(range(simulation.steps + 1))

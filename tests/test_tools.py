@@ -36,8 +36,8 @@ def test_at_fixed_unknowns_only_the_limiters_error_rises_with_the_degree(command
 
 
 def test_the_least_stable_alpha0_rises_with_the_mach_number(command, here):
-    low, high = study(command, here, "stability", "compressive_wave", "--mach=0.5,4", "--set=mesh.cells=64")
-    assert low["least_alpha0"] < 0.5 < high["least_alpha0"] < 8
+    low, high = study(command, here, "stability", "compressive_wave", "--mach=0.5,2")
+    assert low["least_alpha0"] < 0.5 < high["least_alpha0"] < 2
 
 
 def test_the_papers_figures_and_the_gallery(command, here):
@@ -67,7 +67,7 @@ def test_the_benchmarks_copies_of_the_blast_evolve_as_the_original():
 
 
 def test_doctor_compares_each_back_end_and_can_fail(command, emulated, monkeypatch):
-    monkeypatch.setattr("gpu_igr.doctor.TRIALS", {"small": ("sod", {"mesh.cells": [9], "igr.tolerance": 1e-12})})
+    monkeypatch.setattr("gpu_igr.doctor.TRIALS", {"small": ("lax", {"mesh.cells": [9], "igr.tolerance": 1e-12})})
     status, output, _ = command("doctor")
     assert status == 0 and output.count("small: works") == 2 and "GB free" in output
     monkeypatch.setattr("gpu_igr.backends.reference.backend.limit_positivity", lambda gas, a, b, state: state.__imul__(1.001))

@@ -32,6 +32,7 @@ class Stage(NamedTuple):
     dt: float
     time: float
     sigma: StageSigma | None
+    speed_limit: float  # of `Gas`
 
 
 class Norms(NamedTuple):

@@ -55,7 +55,7 @@ def load_case(source: Case | str | os.PathLike | Mapping, overrides: Mapping[str
         tables, folder = dict(source), os.getcwd()
     elif isinstance(source, str | os.PathLike):
         path = Path(source)
-        if isinstance(source, str) and not os.path.isfile(path) and len(path.parts) < 2:
+        if isinstance(source, str) and not os.path.isfile(path) and "/" not in source:
             path = _builtin_path(source)
         tables, folder = {"name": path.stem} | _read_tables(path), os.path.abspath(path.parent)
     else:

@@ -12,7 +12,7 @@ from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, 
 from gpu_igr.errors import CaseError
 from gpu_igr.gas import Gas
 
-DEFAULT_ALPHA0 = 0.2
+DEFAULT_ALPHA0 = 0.14
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
 
@@ -50,6 +50,8 @@ class Case(Section):
                 raise CaseError(f"{name} must be a table of keys.")
         if tables["igr"].get("alpha") is None and tables["igr"].get("alpha0") is None:
             tables["igr"] = tables["igr"] | {"alpha0": DEFAULT_ALPHA0}
+        if tables["igr"].get("bounded") is None:
+            tables["igr"] = tables["igr"] | {"bounded": tables["igr"].get("sensor")}
         gamma = tables["gas"].get("gamma")
         scope = Scope(
             tables["parameters"],
@@ -92,9 +94,7 @@ class Case(Section):
 
     @property
     def gas_law(self) -> Gas:
-        bounded = self.scheme.shocks == "igr" and (
-            self.igr.sensor if self.igr.bounded is None else self.igr.bounded
-        )
+        bounded = self.scheme.shocks == "igr" and self.igr.bounded
         return Gas(self.dim, self.gas.gamma, self.gas.law == "isentropic", self.gas.k, bounded)
 
     def output_times(self) -> list[float]:

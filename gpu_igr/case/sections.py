@@ -79,8 +79,9 @@ class Igr(Section):
     width: Annotated[str, choice("shortest", "mean", "longest")] = "shortest"
     size: Annotated[str, choice("local", "smallest", "largest")] = "local"
     sensor: Flag = True
-    threshold: Annotated[float, number(1e-6, 1e3)] = 0.05
-    bounded: Flag | None = None  # as `sensor` if absent
+    threshold: Annotated[float, number(1e-6, 1e3)] = 0.1
+    boost: Annotated[float, number(0, 100)] = 10.0
+    bounded: Flag = True  # `load_case` makes it follow `sensor` if it is absent
     update: Annotated[str, choice("step", "stage")] = "step"
     tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3
     solver: Annotated[str, choice("library", "fused")] | None = None

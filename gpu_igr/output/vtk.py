@@ -6,9 +6,10 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
+from gpu_igr.basis import along, interpolation_matrix
 from gpu_igr.flow import Flow
 from gpu_igr.memory import chunks
-from gpu_igr.mesh import QuadMesh
+from gpu_igr.mesh import Mesh, QuadMesh
 from gpu_igr.mesh.quads import equally_spaced
 from gpu_igr.output.atomic import atomic_file, write_text
 from gpu_igr.sampling import NEED_GRADIENTS, on_grid
@@ -19,6 +20,7 @@ _CELL_TYPES = {
     (1, True): 68,
     (2, True): 70,
 }  # by dimension, and whether Lagrange
+HIGHEST_ORDER = 10
 _TYPE_NAMES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
 _VECTORS = {"velocity": ("u", "v"), "momentum": ("momentum_x", "momentum_y")}
 VTK_FIELDS = ("rho", "u", "v", "p", "energy", "sigma", "velocity", "momentum", "mach", "vorticity")
@@ -36,12 +38,27 @@ def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
     return np.array([[g[0, 0], g[0, -1], g[-1, -1], g[-1, 0], *edges, *g[1:-1, 1:-1].ravel()]])
 
 
+def _order_for_geometry(mesh: Mesh) -> int:
+    """VTK finds a point in a curved cell by the straight lines between its nodes, and its probe drops the
+    point if that is a thousandth of the cell off. So strongly bent cells get more nodes than they need."""
+    if not isinstance(mesh, QuadMesh) or mesh.order == 1:
+        return 1
+    axis, bend = equally_spaced(mesh.order), 0.0
+    second_derivative = interpolation_matrix(axis, axis, derivative=2)
+    for chunk in chunks(mesh.n_elements, len(axis) ** 2):
+        nodes = mesh.nodes[:, chunk]
+        curvature = sum(np.hypot(*along(second_derivative, nodes, d)) for d in range(2))
+        bend = max(bend, (np.max(curvature, axis=(1, 2)) / np.hypot(*np.ptp(nodes, axis=(2, 3)))).max())
+    # A chord over 2/n of the reference cell misses its curve by bend/(2n²).
+    return int(np.clip(np.ceil(np.sqrt(bend / 2e-3)), mesh.order, HIGHEST_ORDER))
+
+
 def write_vtu(
     flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = VTK_FIELDS
 ) -> None:
     """With `subdivide`, each element becomes that many linear cells a direction."""
     mesh = flow.mesh
-    order = subdivide or max(flow.case.scheme.degree, mesh.order if isinstance(mesh, QuadMesh) else 1)
+    order = subdivide or max(flow.case.scheme.degree, _order_for_geometry(mesh))
     axes, points = [equally_spaced(order)] * mesh.dim, (order + 1) ** mesh.dim
     cells = _cells_of_element(mesh.dim, order, lagrange=not subdivide)
 

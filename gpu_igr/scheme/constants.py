@@ -6,6 +6,9 @@ import numpy as np
 # A smaller share lets single nodes near vacuum, which shortens the step and slows the Σ solve.
 POSITIVITY_MARGIN = 0.1
 
+# The sensor boosts the Σ source where velocity falls by more than this many sound speeds across an element.
+STRONG_SHOCK = 2.0
+
 # Stands for the wave rate of a state that is not positive and finite. A NaN could get lost in a maximum.
 FAILED_RATE = 1e37
 

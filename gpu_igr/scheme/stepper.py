@@ -18,6 +18,7 @@ from gpu_igr.scheme.sigma_solver import SigmaSolver
 STAGES = ((0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3))  # (time within the step, weight)
 EVENED_STEPS = 8  # a target time is reached by this many equal steps: a short last one would spoil Σ's guess
 GROWTH_AFTER_RETRY = 1.25
+SIGNAL_SPEED_LIMIT = 2  # over the fastest wave; Noh's shock needs 4/3
 
 
 def stiffness_factor(degree: int, dim: int) -> float:
@@ -119,13 +120,13 @@ class Stepper:
 
     def _run_stages(self, dt: float) -> Iterator[tuple[Array, float]]:
         """Yield each stage's result and wave rate; stop early if a result has no Σ."""
-        state = self.state
+        state, speed_limit = self.state, SIGNAL_SPEED_LIMIT * self._wave_rate * self._space.smallest_width
         for index, (offset, weight) in enumerate(STAGES):
             time, target = self.time + offset * dt, self._stages[index % 2]
             sigma = self._stage_sigma(index, state, time, dt)
             if self.sigma and not sigma:
                 return
-            stage = Stage(state, self.state, target, weight, dt, time, sigma)
+            stage = Stage(state, self.state, target, weight, dt, time, sigma, speed_limit)
             yield target, self._backend.run_stage(stage, survey=index == len(STAGES) - 1)
             state = target
 

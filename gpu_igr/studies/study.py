@@ -21,7 +21,7 @@ from gpu_igr.simulation import Simulation
 from gpu_igr.studies.accuracy import MEASURED, Solution, exact_solution, has_exact, l1_errors
 from gpu_igr.studies.report import Report, Row, error_figure
 
-ALPHA0_STEP, LARGEST_ALPHA0 = 0.025, 102.4
+ALPHA0_STEP, LARGEST_ALPHA0 = 0.025, 64
 
 
 class Study:
@@ -119,7 +119,7 @@ class Study:
         )
 
     def stability(self, values: Sequence[float], parameter: str = "mach") -> Report:
-        """The least α₀ with which no step fails, by bisection. The largest tried stands as NaN if it fails too."""
+        """The least α₀ with which no step fails, or NaN. It is sought upwards: too large an α₀ fails too."""
 
         def survives(value: float, steps: int) -> bool:
             overrides = {
@@ -137,7 +137,7 @@ class Study:
         for value in values:
             fails, holds = 0, 1
             while holds * ALPHA0_STEP <= LARGEST_ALPHA0 and not survives(value, holds):
-                fails, holds = holds, 2 * holds
+                fails, holds = holds, math.ceil(1.25 * holds)
             while holds * ALPHA0_STEP <= LARGEST_ALPHA0 and holds - fails > 1:
                 middle = (fails + holds) // 2
                 fails, holds = (fails, middle) if survives(value, middle) else (middle, holds)

@@ -9,7 +9,8 @@ constexpr int ENERGY = VARIABLES - 1;  // ideal gas only
 struct Gas {
   real gamma;
   real k;  // P = k ρ^γ, for the isentropic law
-  real pressure_cap;  // 2γ/(γ−1)
+  real safe_ratio;   // √(2γ/(γ−1)); see `bound_total_pressure`
+  real speed_limit;
 };
 
 struct State {
@@ -25,7 +26,8 @@ struct Primitive {
   Lanes inverse_density;
   Lanes velocity[DIM];
   Lanes pressure;
-  Lanes total_pressure;  // P + Σ
+  Lanes total_pressure;   // P + Σ
+  Lanes signal_pressure;  // stands for P in the wave speeds of the numerical fluxes
 };
 
 // A normal known at compile time, so that a box multiplies by no zeros.
@@ -58,6 +60,20 @@ DEVICE Lanes half_momentum_squared(const State& state) {
   return real(0.5) * total;
 }
 
+DEVICE Lanes sound_speed_squared(Gas gas, const Primitive& w) { return gas.gamma * w.pressure * w.inverse_density; }
+DEVICE Lanes sound_speed(Gas gas, const Primitive& w) { return root(sound_speed_squared(gas, w)); }
+
+// The Rusanov flux keeps the internal energy positive if its sound speed is at least c |P+Σ| / (safe_ratio P).
+// Ahead of a hypersonic shock Σ ≫ P, so that speed is raised; and P+Σ is cut where it would pass the limit.
+DEVICE void bound_total_pressure(Gas gas, Primitive& w) {
+  const Lanes safe = gas.safe_ratio * w.pressure;
+  w.total_pressure = maximum(splat(0), w.total_pressure);
+  if (!any_lane(w.total_pressure > safe)) return;
+  w.total_pressure = minimum(w.total_pressure, safe * maximum(splat(1), gas.speed_limit / sound_speed(gas, w)));
+  const Lanes excess = maximum(splat(1), w.total_pressure / safe);
+  w.signal_pressure = w.pressure * excess * excess;
+}
+
 DEVICE Primitive primitive(Gas gas, const State& state) {
   Primitive w;
   w.inverse_density = real(1) / state.q[0];
@@ -65,8 +81,8 @@ DEVICE Primitive primitive(Gas gas, const State& state) {
   if constexpr (ISENTROPIC) w.pressure = gas.k * power(state.q[0], gas.gamma);
   else w.pressure = (gas.gamma - 1) * (state.q[ENERGY] - half_momentum_squared(state) * w.inverse_density);
   w.total_pressure = IGR ? w.pressure + state.sigma : w.pressure;
-  // Within these bounds, and with `signal_speed`, the Rusanov flux keeps the internal energy positive.
-  if constexpr (BOUNDED) w.total_pressure = minimum(gas.pressure_cap * w.pressure, maximum(splat(0), w.total_pressure));
+  w.signal_pressure = w.pressure;
+  if constexpr (BOUNDED) bound_total_pressure(gas, w);
   return w;
 }
 
@@ -79,13 +95,7 @@ DEVICE State conserved(Gas gas, Lanes density, const Lanes* velocity, Lanes pres
   return state;
 }
 
-DEVICE Lanes sound_speed_squared(Gas gas, const Primitive& w) { return gas.gamma * w.pressure * w.inverse_density; }
-DEVICE Lanes sound_speed(Gas gas, const Primitive& w) { return root(sound_speed_squared(gas, w)); }
-
-// The speed of sound as the numerical fluxes take it.
-DEVICE Lanes signal_speed(Gas gas, const Primitive& w) {
-  return root(gas.gamma * (BOUNDED ? maximum(w.pressure, w.total_pressure) : w.pressure) * w.inverse_density);
-}
+DEVICE Lanes signal_speed(Gas gas, const Primitive& w) { return root(gas.gamma * w.signal_pressure * w.inverse_density); }
 
 // F·n = (ρ uₙ, ρ u uₙ + (P+Σ) n, (E+P+Σ) uₙ). The normal need not have unit length.
 template <class Normal>

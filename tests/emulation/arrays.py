@@ -140,8 +140,8 @@ def zeros(shape, dtype=float):
     return ndarray(_allocate(shape, dtype))
 
 
-def empty_like(a):
-    array = zeros(a.shape, a.dtype)
+def empty_like(prototype):
+    array = zeros(prototype.shape, prototype.dtype)
     array.contents[...] = np.nan
     return array
 

@@ -53,8 +53,8 @@ class CompiledBackend(Backend):
             volume_normals = work.if_curved(lambda elements: space.metrics(elements, points)[0], axis=2)
         normals = {"volume": volume_normals, "faces": work.if_curved(space.face_normals, axis=2)}
         shared = {"normals": normals, "traces": self._traces.array, "partials": self._survey.partials}
-        self._publish = work.kernel("publish_flow", boundary=self._boundary.argument, **shared)
-        self._stage = work.kernel("flow_stage", force=self._force.array, **shared)
+        self._publish = work.kernel("publish_flow", gas=None, boundary=self._boundary.argument, **shared)
+        self._stage = work.kernel("flow_stage", gas=None, force=self._force.array, **shared)
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = (
@@ -101,6 +101,7 @@ class CompiledBackend(Backend):
         self._force.update(stage.state, stage.time)
         sigma = stage.sigma or StageSigma(self.work.unused, self.work.unused, 0.0)
         inputs = {
+            "gas": self.work.common["gas"] | {"speed_limit": stage.speed_limit},
             "state": stage.state,
             "sigma_now": sigma.now,
             "sigma_before": sigma.before,

@@ -98,9 +98,9 @@ class Program:
                 self.kernels[kernel] = Kernel(kernel, parameters, module(kernel, parameters), device)
 
     def kernel(self, name: str, **available: Any) -> Kernel:
-        """A kernel, bound to those of the `available` arguments that it takes."""
+        """A kernel, bound to those of the `available` arguments that it takes. None leaves one unbound."""
         kernel = self.kernels[name]
-        return kernel.bind(**{key: value for key, value in available.items() if kernel.takes(key)})
+        return kernel.bind(**{key: value for key, value in available.items() if kernel.takes(key) and value is not None})
 
 
 class Reduction:

@@ -47,6 +47,7 @@ class CompiledSigmaSystem(SigmaSystem):
             "width_squared": work.if_curved(lambda elements: space.igr_width(elements) ** 2),
             "box_width_squared": space.igr_width(first).flat[0] ** 2,
             "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
+            "boost": igr.boost,
         }
         self._source = work.kernel("sigma_source", sensor=sensor, source=self._residual, **shared)
         self._publish = work.kernel("publish_sigma", **shared)

@@ -132,6 +132,7 @@ def module_source(variant: Variant, module: str) -> str:
         "POSITIVITY": variant.positivity,
         "FORCE": variant.force,
         "POSITIVITY_MARGIN": constants.POSITIVITY_MARGIN,
+        "STRONG_SHOCK": constants.STRONG_SHOCK,
         "FAILED_RATE": constants.FAILED_RATE,
         "ROUND_OFF": constants.round_off(dtype),
         "STILL_MACH": constants.still_mach(dtype),

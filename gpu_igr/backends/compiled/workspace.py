@@ -43,11 +43,11 @@ class Workspace:
         }
         self.common = {
             "grid": grid,
-            "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "pressure_cap")},
+            "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "safe_ratio", "speed_limit")},
         }
 
     def kernel(self, name: str, **arguments: Any) -> Kernel:
-        return self.program.kernel(name, **self.common, **arguments)
+        return self.program.kernel(name, **self.common | arguments)
 
     def new_rows(self, rows: int) -> Array:
         return self.device.zeros((self.layout.n_blocks, rows, self.layout.lanes), self.space.dtype)

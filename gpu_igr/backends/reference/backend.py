@@ -45,7 +45,7 @@ class NumpyBackend(Backend):
             sigma = (stage.sigma.now + stage.sigma.lead * (stage.sigma.now - stage.sigma.before))[0]
         else:
             sigma = np.zeros_like(stage.state[0])
-        rate = self._transport.rate(stage.state, sigma, stage.time)
+        rate = self._transport.rate(stage.state, sigma, stage.time, stage.speed_limit)
         stage.target[:] = stage.start + stage.weight * (stage.state - stage.start + stage.dt * rate)
         return self._finish(stage.target, survey)
 

@@ -12,6 +12,7 @@ from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.basis import along, along_each
 from gpu_igr.scheme.coarse import CoarseSpace
+from gpu_igr.scheme.constants import STRONG_SHOCK
 from gpu_igr.scheme.discretization import Discretization, hats
 from gpu_igr.scheme.element_modes import element_modes, penalty_weights
 
@@ -34,8 +35,8 @@ class SigmaEquation:
         divergence = np.trace(gradient)
         source = divergence**2 + np.einsum("ab...,ba...->...", gradient, gradient)
         if igr.sensor:
-            z = (self._width * np.maximum(-divergence, 0) / (igr.threshold * gas.sound_speed(state))) ** 2
-            source *= z / (1 + z)
+            s2 = (self._width * np.maximum(-divergence, 0) / gas.sound_speed(state)) ** 2
+            source *= s2 / (s2 + igr.threshold**2) * (1 + igr.boost * s2 / (s2 + STRONG_SHOCK**2))
         return elements.volumes * source
 
     def apply(self, density: np.ndarray, sigma: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """The DG right-hand side: M⁻¹ (∫ F·∇φ − ∮ F̂·n φ), plus the body force."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpu_igr.backends.reference.boundaries import boundary_flux
@@ -37,7 +39,8 @@ class Transport:
         traces = self._elements.to_faces(values)
         return traces @ self._interpolate.T if self._over_integrated and self._space.dim == 2 else traces
 
-    def rate(self, state: np.ndarray, sigma: np.ndarray, time: float) -> np.ndarray:
+    def rate(self, state: np.ndarray, sigma: np.ndarray, time: float, speed_limit: float) -> np.ndarray:
+        self._gas = replace(self._gas, speed_limit=speed_limit)
         elements, dim, basis = self._elements, self._space.dim, self._space.basis
         inside = Side(self.in_volume(state), self.in_volume(sigma))
         outflow = self._areas * self._face_fluxes(Side(self.on_faces(state), self.on_faces(sigma)), time)
