@@ -51,9 +51,7 @@ def vortex() -> Problem:
         (20, 30, 45, 68),
         {
             "gpu-igr, defaults": {},
-            "gpu-igr, shocks = none, HLLC": {
-                "scheme": {"shocks": "none", "positivity": False, "flux": "hllc"}
-            },
+            "gpu-igr, shocks = none, HLLC": {"scheme": {"shocks": "none", "positivity": False, "flux": "hllc"}},
         },
         {"rho": density, "u": f"1 - y*{swirl}", "v": f"1 + x*{swirl}", "p": f"pow({density}, 1.4)"},
         {"PyFR, no shock capturing, HLLC, RK45": (1.9, {"scheme": "rk45", "flux": "hllc"})},
@@ -62,9 +60,7 @@ def vortex() -> Problem:
 
 def diagonal_wave() -> Problem:
     """`high_frequency` at 45° to the mesh. Its reference is the 1D run of the limiter on 4096 cells."""
-    line = Simulation(
-        load_case("high_frequency", {"mesh.cells": [4096], "scheme.shocks": "tvb", "time.end": 0.6})
-    )
+    line = Simulation(load_case("high_frequency", {"mesh.cells": [4096], "scheme.shocks": "tvb", "time.end": 0.6}))
     line.advance()
     density = "(1 + 0.25*sin(2*pi*(x + y)/sqrt(2)))"
     speed = f"5*sqrt(0.7)*(pow({density}, 0.2) - 1)"
@@ -78,9 +74,7 @@ def diagonal_wave() -> Problem:
     filtered = {"entropy_filter": {"e-tol": 1e-3}, "flux": "hllc"}
     return Problem(
         "Shocked: the high-frequency wave along a diagonal",
-        load_case(
-            {"mesh": mesh, "initial": initial, "time": {"end": 0.6}, "boundary": {"default": "periodic"}}
-        ),
+        load_case({"mesh": mesh, "initial": initial, "time": {"end": 0.6}, "boundary": {"default": "periodic"}}),
         lambda points: line.sample(points.sum(axis=0).ravel() / math.sqrt(2) % 1, ["rho"])["rho"].reshape(
             points.shape[1:]
         ),
@@ -128,11 +122,7 @@ def run_pyclaw(python: Path, problem: Problem, size: int, dt: float, scratch: Pa
     )
 
     def averages(values: np.ndarray) -> np.ndarray:
-        return (
-            (values @ rule.weights @ rule.weights / 4)
-            .reshape(*values.shape[:-3], cells, cells)
-            .swapaxes(-1, -2)
-        )
+        return (values @ rule.weights @ rule.weights / 4).reshape(*values.shape[:-3], cells, cells).swapaxes(-1, -2)
 
     state, (lower, upper) = averages(initial_state(problem.case, points, 1.0, 1.0)), problem.bounds
     np.savez(scratch, state=state, lower=lower, upper=upper, end=problem.case.time.end, cfl=2.45, first_dt=dt)
@@ -161,9 +151,7 @@ def main() -> None:
         for axes, problem in zip(figure.subplots(1, 2), (vortex(), diagonal_wave()), strict=True):
             print(problem.name)
             curves: dict[str, list[Result]] = {}
-            for name, size, (seconds, error) in results(
-                arguments.python.absolute(), problem, Path(folder, "job.npz")
-            ):
+            for name, size, (seconds, error) in results(arguments.python.absolute(), problem, Path(folder, "job.npz")):
                 print(f"  {name:40}{4 * size:4} points a side {seconds:7.2f} s   L1 {error:.2e}", flush=True)
                 curves.setdefault(name, []).append((seconds, error))
             for name, curve in curves.items():

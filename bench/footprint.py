@@ -18,16 +18,12 @@ FIRST_STEP = (sys.executable, "-c", "import gpu_igr; gpu_igr.Simulation('blast_2
 def start_up(folder: Path) -> None:
     cold, *warm = (timed(*FIRST_STEP, GPU_IGR_CACHE=str(folder / "cache")).seconds for _ in range(6))
     usage = statistics.median(timed(*COMMAND, "--help").seconds for _ in range(5))
-    print(
-        f"To the first step: {cold:.1f} s cold, {statistics.median(warm):.2f} s warm. --help: {usage:.2f} s"
-    )
+    print(f"To the first step: {cold:.1f} s cold, {statistics.median(warm):.2f} s warm. --help: {usage:.2f} s")
 
 
 def memory() -> None:
     small, large = (run_blast(cells, 4).peak_bytes for cells in (512, 1024))
-    print(
-        f"Slope of peak memory from 512² to 1024²: {(large - small) / (16 * (1024**2 - 512**2)):.0f} bytes a point"
-    )
+    print(f"Slope of peak memory from 512² to 1024²: {(large - small) / (16 * (1024**2 - 512**2)):.0f} bytes a point")
 
 
 def ratio(first: Simulation, second: Simulation, steps: tuple[int, int]) -> str:
@@ -51,9 +47,7 @@ def costs(folder: Path) -> None:
         box, other = Simulation(blast.case, "cpu", threads, resume=blast), Simulation(curved, "cpu", threads)
         time_steps(other, 5)  # it has no Σ history yet
         print(f"Curved against box, {threads} thread(s): {ratio(box, other, (10, 10))}")
-        box, other = (
-            Simulation(case, "cpu", threads, resume=Tiled(blast, case)) for case in (blast.case, large)
-        )
+        box, other = (Simulation(case, "cpu", threads, resume=Tiled(blast, case)) for case in (blast.case, large))
         print(f"1024² against 128², {threads} thread(s): {ratio(box, other, (3, 3))}")
 
 

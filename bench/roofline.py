@@ -57,7 +57,7 @@ def moved(counted: Counter) -> int:
 
 def print_kernels(simulation: Simulation, traffic: dict[str, Counter]) -> None:
     variant = simulation.engine.work.program.variant  # type: ignore[attr-defined]
-    print("| Kernel | Registers | Shared bytes | Occupancy | Launches a step | Bytes a point | Flops a point | Coalesced |")
+    print("| Kernel | Registers | Shared bytes | Occupancy | Launches | Bytes a point | Flops a point | Coalesced |")
     print("|---" * 8 + "|")
     for module in variant.modules:
         builds = [compile_for(module_source(variant, module), gpu.architecture).kernels for gpu in GPUS]
@@ -68,7 +68,9 @@ def print_kernels(simulation: Simulation, traffic: dict[str, Counter]) -> None:
                 f"`{name}`",
                 " / ".join(str(build[name].registers) for build in builds),
                 str(builds[0][name].shared_bytes),
-                " / ".join(f"{gpu.occupancy(build[name], threads):.0%}" for gpu, build in zip(GPUS, builds, strict=True)),
+                " / ".join(
+                    f"{gpu.occupancy(build[name], threads):.0%}" for gpu, build in zip(GPUS, builds, strict=True)
+                ),
                 f"{counted['launches'] / STEPS:g}",
                 f"{moved(counted) / points:.1f}",
                 f"{counted['flops'] / points:.1f}",
@@ -77,7 +79,9 @@ def print_kernels(simulation: Simulation, traffic: dict[str, Counter]) -> None:
             print(f"| {' | '.join(cells)} |", flush=True)
 
 
-def step_row(label: str, simulation: Simulation, traffic: dict[str, Counter], counts: Counter, iterations: float) -> str:
+def step_row(
+    label: str, simulation: Simulation, traffic: dict[str, Counter], counts: Counter, iterations: float
+) -> str:
     points, precision = STEPS * simulation.n_points, simulation.case.scheme.precision
     parts = [(moved(counted), counted["flops"]) for counted in traffic.values()] + [(counts["array_bytes"], 0)]
     cells = [
@@ -98,7 +102,11 @@ def main() -> None:
     arguments, rows = parser.parse_args(), []
     scheme = {"scheme.degree": arguments.degree, "scheme.precision": arguments.precision}
     igr, tvb = (developed_blast(CELLS, scheme | {"scheme.shocks": shocks}, backend="cpu") for shocks in ("igr", "tvb"))
-    for label, start, solver in (("IGR, fused solver", igr, "fused"), ("IGR, CuPy's `cg`", igr, "library"), ("TVB", tvb, None)):
+    for label, start, solver in (
+        ("IGR, fused solver", igr, "fused"),
+        ("IGR, CuPy's `cg`", igr, "library"),
+        ("TVB", tvb, None),
+    ):
         with stand_in.installed(measure=solver != "library"):
             simulation = Simulation(load_case(start.case, {"igr.solver": solver}), "cuda", resume=start)
             traffic, counts, iterations = count_steps(simulation)
@@ -107,7 +115,12 @@ def main() -> None:
             print_kernels(simulation, traffic)
         rows.append(step_row(label, simulation, traffic, counts, iterations))
     print("\nA model, not a measurement: ns a point a step at the roofline\n")
-    print("| Step | Σ iterations | Launches | Synchronizations | Bytes a point | A100 | H100 |", "|---" * 7 + "|", *rows, sep="\n")
+    print(
+        "| Step | Σ iterations | Launches | Synchronizations | Bytes a point | A100 | H100 |",
+        "|---" * 7 + "|",
+        *rows,
+        sep="\n",
+    )
 
 
 if __name__ == "__main__":

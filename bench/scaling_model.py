@@ -39,7 +39,10 @@ def count_a_step() -> dict[str, float]:
     device.profile = {}
     for _ in range(STEPS):
         simulation.step()
-    counts.update(launches=int(sum(tally[0] for tally in device.profile.values())), iterations=simulation.sigma_iterations - before)
+    counts.update(
+        launches=int(sum(tally[0] for tally in device.profile.values())),
+        iterations=simulation.sigma_iterations - before,
+    )
     return ranks.gather_all({name: count / STEPS for name, count in counts.items()})[4]
 
 
@@ -61,14 +64,21 @@ def main() -> None:
     counts = count_a_step()
     if world().rank:
         return
-    print(f"Counted for a step of a rank with {SIDE}×{SIDE} cells:", ", ".join(f"{n:g} {name}" for name, n in counts.items()))
+    print(
+        f"Counted for a step of a rank with {SIDE}×{SIDE} cells:",
+        ", ".join(f"{n:g} {name}" for name, n in counts.items()),
+    )
     print("\nA model, not a measurement: ms a step (parallel efficiency)\n")
     print("| GPUs | 4096² cells each | 1024² cells each | 16384² cells in all |\n|---|---|---|---|")
     for gpus in (1, 4, 16, 64, 256, 1024):
         cells = []
         for side in (4096, 1024, 16384 / math.sqrt(gpus)):
             time = microseconds(counts, side, gpus, speed)
-            cells.append(f"{time / 1000:.1f} ({microseconds(counts, side, 1, speed) / time:.0%})" if side <= 4096 else "does not fit")
+            cells.append(
+                f"{time / 1000:.1f} ({microseconds(counts, side, 1, speed) / time:.0%})"
+                if side <= 4096
+                else "does not fit"
+            )
         print(f"| {gpus} | {' | '.join(cells)} |")
 
 

@@ -16,9 +16,7 @@ def main() -> None:
     rounds = [{name: time_steps(simulation, 5) for name, simulation in runs.items()} for _ in range(5)]
     times = {name: statistics.median(each[name] for each in rounds) for name in runs}
     for name, nanoseconds in times.items():
-        print(
-            f"{name}: {nanoseconds:.0f} ns a point a step, {times['numpy'] / nanoseconds:.1f} times as fast as numpy"
-        )
+        print(f"{name}: {nanoseconds:.0f} ns a point a step, {times['numpy'] / nanoseconds:.1f} times as fast as numpy")
 
 
 if __name__ == "__main__":

@@ -63,9 +63,7 @@ def main() -> None:
             peers.append(PyFR(python, (0, 1), CELLS, BLAST, DT, threads=threads, **options))
             timers[name, threads] = pyfr_timer(peers[-1])
 
-    rounds = [{key: timed() for key, timed in timers.items()} for _ in range(1 + ROUNDS)][
-        1:
-    ]  # the first warms up
+    rounds = [{key: timed() for key, timed in timers.items()} for _ in range(1 + ROUNDS)][1:]  # the first warms up
     for peer in peers:
         peer.close()
     print(f"ns a point a step, median of {ROUNDS} rounds; our shock capturing from t = {SHOCK_FORMED}\n")

@@ -16,9 +16,7 @@ RING, SQUARE = (
 CELLS_A_SIDE = 6
 
 
-def rectangle(
-    xs: tuple[float, float], ys: tuple[float, float], cells: tuple[int, int], order: int
-) -> np.ndarray:
+def rectangle(xs: tuple[float, float], ys: tuple[float, float], cells: tuple[int, int], order: int) -> np.ndarray:
     return mapped_block(lambda s, t: (np.interp(s, (0, 1), xs), np.interp(t, (0, 1), ys)), cells, order)
 
 
@@ -32,9 +30,7 @@ def cylinder(path: Path, order: int = 3) -> None:
         return mapped_block(place, (2 if outer else 1, CELLS_A_SIDE), order)
 
     blocks = [quarter(turn, outer) for turn in (1, 1j, -1, -1j) for outer in (False, True)]
-    columns = list(
-        zip(pairwise([0, CENTRE - SQUARE, CENTRE + SQUARE, 4]), (1, CELLS_A_SIDE, 20), strict=True)
-    )
+    columns = list(zip(pairwise([0, CENTRE - SQUARE, CENTRE + SQUARE, 4]), (1, CELLS_A_SIDE, 20), strict=True))
     # The rows narrow a little towards the walls.
     heights = [SQUARE, 0.6, 0.745, 0.88, 1]
     levels = [-y for y in reversed(heights)] + heights
@@ -44,9 +40,7 @@ def cylinder(path: Path, order: int = 3) -> None:
             blocks.append(rectangle(xs, ys, (across, CELLS_A_SIDE if middle else 1), order))
 
     def name_at(x: float, y: float) -> str:
-        return (
-            "inflow" if x < 1e-9 else "outflow" if x > 4 - 1e-9 else "walls" if abs(y) > 0.9 else "cylinder"
-        )
+        return "inflow" if x < 1e-9 else "outflow" if x > 4 - 1e-9 else "walls" if abs(y) > 0.9 else "cylinder"
 
     write_gmsh(path, np.concatenate(blocks, axis=1), name_at)
 
@@ -59,15 +53,7 @@ def forward_step(path: Path) -> None:
     ]
 
     def name_at(x: float, y: float) -> str:
-        return (
-            "inflow"
-            if x < 1e-9
-            else "outflow"
-            if x > 3 - 1e-9
-            else "step"
-            if x > 0.59 and y < 0.5
-            else "walls"
-        )
+        return "inflow" if x < 1e-9 else "outflow" if x > 3 - 1e-9 else "step" if x > 0.59 and y < 0.5 else "walls"
 
     write_gmsh(path, np.concatenate(blocks, axis=1), name_at)
 

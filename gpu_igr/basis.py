@@ -37,9 +37,7 @@ def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray
     return values
 
 
-def at_points(
-    values: np.ndarray, nodes: np.ndarray, points: np.ndarray, slopes: bool = False
-) -> list[np.ndarray]:
+def at_points(values: np.ndarray, nodes: np.ndarray, points: np.ndarray, slopes: bool = False) -> list[np.ndarray]:
     """Polynomial k of (..., k, [j,] i) at points[k]; with `slopes`, then its derivative in each direction."""
     dim = points.shape[1]
     weights = [[interpolation_matrix(nodes, xi, order) for order in range(1 + slopes)] for xi in points.T]

@@ -58,9 +58,7 @@ def compile_all(architecture: str, degrees: list[int]) -> None:
 
     if max(degrees) > 7:
         raise CaseError(f"--degree must be from 1 to 7, not {max(degrees)}.")
-    variants = [
-        one for p in degrees for kind in ("float64", "float32") for one in nvrtc.covering_variants(p, kind)
-    ]
+    variants = [one for p in degrees for kind in ("float64", "float32") for one in nvrtc.covering_variants(p, kind)]
     sources = list(nvrtc.distinct_sources(variants))
     compile_one = partial(nvrtc.compile_for, architecture=architecture)
     cubins = [compile_one(sources[0])]  # a missing NVRTC or a wrong architecture shows at once
@@ -70,8 +68,7 @@ def compile_all(architecture: str, degrees: list[int]) -> None:
     for name in sorted({name for cubin in cubins for name in cubin.kernels}):
         builds = [cubin.kernels[name] for cubin in cubins if name in cubin.kernels]
         most = [
-            max(getattr(build, figure) for build in builds)
-            for figure in ("registers", "shared_bytes", "spilled_bytes")
+            max(getattr(build, figure) for build in builds) for figure in ("registers", "shared_bytes", "spilled_bytes")
         ]
         print(f"{name:20}{len(builds):6}{most[0]:16}{most[1]:19}{most[2]:20}")
     print(f"All {len(cubins)} modules compile for {architecture}. Nothing was run.")

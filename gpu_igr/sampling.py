@@ -31,9 +31,7 @@ def checked_fields(fields: Iterable[str] | None, known: Iterable[str] = SAMPLED)
 
 
 @np.errstate(all="ignore")
-def derive(
-    gas: Gas, state: np.ndarray, sigma: np.ndarray, gradient: np.ndarray | None = None
-) -> dict[str, np.ndarray]:
+def derive(gas: Gas, state: np.ndarray, sigma: np.ndarray, gradient: np.ndarray | None = None) -> dict[str, np.ndarray]:
     """The sampled quantities. `gradient` is that of the state, as (direction, variable, ...)."""
     rho, pressure, zero = state[0], gas.pressure(state), np.zeros_like(state[0])
     u, v = (*gas.velocity(state), zero)[:2]
@@ -48,9 +46,7 @@ def derive(
         values["density_gradient"] = np.linalg.norm(gradient[:, 0], axis=0)
         values["vorticity"] = zero
         if gas.dim == 2:
-            values["vorticity"] = (
-                gradient[0, 2] - v * gradient[0, 0] - gradient[1, 1] + u * gradient[1, 0]
-            ) / rho
+            values["vorticity"] = (gradient[0, 2] - v * gradient[0, 0] - gradient[1, 1] + u * gradient[1, 0]) / rho
     return values
 
 
@@ -62,13 +58,10 @@ def on_grid(
     values, gradient = [basis.at(axis) for axis in axes], None
     if gradients:
         slopes = [
-            along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], state)
-            for d in range(len(axes))
+            along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], state) for d in range(len(axes))
         ]
         gradient = _physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes))
-    return derive(
-        flow.case.gas_law, along_each(values, state), along_each(values, flow.read_sigma(elements)), gradient
-    )
+    return derive(flow.case.gas_law, along_each(values, state), along_each(values, flow.read_sigma(elements)), gradient)
 
 
 def _physical_gradient(slopes: np.ndarray, tangents: np.ndarray) -> np.ndarray:
@@ -94,9 +87,7 @@ def sample_located(
 ) -> dict[str, np.ndarray]:
     mesh, nodes = flow.mesh, gauss_basis(flow.case.scheme.degree).nodes
     gradients, values = bool(NEED_GRADIENTS & set(fields)), np.zeros((len(fields), len(elements)))
-    own = np.flatnonzero(
-        flow.elements.take(np.searchsorted(flow.elements, elements), mode="clip") == elements
-    )
+    own = np.flatnonzero(flow.elements.take(np.searchsorted(flow.elements, elements), mode="clip") == elements)
     own = own[np.argsort(elements[own], kind="stable")]
     for chunk in chunks(len(own), len(nodes)):
         chosen = own[chunk]
@@ -109,13 +100,9 @@ def sample_located(
                     at_points(mesh.nodes[:, elements[chosen]], equally_spaced(mesh.order), xi, True)[1:], 1
                 )
             else:
-                tangents = mesh.tangents(elements[chosen], [np.zeros(1)] * mesh.dim).reshape(
-                    mesh.dim, mesh.dim, -1
-                )
+                tangents = mesh.tangents(elements[chosen], [np.zeros(1)] * mesh.dim).reshape(mesh.dim, mesh.dim, -1)
             gradient = _physical_gradient(np.stack(slopes), tangents)
-        derived = derive(
-            flow.case.gas_law, state, at_points(flow.read_sigma(distinct)[index], nodes, xi)[0], gradient
-        )
+        derived = derive(flow.case.gas_law, state, at_points(flow.read_sigma(distinct)[index], nodes, xi)[0], gradient)
         for row, name in zip(values, fields, strict=True):
             row[chosen] = derived[name]
     values = flow.communicator.sum(values)
@@ -142,26 +129,20 @@ class BoundaryForce:
     def __init__(self, flow: "Flow", name: str, key: str = "boundary_force") -> None:
         mesh, basis = flow.mesh, gauss_basis(flow.case.scheme.degree)
         names = boundaries_named(name, mesh.boundary_names, mesh.boundary_aliases, key)
-        chosen = np.isin(
-            mesh.neighbours(flow.elements).boundary, [mesh.boundary_names.index(one) for one in names]
-        )
+        chosen = np.isin(mesh.neighbours(flow.elements).boundary, [mesh.boundary_names.index(one) for one in names])
         if not flow.communicator.sum(np.array([chosen.sum()]))[0]:
             raise CaseError(f"{key}: the boundary {name} is periodic, so no force acts on it.")
         self._flow, self._faces = flow, []
-        for face in np.flatnonzero(chosen.any(axis=0)):
+        for face in np.flatnonzero(chosen.any(axis=0)).tolist():
             elements, axes = flow.elements[chosen[:, face]], face_axes(face, basis.nodes, mesh.dim)
             outward = (2 * (face % 2) - 1) * cofactors_of(mesh.tangents(elements, axes))[0][face // 2]
-            weighted = outward.reshape(mesh.dim, len(elements), -1) * tensor_weights(
-                basis.weights, mesh.dim - 1
-            )
+            weighted = outward.reshape(mesh.dim, len(elements), -1) * tensor_weights(basis.weights, mesh.dim - 1)
             self._faces.append((elements, axes, weighted.reshape(mesh.dim, -1)))
 
     def __call__(self) -> np.ndarray:
         flow, force = self._flow, np.zeros(self._flow.mesh.dim)
         for elements, axes, areas in self._faces:
             to_face = [gauss_basis(flow.case.scheme.degree).at(axis) for axis in axes]
-            state, sigma = (
-                along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma)
-            )
+            state, sigma = (along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma))
             force += areas @ (flow.case.gas_law.pressure(state) + sigma).ravel()
         return flow.communicator.sum(force)

@@ -92,9 +92,7 @@ class Simulation(Flow):
             raise CaseError(f"Cannot step to t = {until:g}: the simulation is already at t = {self.time:g}.")
         self.stepper.step(until)
 
-    def advance(
-        self, until: float | None = None, callback: Callable[["Simulation"], Any] | None = None
-    ) -> None:
+    def advance(self, until: float | None = None, callback: Callable[["Simulation"], Any] | None = None) -> None:
         """Run to `until`, by default time.end. `callback(self)` follows each step; a true result stops."""
         until = self.case.time.end if until is None else float(until)
         if not math.isfinite(until) or until < self.time * (1 - 1e-12):
@@ -119,7 +117,7 @@ class Simulation(Flow):
     def extrema(self) -> dict[str, float]:
         """The range of density, pressure and Σ over the nodes, and the largest Mach number."""
         *bounds, mach_squared = self.communicator.max(self._measure()[1]).tolist()
-        result = {}
+        result: dict[str, float] = {}
         for index, name in enumerate(("rho", "p", "sigma")):
             result |= {f"{name}_min": 0.0 - bounds[2 * index], f"{name}_max": bounds[2 * index + 1]}
         return result | {"mach_max": math.sqrt(mach_squared)}

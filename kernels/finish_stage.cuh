@@ -47,7 +47,8 @@ DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> sta
   }
   if constexpr (!POSITIVITY) {
     barrier();
-    for_points_off_nodes(state, [&](const State& point) { rate = is_positive(point) ? rate : splat(real(FAILED_RATE)); });
+    for_points_off_nodes(state,
+        [&](const State& point) { rate = is_positive(point) ? rate : splat(real(FAILED_RATE)); });
   }
   store_partial(partials, 0, block, live_lanes(grid, block) * rate, Largest{});
 }

@@ -23,7 +23,10 @@ struct StageInput {
     Line values(rows_of(state, block, STATE_ROWS), d, index);
     const auto now = rows_of(sigma_now, block, NODES), before = rows_of(sigma_before, block, NODES);
     if constexpr (IGR) for_node_lines(index, [&](real weight, int part) {
-      FOR(i, N) accumulate(values.sigma[i], weight * ((1 + lead) * now[node_of(d, part, i)] - lead * before[node_of(d, part, i)]));
+      FOR(i, N) {
+        const int node = node_of(d, part, i);
+        accumulate(values.sigma[i], weight * ((1 + lead) * now[node] - lead * before[node]));
+      }
     });
     return values;
   }
@@ -33,7 +36,8 @@ struct StageInput {
 DEVICE Direction face_normal(FluxNormals normals, Offset block, int face, int point) {
   Direction normal;
   FOR(a, DIM) {
-    if constexpr (CURVED) normal.n[a] = rows_of(normals.faces, block * FACES + face, DIM * FLUX_LINES)[a * FLUX_LINES + point];
+    if constexpr (CURVED)
+      normal.n[a] = rows_of(normals.faces, block * FACES + face, DIM * FLUX_LINES)[a * FLUX_LINES + point];
     else normal.n[a] = splat(a == face / 2 ? 1 : 0);
   }
   return normal;
@@ -73,7 +77,8 @@ DEVICE void end_fluxes(const Grid& grid, Gas gas, FluxNormals normals, const Sta
   }
 
   if (!has_port || !any_lane(maximum(links[0], links[1]) >= real(BOUNDARY))) return;
-  FOR(side, 2) FOR(v, VARIABLES) fluxes[side].q[v] = links[side] >= real(BOUNDARY) ? outer[side].q[v] : fluxes[side].q[v];
+  FOR(side, 2) FOR(v, VARIABLES)
+    fluxes[side].q[v] = links[side] >= real(BOUNDARY) ? outer[side].q[v] : fluxes[side].q[v];
   constexpr real COPIES = BOUNDARY_WITH_OPPOSITE_FLUX;
   FOR(side, 2) FOR(v, VARIABLES) fluxes[side].q[v] += links[side] == COPIES ? fluxes[1 - side].q[v] : splat(0);
 }

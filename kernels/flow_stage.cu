@@ -99,7 +99,7 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   const Offset block = first_block + BLOCK_INDEX;
   SHARED_ROWS(work, STATE_ROWS);
   const Offset ahead = block_ahead(grid, block);
-  flux_divergence(grid, gas, normals, {state, sigma_now, sigma_before, lead}, traces, block, work, [&](int d, int line) {
+  const auto prefetch_for = [&](int d, int line) {
     if (d == 0) {
       prefetch_share(ahead, STATE_ROWS, line, state);
       if constexpr (IGR) prefetch_share(ahead, NODES, line, sigma_now, sigma_before);
@@ -110,7 +110,8 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       if constexpr (CURVED) prefetch_share(ahead, DIM * DIM * NODES, line, grid.cofactors);
       if constexpr (CURVED) prefetch_share(ahead, NODES, line, grid.inverse_jacobians);
     }
-  });
+  };
+  flux_divergence(grid, gas, normals, {state, sigma_now, sigma_before, lead}, traces, block, work, prefetch_for);
 
   const Lanes step = dt * live_lanes(grid, block);
   FOR_LINES(line, LINES) FOR(i, N) {

@@ -66,7 +66,9 @@ DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
   shrink<1>(state, mean, mean.q[0], lowest_density, density_floor);
   if constexpr (!ISENTROPIC) {
     Lanes lowest_energy = mean_energy;
-    for_checked_points(state, [&](const State& point) { lowest_energy = minimum(lowest_energy, internal_energy(point)); });
+    for_checked_points(state, [&](const State& point) {
+      lowest_energy = minimum(lowest_energy, internal_energy(point));
+    });
     shrink<VARIABLES>(state, mean, mean_energy, lowest_energy, energy_floor);
   }
 }

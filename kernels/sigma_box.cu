@@ -56,7 +56,8 @@ KERNEL(apply_sigma, Grid grid, Screening screening, int first_block, const real*
         if constexpr (D > 0) {
           earlier.set(node, value);
         } else {
-          value = live * (value + line_weight(line) * WEIGHT[i] * screening.constant * own.conductivity[i] * own.values[i]);
+          value =
+              live * (value + line_weight(line) * WEIGHT[i] * screening.constant * own.conductivity[i] * own.values[i]);
           rows_of(product, block, NODES).set(node, value);
           curvature += value * own.values[i];
         }

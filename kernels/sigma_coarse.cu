@@ -28,7 +28,8 @@ struct CoarseMatrix {
     const Offset place = stored[group];
     Lanes total{};
     if (place < 0) {
-      for (int k = 0; k < width; ++k) total += stencil_entries[k] * load_lanes(vector + group * LANES + stencil_offsets[k]);
+      for (int k = 0; k < width; ++k)
+        total += stencil_entries[k] * load_lanes(vector + group * LANES + stencil_offsets[k]);
     } else {
       for (int k = 0; k < width; ++k)
         total += rows_of(entries, place, width)[k] * gather_lanes(vector, columns + (place * width + k) * LANES);
@@ -47,7 +48,8 @@ KERNEL(chebyshev_step, CoarseMatrix matrix, const real* residual, const real* cu
     const Lanes scale = gain * at(matrix.inverse_diagonal);
     Lanes next = scale * at(residual);
     if (iteration > 1) next -= momentum * at(previous);
-    if (iteration > 0) next = at(matrix.shares) * (next + (1 + momentum) * at(current)) - scale * matrix.times(current, group);
+    if (iteration > 0)
+      next = at(matrix.shares) * (next + (1 + momentum) * at(current)) - scale * matrix.times(current, group);
     else next *= at(matrix.shares);
     rows_of(previous, group, 1).set(0, next);
     product += next * at(residual);

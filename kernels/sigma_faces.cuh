@@ -12,7 +12,8 @@ struct SigmaTrace {
   Lanes tau;   // this side's share of the penalty, Σᵢ Eᵢ² / (ρᵢ wᵢ)
 };
 
-DEVICE SigmaTrace trace_of(int side, const Lanes (&values)[N], const Lanes (&fluxes)[N], const Lanes (&conductivity)[N]) {
+DEVICE SigmaTrace trace_of(int side, const Lanes (&values)[N], const Lanes (&fluxes)[N],
+                           const Lanes (&conductivity)[N]) {
   const Lanes flux = dot(END[side], fluxes);
   return {dot(END[side], values), side ? flux : -flux, dot(PENALTY[side], conductivity)};
 }
@@ -40,6 +41,8 @@ struct FaceTerms {
   }
 
   // The second term is the volume term of a gradient that includes the jumps.
-  DEVICE Lanes lifted(Lanes gradient, int i) const { return gradient + LIFT[0][i] * half_jump[0] - LIFT[1][i] * half_jump[1]; }
+  DEVICE Lanes lifted(Lanes gradient, int i) const {
+    return gradient + LIFT[0][i] * half_jump[0] - LIFT[1][i] * half_jump[1];
+  }
   DEVICE Lanes tested(int i) const { return END[0][i] * on_value[0] + END[1][i] * on_value[1]; }
 };

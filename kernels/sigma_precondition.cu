@@ -12,8 +12,8 @@ enum Update { KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH };
 // As `update` says: residual −= step product, solution += step direction. Then `product` is overwritten with
 // B(√ρ r), and `corners` with each element's part of Pᵀ(√ρ r).
 // `block_scales` is for curved meshes: the element's mean J/α, G₀₀ and G₁₁, as [block][3][lane].
-KERNEL(update_and_smooth, Grid grid, Screening screening, const real* block_scales, const real* root_density, int update,
-       real step, const real* direction, real* solution, real* residual, real* product, real* corners,
+KERNEL(update_and_smooth, Grid grid, Screening screening, const real* block_scales, const real* root_density,
+       int update, real step, const real* direction, real* solution, real* residual, real* product, real* corners,
        Partials partials) {
   const Offset block = BLOCK_INDEX;
   const auto r = rows_of(residual, block, NODES), z = rows_of(product, block, NODES);
@@ -33,7 +33,8 @@ KERNEL(update_and_smooth, Grid grid, Screening screening, const real* block_scal
         values[i] -= step * z[node];
         r.set(node, values[i]);
       }
-      if (update == UPDATE_BOTH) rows_of(solution, block, NODES).add(node, step * rows_of(direction, block, NODES)[node]);
+      if (update == UPDATE_BOTH)
+        rows_of(solution, block, NODES).add(node, step * rows_of(direction, block, NODES)[node]);
       residual_squared += values[i] * values[i];
       values[i] *= rows_of(root_density, block, NODES)[node];
     }
@@ -72,7 +73,8 @@ KERNEL(new_direction, Grid grid, const int* corner_vertices, const real* root_de
   const Offset block = BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block);
   SHARED_ROWS(at_corner, CORNERS);
-  FOR_LINES(corner, CORNERS) at_corner.set(corner, gather_lanes(coarse, corner_vertices + (block * CORNERS + corner) * LANES));
+  FOR_LINES(corner, CORNERS)
+    at_corner.set(corner, gather_lanes(coarse, corner_vertices + (block * CORNERS + corner) * LANES));
   barrier();
 
   const auto p = rows_of(direction, block, NODES);

@@ -44,7 +44,8 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, con
                                                older_weight * rows_of(older, block, NODES)[node] +
                                                oldest_weight * rows_of(oldest, block, NODES)[node]);
     // The source that would make Σ as large as P.
-    const Lanes like_pressure = line_weight(line) * WEIGHT[i] * screening.at(block, node) * w.pressure * w.inverse_density;
+    const Lanes like_pressure =
+        line_weight(line) * WEIGHT[i] * screening.at(block, node) * w.pressure * w.inverse_density;
     pressure_squared += like_pressure * like_pressure;
   }
   if constexpr (DIM == 2) {
@@ -60,7 +61,8 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, con
     prefetch_share(block + 1, VARIABLES * NODES, line, state);
     prefetch_share(block + 1, NODES, line, newest, older, oldest, guess, inverse_density, root_density, source);
     if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
-    if constexpr (CURVED) prefetch_share(block + 1, NODES, line, grid.inverse_jacobians, screening.per_node, sensor.width_squared);
+    if constexpr (CURVED)
+      prefetch_share(block + 1, NODES, line, grid.inverse_jacobians, screening.per_node, sensor.width_squared);
     Lanes values[DIM][N];
     FOR(a, DIM) load_line(velocity.from(a * NODES), 0, line, values[a]);
     FOR(i, N) {
@@ -68,7 +70,8 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, con
       Lanes gradient[DIM][DIM] = {};  // ∂u_a/∂x_b
       FOR(a, DIM) FOR(d, DIM) {
         const Lanes reference = d == 0 ? dot(DERIVATIVE[i], values[a]) : across[a * NODES + node];
-        if constexpr (CURVED) FOR(b, DIM) gradient[a][b] += reference * inverse_jacobian(grid, block, node) * cofactor(grid, block, d, b, node);
+        if constexpr (CURVED) FOR(b, DIM)
+          gradient[a][b] += reference * inverse_jacobian(grid, block, node) * cofactor(grid, block, d, b, node);
         else gradient[a][d] = reference * grid.scale[d];
       }
       Lanes divergence{}, trace_of_square{};

@@ -22,7 +22,8 @@ struct Shape {
         volume += weight;
         FOR(d, DIM) {
           centroid[d] += weight * NODE[d == 0 ? i : line];
-          FOR(a, DIM) normal[d].n[a] += line_weight(line) * WEIGHT[i] * cofactor(grid, block, d, a, node_of(0, line, i));
+          FOR(a, DIM)
+            normal[d].n[a] += line_weight(line) * WEIGHT[i] * cofactor(grid, block, d, a, node_of(0, line, i));
         }
       }
       volume = over_lines(volume, Sum{});
@@ -70,7 +71,8 @@ KERNEL(tvb_summarize, Grid grid, BoundaryPorts boundary, const real* state, real
       record.set(VARIABLES + line, on_face);
       if (line != 0) continue;
       const int row = boundary.rows[port];
-      const State shown = row < 0 ? mean : mean_beyond(mean, rows_of(boundary.kinds, row, 1)[0], shape.normal[face / 2]);
+      const State shown =
+          row < 0 ? mean : mean_beyond(mean, rows_of(boundary.kinds, row, 1)[0], shape.normal[face / 2]);
       FOR(v, VARIABLES) record.set(v, shown.q[v]);
     }
   }
@@ -128,7 +130,8 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Shape& shape, const 
                          Rows<real> state, const State& mean, Mask troubled) {
   Lanes slopes[DIM][VARIABLES] = {}, cut{};
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
-    const Lanes moment = real(6) / CORNERS * line_weight(line) * WEIGHT[i] * (state[v * NODES + node_of(0, line, i)] - mean.q[v]);
+    const Lanes moment =
+        real(6) / CORNERS * line_weight(line) * WEIGHT[i] * (state[v * NODES + node_of(0, line, i)] - mean.q[v]);
     FOR(d, DIM) slopes[d][v] += NODE[d == 0 ? i : line] * moment;
   }
   FOR(d, DIM) {

@@ -4,10 +4,20 @@ from gpu_igr import load_case
 from tests.helpers import lumpy_case, square_mesh
 
 MESHES = ("1d", "box", "curved")
-MOVING = {"type": "dirichlet", "rho": "2 + 0.2*sin(30*t + x)", "u": "0.5*(t < 1)", "p": "1.2 + 0.1*erf(x + t)"}
+MOVING = {
+    "type": "dirichlet",
+    "rho": "2 + 0.2*sin(30*t + x)",
+    "u": "0.5*(t < 1)",
+    "p": "1.2 + 0.1*erf(x + t)",
+}
 FEATURES = {
     "defaults": {},
-    "paper": {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.positivity": False, "boundary.default": "reflective"},
+    "paper": {
+        "igr.sensor": False,
+        "igr.alpha0": 0.5,
+        "scheme.positivity": False,
+        "boundary.default": "reflective",
+    },
     "library solver": {"igr.solver": "library", "igr.update": "stage", "igr.length": "nodal"},
     "fused solver": {"igr.solver": "fused", "igr.alpha": 0.01, "boundary.default": "periodic"},
     "tvb": {"scheme.shocks": "tvb", "tvb.m": 1, "boundary.left": "no_slip", "boundary.right": "transmissive"},
@@ -19,9 +29,16 @@ FEATURES = {
     "over-integration": {"scheme.quadrature": 7, "boundary.left": MOVING},
     "positivity": {"initial.p": "where(x < 0.47, 1, 1e-5)", "initial.rho": "where(x < 0.33, 1, 0.01)"},
     "hypersonic": {"initial": {"rho": 1, "u": "-tanh((x - 0.45)/0.1)", "p": 1e-3}},
-    "moving inflow": {"boundary.left": MOVING, "boundary.right": "supersonic_outflow", "boundary.default": "no_slip"},
+    "moving inflow": {
+        "boundary.left": MOVING,
+        "boundary.right": "supersonic_outflow",
+        "boundary.default": "no_slip",
+    },
     "open sides": {"boundary.left": "transmissive", "boundary.default": "zero_neumann"},
-    "python functions": {"boundary.left": {"type": "dirichlet", "u": lambda t: t}, "force.x": lambda x, t: x * t},
+    "python functions": {
+        "boundary.left": {"type": "dirichlet", "u": lambda t: t},
+        "force.x": lambda x, t: x * t,
+    },
     "at rest": {"initial": {"rho": 1.3, "p": 0.7}},
 }
 

@@ -23,8 +23,7 @@ def density_error(exact, cells, overrides=None):
     low, high = min(slowest, 0), max(fastest, 0)
     low, high = low - 0.15 * (high - low), high + 0.15 * (high - low)
     initial = {
-        key: f"where(x < 0, {a}, {b})"
-        for key, a, b in zip(("rho", "u", "p"), exact.left, exact.right, strict=True)
+        key: f"where(x < 0, {a}, {b})" for key, a, b in zip(("rho", "u", "p"), exact.left, exact.right, strict=True)
     }
     case = {
         "mesh": {"lower": [low], "upper": [high], "cells": [cells]},

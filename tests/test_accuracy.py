@@ -15,7 +15,12 @@ NO_CAPTURING = {"scheme.shocks": "none"}
 
 def periodic_case(dim, end, initial, **tables):
     mesh = {"lower": [0] * dim, "upper": [1, 0.5][:dim], "cells": [8] * dim}
-    return {"mesh": mesh, "time": {"end": end}, "initial": initial, "boundary": {"default": "periodic"}} | tables
+    return {
+        "mesh": mesh,
+        "time": {"end": end},
+        "initial": initial,
+        "boundary": {"default": "periodic"},
+    } | tables
 
 
 def last_order(case, overrides, sizes):
@@ -25,10 +30,17 @@ def last_order(case, overrides, sizes):
 @pytest.mark.parametrize("dim", [1, 2])
 @pytest.mark.parametrize("degree", range(1, 8))
 def test_order_p_plus_1_on_a_density_wave(degree, dim):
-    flow = {"rho": f"2 + sin(2*pi*(x - t{' + 2*(y - 0.5*t)' * (dim - 1)}))", "u": 1, "v": 0.5 * (dim - 1), "p": 1}
+    flow = {
+        "rho": f"2 + sin(2*pi*(x - t{' + 2*(y - 0.5*t)' * (dim - 1)}))",
+        "u": 1,
+        "v": 0.5 * (dim - 1),
+        "p": 1,
+    }
     overrides = {"scheme.degree": degree, "time.cfl": 0.4 if degree < 3 else 0.3 / degree**2}
     sizes = (16, 32) if degree < 3 else (8, 16) if degree < 6 else (6, 12)
-    assert last_order(periodic_case(dim, 0.1 if degree < 5 else 0.03, flow, exact=flow), overrides, sizes) > degree + 0.7
+    assert (
+        last_order(periodic_case(dim, 0.1 if degree < 5 else 0.03, flow, exact=flow), overrides, sizes) > degree + 0.7
+    )
 
 
 def test_the_isentropic_vortex_converges_with_the_default_scheme():

@@ -51,7 +51,9 @@ def test_any_shape_of_box(cells, boundary):
 
 
 def test_the_thread_count_changes_no_bit():
-    one, *others = (run(lumpy_case(), {"mesh.cells": [45, 41], "igr.tolerance": 1e-4}, steps=6, threads=n) for n in (1, 2, 5))
+    one, *others = (
+        run(lumpy_case(), {"mesh.cells": [45, 41], "igr.tolerance": 1e-4}, steps=6, threads=n) for n in (1, 2, 5)
+    )
     assert all(difference(one, other) == 0 for other in others)
 
 

@@ -17,7 +17,10 @@ OPPOSITE = {"left": "right", "right": "left", "bottom": "top", "top": "bottom"}
 
 def flow_at(side, kind, scheme):
     s, r, normal, tangent, sign, place = IMAGES[side]
-    initial = {"rho": "1.5 + 0.4*tanh((0.2 - s + 0.1*r)/0.05)", "p": "1 + 2*exp(-((s - 0.15)^2 + (r - 0.4)^2)/0.02)"}
+    initial = {
+        "rho": "1.5 + 0.4*tanh((0.2 - s + 0.1*r)/0.05)",
+        "p": "1 + 2*exp(-((s - 0.15)^2 + (r - 0.4)^2)/0.02)",
+    }
     case = {
         "parameters": {"s": s, "r": r},
         "mesh": {"lower": [0, 0], "upper": [1, 1], "cells": [7, 5] if normal == "u" else [5, 7]},
@@ -39,7 +42,12 @@ def test_each_type_acts_alike_on_all_four_sides(kind, scheme):
 
 
 def tube(initial, end, **boundary):
-    return {"mesh": {"lower": [0], "upper": [1], "cells": [40]}, "time": {"end": end}, "initial": initial, "boundary": boundary}
+    return {
+        "mesh": {"lower": [0], "upper": [1], "cells": [40]},
+        "time": {"end": end},
+        "initial": initial,
+        "boundary": boundary,
+    }
 
 
 X = np.linspace(0, 1, 400)

@@ -70,7 +70,12 @@ def test_refused_expressions(text, message):
 
 def combine(parts):
     def binary(a, b, sign):
-        return f"({a[0]} {sign} {b[0]})", {"+": a[1] + b[1], "-": a[1] - b[1], "*": a[1] * b[1], "<": float(a[1] < b[1])}[sign]
+        return f"({a[0]} {sign} {b[0]})", {
+            "+": a[1] + b[1],
+            "-": a[1] - b[1],
+            "*": a[1] * b[1],
+            "<": float(a[1] < b[1]),
+        }[sign]
 
     return st.builds(binary, parts, parts, st.sampled_from("+-*<")) | parts.map(lambda a: (f"abs(-{a[0]})", abs(a[1])))
 
@@ -80,7 +85,20 @@ def test_any_arithmetic_has_the_value_that_python_gives(pair):
     assert value_of(pair[0]) == pair[1]
 
 
-TOKENS = [*"x()+-*/^,<=. 9e_[]'\\\0", "sin", "where", "**", "if", "else", "pi", "x0", "lambda", "1e308", "²", "j"]
+TOKENS = [
+    *"x()+-*/^,<=. 9e_[]'\\\0",
+    "sin",
+    "where",
+    "**",
+    "if",
+    "else",
+    "pi",
+    "x0",
+    "lambda",
+    "1e308",
+    "²",
+    "j",
+]
 
 
 @given(st.lists(st.sampled_from(TOKENS)).map("".join) | st.text())
@@ -96,7 +114,14 @@ def dotted_keys(model, prefix=""):
             yield from dotted_keys(field.annotation, f"{name}.")
 
 
-KEYS = [*dotted_keys(Case), "boundary.left", "boundary.left.rho", "initial.region.0.width", "parameters.x0", "a.b"]
+KEYS = [
+    *dotted_keys(Case),
+    "boundary.left",
+    "boundary.left.rho",
+    "initial.region.0.width",
+    "parameters.x0",
+    "a.b",
+]
 WORDS = st.sampled_from(["wall", "x", "periodic", "type", "with", "rho", "x0", "elsewhere"]) | st.text(max_size=5)
 VALUES = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | WORDS,
@@ -123,20 +148,38 @@ def test_any_edit_of_a_file_gives_a_case_or_a_case_error(tmp_path_factory, start
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252", "cp1250"])
 def test_files_as_windows_saves_them(encoding, tmp_path):
-    (tmp_path / "sod.toml").write_bytes(("# Stoßrohr, 20 °C\n" + builtin_text("sod")).replace("\n", "\r\n").encode(encoding))
+    (tmp_path / "sod.toml").write_bytes(
+        ("# Stoßrohr, 20 °C\n" + builtin_text("sod")).replace("\n", "\r\n").encode(encoding)
+    )
     assert load_case(tmp_path / "sod.toml") == SOD
 
 
 def test_loose_spellings():
-    typed = ["scheme.shocks=TVB", "scheme.degree=2.0", "mesh.cells=1e2", "boundary.left=No-Slip", "time.end=x0/5", "igr.sensor=True"]
+    typed = [
+        "scheme.shocks=TVB",
+        "scheme.degree=2.0",
+        "mesh.cells=1e2",
+        "boundary.left=No-Slip",
+        "time.end=x0/5",
+        "igr.sensor=True",
+    ]
     case = load_case("sod", parse_overrides([*typed, "output.picture=[rho, P]", "parameters.x0=.25"]))
     assert (case.scheme.shocks, case.scheme.degree, case.mesh.cells) == ("tvb", 2, (100,))
-    assert (case.boundary["left"].type, case.time.end, case.igr.sensor, case.output.picture) == ("no_slip", 0.05, True, ("rho", "p"))
+    assert (case.boundary["left"].type, case.time.end, case.igr.sensor, case.output.picture) == (
+        "no_slip",
+        0.05,
+        True,
+        ("rho", "p"),
+    )
 
 
 def test_overrides_drop_what_they_contradict_and_leave_their_source_alone():
     fixed = load_case(SOD, {"igr.alpha": 1e-3})
-    assert (fixed.igr.alpha0, load_case(fixed, {"igr.alpha0": 2}).igr.alpha, SOD.igr.alpha0) == (None, None, 0.7)
+    assert (fixed.igr.alpha0, load_case(fixed, {"igr.alpha0": 2}).igr.alpha, SOD.igr.alpha0) == (
+        None,
+        None,
+        0.7,
+    )
     source = lumpy_case()
     load_case(source, {"mesh.cells.0": 3, "boundary.default.type": "no_slip"})
     assert source == lumpy_case()
@@ -150,7 +193,11 @@ def test_a_mesh_path_is_relative_to_its_case_file(here):
 
 
 def test_python_functions_stand_for_expressions():
-    functions = {"initial.u": lambda a, b: a * b, "initial.v": lambda y: np.sin(y), "force.y": lambda rho, t: -rho * t}
+    functions = {
+        "initial.u": lambda a, b: a * b,
+        "initial.v": lambda y: np.sin(y),
+        "force.y": lambda rho, t: -rho * t,
+    }
     texts = {"initial.u": "x*y", "initial.v": "sin(y)", "force.y": "-rho*t"}
     assert difference(*(run(lumpy_case(), overrides, "numpy", 2) for overrides in (functions, texts))) < 1e-13
 

@@ -13,7 +13,13 @@ from gpu_igr.mesh.connectivity import FileMesh
 from tests.helpers import DATA, ENVIRONMENT, ROOT, run, state
 
 PINNED = DATA / "pinned_cases.json"
-CELLS = {"shock_bubble": [20, 10], "double_mach": [32, 8], "rayleigh_taylor": [4, 16], "jet": [24, 20], "leblanc": [90]}
+CELLS = {
+    "shock_bubble": [20, 10],
+    "double_mach": [32, 8],
+    "rayleigh_taylor": [4, 16],
+    "jet": [24, 20],
+    "leblanc": [90],
+}
 
 
 def coarse(name):

@@ -110,13 +110,18 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
         if name in stand_in.traffic:
             counted = stand_in.traffic[name]
             # Gathered, so scattered, are the corners in new_direction and face values on a curved mesh.
-            assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.8 if name == "new_direction" else 0.9), name
+            assert counted["used_bytes"] / counted["sector_bytes"] > (
+                0.6 if curved else 0.8 if name == "new_direction" else 0.9
+            ), name
             moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name
 
 
 def test_a_run_that_cannot_fit_on_the_device_is_refused_before_any_allocation():
-    with stand_in.installed(free_bytes=2**30), pytest.raises(CaseError, match=r"3\.\d+ GB of GPU memory, but 1.07 GB"):
+    with (
+        stand_in.installed(free_bytes=2**30),
+        pytest.raises(CaseError, match=r"3\.\d+ GB of GPU memory, but 1.07 GB"),
+    ):
         Simulation(load_case("blast_2d", {"mesh.cells": [1000, 1000]}), "cuda")
     assert arrays.counts["allocations"] == 0
 

@@ -18,7 +18,14 @@ ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
 SAMPLE = {(3, "float64", "sm_80"), (5, "float64", "sm_90"), (2, "float32", "sm_120")}
 DOUBLE_ARITHMETIC = r"\b(DMUL|DFMA|MUFU\.\w+64H)\b"
 DOUBLE_SUMS = r"\b(DADD|DSETP|F2F\.F\d+\.F\d+)\b"
-COMBINE_PARTIAL_RESULTS = {"flow_stage", "settle_flow", "measure_flow", "tvb_limit", "sigma_source", "apply_sigma"}
+COMBINE_PARTIAL_RESULTS = {
+    "flow_stage",
+    "settle_flow",
+    "measure_flow",
+    "tvb_limit",
+    "sigma_source",
+    "apply_sigma",
+}
 COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows"}
 
 
@@ -26,7 +33,9 @@ def cuobjdump(cubin, option, folder):
     tools = importlib.metadata.distribution("nvidia-cuda-cuobjdump").locate_file("nvidia/cu13/bin")
     (folder / "a.cubin").write_bytes(cubin.code)
     command = [tools / "cuobjdump", option, folder / "a.cubin"]
-    return subprocess.run(command, capture_output=True, text=True, check=True, env=os.environ | {"NVDISASM_PATH": str(tools)}).stdout
+    return subprocess.run(
+        command, capture_output=True, text=True, check=True, env=os.environ | {"NVDISASM_PATH": str(tools)}
+    ).stdout
 
 
 @pytest.mark.parametrize(
@@ -53,7 +62,9 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture, t
 
 
 def test_a_bare_double_constant_would_be_seen(tmp_path):
-    source = module_source(gpu_variant(precision="float32"), "flow_ports").replace("(gas.gamma - 1)", "(gas.gamma - 1.0)")
+    source = module_source(gpu_variant(precision="float32"), "flow_ports").replace(
+        "(gas.gamma - 1)", "(gas.gamma - 1.0)"
+    )
     assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass", tmp_path))
 
 
@@ -70,7 +81,9 @@ def test_our_arguments_have_the_sizes_of_the_cubins_parameters(options, tmp_path
         listing = cuobjdump(compile_for(module_source(variant, module), "sm_90"), "-elf", tmp_path)
         for kernel, parameters in signatures(module, variant.precision, variant.dim).items():
             section = listing.split(f"\n.nv.info.{kernel}\n")[1].split("\n.nv.")[0]
-            sizes = {int(index, 16): int(size, 16) for index, size in re.findall(r"Ordinal : (\w+).*?Size *: (\w+)", section)}
+            sizes = {
+                int(index, 16): int(size, 16) for index, size in re.findall(r"Ordinal : (\w+).*?Size *: (\w+)", section)
+            }
             assert sizes == {index: ctypes.sizeof(one.ctype) for index, one in enumerate(parameters)}, kernel
 
 

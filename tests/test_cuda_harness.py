@@ -19,18 +19,41 @@ from tests.helpers import lumpy_case, run, state
 @pytest.mark.parametrize(
     ("before", "after", "message"),
     [
-        ("    barrier();\n    if constexpr (PROJECTED)", "    if constexpr (PROJECTED)", "flow_stage: .*barrier"),
+        (
+            "    barrier();\n    if constexpr (PROJECTED)",
+            "    if constexpr (PROJECTED)",
+            "flow_stage: .*barrier",
+        ),
         ("if constexpr (D > 0) barrier();", "", "apply_sigma: .*barrier"),
         ("  barrier();\n  return value;", "  return value;", "race between threads"),
-        ("rows_of(source, block, NODES).set(node,", "rows_of(source, block, NODES).set(node + 1,", "sigma_source: a (write out|race)"),
-        ("rows_of(residual, group, 1).set(0,", "rows_of(residual, groups, 1).set(0,", "gather_corners: a write out of range"),
-        ("SHARED_ROWS(earlier, NODES)", "SHARED_ROWS(earlier, NODES - 1)", "apply_sigma: a write out of range"),
+        (
+            "rows_of(source, block, NODES).set(node,",
+            "rows_of(source, block, NODES).set(node + 1,",
+            "sigma_source: a (write out|race)",
+        ),
+        (
+            "rows_of(residual, group, 1).set(0,",
+            "rows_of(residual, groups, 1).set(0,",
+            "gather_corners: a write out of range",
+        ),
+        (
+            "SHARED_ROWS(earlier, NODES)",
+            "SHARED_ROWS(earlier, NODES - 1)",
+            "apply_sigma: a write out of range",
+        ),
         ("partials.stride + block,", "partials.stride,", "race between blocks"),
-        ("if (!any_in_block(is_plainly", "if (threadIdx.x || !any_in_block(is_plainly", "left the kernel while others wait"),
+        (
+            "if (!any_in_block(is_plainly",
+            "if (threadIdx.x || !any_in_block(is_plainly",
+            "left the kernel while others wait",
+        ),
     ],
 )
 def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
-    with stand_in.installed(edit_source=lambda code: code.replace(before, after)), pytest.raises(KernelFault, match=message):
+    with (
+        stand_in.installed(edit_source=lambda code: code.replace(before, after)),
+        pytest.raises(KernelFault, match=message),
+    ):
         run(lumpy_case(), {"igr": {}}, "cuda", steps=1)
 
 
@@ -38,7 +61,10 @@ def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
     ("spoil", "message"),
     [
         (lambda value: value.item() if isinstance(value, np.int32) else value, "type int32, but got int64"),
-        (lambda value: np.float32(value) if isinstance(value, np.float64) else value, "type float64, but got float32"),
+        (
+            lambda value: np.float32(value) if isinstance(value, np.float64) else value,
+            "type float64, but got float32",
+        ),
         (lambda value: value.get() if isinstance(value, arrays.ndarray) else value, "got a host ndarray"),
     ],
 )
@@ -51,7 +77,11 @@ def test_a_wrong_argument_that_gets_past_the_launch_wrapper_is_caught(spoil, mes
 
 def test_the_launch_wrapper_checks_what_cupy_does_not(emulated):
     reduce = Program(CudaDevice(None, 0), gpu_variant()).kernels["reduce_rows"]
-    good = {"partials": {"values": emulated.zeros(4), "stride": 4}, "first_maximum": 1, "results": emulated.zeros(1)}
+    good = {
+        "partials": {"values": emulated.zeros(4), "stride": 4},
+        "first_maximum": 1,
+        "results": emulated.zeros(1),
+    }
     for change, error in (
         ({"results": np.zeros(1)}, "needs a device array"),
         ({"results": emulated.zeros(1, np.float32)}, "array of float64"),
@@ -71,7 +101,12 @@ def test_the_launch_wrapper_checks_what_cupy_does_not(emulated):
 @pytest.mark.parametrize("backend", ["cuda", "cpu"])
 def test_offsets_beyond_2_to_the_31(backend, emulated):
     """One periodic block is stepped as block 0, and again far into arrays that are mostly untouched pages."""
-    overrides = {"mesh.cells": [1, 1], "boundary.default": "periodic", "scheme.precision": "float32", "igr": {}}
+    overrides = {
+        "mesh.cells": [1, 1],
+        "boundary.default": "periodic",
+        "scheme.precision": "float32",
+        "igr": {},
+    }
     simulation = run(lumpy_case(), overrides, backend, steps=0)
     work, near = simulation.engine.work, simulation.stepper
     far = 2**31 // near.sigma.fields[0].size + 5
@@ -86,13 +121,28 @@ def test_offsets_beyond_2_to_the_31(backend, emulated):
         links = work.device.upload(np.full((1, 4), block, np.int32))
         grid = work.common["grid"] | {"links": moved(links), "live": moved(work.common["grid"]["live"])}
         partials = {"values": moved(work.device.zeros(1, np.float64)), "stride": 0}
-        flow, sigma, target, product = map(moved, (near.state, near.sigma.fields[0], work.new_rows(64), work.new_rows(16)))
+        flow, sigma, target, product = map(
+            moved, (near.state, near.sigma.fields[0], work.new_rows(64), work.new_rows(16))
+        )
         shared = work.common | {"grid": grid, "partials": partials, "first_block": block}
-        stage = {"state": flow, "start": flow, "target": target, "sigma_now": sigma, "sigma_before": sigma, "survey": 1}
-        stage |= {"normals": {"volume": work.unused, "faces": work.unused}, "traces": work.unused, "force": work.unused}
+        stage = {
+            "state": flow,
+            "start": flow,
+            "target": target,
+            "sigma_now": sigma,
+            "sigma_before": sigma,
+            "survey": 1,
+        }
+        stage |= {
+            "normals": {"volume": work.unused, "faces": work.unused},
+            "traces": work.unused,
+            "force": work.unused,
+        }
         work.program.kernel("flow_stage", **shared, **stage, lead=0, weight=1, dt=1e-3)(1)
         operator = {"screening": {"per_node": work.unused, "constant": 1}, "records": work.unused}
-        work.program.kernel("apply_sigma", **shared, **operator, inverse_density=sigma, vector=sigma, product=product)(1)
+        work.program.kernel("apply_sigma", **shared, **operator, inverse_density=sigma, vector=sigma, product=product)(
+            1
+        )
         return np.concatenate([work.device.download(array[block])[:, 0] for array in (target, product)])
 
     at_zero = results(0)
@@ -124,7 +174,11 @@ def test_every_cupy_name_and_keyword_that_we_use_is_in_the_real_package():
                     elif ours is not arrays.ndarray:
                         check(member, real, path)
         elif inspect.isfunction(ours):
-            named = {name for name, one in inspect.signature(ours).parameters.items() if one.kind == one.POSITIONAL_OR_KEYWORD}
+            named = {
+                name
+                for name, one in inspect.signature(ours).parameters.items()
+                if one.kind == one.POSITIONAL_OR_KEYWORD
+            }
             if named - {"self"} and not path.endswith("__"):
                 assert named - {"self"} <= parameters_of(real), path
 
@@ -133,6 +187,11 @@ def test_every_cupy_name_and_keyword_that_we_use_is_in_the_real_package():
     check(stand_in.Stream, cupy.cuda.Stream, "Stream")
     check(stand_in.MemoryPool, cupy.cuda.MemoryPool, "MemoryPool")
     assert hasattr(cupy.cuda.MemoryPointer, "ptr") and hasattr(cupy._core.flags.Flags(True, True, True), "c_contiguous")
-    assert {"cupy.RawModule.get_function", "cupy.ndarray.get", "cupy.tanh", "cupy.cuda.Device.mem_info"} <= set(checked)
+    assert {
+        "cupy.RawModule.get_function",
+        "cupy.ndarray.get",
+        "cupy.tanh",
+        "cupy.cuda.Device.mem_info",
+    } <= set(checked)
     with pytest.raises(AssertionError):
         check(lambda shape, tol: None, cupy.zeros, "a wrong keyword")

@@ -8,7 +8,11 @@ from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.studies.study import Study
 from tests.helpers import DATA, lumpy_case, orders, run, shared_file, square_mesh, state
 
-UNIFORM = {"initial": {"rho": 1.2, "u": 0.7, "v": -0.4, "p": 0.9}, "boundary": {"default": "dirichlet"}, "time.end": 99}
+UNIFORM = {
+    "initial": {"rho": 1.2, "u": 0.7, "v": -0.4, "p": 0.9},
+    "boundary": {"default": "dirichlet"},
+    "time.end": 99,
+}
 
 
 def departure_from_uniform(overrides, backend="cpu"):
@@ -46,7 +50,12 @@ def test_uniform_flow_stays_uniform_on_other_projects_meshes(name, boundary, bac
 @pytest.mark.parametrize("shocks", ["igr", "tvb"])
 @pytest.mark.parametrize("boundary", [{"left": {"type": "periodic", "with": "right"}}, {"top": "transmissive"}])
 def test_a_shuffled_gmsh_box_matches_the_built_in_box(shocks, boundary, tmp_path):
-    overrides = {"scheme.shocks": shocks, "tvb.m": 1, "boundary": boundary | {"default": "wall"}, "time.end": 0.1}
+    overrides = {
+        "scheme.shocks": shocks,
+        "tvb.m": 1,
+        "boundary": boundary | {"default": "wall"},
+        "time.end": 0.1,
+    }
     points = np.random.default_rng(1).random((300, 2))
     box = run(lumpy_case(), overrides).sample(points)
     file = run(lumpy_case(), overrides | square_mesh(tmp_path / "a.msh", (7, 5), order=1, warp=0)).sample(points)
@@ -66,7 +75,11 @@ def annulus(path, cells):
     def place(s, t):
         return (1 + s) * np.cos(2 * np.pi * t), (1 + s) * np.sin(2 * np.pi * t)
 
-    write_gmsh(path, mapped_block(place, (cells, 6 * cells), 4), lambda x, y: "inner" if x * x + y * y < 2 else "outer")
+    write_gmsh(
+        path,
+        mapped_block(place, (cells, 6 * cells), 4),
+        lambda x, y: "inner" if x * x + y * y < 2 else "outer",
+    )
     return {"mesh.file": path}
 
 
@@ -82,7 +95,11 @@ def test_order_of_a_steady_vortex_between_curved_walls(degree, tmp_path):
 
 def test_sampling_and_the_force_on_a_curved_boundary(tmp_path):
     initial = {"rho": 1, "u": "-y", "v": "x", "p": "5 + x - 2*y"}
-    simulation = run(lumpy_case(), annulus(tmp_path / "a.msh", 3) | {"initial": initial, "scheme.degree": 4, "scheme.shocks": "none"}, steps=0)
+    simulation = run(
+        lumpy_case(),
+        annulus(tmp_path / "a.msh", 3) | {"initial": initial, "scheme.degree": 4, "scheme.shocks": "none"},
+        steps=0,
+    )
     points = np.random.default_rng(0).uniform(-2.2, 2.2, (2000, 2))
     values, radius = simulation.sample(points), np.hypot(*points.T)
     inside = (radius > 1) & (radius < 2)
@@ -95,14 +112,22 @@ def test_sampling_and_the_force_on_a_curved_boundary(tmp_path):
 
 def test_the_sigma_matrix_stays_definite_on_skewed_cells(tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (5, 4), warp=0.11)
-    matrix, _ = run(lumpy_case(), mesh | {"initial.rho": "10^(1.5 + 1.5*sin(9*x))", "igr": {"alpha0": 100}}, steps=0).sigma_system()
+    matrix, _ = run(
+        lumpy_case(), mesh | {"initial.rho": "10^(1.5 + 1.5*sin(9*x))", "igr": {"alpha0": 100}}, steps=0
+    ).sigma_system()
     assert abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()
     assert np.linalg.eigvalsh(matrix.toarray())[0] > 0
 
 
 def test_alpha_can_follow_the_smallest_or_the_largest_cell(tmp_path):
-    mesh = annulus(tmp_path / "a.msh", 2) | {"initial": {"rho": 1, "u": "-x", "v": "-y", "p": 9}, "igr.sensor": False}
-    flows = (run(lumpy_case(), mesh | {"igr.size": size, "igr.width": "longest"}, steps=0) for size in ("smallest", "local", "largest"))
+    mesh = annulus(tmp_path / "a.msh", 2) | {
+        "initial": {"rho": 1, "u": "-x", "v": "-y", "p": 9},
+        "igr.sensor": False,
+    }
+    flows = (
+        run(lumpy_case(), mesh | {"igr.size": size, "igr.width": "longest"}, steps=0)
+        for size in ("smallest", "local", "largest")
+    )
     small, local, large = (flow.sample([[0, 1.05], [0, 1.95]])["sigma"] for flow in flows)
     assert small[0] == pytest.approx(small[1], rel=1e-3) and large[0] == pytest.approx(large[1], rel=1e-3)
     assert small[0] < local[0] < local[1] < large[1]

@@ -66,7 +66,11 @@ def test_a_full_disk_is_a_clear_error_and_spoils_no_earlier_file(room, tmp_path)
             run_case(case, tmp_path, backend="numpy", callback=fill_the_disk, quiet=True)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["series.csv", "snapshot_0000.h5", "snapshot_0001.h5"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "series.csv",
+        "snapshot_0000.h5",
+        "snapshot_0001.h5",
+    ]
     assert run_case(case, tmp_path, backend="numpy", restart=True).simulation.time == 0.02
 
 

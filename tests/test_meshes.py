@@ -18,7 +18,9 @@ $Elements\n10\n1 15 2 0 1 7\n2 1 2 1 1 10 20\n3 1 2 2 2 20 35\n4 1 2 3 3 40 51\n
 
 
 def mesh_of(path, boundary=None, **overrides):
-    return build_mesh(load_case(lumpy_case(), {"mesh.file": path, "boundary": boundary or {"default": "wall"}} | overrides))
+    return build_mesh(
+        load_case(lumpy_case(), {"mesh.file": path, "boundary": boundary or {"default": "wall"}} | overrides)
+    )
 
 
 def written(tmp_path, text, encoding="ascii"):
@@ -28,7 +30,13 @@ def written(tmp_path, text, encoding="ascii"):
 
 @pytest.mark.parametrize(
     ("name", "error"),
-    [("22_text_order1", 0.15), ("22_binary_order2", 1e-3), ("41_text_8_nodes", 1e-3), ("41_text_order3", 1e-4), ("41_binary_order4", 1e-6)],
+    [
+        ("22_text_order1", 0.15),
+        ("22_binary_order2", 1e-3),
+        ("41_text_8_nodes", 1e-3),
+        ("41_text_order3", 1e-4),
+        ("41_binary_order4", 1e-6),
+    ],
 )
 @pytest.mark.parametrize("refine", [0, 2])
 def test_the_area_of_a_ring_in_each_format(name, error, refine):
@@ -44,10 +52,15 @@ def test_periodic_sections(name):
     path = DATA / f"periodic_{name}.msh"
     assert (mesh_of(path).links.element >= 0).all()
     channel = mesh_of(path, {"1": "wall", "3": "wall"})
-    assert {channel.boundary_names[index] for index in channel.links.boundary.ravel() if index >= 0} == {"1", "3"}
+    assert {channel.boundary_names[index] for index in channel.links.boundary.ravel() if index >= 0} == {
+        "1",
+        "3",
+    }
 
 
-@pytest.mark.parametrize(("newline", "encoding"), [("\n", "ascii"), ("\r\n", "ascii"), ("\r\n", "utf-16"), ("\n", "utf-8-sig")])
+@pytest.mark.parametrize(
+    ("newline", "encoding"), [("\n", "ascii"), ("\r\n", "ascii"), ("\r\n", "utf-16"), ("\n", "utf-8-sig")]
+)
 def test_an_untidy_file(newline, encoding, tmp_path):
     mesh = mesh_of(written(tmp_path, PAIR.replace("\n", newline), encoding))
     faces = dict(zip(mesh.boundary_names, np.bincount(mesh.links.boundary[mesh.links.boundary >= 0]), strict=True))
@@ -86,12 +99,18 @@ def test_a_damaged_file_is_explained(edit, message, tmp_path):
 
 
 def test_triangles_solids_and_missing_files():
-    for name, message in (("triangles", "triangles, the first near x = .*RecombineAll"), ("solid", "3D cells"), ("none", "Cannot read")):
+    for name, message in (
+        ("triangles", "triangles, the first near x = .*RecombineAll"),
+        ("solid", "3D cells"),
+        ("none", "Cannot read"),
+    ):
         with pytest.raises(CaseError, match=message):
             mesh_of(DATA / f"{name}.msh")
 
 
-@pytest.mark.parametrize("name", ["ring_22_binary_order2", "ring_41_binary_order4", "ring_22_text_order1", "periodic_41_text"])
+@pytest.mark.parametrize(
+    "name", ["ring_22_binary_order2", "ring_41_binary_order4", "ring_22_text_order1", "periodic_41_text"]
+)
 def test_no_cut_or_corrupt_file_gives_another_error(name, tmp_path):
     data, random = (DATA / f"{name}.msh").read_bytes(), np.random.default_rng(0)
     for place in random.integers(20, data.index(b"$EndElements"), 60):
@@ -110,7 +129,10 @@ def test_bad_boundary_tables(tmp_path):
     for boundary, message in (
         ({"left": "wall"}, "No condition is given for the boundaries .*right"),
         ({"rihgt": "wall", "default": "wall"}, "no boundary 'rihgt'. Did you mean right. Valid: .*bottom"),
-        ({"left": {"type": "periodic", "with": "top"}, "default": "wall"}, "left and top do not match: they have 4 and 3"),
+        (
+            {"left": {"type": "periodic", "with": "top"}, "default": "wall"},
+            "left and top do not match: they have 4 and 3",
+        ),
         ({"left": "periodic", "default": "wall"}, "Name its partner"),
     ):
         with pytest.raises(CaseError, match=message):

@@ -24,7 +24,14 @@ LOCAL = ENVIRONMENT | {"UCX_TLS": "self,sm", "FI_PROVIDER": "tcp", "FI_TCP_IFACE
 
 def start(ranks, *arguments):
     command = [MPIEXEC, "-launcher", "fork", "-hosts", "127.0.0.1", "-n", str(ranks), *map(str, arguments)]
-    return subprocess.Popen(command, env=LOCAL, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command,
+        env=LOCAL,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
 
 
 def finish(process):
@@ -45,7 +52,10 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
     status, _, errors = finish(start(ranks, sys.executable, "-m", "tests.mpi_worker", tmp_path, backend))
     assert status == 0, errors
     for name in mpi_worker.CASES:
-        stored, report = open_snapshot(tmp_path / f"{name}.h5"), json.loads((tmp_path / f"{name}.json").read_text())
+        stored, report = (
+            open_snapshot(tmp_path / f"{name}.h5"),
+            json.loads((tmp_path / f"{name}.json").read_text()),
+        )
         assert difference(stored, serial(name)) < 1e-10, name
         assert stored.memory.sigma_iterations <= 1.05 * serial(name).sigma_iterations
         assert report["findings"] == pytest.approx(mpi_worker.findings(serial(name)), abs=1e-9)
@@ -55,10 +65,22 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
 
 @pytest.mark.parametrize("case", ["blast_2d", "forward_step"])
 def test_a_run_saved_on_3_ranks_continues_on_2_and_on_1(case, here):
-    overrides = {"igr.tolerance": 1e-11, "time.dt": 0.001, "output.every": 0.001, "output.probes": [[0.5, 0.5]]}
+    overrides = {
+        "igr.tolerance": 1e-11,
+        "time.dt": 0.001,
+        "output.every": 0.001,
+        "output.probes": [[0.5, 0.5]],
+    }
     overrides |= {"mesh.cells": [9, 8]} if case == "blast_2d" else {"mesh.refine": 0}
     for ranks, end in ((3, 0.002), (2, 0.003), (1, 0.004)):
-        arguments = ["run", case, "--restart", "--out=a", "--backend=cpu", *settings(overrides | {"time.end": end})]
+        arguments = [
+            "run",
+            case,
+            "--restart",
+            "--out=a",
+            "--backend=cpu",
+            *settings(overrides | {"time.end": end}),
+        ]
         status, output, errors = finish(start(ranks, *COMMAND, *arguments))
         assert status == 0 and output.count("Throughput") == output.count("100%") == 1, errors
     assert difference(open_snapshot("a/snapshot_0004.h5"), run(case, overrides | {"time.end": 0.004})) < 1e-10

@@ -41,7 +41,9 @@ def test_a_restarted_run_is_equal_bit_for_bit(shocks, curved, backend, tmp_path)
     case = load_case(CASE, {"scheme.shocks": shocks} | (square_mesh(tmp_path / "a.msh", (5, 4)) if curved else {}))
     run_case(case, tmp_path / "whole", backend=backend)
     for last in (1, 7, 12):
-        stopped = run_case(case, tmp_path / "parts", backend=backend, restart=True, callback=lambda s, n=last: s.steps == n)
+        stopped = run_case(
+            case, tmp_path / "parts", backend=backend, restart=True, callback=lambda s, n=last: s.steps == n
+        )
         assert stopped.simulation.time < case.time.end
     run_case(case, tmp_path / "parts", backend=backend, restart=True)
     assert_same_results(tmp_path / "whole", tmp_path / "parts")
@@ -70,7 +72,12 @@ def test_sigkill_at_any_moment(seed, whole, tmp_path):
 @pytest.mark.parametrize("kind", ["checkpoint", "snapshot"])
 def test_a_damaged_newest_file_is_passed_over_with_a_warning(kind, damage, whole, tmp_path, capsys):
     folder = tmp_path / "parts"
-    run_case(CASE, folder, backend="cpu", callback=lambda s: s.steps == 5 if kind == "checkpoint" else s.time == 0.06)
+    run_case(
+        CASE,
+        folder,
+        backend="cpu",
+        callback=lambda s: s.steps == 5 if kind == "checkpoint" else s.time == 0.06,
+    )
     newest = max(folder.glob(f"{kind}_*.h5"))
     data = bytearray(newest.read_bytes())
     data[-100] ^= 1

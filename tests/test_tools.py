@@ -16,11 +16,23 @@ def study(command, here, kind, case, *options):
     status, output, _ = command("study", kind, case, "--threads=1", *options)
     assert status == 0 and case in output and (here / "studies" / f"{case}_{kind}.png").exists()
     with (here / "studies" / f"{case}_{kind}.csv").open() as file:
-        return [{key: value if key == "method" else float(value) for key, value in row.items()} for row in csv.DictReader(file)]
+        return [
+            {key: value if key == "method" else float(value) for key, value in row.items()}
+            for row in csv.DictReader(file)
+        ]
 
 
 def test_before_the_shock_the_limiter_has_order_4_and_the_papers_igr_order_2(command, here):
-    rows = study(command, here, "convergence", "simple_wave", "--cells=32,64", "--methods=igr,tvb", "--reference=scheme.shocks=tvb", "--set=time.end=0.2")
+    rows = study(
+        command,
+        here,
+        "convergence",
+        "simple_wave",
+        "--cells=32,64",
+        "--methods=igr,tvb",
+        "--reference=scheme.shocks=tvb",
+        "--set=time.end=0.2",
+    )
     assert (rows[1]["order"], rows[3]["order"]) == pytest.approx((2, 4), abs=0.3)
 
 
@@ -31,7 +43,9 @@ def test_igr_keeps_the_fine_waves_that_the_limiter_damps(command, here):
 
 def test_at_fixed_unknowns_only_the_limiters_error_rises_with_the_degree(command, here):
     nodal = settings({"igr.length": "nodal", "igr.alpha0": 4, "mesh.cells": 128})
-    errors = [row["l1_rho"] for row in study(command, here, "degree", "shu_osher", "--unknowns=256", "--degrees=1,5", *nodal)]
+    errors = [
+        row["l1_rho"] for row in study(command, here, "degree", "shu_osher", "--unknowns=256", "--degrees=1,5", *nodal)
+    ]
     assert errors[1] < errors[0] and errors[3] > 1.4 * errors[2]
 
 
@@ -43,7 +57,11 @@ def test_the_least_stable_alpha0_rises_with_the_mach_number(command, here):
 def test_the_papers_figures_and_the_gallery(command, here):
     assert command("study", "paper", "--only=blast_2d,double_blast", "--coarsen=16")[0] == 0
     assert command("study", "gallery", "--only=lax")[0] == 0
-    assert {path.name for path in here.glob("studies/*/*.png")} == {"blast_2d.png", "double_blast.png", "lax.png"}
+    assert {path.name for path in here.glob("studies/*/*.png")} == {
+        "blast_2d.png",
+        "double_blast.png",
+        "lax.png",
+    }
 
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"])
@@ -70,7 +88,9 @@ def test_doctor_compares_each_back_end_and_can_fail(command, emulated, monkeypat
     monkeypatch.setattr("gpu_igr.doctor.TRIALS", {"small": ("lax", {"mesh.cells": [9], "igr.tolerance": 1e-12})})
     status, output, _ = command("doctor")
     assert status == 0 and output.count("small: works") == 2 and "GB free" in output
-    monkeypatch.setattr("gpu_igr.backends.reference.backend.limit_positivity", lambda gas, a, b, state: state.__imul__(1.001))
+    monkeypatch.setattr(
+        "gpu_igr.backends.reference.backend.limit_positivity", lambda gas, a, b, state: state.__imul__(1.001)
+    )
     status, output, _ = command("doctor")
     assert status == 3 and output.count("small: FAILS") == 2
 

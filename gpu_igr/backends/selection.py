@@ -93,9 +93,7 @@ def choose_backend(name: str, threads: int | None, device: int | None, ranks: Co
             if len(candidates) == 1:
                 raise CaseError(f"The {candidate} back end does not work here: {missing}") from None
             cause, fix = missing.args
-            passed_over = (
-                f" (no cuda: {cause})" if candidate == "cuda" else f", which is slow: {cause}. {fix}"
-            )
+            passed_over = f" (no cuda: {cause})" if candidate == "cuda" else f", which is slow: {cause}. {fix}"
         else:
             break
     choice.note += passed_over

@@ -54,7 +54,8 @@ def measure(simulation: Simulation, steps: int) -> dict[str, Any]:
     result["sigma_iterations_per_step"] = (simulation.sigma_iterations - before) / (REPEATS * steps)
     result["kernels"], result["traffic_bytes_per_point_step"] = {}, None
     if device := device_of(simulation):
-        device.profile = profile = {}
+        profile: dict[str, list[float]] = {}
+        device.profile = profile
         time_steps(simulation, steps)
         device.profile = None
         result["kernels"] = {
@@ -75,10 +76,7 @@ def measure(simulation: Simulation, steps: int) -> dict[str, Any]:
 def memory_bandwidth(device: Device | None, threads: int) -> float:
     """GB/s of a += b, which reads two arrays and writes one."""
     xp = device.xp if device else np
-    pairs = [
-        [xp.zeros(BANDWIDTH_BYTES // 8 // threads, np.float64) + 1.0 for _ in range(2)]
-        for _ in range(threads)
-    ]
+    pairs = [[xp.zeros(BANDWIDTH_BYTES // 8 // threads, np.float64) + 1.0 for _ in range(2)] for _ in range(threads)]
 
     def add(pair: list) -> None:
         pair[0] += pair[1]

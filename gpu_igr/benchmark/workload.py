@@ -51,6 +51,4 @@ class Tiled(Flow):
 
     def _originals(self, elements: np.ndarray) -> np.ndarray:
         assert isinstance(self.mesh, Box) and isinstance(self._tile.mesh, Box)
-        return np.ravel_multi_index(
-            self.mesh.indices(elements), self._tile.mesh.cells, mode="wrap", order="F"
-        )
+        return np.ravel_multi_index(self.mesh.indices(elements), self._tile.mesh.cells, mode="wrap", order="F")

@@ -33,9 +33,7 @@ def named_conditions(case: Case, names: Sequence[str], aliases: Aliases) -> dict
             for partner in boundaries_named(condition.partner, names, aliases, f"boundary.{name}.with"):
                 other = conditions.setdefault(partner, condition.model_copy(update={"partner": name}))
                 if other.type != "periodic":
-                    raise CaseError(
-                        f"boundary.{name} is periodic with {partner}, but that is a {other.type} boundary."
-                    )
+                    raise CaseError(f"boundary.{name} is periodic with {partner}, but that is a {other.type} boundary.")
     return conditions
 
 

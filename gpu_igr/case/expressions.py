@@ -107,11 +107,7 @@ def _convert(node: ast.expr, depth: int) -> Tree:
     def chain(function: str, trees: list[Tree]) -> Tree:
         # Balanced, so that a long list of arguments makes no deep tree.
         half = len(trees) // 2
-        return (
-            Call(function, (chain(function, trees[:half]), chain(function, trees[half:])))
-            if half
-            else trees[0]
-        )
+        return Call(function, (chain(function, trees[:half]), chain(function, trees[half:]))) if half else trees[0]
 
     match node:
         case ast.Constant(value=int() | float() as value):
@@ -139,9 +135,7 @@ def _convert(node: ast.expr, depth: int) -> Tree:
                 raise ValueError(f"calls the unknown function {shorten(name)}. {nearest(name, FUNCTIONS)}")
             function, count = FUNCTIONS[name]
             if len(arguments) != count if count else len(arguments) < 2:
-                raise ValueError(
-                    f"gives {name} {len(arguments)} arguments; it takes {count or 'two or more'}"
-                )
+                raise ValueError(f"gives {name} {len(arguments)} arguments; it takes {count or 'two or more'}")
             return Call(function, tuple(each(*arguments))) if count else chain(function, each(*arguments))
         case ast.Tuple():
             raise ValueError("has a stray comma; write decimals with a point")

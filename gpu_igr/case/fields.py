@@ -38,14 +38,8 @@ class Scope:
         self.trees: dict[str, Tree] = dict(CONSTANTS)
         for name, value in {"gamma": gamma, **parameters}.items():
             key = f"parameters.{name}" if name in parameters else "gas.gamma"
-            if (
-                not str(name).isidentifier()
-                or keyword.iskeyword(name)
-                or name in (*VARIABLES, *FUNCTIONS, "pi")
-            ):
-                raise CaseError(
-                    f"{key}: a parameter needs a plain name that is not taken, so choose another."
-                )
+            if not str(name).isidentifier() or keyword.iskeyword(name) or name in (*VARIABLES, *FUNCTIONS, "pi"):
+                raise CaseError(f"{key}: a parameter needs a plain name that is not taken, so choose another.")
             try:
                 self.trees[name] = as_tree(value)
                 self.check_names(self.trees[name], [*VARIABLES, "gamma", *map(str, parameters)])
@@ -93,9 +87,7 @@ class Scope:
             if tree.function == "multiply":
                 return min(2, sum(each))
             linear = tree.function in ("add", "subtract", "negative", "positive")
-            linear |= (tree.function == "true_divide" and not each[1]) or (
-                tree.function == "where" and not each[0]
-            )
+            linear |= (tree.function == "true_divide" and not each[1]) or (tree.function == "where" and not each[0])
             return max(each) if linear else 2 * any(each)
 
         for name in self._order:
@@ -113,9 +105,7 @@ class Field:
         scope.check_names(self._tree, allowed)
         self.variables = scope.reach(self._tree) & set(VARIABLES)
         for name in sorted(self.variables - set(allowed)):
-            raise ValueError(
-                f"depends on {name}, but may depend on {', '.join(allowed) or 'parameters'} only"
-            )
+            raise ValueError(f"depends on {name}, but may depend on {', '.join(allowed) or 'parameters'} only")
         if not self.variables and not math.isfinite(constant := self({})):
             raise ValueError(f"is {constant}; it must be finite, and below 1e308")
 
@@ -150,9 +140,7 @@ class FunctionField(Field):
             elif parameter.name in allowed or (parameter.name not in VARIABLES and left):
                 self._positional.append(parameter.name if parameter.name in allowed else left[0])
             else:
-                raise ValueError(
-                    f"is a function that needs {parameter.name}, but it gets {', '.join(allowed)} only"
-                )
+                raise ValueError(f"is a function that needs {parameter.name}, but it gets {', '.join(allowed)} only")
         self.variables = {*self._positional, *self._named}
 
     def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:

@@ -30,9 +30,7 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         rho, *velocity, pressure = (
             np.broadcast_to(before, shape)
             if getattr(table, key) is None or (key == "p" and gas.isentropic)
-            else values_of(
-                getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf
-            )
+            else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
             for key, before in zip(keys, inherited, strict=True)
         )
         return gas.conserved(rho, np.stack(velocity), pressure)

@@ -68,9 +68,7 @@ def load_case(source: Case | str | os.PathLike | Mapping, overrides: Mapping[str
     for key, value in (overrides or {}).items():
         if key in _PATH_KEYS and isinstance(value, str | os.PathLike) and "\0" not in str(value):
             # Relative to where it was typed, if it is there; else to the case file, like a path in that file.
-            value = (
-                os.path.abspath(value) if os.path.exists(value) or not Path(folder, value).exists() else value
-            )
+            value = os.path.abspath(value) if os.path.exists(value) or not Path(folder, value).exists() else value
         _override(tables, str(key), _copied(value))
     for key in overrides or ():
         table, _, name = str(key).partition(".")
@@ -114,13 +112,9 @@ def _read_tables(path: Path) -> dict:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hint = (
-            " Put words and expressions in straight double quotes, and write 0.5, not .5 or 0,5."
-            if "=" in line
-            else ""
+            " Put words and expressions in straight double quotes, and write 0.5, not .5 or 0,5." if "=" in line else ""
         )
-        raise CaseError(
-            f"{path} is not valid TOML: {error}{f': {shorten(line)}' if line else ''}.{hint}"
-        ) from None
+        raise CaseError(f"{path} is not valid TOML: {error}{f': {shorten(line)}' if line else ''}.{hint}") from None
 
 
 def _copied(value: Any, depth: int = 0) -> Any:

@@ -21,7 +21,7 @@ class Case(Section):
     """Made by `load_case`, and never changed afterwards."""
 
     name: Name = "case"
-    parameters: dict[str, Formula] = {}
+    parameters: dict[str, Formula]
     mesh: sections.MeshSection
     gas: sections.GasSection
     scheme: sections.Scheme
@@ -29,21 +29,19 @@ class Case(Section):
     tvb: sections.Tvb
     time: sections.Time
     initial: sections.Initial
-    boundary: dict[Name, Boundary] = {}
+    boundary: dict[Name, Boundary]
     force: sections.Force
     exact: sections.Exact
     output: sections.Output
 
     _scope: Scope = PrivateAttr()
-    _source: dict = (
-        PrivateAttr()
-    )  # as it was typed, so that a later override of a parameter reaches every use
+    _source: dict = PrivateAttr()  # as it was typed, so that a later override of a parameter reaches every use
     _folder: str = PrivateAttr()
 
     @classmethod
     def from_tables(cls, source: dict, folder: str = ".") -> "Case":
         """Paths in `source` are relative to `folder`."""
-        tables = {name: {} for name in cls.model_fields if name != "name"}
+        tables: dict[str, Any] = {name: {} for name in cls.model_fields if name != "name"}
         tables |= {name: table for name, table in source.items() if table is not None}
         for name in ("parameters", "gas", "igr"):
             if not isinstance(tables[name], dict):
@@ -112,9 +110,7 @@ class Case(Section):
         table = key.partition(".")[0]
         allowed = [*"xy"[: self.dim], "t", "h", "h_min", *["rho"] * (table == "force")]
         try:
-            return (
-                FunctionField(value, key, allowed) if callable(value) else Field(value, self._scope, allowed)
-            )
+            return FunctionField(value, key, allowed) if callable(value) else Field(value, self._scope, allowed)
         except ValueError as error:
             raise CaseError(f"{key} {error}".rstrip(".") + ".") from None
 
@@ -123,9 +119,7 @@ class Case(Section):
         box = {"lower": mesh.lower, "upper": mesh.upper, "cells": mesh.cells}
         for key, value in box.items():
             if mesh.file is not None and value is not None:
-                raise CaseError(
-                    f"mesh.{key} describes a box, but this case has a mesh.file. Try mesh.refine."
-                )
+                raise CaseError(f"mesh.{key} describes a box, but this case has a mesh.file. Try mesh.refine.")
             if mesh.file is None and value is None:
                 raise CaseError(f"mesh.{key} is missing: a mesh needs lower, upper and cells, or a file.")
         if mesh.lower is None or mesh.upper is None or mesh.cells is None:
@@ -137,24 +131,18 @@ class Case(Section):
             )
         for axis, low, high in zip("xy", mesh.lower, mesh.upper, strict=False):
             if not high - low > max(1e-100, 1e-12 * abs(low)):
-                raise CaseError(
-                    f"mesh.upper must be above mesh.lower, but {axis} runs from {low:g} to {high:g}."
-                )
+                raise CaseError(f"mesh.upper must be above mesh.lower, but {axis} runs from {low:g} to {high:g}.")
 
     def _check_settings(self) -> None:
         if self.igr.alpha is not None and self.igr.alpha0 is not None:
-            raise CaseError(
-                "igr.alpha and igr.alpha0 are both set. Keep one: alpha is fixed, alpha0 scales with h²."
-            )
+            raise CaseError("igr.alpha and igr.alpha0 are both set. Keep one: alpha is fixed, alpha0 scales with h².")
         if (self.scheme.quadrature or math.inf) <= self.scheme.degree:
             raise CaseError(
                 f"scheme.quadrature must be from degree + 1 = {self.scheme.degree + 1} to 24, "
                 f"not {self.scheme.quadrature}."
             )
         if self.output.every and self.time.end / self.output.every > MOST_SNAPSHOTS:
-            raise CaseError(
-                f"output.every = {self.output.every:g} gives more than {MOST_SNAPSHOTS:,} snapshots."
-            )
+            raise CaseError(f"output.every = {self.output.every:g} gives more than {MOST_SNAPSHOTS:,} snapshots.")
         for probe in self.output.probes:
             if len(probe) != self.dim:
                 raise CaseError(f"output.probes must list {self.dim}D points, like {[[0.5] * self.dim]}.")
@@ -182,9 +170,7 @@ class Case(Section):
 
 def _map_leaves(value: Any, change: Any) -> Any:
     if isinstance(value, Section):
-        value = {
-            field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()
-        }
+        value = {field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()}
     if isinstance(value, Mapping):
         return {key: _map_leaves(item, change) for key, item in value.items() if item is not None}
     if isinstance(value, list | tuple):
@@ -195,15 +181,11 @@ def _map_leaves(value: Any, change: Any) -> Any:
 def _explain(error: ValidationError) -> str:
     """The first fault; an unknown key before any other, since a misspelling also leaves a key missing."""
     faults = error.errors()
-    fault = next(
-        (one for one in faults if isinstance(one.get("ctx", {}).get("error"), UnknownKey)), faults[0]
-    )
+    fault = next((one for one in faults if isinstance(one.get("ctx", {}).get("error"), UnknownKey)), faults[0])
     place, cause = [str(part) for part in fault["loc"]], fault.get("ctx", {}).get("error")
     if isinstance(cause, UnknownKey):
         key, advice = cause.args
-        tables = {
-            name: getattr(field.annotation, "model_fields", ()) for name, field in Case.model_fields.items()
-        }
+        tables = {name: getattr(field.annotation, "model_fields", ()) for name, field in Case.model_fields.items()}
         homes = [name for name, keys in tables.items() if key in keys]
         moved = f"Did you mean {homes[0]}.{key}? " if len(homes) == 1 else ""
         return f"Unknown key {'.'.join([*place, key[:60]])}. {moved}{advice}"

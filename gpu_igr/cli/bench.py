@@ -17,14 +17,10 @@ def bench(
     precision: Annotated[str, typer.Option(help="float64, float32 or both.")] = "float64,float32",
     settings: Settings = None,
     steps: Annotated[int, typer.Option(min=1, help="In each of three timed runs.")] = 10,
-    tile: Annotated[
-        int, typer.Option(min=8, help="Cells a side of the blast that is copied across the mesh.")
-    ] = 64,
+    tile: Annotated[int, typer.Option(min=8, help="Cells a side of the blast that is copied across the mesh.")] = 64,
     threads: Threads = None,
     device: Device = None,
-    out: Annotated[Path, typer.Option("--out", "--json", "-o", help="Where the results go.")] = Path(
-        "bench.json"
-    ),
+    out: Annotated[Path, typer.Option("--out", "--json", "-o", help="Where the results go.")] = Path("bench.json"),
 ) -> None:
     """Measure throughput on the 2D blast, after its shock has formed. Compilation is not timed."""
     import json

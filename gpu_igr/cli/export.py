@@ -15,9 +15,7 @@ def export(
         str | None,
         typer.Option("--format", help="vtk, csv or npz. By default, what --out or --line implies."),
     ] = None,
-    out: Annotated[
-        Path | None, typer.Option("--out", "-o", help="A folder, or a file for one snapshot.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option("--out", "-o", help="A folder, or a file for one snapshot.")] = None,
     fields: Fields = None,
     subdivide: Annotated[
         int | None, typer.Option(min=1, max=64, help="vtk: this many linear cells a direction.")
@@ -56,22 +54,16 @@ def export(
         with Snapshot(path) as flow:
             mesh, times[target.name] = flow.mesh, flow.time
             if suffix == ".vtu":
-                names = checked_fields(
-                    words(fields) or vtk.VTK_FIELDS, dict.fromkeys([*vtk.VTK_FIELDS, *SAMPLED])
-                )
+                names = checked_fields(words(fields) or vtk.VTK_FIELDS, dict.fromkeys([*vtk.VTK_FIELDS, *SAMPLED]))
                 vtk.write_vtu(flow, target, subdivide, tuple(names))
                 continue
             if line:
                 ends = numbers(line, "--line")
                 if len(ends) != 2 * mesh.dim:
-                    raise CaseError(
-                        f"--line needs {2 * mesh.dim} numbers on this {mesh.dim}D flow: its two ends."
-                    )
+                    raise CaseError(f"--line needs {2 * mesh.dim} numbers on this {mesh.dim}D flow: its two ends.")
                 places = tables.line_points(ends[: mesh.dim], ends[mesh.dim :], points)
             else:
-                shape = (
-                    counts(grid, "--grid") if grid else tables.natural_counts(mesh, flow.case.scheme.degree)
-                )
+                shape = counts(grid, "--grid") if grid else tables.natural_counts(mesh, flow.case.scheme.degree)
                 if len(shape) not in (1, mesh.dim):
                     raise CaseError(f"--grid has {len(shape)} counts, but this flow is {mesh.dim}D.")
                 places = tables.grid_points(mesh.lower, mesh.upper, shape * (mesh.dim // len(shape)))

@@ -31,13 +31,7 @@ def case_of(name: str, settings: list[str] | None) -> "Case":
 
 
 def words(given: list[str] | str | None) -> list[str]:
-    return (
-        ",".join([given] if isinstance(given, str) else given or ())
-        .strip("[]")
-        .replace(",", " ")
-        .lower()
-        .split()
-    )
+    return ",".join([given] if isinstance(given, str) else given or ()).strip("[]").replace(",", " ").lower().split()
 
 
 def numbers(text: str, option: str) -> list[float]:

@@ -19,9 +19,7 @@ def plot(
     ] = None,
     labels: Annotated[list[str] | None, typer.Option("--label", help="One for each source.")] = None,
     window: Annotated[str | None, typer.Option(metavar="X0,X1[,Y0,Y1]", help="Zoom in.")] = None,
-    line: Annotated[
-        str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="Draw 2D flows along this line.")
-    ] = None,
+    line: Annotated[str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="Draw 2D flows along this line.")] = None,
     animate: Annotated[bool, typer.Option("--animate", help="Make a GIF of all the snapshots.")] = False,
     fps: Annotated[float, typer.Option(min=0.1, max=50, help="Frames a second.")] = 10,
 ) -> None:

@@ -13,12 +13,8 @@ def run(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="runs/CASE if absent.")] = None,
     threads: Threads = None,
     device: Device = None,
-    restart: Annotated[
-        bool, typer.Option("--restart", help="Continue from the newest checkpoint, if any.")
-    ] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the results in the folder.")
-    ] = False,
+    restart: Annotated[bool, typer.Option("--restart", help="Continue from the newest checkpoint, if any.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the results in the folder.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")] = False,
 ) -> None:
     """Run a case, and leave snapshots, a time series and a picture."""

@@ -9,9 +9,7 @@ if TYPE_CHECKING:
     from gpu_igr.studies.report import Report
     from gpu_igr.studies.study import Study
 
-app = typer.Typer(
-    help="Run a study of any case. Each leaves a table, a CSV file and a figure.", no_args_is_help=True
-)
+app = typer.Typer(help="Run a study of any case. Each leaves a table, a CSV file and a figure.", no_args_is_help=True)
 
 Folder = Annotated[Path, typer.Option("--out", metavar="DIR")]
 Methods = Annotated[str | None, typer.Option(help="Values of scheme.shocks, with commas.")]
@@ -24,9 +22,7 @@ Reference = Annotated[
     ),
 ]
 Only = Annotated[list[str] | None, typer.Option(metavar="NAME", help="Make just these figures.")]
-Coarsen = Annotated[
-    int, typer.Option(min=1, help="Divide the cells of each 2D mesh by this, along a direction.")
-]
+Coarsen = Annotated[int, typer.Option(min=1, help="Divide the cells of each 2D mesh by this, along a direction.")]
 STUDIES = Path("studies")
 
 

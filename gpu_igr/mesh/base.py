@@ -43,9 +43,7 @@ class Mesh(ABC):
     lower: np.ndarray  # the bounding box
     upper: np.ndarray
     boundary_names: tuple[str, ...]  # each boundary face belongs to one; a periodic side has no faces left
-    boundary_aliases: Mapping[
-        str, Sequence[str]
-    ]  # other names and numbers, and the boundaries that they mean
+    boundary_aliases: Mapping[str, Sequence[str]]  # other names and numbers, and the boundaries that they mean
 
     @abstractmethod
     def arrays(self) -> dict[str, np.ndarray]:

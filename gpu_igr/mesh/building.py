@@ -29,9 +29,7 @@ def _box(case: Case) -> Box:
         if condition.partner and opposite not in boundaries_named(
             condition.partner, sides, {}, f"boundary.{side}.with"
         ):
-            raise CaseError(
-                f"boundary.{side} can be periodic with {opposite} only, not with {condition.partner}."
-            )
+            raise CaseError(f"boundary.{side} can be periodic with {opposite} only, not with {condition.partner}.")
     periodic = [conditions[side].type == "periodic" for side in sides[::2]]
     return Box(mesh.lower, mesh.upper, np.array(mesh.cells) * 2**mesh.refine, periodic)
 
@@ -45,9 +43,7 @@ def _quads(case: Case, path: str) -> QuadMesh:
 
     mesh = hilbert_ordered(cells.finished())
     count = mesh.n_elements * 4**case.mesh.refine
-    check_main_memory(
-        count * (300 + 48 * (mesh.order + 1) ** 2), f"The geometry alone of {count:,} cells needs"
-    )
+    check_main_memory(count * (300 + 48 * (mesh.order + 1) ** 2), f"The geometry alone of {count:,} cells needs")
     for _ in range(case.mesh.refine):
         mesh = refined(mesh)
     # The Gauss rule keeps a uniform flow uniform only on geometry up to this order.

@@ -55,9 +55,7 @@ class FileMesh:
             np.where(joined, -1, self.boundary).astype(np.int32),
         )
         element, face, flipped, boundary = (table.reshape(-1, 4) for table in tables)
-        return QuadMesh(
-            self.points[:, self.grids], element, face, flipped, boundary, self.names, self.aliases
-        )
+        return QuadMesh(self.points[:, self.grids], element, face, flipped, boundary, self.names, self.aliases)
 
     def _edge_keys(self, ends: np.ndarray) -> np.ndarray:
         return ends.min(axis=1) * self.points.shape[1] + ends.max(axis=1)
@@ -73,9 +71,7 @@ class FileMesh:
         upwards = np.array([False, True, True, False])
         overlapping = np.isin(faces, others) | ((upwards[faces % 4] == upwards[others % 4]) != flipped)
         if overlapping.any():
-            raise Damaged(
-                f"has tangled cells: they overlap at the edge near {self.place(faces[overlapping][0])}"
-            )
+            raise Damaged(f"has tangled cells: they overlap at the edge near {self.place(faces[overlapping][0])}")
         self.join(faces, others, flipped)
 
     def _name_boundaries(self, file: GmshFile, index: NodeIndex) -> None:

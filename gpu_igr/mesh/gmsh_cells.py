@@ -54,7 +54,7 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
         place = describe_point(file.points[index(triangles[0].nodes[0])].mean(axis=0))
         raise Damaged(
             f"has {sum(len(cells.tags) for cells in triangles):,} triangles, the first near {place}, but the solver "
-            "needs quadrilaterals. In Gmsh set Mesh.RecombineAll = 1; if some remain, also Mesh.SubdivisionAlgorithm = 1"
+            "needs quadrilaterals. In Gmsh set Mesh.RecombineAll = 1; if some remain, add Mesh.SubdivisionAlgorithm = 1"
         )
     blocks = [cells for cells in file.cells if cells.kind in QUADS and len(cells.tags)]
     if not blocks:
@@ -74,9 +74,7 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
     if not np.isfinite(used).all():
         raise Damaged("has a coordinate that is not finite")
     if np.ptp(used[:, 2]) > 1e-8 * np.ptp(used[:, :2], axis=0).max():
-        raise Damaged(
-            f"does not lie in the x-y plane: z runs from {used[:, 2].min():g} to {used[:, 2].max():g}"
-        )
+        raise Damaged(f"does not lie in the x-y plane: z runs from {used[:, 2].min():g} to {used[:, 2].max():g}")
 
     order = INCOMPLETE_QUADS.get(kind) or math.isqrt(QUADS[kind]) - 1
     points, grids = file.points[:, :2].T.copy(), np.zeros((len(nodes), order + 1, order + 1), np.int64)
@@ -105,9 +103,7 @@ def jacobian_ratios(nodes: np.ndarray) -> np.ndarray:
     axis, ratios = equally_spaced(4 * nodes.shape[-1] - 7), []
     for chunk in chunks(nodes.shape[1], len(axis) ** 2):
         values = jacobians(nodes[:, chunk], axis)
-        ratios.append(
-            values.min(axis=(1, 2)) / np.maximum(abs(values).max(axis=(1, 2)), np.finfo(float).tiny)
-        )
+        ratios.append(values.min(axis=(1, 2)) / np.maximum(abs(values).max(axis=(1, 2)), np.finfo(float).tiny))
     return np.concatenate(ratios)
 
 
@@ -117,5 +113,6 @@ def check_untangled(nodes: np.ndarray, tags: np.ndarray) -> None:
         place = describe_point(nodes[:, tangled[0]].mean(axis=(1, 2)))
         raise Damaged(
             f"has {len(tangled):,} tangled or collapsed cell{'s' * (len(tangled) > 1)}: the Jacobian of element "
-            f"{tags[tangled[0]]}, near {place}, is not positive everywhere. Refine there, or set Mesh.HighOrderOptimize = 2"
+            f"{tags[tangled[0]]}, near {place}, is not positive everywhere. "
+            "Refine there, or set Mesh.HighOrderOptimize = 2"
         )

@@ -52,9 +52,7 @@ def read_gmsh(path: str | os.PathLike) -> GmshFile:
     found: dict[str, bytes] = {}
     try:
         if b"$MeshFormat" not in data[:4096].replace(b"\0", b""):
-            raise Damaged(
-                "is not a Gmsh mesh: it has no $MeshFormat. A .geo file must be meshed first, by gmsh -2"
-            )
+            raise Damaged("is not a Gmsh mesh: it has no $MeshFormat. A .geo file must be meshed first, by gmsh -2")
         found = dict(sections(data))
         for name in ("MeshFormat", "Nodes", "Elements"):
             if name not in found:
@@ -63,9 +61,7 @@ def read_gmsh(path: str | os.PathLike) -> GmshFile:
     except Damaged as error:
         raise CaseError(f"The mesh file {path} {error}.") from None
     except (ValueError, IndexError, OverflowError):
-        raise CaseError(
-            f"The mesh file {path} is damaged: a section does not hold what it announces."
-        ) from None
+        raise CaseError(f"The mesh file {path} is damaged: a section does not hold what it announces.") from None
 
 
 def _parse(found: dict[str, bytes]) -> GmshFile:
@@ -85,9 +81,7 @@ def _parse(found: dict[str, bytes]) -> GmshFile:
         file.curve_names[int(number)] = name.strip() or number
     if version == "4.1":
         file.node_tags, file.points = _nodes_4(numbers("Nodes"))
-        file.cells = _cells_4(
-            numbers("Elements"), _curve_groups(numbers("Entities")) if "Entities" in found else {}
-        )
+        file.cells = _cells_4(numbers("Elements"), _curve_groups(numbers("Entities")) if "Entities" in found else {})
         file.periodic = _periodic(numbers("Periodic"), has_affine=True) if "Periodic" in found else []
     else:
         nodes = numbers("Nodes")
@@ -129,9 +123,7 @@ def _cells_2(numbers: Numbers, binary: bool) -> list[Cells]:
         if count < 1 or tags < 0:
             raise Damaged("is damaged: $Elements has a negative count")
         table = numbers.take("int", count * width).reshape(count, width)
-        physical, entity = (
-            table[:, first_tag + k] if tags > k else np.zeros(count, np.int64) for k in range(2)
-        )
+        physical, entity = (table[:, first_tag + k] if tags > k else np.zeros(count, np.int64) for k in range(2))
         cells.append(Cells(kind, table[:, lead], table[:, first_tag + tags :], abs(physical), entity))
         left -= count
     return cells
@@ -167,9 +159,7 @@ def _cells_4(numbers: Numbers, curve_groups: dict[int, list[int]]) -> list[Cells
         count, width = numbers.one("size"), 1 + _node_count(kind)
         table = numbers.take("size", count * width).reshape(count, width)
         for physical in (dim == 1 and curve_groups.get(entity)) or [0]:
-            cells.append(
-                Cells(kind, table[:, 0], table[:, 1:], np.full(count, physical), np.full(count, entity))
-            )
+            cells.append(Cells(kind, table[:, 0], table[:, 1:], np.full(count, physical), np.full(count, entity)))
     return cells
 
 

@@ -43,18 +43,14 @@ class Numbers:
                     (word for word in body.split() if not re.fullmatch(rb"[-+]?[\d.]+([eE][-+]?\d+)?", word)),
                     b"?",
                 )
-                raise Damaged(
-                    f"has {word[:20].decode(errors='replace')!r} for a number in ${section}"
-                ) from None
+                raise Damaged(f"has {word[:20].decode(errors='replace')!r} for a number in ${section}") from None
 
     def peek(self, kind: str) -> np.ndarray:
         """All that is left, without moving on."""
         if self._order is None:
             return self._text[self._position :]
         dtype = np.dtype(self._order + self._codes[kind])
-        return np.frombuffer(
-            self._body, dtype, (len(self._body) - self._position) // dtype.itemsize, self._position
-        )
+        return np.frombuffer(self._body, dtype, (len(self._body) - self._position) // dtype.itemsize, self._position)
 
     def take(self, kind: str, count: int) -> np.ndarray:
         values = self.peek(kind)[: max(count, 0)]

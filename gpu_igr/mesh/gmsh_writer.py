@@ -26,9 +26,7 @@ def write_gmsh(path: str | os.PathLike, nodes: np.ndarray, name_at: Callable[[fl
     records = []
     for face in faces[first[uses == 1]]:
         number = numbers.setdefault(name_at(*points[face].mean(axis=0)), len(numbers) + 1)
-        records.append(
-            [_LINE_TYPES[order - 1], 2, number, number, face[0] + 1, face[-1] + 1, *face[1:-1] + 1]
-        )
+        records.append([_LINE_TYPES[order - 1], 2, number, number, face[0] + 1, face[-1] + 1, *face[1:-1] + 1])
     j, i = np.transpose(gmsh_node_order(order))
     records += [[_QUAD_TYPES[order - 1], 2, len(numbers) + 1, 1, *cell + 1] for cell in grids[:, j, i]]
 
@@ -46,9 +44,7 @@ def write_gmsh(path: str | os.PathLike, nodes: np.ndarray, name_at: Callable[[fl
     Path(path).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
-def mapped_block(
-    place: Callable[[np.ndarray, np.ndarray], tuple], cells: tuple[int, int], order: int
-) -> np.ndarray:
+def mapped_block(place: Callable[[np.ndarray, np.ndarray], tuple], cells: tuple[int, int], order: int) -> np.ndarray:
     """The nodes of a grid of cells that `place(s, t)` maps from the unit square."""
     s, t = ((np.arange(count)[:, None] + np.linspace(0, 1, order + 1)) / count for count in cells)
     x, y = place(*np.broadcast_arrays(s[None, :, None, :], t[:, None, :, None]))

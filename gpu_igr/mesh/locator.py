@@ -16,9 +16,7 @@ class Locator:
         self._nodes, self._tree_of = nodes, cKDTree
         low, high = nodes.min(axis=(2, 3)).T, nodes.max(axis=(2, 3)).T
         self._centres = (low + high) / 2
-        self._reach = (
-            (high - low) / 2 * (1.001 if nodes.shape[-1] == 2 else 1.2)
-        )  # a curve bulges past its nodes
+        self._reach = (high - low) / 2 * (1.001 if nodes.shape[-1] == 2 else 1.2)  # a curve bulges past its nodes
         # One tree for each size of element, so that the largest do not set the search radius of all.
         sizes = np.floor(np.log2(self._reach.max(axis=1)))
         groups = [np.flatnonzero(sizes == size) for size in np.unique(sizes)]
@@ -52,9 +50,7 @@ class Locator:
         xi, miss, active = np.zeros(points.shape), np.zeros(len(points)), np.arange(len(points))
         for _ in range(NEWTON_STEPS):
             offsets = self._nodes[:, elements[active]] - points[active].T[:, :, None, None]
-            (x, y), (x0, y0), (x1, y1) = at_points(
-                offsets, np.linspace(-1, 1, offsets.shape[-1]), xi[active], True
-            )
+            (x, y), (x0, y0), (x1, y1) = at_points(offsets, np.linspace(-1, 1, offsets.shape[-1]), xi[active], True)
             step = np.stack([x1 * y - y1 * x, y0 * x - x0 * y], axis=1) / (x0 * y1 - x1 * y0)[:, None]
             moved = np.clip(xi[active] + step, -1, 1) - xi[active]
             xi[active] += moved

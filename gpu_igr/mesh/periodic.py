@@ -67,9 +67,7 @@ def _try_to_join(mesh: FileMesh, faces: np.ndarray, others: np.ndarray) -> str |
     # Facing sides of counter-clockwise cells run in opposite senses.
     flipped = np.isin(faces % 4, (1, 2)) == np.isin(others % 4, (1, 2))
     nodes = np.where(flipped[:, None], mesh.face_nodes[others, ::-1], mesh.face_nodes[others])
-    gaps = np.hypot(*(mesh.points[:, nodes] + shift - own)).max(axis=1) / np.hypot(
-        *(own[..., -1] - own[..., 0])
-    )
+    gaps = np.hypot(*(mesh.points[:, nodes] + shift - own)).max(axis=1) / np.hypot(*(own[..., -1] - own[..., 0]))
     if gaps.max() > TOLERANCE:
         return f"the face near {mesh.place(faces[gaps.argmax()])} has no counterpart"
     mesh.points[:, mesh.face_nodes[faces]] = mesh.points[:, nodes] + shift

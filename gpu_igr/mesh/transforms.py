@@ -12,9 +12,7 @@ def refined(mesh: QuadMesh) -> QuadMesh:
     """Each element cut in four along its own curves. Child c of element e is 4e + c, and holds corner c."""
     count, axis = mesh.n_elements, equally_spaced(mesh.order)
     halves = [(axis - 1) / 2, (axis + 1) / 2]
-    nodes = np.stack(
-        [mesh.positions(np.arange(count), [halves[c & 1], halves[c >> 1]]) for c in range(4)], axis=2
-    )
+    nodes = np.stack([mesh.positions(np.arange(count), [halves[c & 1], halves[c >> 1]]) for c in range(4)], axis=2)
 
     old, new = mesh.links, Neighbours(*(np.empty((count, 4, 4), table.dtype) for table in mesh.links))
     for face, (first, second) in enumerate(FACE_CORNERS):

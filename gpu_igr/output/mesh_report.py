@@ -32,9 +32,7 @@ def draw_mesh(mesh: QuadMesh) -> Figure:
     along = np.linspace(-1, 1, 2 if mesh.order == 1 else 9)
 
     def curves(chosen: np.ndarray) -> list[np.ndarray]:
-        sides = [
-            mesh.positions(np.flatnonzero(chosen[:, face]), face_axes(face, along, 2)) for face in range(4)
-        ]
+        sides = [mesh.positions(np.flatnonzero(chosen[:, face]), face_axes(face, along, 2)) for face in range(4)]
         return [curve for side in sides for curve in side.reshape(2, -1, len(along)).transpose(1, 2, 0)]
 
     width, height = mesh.upper - mesh.lower
@@ -45,9 +43,7 @@ def draw_mesh(mesh: QuadMesh) -> Figure:
     for index, name in enumerate(mesh.boundary_names):
         if (chosen := mesh.links.boundary == index).any():
             axes.add_collection(
-                LineCollection(
-                    curves(chosen), colors=f"C{index}", linewidths=2, label=name.replace("$", r"\$")
-                )
+                LineCollection(curves(chosen), colors=f"C{index}", linewidths=2, label=name.replace("$", r"\$"))
             )
     axes.autoscale_view()
     if (mesh.links.boundary >= 0).any():

@@ -53,9 +53,7 @@ def sample_view(flow: Flow, view: View) -> Drawn:
     if view.window is not None:
         lower, upper = np.array(view.window[::2], float), np.array(view.window[1::2], float)
         if len(view.window) != 2 * mesh.dim or not (lower < upper).all():
-            raise CaseError(
-                f"A window on this flow is {'x0,x1,y0,y1'[: 6 * mesh.dim - 1]}, each pair rising."
-            )
+            raise CaseError(f"A window on this flow is {'x0,x1,y0,y1'[: 6 * mesh.dim - 1]}, each pair rising.")
     drawn = Drawn(f"{case.name}, t = {flow.time:.4g}", {})
     if view.cut is not None:
         if mesh.dim != 2 or len(view.cut) != 4:
@@ -64,9 +62,7 @@ def sample_view(flow: Flow, view: View) -> Drawn:
         along = int(abs(points[-1] - points[0]).argmax())
         drawn.abscissa, drawn.abscissa_label = points[:, along], "xy"[along]
     elif mesh.dim == 1:
-        points = grid_points(
-            lower, upper, [min(max(2000, 2 * natural_counts(mesh, case.scheme.degree)[0]), 50000)]
-        )
+        points = grid_points(lower, upper, [min(max(2000, 2 * natural_counts(mesh, case.scheme.degree)[0]), 50000)])
         drawn.abscissa = points[:, 0]
     else:
         points = grid_points(
@@ -122,9 +118,7 @@ def draw(runs: Mapping[str, Drawn], ranges: Ranges | None = None) -> Figure:
         rows = -(-len(names) // columns)
         figure = Figure((5 * columns, 3.3 * rows + 0.3), layout="constrained")
         for index, name in enumerate(names):
-            axes = figure.add_subplot(
-                rows, columns, index + 1, xlabel=first.abscissa_label, ylabel=PLOTTED[name]
-            )
+            axes = figure.add_subplot(rows, columns, index + 1, xlabel=first.abscissa_label, ylabel=PLOTTED[name])
             for label, drawn in runs.items():
                 style = "k--" if label in ("reference", "exact") else "-"
                 axes.plot(np.asarray(drawn.abscissa), drawn.values[name], style, linewidth=1.1, label=label)
@@ -136,9 +130,7 @@ def draw(runs: Mapping[str, Drawn], ranges: Ranges | None = None) -> Figure:
         aspect = np.clip((first.extent[1] - first.extent[0]) / (first.extent[3] - first.extent[2]), 0.2, 5)
         wide, height = aspect > 1.4, min(4.0 if aspect > 0.6 else 6.0, 9 / aspect)
         rows, columns = (len(names), len(runs)) if wide else (len(runs), len(names))
-        figure = Figure(
-            (columns * (height * aspect + 1.2), rows * (height + 0.6) + 0.3), layout="constrained"
-        )
+        figure = Figure((columns * (height * aspect + 1.2), rows * (height + 0.6) + 0.3), layout="constrained")
         grid = figure.subplots(rows, columns, squeeze=False)
         for row, (label, drawn) in zip(grid.T if wide else grid, runs.items(), strict=True):
             for axes, name in zip(row, names, strict=True):
@@ -151,9 +143,7 @@ def draw(runs: Mapping[str, Drawn], ranges: Ranges | None = None) -> Figure:
 def save_figure(figure: Figure, path: str | os.PathLike, dpi: int = 110) -> None:
     kind = Path(path).suffix[1:].lower()
     if kind not in FigureCanvasBase.get_supported_filetypes() or kind in ("pgf", "gif"):
-        raise CaseError(
-            f"Cannot tell what kind of picture {path} is. End its name in .png, .jpg, .pdf or .svg."
-        )
+        raise CaseError(f"Cannot tell what kind of picture {path} is. End its name in .png, .jpg, .pdf or .svg.")
     image = io.BytesIO()
     figure.savefig(image, format=kind, dpi=dpi, bbox_inches="tight")
     with atomic_file(path) as file:
@@ -166,26 +156,17 @@ def save_picture(runs: Flow | Mapping[str, Flow], path: str | os.PathLike, view:
     first = sample_view(next(iter(flows.values())), view := view or View())
     same = View(list(first.values), view.window, view.cut)
     save_figure(
-        draw(
-            {
-                label: sample_view(flow, same) if index else first
-                for index, (label, flow) in enumerate(flows.items())
-            }
-        ),
+        draw({label: sample_view(flow, same) if index else first for index, (label, flow) in enumerate(flows.items())}),
         path,
     )
 
 
-def save_animation(
-    frames: Sequence[Callable[[], Flow]], path: str | os.PathLike, view: View, fps: float = 10
-) -> None:
+def save_animation(frames: Sequence[Callable[[], Flow]], path: str | os.PathLike, view: View, fps: float = 10) -> None:
     """A GIF, with one scale for all frames. Each flow is opened twice, so that only one is ever in memory."""
     from PIL import Image
 
     each = [value_ranges([sample_view(frame(), view)]) for frame in frames]
-    ranges = {
-        name: (min(one[name][0] for one in each), max(one[name][1] for one in each)) for name in each[0]
-    }
+    ranges = {name: (min(one[name][0] for one in each), max(one[name][1] for one in each)) for name in each[0]}
 
     def rendered(frame: Callable[[], Flow]) -> Image.Image:
         buffer = io.BytesIO()

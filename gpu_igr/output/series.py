@@ -79,9 +79,7 @@ class Series:
                 f"The columns of the time series have changed. Its earlier rows are in {kept}.",
             )
         rows = {
-            int(step): line
-            for line in lines
-            if (step := line.partition(",")[0]).isdecimal() and int(step) <= steps
+            int(step): line for line in lines if (step := line.partition(",")[0]).isdecimal() and int(step) <= steps
         }
         write_text(self._path, "\n".join([header, *rows.values(), ""]))
         return warning, max(rows, default=-1)

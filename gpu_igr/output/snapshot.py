@@ -86,9 +86,7 @@ def _read_mesh(group: h5py.Group) -> Mesh:
     arrays = {name: dataset[...] for name, dataset in group.items()}
     if group.attrs["kind"] == "box":
         return Box(**arrays)
-    return QuadMesh(
-        **arrays, **{key: json.loads(group.attrs[key]) for key in ("boundary_names", "boundary_aliases")}
-    )
+    return QuadMesh(**arrays, **{key: json.loads(group.attrs[key]) for key in ("boundary_names", "boundary_aliases")})
 
 
 class Snapshot(Flow):
@@ -152,15 +150,11 @@ class Snapshot(Flow):
             raise CaseError(f"The snapshot {self.path} has been closed.")
         with self._reading():
             dataset = self._file[name]
-            values = np.empty(
-                (len(range(len(dataset))[rows]), len(elements), *dataset.shape[2:]), dataset.dtype
-            )
+            values = np.empty((len(range(len(dataset))[rows]), len(elements), *dataset.shape[2:]), dataset.dtype)
             slab_of = elements // dataset.chunks[1]
             for slab in np.unique(slab_of):
                 wanted = elements[slab_of == slab]
-                values[:, slab_of == slab] = dataset[rows, wanted.min() : wanted.max() + 1][
-                    :, wanted - wanted.min()
-                ]
+                values[:, slab_of == slab] = dataset[rows, wanted.min() : wanted.max() + 1][:, wanted - wanted.min()]
             return values
 
     @contextlib.contextmanager

@@ -19,10 +19,7 @@ def grid_points(
 ) -> np.ndarray:
     """The centres of a uniform grid's cells, as ([ny,] nx, dim)."""
     check_main_memory(BYTES_PER_POINT * math.prod(counts), f"A grid of {math.prod(counts):,} points needs")
-    axes = [
-        low + (high - low) * (np.arange(n) + 0.5) / n
-        for low, high, n in zip(lower, upper, counts, strict=True)
-    ]
+    axes = [low + (high - low) * (np.arange(n) + 0.5) / n for low, high, n in zip(lower, upper, counts, strict=True)]
     return np.stack(np.meshgrid(*axes), axis=-1)
 
 

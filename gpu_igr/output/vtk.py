@@ -71,9 +71,7 @@ def write_vtu(
         return {name: values[name].astype("<f8") for name in fields} | {
             "Points": as_vectors(list(mesh.positions(elements, axes))).astype("<f8"),
             "connectivity": (points * elements[:, None, None] + cells).astype("<i8"),
-            "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype(
-                "<i8"
-            ),
+            "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype("<i8"),
             "types": np.full((len(elements), len(cells)), _CELL_TYPES[mesh.dim, not subdivide], "|u1"),
         }
 
@@ -97,15 +95,16 @@ def _write_arrays(
         )
     )
     tags = {
-        name: f'<DataArray Name="{name}" type="{_TYPE_NAMES[array.dtype.str]}" format="appended" offset="{starts[name]}" '
-        f'NumberOfComponents="{3 if name in (*_VECTORS, "Points") else 1}"/>'
+        name: f'<DataArray Name="{name}" type="{_TYPE_NAMES[array.dtype.str]}" format="appended" '
+        f'offset="{starts[name]}" NumberOfComponents="{3 if name in (*_VECTORS, "Points") else 1}"/>'
         for name, array in sample.items()
     }
     *data, positions, connectivity, offsets, types = tags.values()
     head = "\n".join(
         [
             '<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian" header_type="UInt64">',
-            '<UnstructuredGrid><FieldData><DataArray Name="TimeValue" type="Float64" NumberOfTuples="1" format="ascii">',
+            "<UnstructuredGrid><FieldData>",
+            '<DataArray Name="TimeValue" type="Float64" NumberOfTuples="1" format="ascii">',
             f"{flow.time!r}</DataArray></FieldData>",
             f'<Piece NumberOfPoints="{count * points}" NumberOfCells="{count * cells}">',
             *("<PointData>", *data, "</PointData>"),
@@ -130,6 +129,4 @@ def _write_arrays(
 def write_pvd(path: str | os.PathLike, times: Mapping[str, float]) -> None:
     """The time series of some files beside it."""
     entries = [f'<DataSet timestep="{time!r}" file={quoteattr(name)}/>' for name, time in times.items()]
-    write_text(
-        path, "\n".join(['<VTKFile type="Collection"><Collection>', *entries, "</Collection></VTKFile>\n"])
-    )
+    write_text(path, "\n".join(['<VTKFile type="Collection"><Collection>', *entries, "</Collection></VTKFile>\n"]))

@@ -27,12 +27,11 @@ def partition_mesh(mesh: Mesh, ranks: Communicator) -> Partition:
 
 def block_grid(cells: tuple[int, ...], size: int) -> tuple[int, ...]:
     """The ranks along each direction that cut the fewest faces."""
+    grids: list[tuple[int, ...]]
     grids = [(size,)] if len(cells) == 1 else [(n, size // n) for n in range(1, size + 1) if size % n == 0]
     grids = [grid for grid in grids if all(n <= count for n, count in zip(grid, cells, strict=True))]
     if not grids:
-        raise CaseError(
-            f"{'×'.join(map(str, cells))} cells cannot be split into {size} blocks. Use fewer ranks."
-        )
+        raise CaseError(f"{'×'.join(map(str, cells))} cells cannot be split into {size} blocks. Use fewer ranks.")
     return min(grids, key=lambda grid: sum(n / count for n, count in zip(grid, cells, strict=True)))
 
 
@@ -45,8 +44,7 @@ def _blocks(box: Box, ranks: Communicator) -> Partition:
 
     def owner(elements: np.ndarray) -> np.ndarray:
         blocks = [
-            np.searchsorted(cut, index, "right") - 1
-            for cut, index in zip(cuts, box.indices(elements), strict=True)
+            np.searchsorted(cut, index, "right") - 1 for cut, index in zip(cuts, box.indices(elements), strict=True)
         ]
         return np.ravel_multi_index(blocks, grid, order="F")
 
@@ -68,11 +66,7 @@ def _graph_parts(mesh: Mesh, size: int) -> np.ndarray:
 
     neighbours = mesh.neighbours(np.arange(count)).element
     element, face = np.nonzero((neighbours >= 0) & (neighbours != np.arange(count)[:, None]))
-    graph = sparse.csr_array(
-        (np.ones(len(element)), (element, neighbours[element, face])), shape=(count, count)
-    )
-    owners = np.array(
-        pymetis.part_graph(size, pymetis.CSRAdjacency(graph.indptr, graph.indices))[1], np.int32
-    )
+    graph = sparse.csr_array((np.ones(len(element)), (element, neighbours[element, face])), shape=(count, count))
+    owners = np.array(pymetis.part_graph(size, pymetis.CSRAdjacency(graph.indptr, graph.indices))[1], np.int32)
     # METIS may leave a part of a tiny mesh empty.
     return owners if len(np.unique(owners)) == size else along_the_curve

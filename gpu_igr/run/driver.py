@@ -49,9 +49,7 @@ def run_case(
     ranks = world()
     loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
     if restart and overwrite:
-        raise CaseError(
-            "--restart continues earlier results and --overwrite deletes them. Give one of the two."
-        )
+        raise CaseError("--restart continues earlier results and --overwrite deletes them. Give one of the two.")
     folder = RunFolder(Path("runs", Path(loaded.name).name) if out is None else Path(out))
     quiet = quiet or ranks.rank > 0
 
@@ -100,9 +98,7 @@ class _Run:
         self._latest = stored.path if stored else None  # the file that holds the present state, if one does
         carried = stored.run if stored else {}
         self._number = (
-            max(int(carried.get("next_snapshot", 0)), self._ranks.on_root(folder.next_number))
-            if stored
-            else 0
+            max(int(carried.get("next_snapshot", 0)), self._ranks.on_root(folder.next_number)) if stored else 0
         )
         self._tally = Tally(simulation, carried.get("initial_totals", conserved_totals(simulation)))
         self._saved_at = time.monotonic()
@@ -140,13 +136,10 @@ class _Run:
                     self._series.record()
                 progress.update()
                 asked = bool(
-                    self._callback
-                    and self._ranks.together(lambda: self._callback and self._callback(simulation))
+                    self._callback and self._ranks.together(lambda: self._callback and self._callback(simulation))
                 )
                 due = time.monotonic() - self._saved_at > output.checkpoint_seconds
-                signal_number, asked, due = self._ranks.max(
-                    np.array([self._stop.number, asked, due])
-                ).tolist()
+                signal_number, asked, due = self._ranks.max(np.array([self._stop.number, asked, due])).tolist()
                 if signal_number or asked or due:
                     self._write_checkpoint()
                 if (signal_number or asked) and simulation.time < simulation.case.time.end:
@@ -177,9 +170,7 @@ class _Run:
             self._ranks.on_root(self._folder.prune_checkpoints)
 
     def _save(self, path: Path) -> None:
-        write_snapshot(
-            self._simulation, path, {"next_snapshot": self._number, "initial_totals": self._tally.initial}
-        )
+        write_snapshot(self._simulation, path, {"next_snapshot": self._number, "initial_totals": self._tally.initial})
         self._latest, self._saved_at = path, time.monotonic()
 
     def _finish(self) -> None:

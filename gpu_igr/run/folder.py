@@ -28,9 +28,7 @@ class RunFolder:
         return self.path / f"checkpoint_{steps:09d}.h5"
 
     def results(self) -> list[Path]:
-        stored = [
-            path for kind in ("snapshot", "checkpoint") for path in numbered_files(self.path, kind).values()
-        ]
+        stored = [path for kind in ("snapshot", "checkpoint") for path in numbered_files(self.path, kind).values()]
         return stored + [path for name in (SERIES, PICTURE) if (path := self.path / name).exists()]
 
     def claim(self) -> None:
@@ -91,9 +89,7 @@ class RunFolder:
                     break
                 except DamagedSnapshot:
                     aside = path.rename(path.with_name(path.name + ".damaged"))
-                    warn(
-                        f"Warning: {path} is truncated or damaged, and is passed over. It is now {aside.name}."
-                    )
+                    warn(f"Warning: {path} is truncated or damaged, and is passed over. It is now {aside.name}.")
         return max(found)[2] if found else None
 
     def next_number(self) -> int:
@@ -114,8 +110,7 @@ def changed_settings(stored: Case, case: Case) -> list[str]:
         for table in before
         if isinstance(before[table], dict)
         for key in sorted({*before[table], *after[table]})
-        if before[table].get(key) != after[table].get(key)
-        and key not in ("file", "snapshot")  # files may move
+        if before[table].get(key) != after[table].get(key) and key not in ("file", "snapshot")  # files may move
     ]
     for key in changed:
         if key.partition(".")[0] in DEFINING_TABLES:

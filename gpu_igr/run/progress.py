@@ -25,16 +25,12 @@ class Progress:
                 progress.TextColumn("{task.description}"),
             )
             self._bar = progress.Progress(*columns, auto_refresh=False)
-            self._task = self._bar.add_task("", total=simulation.case.time.end, completed=simulation.time)
+            self._task = self._bar.add_task("", total=simulation.case.time.end)
             self._bar.start()
 
     def update(self, finished: bool = False) -> None:
         now, simulation = time.monotonic(), self._simulation
-        pause = (
-            BAR_SECONDS
-            if self._bar
-            else min(max(LINE_SECONDS[0], (now - self._started) / 10), LINE_SECONDS[1])
-        )
+        pause = BAR_SECONDS if self._bar else min(max(LINE_SECONDS[0], (now - self._started) / 10), LINE_SECONDS[1])
         steps = simulation.steps - self._before[0]
         if self._quiet or not steps or (now - self._shown < pause and not finished):
             return
@@ -46,9 +42,7 @@ class Progress:
         parts.append(f"{timedelta(seconds=round(min(left, 1e10)))} left")
         self._shown, self._before = now, (simulation.steps, simulation.sigma_iterations)
         if self._bar:
-            self._bar.update(
-                self._task, completed=simulation.time, description=", ".join(parts), refresh=True
-            )
+            self._bar.update(self._task, completed=simulation.time, description=", ".join(parts), refresh=True)
         else:
             print(f"{simulation.time / end:4.0%}  {', '.join(parts)}", flush=True)
 

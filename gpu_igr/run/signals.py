@@ -12,9 +12,7 @@ class StopRequest:
         self.number = 0
 
     def __enter__(self) -> "StopRequest":
-        caught = (
-            (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-        )
+        caught = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
         self._previous = {number: signal.signal(number, self._note) for number in caught}
         return self
 

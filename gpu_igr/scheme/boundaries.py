@@ -78,9 +78,7 @@ class BoundaryFaces:
         rho, *velocity, pressure = self.states[:, faces]
         state = space.gas.conserved(rho, np.stack(velocity), pressure)
         speed = abs(space.gas.velocity(state)).max(axis=0) + space.gas.sound_speed(state)
-        widths = space.mesh.widths(space.elements[self.element[faces]])[
-            self.face[faces] // 2, np.arange(len(faces))
-        ]
+        widths = space.mesh.widths(space.elements[self.element[faces]])[self.face[faces] // 2, np.arange(len(faces))]
         return float((speed.max(axis=1) / widths).max())
 
     def _on_faces(self, faces: np.ndarray, points: np.ndarray, values_of: Callable) -> np.ndarray:

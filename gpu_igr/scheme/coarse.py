@@ -73,9 +73,7 @@ def _element_matrices(space: Discretization) -> np.ndarray:
     return blocks.reshape(-1, 2**dim, 2**dim)
 
 
-def _shared_vertices(
-    space: Discretization, numbers: np.ndarray, corners: np.ndarray
-) -> dict[int, np.ndarray]:
+def _shared_vertices(space: Discretization, numbers: np.ndarray, corners: np.ndarray) -> dict[int, np.ndarray]:
     """For each other rank, the local vertices that it holds too, in an order that both agree on."""
     communicator = space.communicator
     if communicator.size == 1:

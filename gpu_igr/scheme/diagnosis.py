@@ -46,7 +46,7 @@ def remedy(case: Case) -> str:
     if scheme.shocks == "igr":
         if not case.igr.sensor:
             advice.append("set igr.sensor = true")
-        advice.append("raise igr.alpha0" if case.igr.alpha is None else "raise igr.alpha")
+        advice.append(f"try another igr.{'alpha0' if case.igr.alpha is None else 'alpha'}, a larger one first")
     advice.append("lower time.dt" if case.time.dt else "lower time.cfl")
     if scheme.precision == "float32":
         advice.append('set scheme.precision = "float64"')

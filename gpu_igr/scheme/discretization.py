@@ -57,9 +57,7 @@ class Discretization:
         interior = neighbours.element.T >= 0
         face = np.where(interior, neighbours.face.T.astype(np.int64) * count + neighbours.element.T, own)
         order = np.arange(points)
-        return face[..., None] * points + np.where(
-            (interior & neighbours.flipped.T)[..., None], order[::-1], order
-        )
+        return face[..., None] * points + np.where((interior & neighbours.flipped.T)[..., None], order[::-1], order)
 
     def metrics(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The cofactors J ∂ξ_d/∂x_a, as (d, a, elements, ...), and the Jacobian J."""

@@ -43,7 +43,6 @@ class InitialState:
         snapshot = open_snapshot(self._path)
         if snapshot.mesh.dim != self._discretization.dim:
             raise CaseError(
-                f"initial.snapshot: {self._path} is {snapshot.mesh.dim}D, "
-                f"but this case is {self._discretization.dim}D."
+                f"initial.snapshot: {self._path} is {snapshot.mesh.dim}D, but this case is {self._discretization.dim}D."
             )
         return snapshot

@@ -32,9 +32,7 @@ def assemble_sigma_matrix(space: Discretization, density: np.ndarray) -> sparse.
     faces = [divmod(face, 2) for face in range(2 * dim)]
     points = basis.size ** (dim - 1)
     value = sparse.vstack([along(basis.ends[[side]], d) for d, side in faces], format="csr")
-    outward = sparse.vstack(
-        [(2 * s - 1) * along(basis.ends[[s]], d) @ flux[d] for d, s in faces], format="csr"
-    )
+    outward = sparse.vstack([(2 * s - 1) * along(basis.ends[[s]], d) @ flux[d] for d, s in faces], format="csr")
     tau = np.concatenate(
         [along(penalty_weights(basis)[[side]], d) @ (stiffness[d, d] / density).ravel() for d, side in faces]
     ) * np.tile(np.repeat(space.skew(stiffness), points), 2 * dim)

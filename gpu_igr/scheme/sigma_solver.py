@@ -39,9 +39,7 @@ class SigmaSolver:
         """Σ on the line through the last two solutions, if they can bridge a step of dt."""
         if len(self.times) < 2 or self.times[0] - self.times[1] < SHORTEST_GAP * dt:
             return None
-        return StageSigma(
-            self.fields[0], self.fields[1], (time - self.times[0]) / (self.times[0] - self.times[1])
-        )
+        return StageSigma(self.fields[0], self.fields[1], (time - self.times[0]) / (self.times[0] - self.times[1]))
 
     def solve(self, state: Array, time: float) -> StageSigma | None:
         """Σ of a state, or None if the state is not valid. It is forgotten unless `keep` follows."""
@@ -54,9 +52,7 @@ class SigmaSolver:
         target = self._tolerance * scale
         if math.sqrt(norms.residual_squared) > target:
             if self.method == "library":
-                iterations, converged = self._system.solve_with_library(
-                    solution, target, self._max_iterations
-                )
+                iterations, converged = self._system.solve_with_library(solution, target, self._max_iterations)
             else:
                 iterations, converged = self._conjugate_gradient(solution, norms, target)
             self.iterations += iterations

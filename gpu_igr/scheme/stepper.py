@@ -48,14 +48,10 @@ class Stepper:
         space = self._space
         self._fill(self.state, lambda elements: initial.at(elements, space.node_axes))
         self._backend.fill_padding(self.state)
-        self._wave_rate = self._over_ranks(
-            max(self._backend.settle(self.state), self._backend.boundaries.wave_rate)
-        )
+        self._wave_rate = self._over_ranks(max(self._backend.settle(self.state), self._backend.boundaries.wave_rate))
         if self._wave_rate >= FAILED_RATE or (self.sigma and not self.sigma.solve(self.state, self.time)):
             fault = find_fault(space, self._backend, self.state) or f"it overflows {space.dtype}"
-            advice = (
-                "" if space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
-            )
+            advice = "" if space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
             raise CaseError(f"The initial state is not valid on this mesh: {fault}.{advice}")
         if self.sigma:
             self.sigma.keep(self.time)
@@ -74,9 +70,7 @@ class Stepper:
     def step(self, until: float) -> None:
         """One step, which ends at `until` if it can reach it."""
         settings, scheme = self._space.case.time, self._space.case.scheme
-        usual = settings.dt or settings.cfl / (
-            stiffness_factor(scheme.degree, self._space.dim) * self._wave_rate
-        )
+        usual = settings.dt or settings.cfl / (stiffness_factor(scheme.degree, self._space.dim) * self._wave_rate)
         shortest = usual / 2**settings.max_retries
         first = dt = self._evened(max(min(usual, self._dt_limit), shortest), until - self.time)
         if until - self.time > dt and dt < 1e-13 * self.time:
@@ -152,9 +146,7 @@ class Stepper:
 
         def fill() -> None:
             for chunk in space.chunks(len(space.elements)):
-                values = values_of(space.elements[chunk]).reshape(
-                    -1, chunk.stop - chunk.start, *space.node_shape
-                )
+                values = values_of(space.elements[chunk]).reshape(-1, chunk.stop - chunk.start, *space.node_shape)
                 self._backend.write(field, np.arange(chunk.start, chunk.stop), values)
 
         space.communicator.together(fill)

@@ -26,13 +26,10 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
     """Of the case's [exact] table. A variable that it leaves out is NaN."""
     gas, exact, width = case.gas_law, case.exact, float(mesh.widths(np.arange(1)).min())
 
-    def from_formulas(points: np.ndarray) -> list[np.ndarray]:
+    def from_formulas(points: np.ndarray) -> list:
         place = dict(zip("xy", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
         given = {key: getattr(exact, key) for key in ("rho", *"uv"[: gas.dim], "p")}
-        return [
-            np.nan if value is None else case.field(value, f"exact.{key}")(place)
-            for key, value in given.items()
-        ]
+        return [np.nan if value is None else case.field(value, f"exact.{key}")(place) for key, value in given.items()]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
         if gas.isentropic:

@@ -36,9 +36,7 @@ class Figures:
         return {
             "simple_wave": profiles("simple_wave"),
             "simple_wave_zoom": profiles("simple_wave", View(window=(0.235, 0.27))),
-            "simple_wave_errors_smooth": errors(
-                "simple_wave", {"time.end": 0.2}, (16, 32, 64, 128, 256), REFERENCE
-            ),
+            "simple_wave_errors_smooth": errors("simple_wave", {"time.end": 0.2}, (16, 32, 64, 128, 256), REFERENCE),
             "simple_wave_errors": errors("simple_wave"),
             "sod": profiles("sod", View(window=(0.72, 0.8))),
             "sod_errors": errors("sod", {"igr.alpha0": 0.5}),
@@ -55,9 +53,7 @@ class Figures:
             ),
             "compressive_wave": fields("compressive_wave"),
             "stability": lambda _: self._study("compressive_wave").stability([0.5, *range(1, 11)]),
-            "shock_reflection": profiles(
-                "shock_reflection", View(["rho", "u", "p", "internal_energy"], (0.75, 1))
-            ),
+            "shock_reflection": profiles("shock_reflection", View(["rho", "u", "p", "internal_energy"], (0.75, 1))),
             "double_blast": profiles("double_blast"),
             "blast_2d": fields("blast_2d", View(["rho", "energy", "sigma"]), also_at=(0.15,)),
             "shock_bubble": fields("shock_bubble"),
@@ -70,8 +66,7 @@ class Figures:
             return self._study(name).compare({"igr": {}}, View(["rho", "u", "p"]))
 
         return {
-            name: partial(against_exact, name) if has_exact(load_case(name)) else self._fields(name)
-            for name in GALLERY
+            name: partial(against_exact, name) if has_exact(load_case(name)) else self._fields(name) for name in GALLERY
         }
 
     def _study(self, name: str, overrides: dict | None = None, reference: dict | None = None) -> Study:
@@ -91,9 +86,7 @@ class Figures:
 
     def _fields(self, name: str, view: View | None = None, also_at: tuple[float, ...] = ()) -> Maker:
         def make(stem: Path) -> None:
-            pictures = {
-                f"t = {flow.time:g}": sample_view(flow, view or View()) for flow in self._flows(name, also_at)
-            }
+            pictures = {f"t = {flow.time:g}": sample_view(flow, view or View()) for flow in self._flows(name, also_at)}
             save_figure(draw(pictures), f"{stem}.png")
 
         return make

@@ -18,15 +18,11 @@ class Primitive(NamedTuple):
 class RiemannSolution:
     """Called with x/t, it gives (ρ, u, P). `pressure` and `velocity` are those between the two outer waves."""
 
-    def __init__(
-        self, left: tuple[float, float, float], right: tuple[float, float, float], gamma: float = 1.4
-    ) -> None:
+    def __init__(self, left: tuple[float, float, float], right: tuple[float, float, float], gamma: float = 1.4) -> None:
         self.left, self.right, self.gamma = Primitive(*left), Primitive(*right), gamma
 
         def mismatch(log_pressure: float) -> float:
-            changes = (
-                self._velocity_change(side, math.exp(log_pressure)) for side in (self.left, self.right)
-            )
+            changes = (self._velocity_change(side, math.exp(log_pressure)) for side in (self.left, self.right))
             return sum(changes) + self.right.u - self.left.u
 
         middle = math.log(self.left.p * self.right.p) / 2
@@ -66,9 +62,7 @@ class RiemannSolution:
             compression = ((g + 1) * ratio + g - 1) / ((g - 1) * ratio + g + 1)
             behind = speed > side.u - self._front_speed(side)
             star = (side.rho * compression, contact, self.pressure)
-            return np.stack(
-                [np.where(behind, after, before) for before, after in zip(side, star, strict=True)]
-            )
+            return np.stack([np.where(behind, after, before) for before, after in zip(side, star, strict=True)])
         # The sound speed over the undisturbed one, which falls linearly through the fan.
         c = np.clip((2 + (g - 1) * (side.u - speed) / sound) / (g + 1), ratio ** ((g - 1) / (2 * g)), 1)
         velocity = side.u + 2 * sound * (1 - c) / (g - 1)

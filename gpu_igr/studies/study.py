@@ -32,9 +32,7 @@ class Study:
 
     def __init__(self, case: Case, reference: Path | Mapping[str, Any] | None = None, **backend: Any) -> None:
         self.case, self._given, self._backend = case, reference, backend
-        self.size = self._finest = (
-            case.mesh.cells[0] * 2**case.mesh.refine if case.mesh.cells else 2**case.mesh.refine
-        )
+        self.size = self._finest = case.mesh.cells[0] * 2**case.mesh.refine if case.mesh.cells else 2**case.mesh.refine
 
     def run(self, overrides: Mapping[str, Any]) -> Simulation:
         simulation = Simulation(load_case(self.case, overrides), communicator=Communicator(), **self._backend)
@@ -48,9 +46,7 @@ class Study:
                 "mesh.cells": [max(1, round(size * count / cells[0])) for count in cells],
             }
         if size & (size - 1):
-            raise CaseError(
-                f"A Gmsh mesh is refined by halving, so its sizes are 1, 2, 4 and so on, not {size}."
-            )
+            raise CaseError(f"A Gmsh mesh is refined by halving, so its sizes are 1, 2, 4 and so on, not {size}.")
         return {"mesh.refine": size.bit_length() - 1}
 
     def convergence(self, sizes: Sequence[int] | None = None, methods: Sequence[str] | None = None) -> Report:
@@ -59,25 +55,19 @@ class Study:
         for method in methods or [self.case.scheme.shocks]:
             before: Row = {}
             for size in sizes:
-                row = {"method": method, "size": size} | self._measured(
-                    {"scheme.shocks": method} | self.at_size(size)
-                )[0]
+                row = {"method": method, "size": size} | self._measured({"scheme.shocks": method} | self.at_size(size))[
+                    0
+                ]
                 known = before and min(before["l1_rho"], row["l1_rho"]) > 0
-                order = (
-                    math.log(before["l1_rho"] / row["l1_rho"], size / before["size"]) if known else math.nan
-                )
+                order = math.log(before["l1_rho"] / row["l1_rho"], size / before["size"]) if known else math.nan
                 rows.append(before := row | {"order": order})
         title = self._title("convergence")
         return Report(title, rows, error_figure(title, rows, "size", logarithmic=True))
 
-    def compare(
-        self, variants: Mapping[str, Mapping[str, Any]] | None = None, view: View | None = None
-    ) -> Report:
+    def compare(self, variants: Mapping[str, Mapping[str, Any]] | None = None, view: View | None = None) -> Report:
         """By default, IGR beside TVB."""
         rows, pictures, view = [], {}, view or View()
-        for label, overrides in (
-            variants or {name: {"scheme.shocks": name} for name in ("igr", "tvb")}
-        ).items():
+        for label, overrides in (variants or {name: {"scheme.shocks": name} for name in ("igr", "tvb")}).items():
             row, flow = self._measured(overrides)
             rows.append({"method": label} | row)
             if flow:
@@ -142,9 +132,7 @@ class Study:
                 middle = (fails + holds) // 2
                 fails, holds = (fails, middle) if survives(value, middle) else (middle, holds)
             least = round(holds * ALPHA0_STEP, 3)
-            rows.append(
-                {parameter: float(value), "least_alpha0": least if least <= LARGEST_ALPHA0 else math.nan}
-            )
+            rows.append({parameter: float(value), "least_alpha0": least if least <= LARGEST_ALPHA0 else math.nan})
         title, figure = f"{self.case.name}: the least stable α₀", Figure((5.5, 3.8), layout="constrained")
         axes = figure.add_subplot(xlabel=parameter, ylabel="α₀", title=title)
         axes.plot(values, [row["least_alpha0"] for row in rows], "o-")
@@ -172,7 +160,8 @@ class Study:
             stored = Snapshot(self._given)
             if not math.isclose(stored.time, case.time.end) or stored.mesh.dim != case.dim:
                 raise CaseError(
-                    f"The reference is {stored.mesh.dim}D at t = {stored.time:g}, but the case is {case.dim}D and ends at {case.time.end:g}."
+                    f"The reference is {stored.mesh.dim}D at t = {stored.time:g}, "
+                    f"but the case is {case.dim}D and ends at {case.time.end:g}."
                 )
             return self._given.name, stored.sample
         if self._given is None and has_exact(case):

@@ -95,7 +95,9 @@ DEVICE State conserved(Gas gas, Lanes density, const Lanes* velocity, Lanes pres
   return state;
 }
 
-DEVICE Lanes signal_speed(Gas gas, const Primitive& w) { return root(gas.gamma * w.signal_pressure * w.inverse_density); }
+DEVICE Lanes signal_speed(Gas gas, const Primitive& w) {
+  return root(gas.gamma * w.signal_pressure * w.inverse_density);
+}
 
 // F·n = (ρ uₙ, ρ u uₙ + (P+Σ) n, (E+P+Σ) uₙ). The normal need not have unit length.
 template <class Normal>

@@ -60,7 +60,8 @@ void run_chunks(Pool* pool, int thread) {
     const int part = (thread + turn) % pool->threads;
     int& unclaimed = pool->parts[part].unclaimed;
     for (int left; (left = load(unclaimed)) > 0;) {
-      if (!__atomic_compare_exchange_n(&unclaimed, &left, left - 1, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST)) continue;
+      if (!__atomic_compare_exchange_n(&unclaimed, &left, left - 1, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST))
+        continue;
       // The launch cannot end while this chunk is unfinished, so its description is safe to read.
       const long long chunk = (part + 1) * pool->chunks - left, chunks = pool->threads * pool->chunks;
       pool->range(pool->closure, chunk * pool->blocks / chunks, (chunk + 1) * pool->blocks / chunks);

@@ -31,7 +31,11 @@ def ring():
     shapes.synchronize()
     curves = sorted((tag for _, tag in gmsh.model.getEntities(1)), key=lambda tag: shapes.getMass(1, tag))
     gmsh.model.mesh.setTransfiniteCurve(curves[4], 13)
-    for number, members, name in ((11, curves[4:], "the hole"), (12, curves[:3], "outer"), (13, curves[3:4], "")):
+    for number, members, name in (
+        (11, curves[4:], "the hole"),
+        (12, curves[:3], "outer"),
+        (13, curves[3:4], ""),
+    ):
         gmsh.model.addPhysicalGroup(1, members, number, name)
     gmsh.model.addPhysicalGroup(2, [tag for _, tag in gmsh.model.getEntities(2)], 1, "Domäne")
 
@@ -48,7 +52,11 @@ gmsh.option.setNumber("General.Verbosity", 1)
 for name, settings in RINGS.items():
     ring()
     save(name, *settings)
-for name, version, binary in (("periodic_22_binary", 2.2, 1), ("periodic_41_binary", 4.1, 1), ("periodic_41_text", 4.1, 0)):
+for name, version, binary in (
+    ("periodic_22_binary", 2.2, 1),
+    ("periodic_41_binary", 4.1, 1),
+    ("periodic_41_text", 4.1, 0),
+):
     periodic_square()
     save(name, version, binary, order=2)
 periodic_square()

@@ -76,8 +76,7 @@ class ndarray:
         self.contents = memory
 
     shape, dtype, size, ndim, flags = (
-        property(operator.attrgetter(f"contents.{name}"))
-        for name in ("shape", "dtype", "size", "ndim", "flags")
+        property(operator.attrgetter(f"contents.{name}")) for name in ("shape", "dtype", "size", "ndim", "flags")
     )
 
     @property

@@ -17,9 +17,7 @@ HERE = Path(__file__).parent
 GLOBAL, SHARED, CONSTANT = range(3)
 ORDERS = ("forward", "backward", "shuffled")
 TRAFFIC = ("read_bytes", "written_bytes", "used_bytes", "sector_bytes", "flops")
-_WATCHED = (
-    "-O1 -w -fsanitize=thread --param tsan-instrument-func-entry-exit=0 -fno-math-errno -fno-exceptions"
-)
+_WATCHED = "-O1 -w -fsanitize=thread --param tsan-instrument-func-entry-exit=0 -fno-math-errno -fno-exceptions"
 _PLAIN_SYMBOLS = "-fvisibility=hidden -fno-gnu-unique -mno-red-zone"
 # Adds 1 to Traffic.flops before each x86 arithmetic instruction, and leaves the flags alone.
 _COUNT = """\tpushq %rax\n\tpushq %rbx\n\tmovq emulated_traffic@GOTPCREL(%rip), %rax\n\tmovq 32(%rax), %rbx
@@ -38,18 +36,14 @@ def _run(*command):
 
 
 def _library(source, flags):
-    path = (
-        cache_folder() / f"emulated-{hashlib.sha256((source + flags + _COUNT).encode()).hexdigest()[:32]}.so"
-    )
+    path = cache_folder() / f"emulated-{hashlib.sha256((source + flags + _COUNT).encode()).hexdigest()[:32]}.so"
     if not path.exists():
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             text, assembly, built = (Path(scratch, name) for name in ("a.cpp", "a.s", "a.so"))
             text.write_text(source)
             _run("g++", "-std=c++17", "-fPIC", *flags.split(), "-S", text, "-o", assembly)
             if "sanitize" in flags:
-                assembly.write_text(
-                    re.sub(r"(?m)^(?=\t(add|sub|mul|div|sqrt)s[sd]\t)", _COUNT, assembly.read_text())
-                )
+                assembly.write_text(re.sub(r"(?m)^(?=\t(add|sub|mul|div|sqrt)s[sd]\t)", _COUNT, assembly.read_text()))
             _run("g++", "-shared", assembly, "-o", built)
             os.replace(built, path)
     return path
@@ -70,9 +64,7 @@ def compile_module(code):
     """The module's kernels, by name."""
     runtime()
     names = re.findall(r"(?m)^KERNEL\((\w+)", code)
-    source = "\n".join(
-        [(HERE / "cuda_names.h").read_text(), code, *(f"EXPORT_ENTRY({name})" for name in names)]
-    )
+    source = "\n".join([(HERE / "cuda_names.h").read_text(), code, *(f"EXPORT_ENTRY({name})" for name in names)])
     path = _library(source, f"{_WATCHED} {_PLAIN_SYMBOLS}")
     library = ctypes.CDLL(str(path))
     entries = {name: (ctypes.c_void_p * 2).in_dll(library, f"entry_{name}") for name in names}
@@ -100,18 +92,10 @@ class EmulatedKernel:
     def launch(self, blocks, threads, values, order, measure):
         """`values` holds each argument's bytes. Returns the launch's traffic."""
         width, height = (*threads, 1)[:2]
-        if not (
-            0 < blocks < 2**31 and len(threads) <= 2 and 0 < width * height <= min(1024, self._most_threads)
-        ):
+        if not (0 < blocks < 2**31 and len(threads) <= 2 and 0 < width * height <= min(1024, self._most_threads)):
             raise KernelFault(f"{self.name}: CUDA refuses {blocks} blocks of {threads} threads")
         buffers = [ctypes.create_string_buffer(value) for value in values]
         pointers = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
-        if fault := runtime().launch(
-            self._entry, pointers, blocks, width, height, ORDERS.index(order), measure
-        ):
+        if fault := runtime().launch(self._entry, pointers, blocks, width, height, ORDERS.index(order), measure):
             raise KernelFault(f"{self.name}: {fault.decode()}")
-        return dict(
-            zip(
-                TRAFFIC, (ctypes.c_longlong * len(TRAFFIC)).in_dll(runtime(), "emulated_traffic"), strict=True
-            )
-        )
+        return dict(zip(TRAFFIC, (ctypes.c_longlong * len(TRAFFIC)).in_dll(runtime(), "emulated_traffic"), strict=True))

@@ -99,7 +99,8 @@ void resume() {
 }
 
 [[noreturn]] void fail(const char* what) {
-  fault = std::string(what) + ", by thread " + std::to_string(thread) + " of block " + std::to_string(emulated_indices[1].x);
+  fault =
+      std::string(what) + ", by thread " + std::to_string(thread) + " of block " + std::to_string(emulated_indices[1].x);
   _longjmp(scheduler, 1);
 }
 
@@ -107,8 +108,10 @@ void visit(Word& word, Space space, bool writing) {
   const auto unordered = [](const Visit& earlier) { return earlier.epoch == epoch && earlier.thread != thread; };
   const auto in_other_block = [](long long when) { return when >= launch_epoch && when < block_epoch; };
   if (unordered(word.write) || (writing && unordered(word.read))) fail("a race between threads: a barrier is missing");
-  if (space == SHARED && !writing && word.write.epoch < block_epoch) fail("a read of unwritten shared memory: a barrier may be missing");
-  if (space == GLOBAL && (in_other_block(word.write.epoch) || (writing && in_other_block(word.first_read)))) fail("a race between blocks");
+  if (space == SHARED && !writing && word.write.epoch < block_epoch)
+    fail("a read of unwritten shared memory: a barrier may be missing");
+
+       if (space == GLOBAL && (in_other_block(word.write.epoch) || (writing && in_other_block(word.first_read)))) fail("a race between blocks");
 
   if (writing) {
     if (space == GLOBAL && word.write.epoch < launch_epoch) emulated_traffic.written_bytes += 4;
@@ -134,7 +137,8 @@ void touch(const void* pointer, size_t bytes, bool writing, void* instruction) {
   if (address % std::min<size_t>(bytes & -bytes, 8)) fail("a misaligned access");
 
   std::set<Address>* request = nullptr;
-  if (measuring && region.space == GLOBAL) request = &requests[{thread / WARP, instruction, fibers[thread].visits[instruction]++}];
+  if (measuring && region.space == GLOBAL)
+    request = &requests[{thread / WARP, instruction, fibers[thread].visits[instruction]++}];
   for (Address at = address; at < address + bytes; at += 4) {
     const size_t index = (at - region.begin) / 4;
     std::vector<Word>& page = region.pages[index / PAGE_WORDS];
@@ -187,11 +191,13 @@ int emulated_barrier(int vote) {
   return vote_result;
 }
 
-void add_region(Address begin, Address bytes, Space space) { regions[begin + bytes] = {begin, begin + bytes, space, {}}; }
+void add_region(Address begin, Address bytes, Space space) { regions[begin + bytes] = {begin, begin + bytes, space,
+    {}}; }
 void remove_region(Address begin, Address bytes) { regions.erase(begin + bytes); }
 
 // Returns the first fault, or an empty string.
-const char* launch(void (*entry)(void**), void** values, unsigned blocks, unsigned width, unsigned height, Order order, bool measure) {
+const char* launch(void (*entry)(void**), void** values, unsigned blocks, unsigned width, unsigned height,
+    Order order, bool measure) {
   std::vector<int> turns;
   for (thread = 0; thread < int(width * height); ++thread) {
     if (fibers[thread].stack.empty()) create_fiber();

@@ -41,13 +41,10 @@ class RawModule:
             if len(args) != len(kernel.parameters):
                 raise TypeError(f"{name} takes {len(kernel.parameters)} arguments, not {len(args)}")
             values = [
-                _as_bytes(name, value, *expected)
-                for value, expected in zip(args, kernel.parameters, strict=True)
+                _as_bytes(name, value, *expected) for value, expected in zip(args, kernel.parameters, strict=True)
             ]
             (blocks,) = grid
-            traffic[name].update(
-                kernel.launch(blocks, block, values, settings.order, settings.measure), launches=1
-            )
+            traffic[name].update(kernel.launch(blocks, block, values, settings.order, settings.measure), launches=1)
             counts["launches"] += 1
 
         return launch
@@ -96,9 +93,7 @@ def _cupy_linalg(cupy):
     folder = importlib.metadata.distribution("cupy-cuda13x").locate_file("cupyx/scipy/sparse/linalg")
     linalg = ModuleType("cupyx.scipy.sparse.linalg")
     vars(linalg).update(
-        cupy=SimpleNamespace(
-            **vars(cupy), dtype=np.dtype, linalg=SimpleNamespace(norm=elementwise(np.linalg.norm))
-        ),
+        cupy=SimpleNamespace(**vars(cupy), dtype=np.dtype, linalg=SimpleNamespace(norm=elementwise(np.linalg.norm))),
         cublas=SimpleNamespace(dotc=elementwise(np.vdot), nrm2=elementwise(np.linalg.norm)),
         _util=SimpleNamespace(isshape=lambda shape: len(shape) == 2),
         _make_fast_matvec=lambda matrix: None,  # it has a fast path for stored matrices only
@@ -137,9 +132,7 @@ def product_surface():
 @contextlib.contextmanager
 def installed(order="forward", measure=False, edit_source=lambda code: code, devices=1, free_bytes=2**34):
     """Inside, `import cupy` gives the stand-in."""
-    vars(settings).update(
-        order=order, measure=measure, edit_source=edit_source, devices=devices, free_bytes=free_bytes
-    )
+    vars(settings).update(order=order, measure=measure, edit_source=edit_source, devices=devices, free_bytes=free_bytes)
     modules = {name: ModuleType(name) for name in product_surface()}
     for name, members in product_surface().items():
         vars(modules[name]).update(members)

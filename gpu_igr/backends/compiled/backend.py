@@ -57,9 +57,7 @@ class CompiledBackend(Backend):
         self._stage = work.kernel("flow_stage", gas=None, force=self._force.array, **shared)
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
-        self._tvb = (
-            TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
-        )
+        self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
         if coarse:
             self.sigma_system = CompiledSigmaSystem(work, coarse)
 

@@ -40,9 +40,7 @@ def processor_features() -> str:
         first = Path("/proc/cpuinfo").read_text().split("\n\n")[0].splitlines()
     except OSError:
         return f"{platform.machine()} {platform.processor()}"
-    return " ".join(
-        line for line in first if line.startswith(("model name", "flags", "Features", "CPU part", "cpu\t"))
-    )
+    return " ".join(line for line in first if line.startswith(("model name", "flags", "Features", "CPU part", "cpu\t")))
 
 
 def vector_bytes() -> int:
@@ -76,9 +74,7 @@ class Compiler:
         status = self.program.stat()
         identity = (source, self.name, self.command[1:], _FLAGS, status.st_size, status.st_mtime_ns)
         folder = cache_folder()
-        path = (
-            folder / f"{hashlib.sha256(repr((identity, processor_features())).encode()).hexdigest()[:32]}.so"
-        )
+        path = folder / f"{hashlib.sha256(repr((identity, processor_features())).encode()).hexdigest()[:32]}.so"
         if not path.exists():
             try:
                 self._build(source, path)
@@ -98,9 +94,7 @@ class Compiler:
             result = subprocess.run(command, capture_output=True, text=True, errors="replace")
             if result.returncode != 0 or not built.exists():
                 errors = [line for line in result.stderr.splitlines() if "error" in line][:3]
-                raise Unavailable(
-                    f"{self.name} failed ({'; '.join(errors) or f'status {result.returncode}'})", _FIX
-                )
+                raise Unavailable(f"{self.name} failed ({'; '.join(errors) or f'status {result.returncode}'})", _FIX)
             with built.open("rb") as file:
                 os.fsync(file.fileno())
             built.replace(path)
@@ -118,6 +112,4 @@ def find_compiler() -> Compiler:
     if zig and zig.origin:
         # `zig cc` does not link the C++ library, whose first build takes minutes.
         return Compiler("zig", (sys.executable, "-m", "ziglang", "cc"), Path(zig.origin))
-    raise Unavailable(
-        f"CXX names {chosen[0]}, which was not found" if chosen else "no C++ compiler was found", _FIX
-    )
+    raise Unavailable(f"CXX names {chosen[0]}, which was not found" if chosen else "no C++ compiler was found", _FIX)

@@ -75,9 +75,7 @@ class CudaDevice(Device):
         try:
             self._linalg = importlib.import_module("cupyx.scipy.sparse.linalg")
         except (ImportError, RuntimeError) as error:
-            raise Unavailable(
-                f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}."
-            ) from None
+            raise Unavailable(f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}.") from None
         name = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode()
         major, minor = divmod(cupy.cuda.runtime.driverGetVersion() // 10, 100)
         self.description = (

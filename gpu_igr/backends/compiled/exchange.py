@@ -54,9 +54,7 @@ class Exchange:
 class PortRecords:
     """The ports' records of one kind, and the launch of a kernel that reads them."""
 
-    def __init__(
-        self, device: Device, ranks: Communicator, layout: Layout, storage: Array, rows: int
-    ) -> None:
+    def __init__(self, device: Device, ranks: Communicator, layout: Layout, storage: Array, rows: int) -> None:
         lanes = layout.lanes
         self.array, self._layout = storage, layout
         chosen, received = {}, {}

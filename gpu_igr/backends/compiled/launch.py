@@ -73,9 +73,7 @@ class Kernel:
         if parameter.members:
             if value.keys() != {member.name for member in parameter.members}:
                 raise TypeError(f"{self.name}: {parameter.name} has other members than {sorted(value)}")
-            return parameter.ctype(
-                *(self._member(member, value[member.name]) for member in parameter.members)
-            )
+            return parameter.ctype(*(self._member(member, value[member.name]) for member in parameter.members))
         if parameter.ctype in _INTEGER_BITS:
             if abs(operator.index(value)) >> _INTEGER_BITS[parameter.ctype]:
                 raise OverflowError(f"{self.name}: {parameter.name} = {value} is too large")
@@ -100,7 +98,9 @@ class Program:
     def kernel(self, name: str, **available: Any) -> Kernel:
         """A kernel, bound to those of the `available` arguments that it takes. None leaves one unbound."""
         kernel = self.kernels[name]
-        return kernel.bind(**{key: value for key, value in available.items() if kernel.takes(key) and value is not None})
+        return kernel.bind(
+            **{key: value for key, value in available.items() if kernel.takes(key) and value is not None}
+        )
 
 
 class Reduction:
@@ -111,9 +111,7 @@ class Reduction:
         self._values: Array = program.device.zeros((self._rows, blocks), np.float64)
         self._results: Array = program.device.zeros(self._rows, np.float64)
         self.partials = {"values": self._values, "stride": blocks}
-        self._reduce = program.kernel(
-            "reduce_rows", partials=self.partials, first_maximum=sums, results=self._results
-        )
+        self._reduce = program.kernel("reduce_rows", partials=self.partials, first_maximum=sums, results=self._results)
 
     def __call__(self, rows: int | None = None) -> np.ndarray:
         """The totals of the first `rows` rows."""

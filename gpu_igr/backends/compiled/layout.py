@@ -58,7 +58,7 @@ class Layout:
 
         # Blocks that touch another rank come last, so that the others can run while its data travels.
         blocks = _consecutive_blocks(count, lanes) if shape is None else _box_blocks(tuple(shape), lanes)
-        waits = (foreign.any(axis=1)[blocks] & (blocks >= 0)).any(axis=1)
+        waits = (foreign[blocks].any(axis=2) & (blocks >= 0)).any(axis=1)
         self.elements = blocks[np.argsort(waits, kind="stable")]  # local indices; -1 pads a block
         self.n_blocks, self.n_inner_blocks = len(blocks), int((~waits).sum())
         self.live = self.elements >= 0
@@ -109,14 +109,10 @@ class Layout:
         block, lane = np.divmod(position, self.lanes)
         return ~self.links[block, face].astype(np.int64) * self.lanes + lane
 
-    def _set_partners(
-        self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray
-    ) -> None:
+    def _set_partners(self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray) -> None:
         self.partners[self._slots(self.position[element], face)] = 4 * other + link
 
-    def _link_peers(
-        self, space: Discretization, neighbours: Neighbours, element: np.ndarray, face: np.ndarray
-    ) -> None:
+    def _link_peers(self, space: Discretization, neighbours: Neighbours, element: np.ndarray, face: np.ndarray) -> None:
         """Records travel in the order of the sender's elements and faces."""
         if not len(element):
             return

@@ -44,18 +44,13 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         {"isentropic": True, "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
     return [
-        gpu_variant(degree=degree, precision=precision, **mesh | scheme)
-        for mesh, scheme in product(meshes, schemes)
+        gpu_variant(degree=degree, precision=precision, **mesh | scheme) for mesh, scheme in product(meshes, schemes)
     ]
 
 
 def distinct_sources(variants: list[Variant]) -> dict[str, tuple[str, Variant]]:
     """Each source, with a module and a variant that give it."""
-    return {
-        module_source(variant, module): (module, variant)
-        for variant in variants
-        for module in variant.modules
-    }
+    return {module_source(variant, module): (module, variant) for variant in variants for module in variant.modules}
 
 
 def compile_for(source: str, architecture: str) -> Cubin:
@@ -77,9 +72,7 @@ def compile_for(source: str, architecture: str) -> Cubin:
         log = b" " * nvrtc.nvrtcGetProgramLogSize(program)[1]
         nvrtc.nvrtcGetProgramLog(program, log)
         if status:
-            raise CaseError(
-                f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}"
-            )
+            raise CaseError(f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}")
         code = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
         nvrtc.nvrtcGetCUBIN(program, code)
     finally:

@@ -42,9 +42,7 @@ class BoundaryPorts:
         for value in faces.moving:
             index = (row[value.faces, None], value.variable, np.arange(points), lane[value.faces, None])
             place = {name: device.upload(array) for name, array in value.place.items()}
-            self._moving.append(
-                (value.field, place, device.upload(np.ravel_multi_index(index, states.shape)))
-            )
+            self._moving.append((value.field, place, device.upload(np.ravel_multi_index(index, states.shape))))
 
     def update(self, time: float) -> None:
         for field, place, indices in self._moving:

@@ -70,14 +70,12 @@ class CompiledSigmaSystem(SigmaSystem):
 
     def prepare(self, state: Array, guess: Sequence[tuple[float, Array]], solution: Array) -> None:
         terms = [*guess, (0.0, guess[0][1]), (0.0, guess[0][1])]
-        history = {}
+        history: dict[str, Array] = {}
         for name, (weight, field) in zip(("newest", "older", "oldest"), terms, strict=False):
             history |= {name: field, f"{name}_weight": weight}
         self._source(self._blocks, state=state, guess=solution, **history)
         self._apply(solution, self._product)
-        self._update(
-            self._blocks, update=UPDATE_RESIDUAL, step=1.0, solution=solution, residual=self._residual
-        )
+        self._update(self._blocks, update=UPDATE_RESIDUAL, step=1.0, solution=solution, residual=self._residual)
 
     def norms(self) -> Norms:
         self._coarse()

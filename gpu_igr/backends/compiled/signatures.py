@@ -33,7 +33,7 @@ def _structure_type(name: str, members: tuple[Parameter, ...]) -> type:
 def signatures(module: str, precision: str, dim: int) -> dict[str, tuple[Parameter, ...]]:
     text = re.sub(r"//.*", "", resolved(f"{module}.cu"))
     structures = dict(_STRUCT.findall(text))
-    numbers = _NUMBERS | {"real": ctypes.c_float if precision == "float32" else ctypes.c_double}
+    numbers: dict[str, Any] = _NUMBERS | {"real": ctypes.c_float if precision == "float32" else ctypes.c_double}
 
     def parse(declarations: str, separator: str) -> tuple[Parameter, ...]:
         return tuple(parameter(" ".join(one.split())) for one in declarations.split(separator) if one.strip())

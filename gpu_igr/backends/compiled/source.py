@@ -139,9 +139,7 @@ def module_source(variant: Variant, module: str) -> str:
     }
     head = [f"#define {name} {value * 1!r}" for name, value in settings.items() if name in used]
     head.append(f"using real = {'float' if dtype.itemsize == 4 else 'double'};")
-    tables = [
-        line for name, line in _tables(variant.degree, variant.quadrature, dtype).items() if name in used
-    ]
+    tables = [line for name, line in _tables(variant.degree, variant.quadrature, dtype).items() if name in used]
     return "\n".join([*head, text.replace(f"// {_TABLES}", "\n".join(tables))])
 
 
@@ -163,9 +161,7 @@ def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
         "PENALTY": penalty_weights(basis),
         "TO_QUADRATURE": basis.at(quadrature.nodes),
         "FROM_QUADRATURE": basis.at(quadrature.nodes).T * weighted,
-        "WEAK_FORM": np.column_stack(
-            [lift[0], basis.at(quadrature.nodes, derivative=1).T * weighted, -lift[1]]
-        ),
+        "WEAK_FORM": np.column_stack([lift[0], basis.at(quadrature.nodes, derivative=1).T * weighted, -lift[1]]),
         "HAT": hats(basis.nodes).T,
         "EIGENVALUE": eigenvalues,
         "TO_MODES": modes.T,

@@ -35,9 +35,7 @@ class Workspace:
             "partners": device.upload(layout.partners.astype(np.int32)),
             "live": device.upload(layout.live.astype(space.dtype)),
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
-            "inverse_jacobians": self.if_curved(
-                lambda elements: 1 / space.metrics(elements, space.node_axes)[1]
-            ),
+            "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }

@@ -68,8 +68,7 @@ class NumpyBackend(Backend):
     def measure(self, state: np.ndarray, sigma: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         gas = self._gas
         sums = [
-            (self._elements.volumes * values).sum()
-            for values in (state[0], *gas.momentum(state), gas.energy(state))
+            (self._elements.volumes * values).sum() for values in (state[0], *gas.momentum(state), gas.energy(state))
         ]
         ranged = (state[0], gas.pressure(state), np.zeros(1) if sigma is None else sigma)
         mach_squared = (gas.velocity(state) ** 2).sum(axis=0) / gas.sound_speed(state) ** 2

@@ -16,9 +16,7 @@ def normal_velocity(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarr
     return (gas.momentum(state) * normal).sum(axis=0) / state[0]
 
 
-def pressure_flux(
-    gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, normal: np.ndarray
-) -> np.ndarray:
+def pressure_flux(gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, normal: np.ndarray) -> np.ndarray:
     """(0, p n, p uₙ)"""
     return np.stack([np.zeros_like(pressure), *(pressure * normal), pressure * speed][: gas.n_variables])
 
@@ -30,9 +28,7 @@ def physical_flux(gas: Gas, side: Side, normal: np.ndarray) -> np.ndarray:
 
 def flux_rusanov(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
     """{F}·n − λ/2 [U]"""
-    speed = np.maximum(
-        *(abs(normal_velocity(gas, s.state, normal)) + gas.signal_speed(*s) for s in (left, right))
-    )
+    speed = np.maximum(*(abs(normal_velocity(gas, s.state, normal)) + gas.signal_speed(*s) for s in (left, right)))
     average = (physical_flux(gas, left, normal) + physical_flux(gas, right, normal)) / 2
     return average - speed / 2 * (right.state - left.state)
 

@@ -75,9 +75,7 @@ class TwoLevelPreconditioner:
         eigenvalues, self._modes = element_modes(space.basis)
         screening, *stiffness = elements.spread(space.block_scales(space.elements))
         along_each_direction = np.meshgrid(*[eigenvalues] * space.dim, indexing="xy")
-        self._spectrum = screening + sum(
-            g * values for g, values in zip(stiffness, along_each_direction, strict=True)
-        )
+        self._spectrum = screening + sum(g * values for g, values in zip(stiffness, along_each_direction, strict=True))
 
     def __call__(self, density: np.ndarray, residual: np.ndarray) -> np.ndarray:
         dim, coarse, root = self._dim, self._coarse, np.sqrt(density)
@@ -100,9 +98,7 @@ class NumpySigmaSystem(SigmaSystem):
         self._precondition = TwoLevelPreconditioner(space, elements, coarse)
 
     @np.errstate(all="ignore")
-    def prepare(
-        self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray
-    ) -> None:
+    def prepare(self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray) -> None:
         self._density = state[0]
         source = self._equation.source(state)
         like_pressure = self._equation.mass * self._gas.pressure(state) / state[0]
@@ -126,9 +122,7 @@ class NumpySigmaSystem(SigmaSystem):
         solution += step * self._direction
         self._residual -= step * self._product
 
-    def solve_with_library(
-        self, solution: np.ndarray, target: float, max_iterations: int
-    ) -> tuple[int, bool]:
+    def solve_with_library(self, solution: np.ndarray, target: float, max_iterations: int) -> tuple[int, bool]:
         from scipy.sparse import linalg
 
         density = self._density

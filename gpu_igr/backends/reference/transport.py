@@ -78,14 +78,10 @@ class Transport:
             here = (..., faces.face[chosen], faces.element[chosen], slice(None))
             side = Side(inner.state[here], inner.sigma[here])
             if kind != "zero_neumann":
-                flux[here] = boundary_flux(
-                    kind, gas, self._numerical_flux, side, given[:, chosen], self._outward[here]
-                )
+                flux[here] = boundary_flux(kind, gas, self._numerical_flux, side, given[:, chosen], self._outward[here])
                 continue
             # The opposite face's flux, corrected for its other normal so that a uniform flow stays uniform.
             there = (..., faces.face[chosen] ^ 1, faces.element[chosen], slice(None))
             turn = self._areas[here] * self._outward[here] + self._areas[there] * self._outward[there]
-            flux[here] = (physical_flux(gas, side, turn) - self._areas[there] * flux[there]) / self._areas[
-                here
-            ]
+            flux[here] = (physical_flux(gas, side, turn) - self._areas[there] * flux[there]) / self._areas[here]
         return flux

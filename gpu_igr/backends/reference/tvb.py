@@ -52,9 +52,7 @@ class TvbLimiter:
             slopes = [slope, tvb.theta * (mean - beyond[:, 2 * d]), tvb.theta * (beyond[:, 2 * d + 1] - mean)]
             vectors = right_eigenvectors(self._gas, mean, self._normals[d][:, chosen])
             own, below, above = np.linalg.solve(vectors, np.transpose(slopes)).T
-            limited = np.where(
-                abs(own) <= tvb.m * self._widths[d, chosen] ** 2, own, minmod(own, below, above)
-            )
+            limited = np.where(abs(own) <= tvb.m * self._widths[d, chosen] ** 2, own, minmod(own, below, above))
             cut += abs(limited - own).sum(axis=0)
             offset = xi - elements.mean(xi)[chosen]
             linear += elements.spread(np.einsum("evw,we->ve", vectors, limited)) * offset / 2
@@ -68,9 +66,7 @@ class TvbLimiter:
         normals = np.moveaxis(np.repeat(self._normals, 2, axis=0), 1, 0)[..., None]
         inward = -elements.outward * (gas.momentum(traces) * normals).sum(axis=0)
         still = still_mach(state.dtype) * mean[0] * gas.sound_speed(mean)
-        areas = (
-            (inward > still[:, None]) * elements.line_weights / np.repeat(self._widths, 2, axis=0)[..., None]
-        )
+        areas = (inward > still[:, None]) * elements.line_weights / np.repeat(self._widths, 2, axis=0)[..., None]
         jump = (areas * (traces[0] - elements.across(traces[0]))).sum(axis=(0, 2))
         scale = (self._widths.min(axis=0) / 2) ** (self._space.basis.size / 2)
         return abs(jump) > scale * areas.sum(axis=(0, 2)) * mean[0]
@@ -83,7 +79,5 @@ class TvbLimiter:
         own, kinds = mean[:, faces.element], np.array(BOUNDARY_KINDS)[faces.kind]
         image = mirrored(self._gas, own, self._normals[faces.face // 2, :, faces.element].T)
         own = np.where(np.isin(kinds, ["wall", "reflective"]), image, own)
-        beyond[:, faces.face, faces.element] = np.where(
-            kinds == "no_slip", reversed_flow(self._gas, own), own
-        )
+        beyond[:, faces.face, faces.element] = np.where(kinds == "no_slip", reversed_flow(self._gas, own), own)
         return beyond

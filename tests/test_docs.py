@@ -1,0 +1,53 @@
+"""The manual's examples run, and it leaves nothing out."""
+
+import re
+import shlex
+
+import pytest
+
+from gpu_igr import Case
+from gpu_igr.case.sections import BOUNDARY_TYPES, Boundary, Region
+from gpu_igr.quantities import PLOTTED
+from tests.helpers import ROOT
+from tests.test_case_files import dotted_keys
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("tutorial.md", ["cloud.png", "cut.png", "light_cloud.png", "runs/cloud/export/snapshot_0005.vtu"]),
+        ("output.md", ["line.csv", "linear/series.pvd", "runs/blast_2d/export/snapshot_0002.npz"]),
+        ("interface.md", ["state.h5", "runs/tube/series.csv"]),
+    ],
+)
+def test_the_examples_run(name, made, command, here, monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    for language, code in re.findall(r"(?ms)^```(toml|sh|python)\n(.*?)^```", page(name)):
+        if language == "toml":
+            (here / "cloud.toml").write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, {})
+        for program, *arguments in map(shlex.split, code.splitlines() if language == "sh" else []):
+            status, _, errors = command(*arguments)
+            assert (program, status) == ("gpu-igr", 0), errors
+    assert all((here / path).exists() for path in made)
+
+
+def test_the_reference_has_every_key_and_field():
+    keys = list(dotted_keys(Case))
+    keys = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
+    keys += [field.alias or name for table in (Boundary, Region) for name, field in table.model_fields.items()]
+    assert [key for key in (*keys, *BOUNDARY_TYPES) if f"`{key}`" not in page("case-reference.md")] == []
+    assert [name for name in PLOTTED if f"`{name}`" not in page("interface.md")] == []
+
+
+def test_links_lead_somewhere_and_ci_runs_the_readmes_test_command():
+    for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8")):
+            assert (path.parent / target).exists(), (path.name, target)
+    (line,) = re.findall(r"(?m)^python3 .*pytest.*", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert line in (ROOT / ".ci" / "run").read_text()
