@@ -25,6 +25,7 @@ def value_of(text, x=0.3):
     [
         ("2^3^2", 512),
         ("-x^2", -0.09),
+        ("1\N{NO-BREAK SPACE}– x − 1", -0.3),
         ("1e5 + 1.0e5 + 1E-1 + .5", 200000.6),
         ("where(x < x0, 1, 0.125)", 1),
         ("where(x > 1, sqrt(-x), 2)", 2),
@@ -195,7 +196,7 @@ def test_a_mesh_path_is_relative_to_its_case_file(here):
 def test_python_functions_stand_for_expressions():
     functions = {
         "initial.u": lambda a, b: a * b,
-        "initial.v": lambda y: np.sin(y),
+        "initial.v": lambda y: math.sin(y) if y > 0 else 0,
         "force.y": lambda rho, t: -rho * t,
     }
     texts = {"initial.u": "x*y", "initial.v": "sin(y)", "force.y": "-rho*t"}
@@ -232,7 +233,7 @@ def test_regions_blend_conserved_variables():
         ({"initial.rho": "abs(x - 0.8) - 0.1"}, "initial.rho is -.* at x = 0.70"),
         ({"initial.u": "sqrt((x - 0.7)*(x - 0.8))"}, "initial.u is nan at x = 0.70"),
         ({"initial.v": 1}, "needs a 2D mesh"),
-        ({"initial.p": lambda x: math.sin(x)}, "initial.p: its function, which gets NumPy arrays"),
+        ({"initial.p": lambda x: math.sqrt(-1 - x)}, "initial.p: its function raised ValueError"),
         ({"parameters.x0": "delta", "parameters.delta": "x0"}, "in a circle"),
         ({"igr": {"alpha": 1, "alpha0": 1}}, "both set"),
     ],

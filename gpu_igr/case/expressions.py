@@ -63,7 +63,7 @@ _OPERATORS: dict[type, str] = {
 }
 ARRAY_FUNCTIONS = {*_OPERATORS.values(), *(function for function, _ in FUNCTIONS.values())} - {"erf"}
 # As words, & and | bind less tightly than comparisons, which is what `x < 1 & y < 1` means.
-_SPELLINGS = ((r"\^", "**"), ("&&?", " and "), (r"\|\|?", " or "), ("−", "-"), ("π", "pi"), (r"\s+", " "))
+_SPELLINGS = ((r"\^", "**"), ("&&?", " and "), (r"\|\|?", " or "), ("[−–]", "-"), ("π", "pi"), (r"\s+", " "))
 
 
 @dataclass(frozen=True)

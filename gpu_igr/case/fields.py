@@ -144,19 +144,22 @@ class FunctionField(Field):
         self.variables = {*self._positional, *self._named}
 
     def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
-        shape = np.broadcast_shapes(*(np.shape(variables[name]) for name in self.variables))
+        values = [variables[name] for name in (*self._positional, *self._named)]
         try:
-            result = self._function(
-                *(variables[name] for name in self._positional),
-                **{name: variables[name] for name in self._named},
-            )
-            if result is None:
-                raise TypeError("it returned None")
-            return np.broadcast_to(np.asarray(result, float), shape)
+            try:
+                result = self._call(*values)
+            except (TypeError, ValueError):  # it may use `if` or the math module, which take one point at a time
+                result = np.vectorize(self._call, otypes=[float])(*values)
+            return np.broadcast_to(result, np.broadcast_shapes(*map(np.shape, values)))
         except Exception as error:
-            raise CaseError(
-                f"{self._key}: its function, which gets NumPy arrays, raised {type(error).__name__}: {error}"
-            ) from error
+            raise CaseError(f"{self._key}: its function raised {type(error).__name__}: {error}") from error
+
+    def _call(self, *values: Any) -> np.ndarray:
+        count = len(self._positional)
+        result = self._function(*values[:count], **dict(zip(self._named, values[count:], strict=True)))
+        if result is None:
+            raise TypeError("it returned None")
+        return np.asarray(result, float)
 
     def is_affine_in(self, variable: str) -> bool:
         return variable not in self.variables

@@ -103,7 +103,7 @@ def _read_tables(path: Path) -> dict:
         raise CaseError(f"Cannot read the case file {path}: {getattr(error, 'strerror', error)}.") from None
     if len(data) > LARGEST_FILE or data.startswith((b"\x89HDF", b"$MeshFormat")):
         raise CaseError(f"{path} is not a case file, which is TOML text of at most 1 MB.")
-    text = decode(data)
+    text = decode(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
         return tomllib.loads(text)
     except RecursionError:
