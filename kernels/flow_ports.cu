@@ -12,7 +12,7 @@ DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, int row, int poin
 
 // Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
 DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, int row, Offset block, int face,
-                              int point, State& record) {
+                              int point, const State& line_mean, State& record) {
   const State inner = record, given = prescribed_state(gas, boundary, row, point, inner.sigma);
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
   const Direction normal = face_normal(normals, block, face, point);
@@ -29,7 +29,7 @@ DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts bounda
   put(REFLECTIVE, [&] { return boundary_reflective(gas, inner, given, outward); });
   put(NO_SLIP, [&] { return boundary_no_slip(gas, inner, given, outward); });
   put(TRANSMISSIVE, [&] { return boundary_transmissive(gas, inner, given, outward); });
-  put(SUPERSONIC_OUTFLOW, [&] { return boundary_supersonic_outflow(gas, inner, given, outward); });
+  put(SUPERSONIC_OUTFLOW, [&] { return boundary_supersonic_outflow(gas, inner, line_mean, outward); });
   // The stage adds the opposite face's flux. This is the part due to the two normals differing; 0 on a box.
   put(ZERO_NEUMANN, [&] {
     Direction difference = face_normal(normals, block, face ^ 1, point);
@@ -50,12 +50,15 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
       prefetch_share(port + FACES, TRACE_ROWS, line, traces);
       if (IGR && face == 0) prefetch_share(block + 1, NODES, line, sigma_now, sigma_before);
     }
-    State record{};
+    State record{}, line_mean{};
     for_directions([&](auto along) {
       constexpr int D = decltype(along)::value;
-      if (face / 2 == D) record = input.line(block, D, line).end(face % 2);
+      if (face / 2 != D) return;
+      const Line values = input.line(block, D, line);
+      record = values.end(face % 2);
+      if (boundary_row >= 0) line_mean = values.interpolate(MEAN);
     });
-    if (boundary_row >= 0) put_boundary_flux(gas, normals, boundary, boundary_row, block, face, line, record);
+    if (boundary_row >= 0) put_boundary_flux(gas, normals, boundary, boundary_row, block, face, line, line_mean, record);
     FOR(v, VARIABLES) stored.set(v * FLUX_LINES + line, record.q[v]);
     if constexpr (IGR) stored.set(VARIABLES * FLUX_LINES + line, record.sigma);
   }

@@ -76,6 +76,11 @@ def test_a_moving_inflow_is_carried_through_and_out(kind):
     assert abs(density - 2 - np.sin(2 * np.pi * (X[:380] - 1.5))).max() < 1e-4
 
 
+def test_a_shock_with_subsonic_flow_behind_it_leaves_through_an_outflow():
+    values = run("sod", {"boundary.default": "supersonic_outflow", "time.end": 0.45}).sample(X[300:])
+    assert abs(values["p"] / 0.30313 - 1).max() < 0.1
+
+
 def test_zero_neumann_passes_on_the_flux_that_enters_its_element():
     inflow = {"type": "dirichlet", "rho": 2}
     simulation = run(tube({"rho": 1, "u": 3, "p": 1}, 0.5, left=inflow, right="zero_neumann"))

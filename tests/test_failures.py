@@ -38,6 +38,13 @@ def test_a_nan_in_one_node_stops_the_run(shocks, backend, emulated):
     assert simulation.steps == 1
 
 
+def test_a_time_step_that_collapses_names_the_fastest_point():
+    simulation = run("sod", {"initial.u": "exp(-((x - 0.8)/0.05)^2)", "time.end": 1e20}, steps=0)
+    simulation.stepper.time = 1e15
+    with pytest.raises(SimulationError, match=r"too small to go on: the wave speed is 2\.0.* at x = 0\.[78]"):
+        simulation.step()
+
+
 def test_a_failed_step_leaves_the_state_as_it_was():
     case = load_case(lumpy_case(), {"force.x": "sqrt(0.01 - t)", "time.dt": 0.003, "time.max_retries": 0})
     simulation = run(case, steps=3)

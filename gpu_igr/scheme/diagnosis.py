@@ -1,4 +1,4 @@
-"""Explains a state that is not positive and finite. Runs on the host, and only after a failure."""
+"""Explains a state from which a run cannot go on. Runs on the host, and only after a failure."""
 
 import numpy as np
 
@@ -35,6 +35,17 @@ def _fault_on(
                 point = space.mesh.positions(space.elements[chunk], axes)[:, bad][:, 0]
                 return f"the {name} is {quantity[bad][0]:.6g} at {describe_point(point)}"
     return None
+
+
+def find_fastest(space: Discretization, backend: Backend, state: Array) -> str:
+    """The value and position of the largest wave speed. Collective."""
+    fastest = (0.0, "")
+    for chunk in space.chunks(len(space.elements)):
+        values = backend.read(state, np.arange(chunk.start, chunk.stop))
+        speed = (np.linalg.norm(space.gas.velocity(values), axis=0) + space.gas.sound_speed(values)).ravel()
+        points = space.mesh.positions(space.elements[chunk], space.node_axes).reshape(space.dim, -1)
+        fastest = max(fastest, (float(speed.max()), describe_point(points[:, speed.argmax()])))
+    return "the wave speed is {:.6g} at {}".format(*max(space.communicator.gather_all(fastest)))
 
 
 def remedy(case: Case) -> str:

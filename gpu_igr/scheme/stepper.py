@@ -10,7 +10,7 @@ from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
 from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.scheme.constants import FAILED_RATE
-from gpu_igr.scheme.diagnosis import find_fault, remedy
+from gpu_igr.scheme.diagnosis import find_fastest, find_fault, remedy
 from gpu_igr.scheme.discretization import Discretization
 from gpu_igr.scheme.initial import InitialState
 from gpu_igr.scheme.sigma_solver import SigmaSolver
@@ -75,8 +75,8 @@ class Stepper:
         first = dt = self._evened(max(min(usual, self._dt_limit), shortest), until - self.time)
         if until - self.time > dt and dt < 1e-13 * self.time:
             raise SimulationError(
-                f"At t = {self.time:.6g} the time step fell to {dt:.3g}, too small to go on: somewhere the "
-                f"wave speed has blown up. {remedy(self._space.case)}"
+                f"At t = {self.time:.6g} the time step fell to {dt:.3g}, too small to go on: "
+                f"{find_fastest(self._space, self._backend, self.state)}. {remedy(self._space.case)}"
             )
         while True:
             end = until if dt >= until - self.time else self.time + dt

@@ -33,8 +33,14 @@ DEVICE Flux boundary_no_slip(Gas gas, const State& inner, const State&, const Di
   return flux_rusanov(gas, inner, outer, normal);
 }
 
-DEVICE Flux boundary_supersonic_outflow(Gas gas, const State& inner, const State&, const Direction& normal) {
-  return physical_flux(inner, primitive(gas, inner), normal);
+// Pure extrapolation blows up where a subsonic pocket reaches the boundary. There, `given` is the outer state:
+// for this type it is the mean of the line of nodes that ends here.
+DEVICE Flux boundary_supersonic_outflow(Gas gas, const State& inner, const State& given, const Direction& normal) {
+  const Primitive w = primitive(gas, inner);
+  const Mask supersonic = normal.dot(w.velocity) >= sound_speed(gas, w);
+  State outer = inner;
+  FOR(v, VARIABLES) outer.q[v] = supersonic ? inner.q[v] : given.q[v];
+  return flux_rusanov(gas, inner, outer, normal);
 }
 
 // The outgoing Riemann invariant comes from inside and the incoming one from the far field, both on the

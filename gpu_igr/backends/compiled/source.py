@@ -154,6 +154,7 @@ def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
         "OVERSHOOT": np.array([(lebesgue - 1) / 2]),
         "NODE": basis.nodes,
         "WEIGHT": basis.weights,
+        "MEAN": basis.weights / 2,
         "DERIVATIVE": basis.derivative,
         "WEIGHTED_TRANSPOSE": basis.derivative.T * basis.weights,
         "END": basis.ends,

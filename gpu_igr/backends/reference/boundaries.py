@@ -8,7 +8,6 @@ from gpu_igr.backends.reference.fluxes import (
     Side,
     flux_rusanov,
     normal_velocity,
-    physical_flux,
     pressure_flux,
 )
 from gpu_igr.gas import Gas
@@ -48,11 +47,12 @@ def characteristic_state(gas: Gas, inner: np.ndarray, given: np.ndarray, normal:
 def boundary_flux(
     kind: str, gas: Gas, numerical_flux: NumericalFlux, inner: Side, given: np.ndarray, normal: np.ndarray
 ) -> np.ndarray:
-    """For every type but zero_neumann, which needs the opposite face."""
+    """For every type but zero_neumann, which needs the opposite face. For an outflow, `given` is the line's mean."""
     if kind == "reflective":
         return pressure_flux(gas, gas.total_pressure(*inner), 0.0, normal)
     if kind == "supersonic_outflow":
-        return physical_flux(gas, inner, normal)
+        supersonic = normal_velocity(gas, inner.state, normal) >= gas.sound_speed(inner.state)
+        return flux_rusanov(gas, inner, Side(np.where(supersonic, inner.state, given), inner.sigma), normal)
     if kind == "wall":
         return flux_rusanov(gas, inner, Side(mirrored(gas, inner.state, normal), inner.sigma), normal)
     if kind == "no_slip":

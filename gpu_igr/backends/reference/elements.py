@@ -39,8 +39,8 @@ class Elements:
         on_ends = np.moveaxis(on_ends, -1 - direction, -1 - self.dim)
         return on_ends.reshape(*values.shape[: -1 - self.dim], 2, self.count, -1)
 
-    def to_faces(self, values: np.ndarray) -> np.ndarray:
-        return np.concatenate([self.to_ends(values, d) for d in range(self.dim)], axis=-3)
+    def to_faces(self, values: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
+        return np.concatenate([self.to_ends(values, d, ends) for d in range(self.dim)], axis=-3)
 
     def from_ends(self, on_faces: np.ndarray, direction: int, ends: np.ndarray) -> np.ndarray:
         """The transpose of `to_ends`, for that direction's two faces among `on_faces`."""

@@ -34,16 +34,16 @@ class Transport:
         """At the quadrature points."""
         return along_each([self._interpolate] * self._space.dim, values) if self._over_integrated else values
 
-    def on_faces(self, values: np.ndarray) -> np.ndarray:
-        """At the faces' quadrature points."""
-        traces = self._elements.to_faces(values)
+    def on_faces(self, values: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
+        """At the faces' quadrature points. `ends` gives other weights along the lines that end there."""
+        traces = self._elements.to_faces(values, ends)
         return traces @ self._interpolate.T if self._over_integrated and self._space.dim == 2 else traces
 
     def rate(self, state: np.ndarray, sigma: np.ndarray, time: float, speed_limit: float) -> np.ndarray:
         self._gas = replace(self._gas, speed_limit=speed_limit)
         elements, dim, basis = self._elements, self._space.dim, self._space.basis
         inside = Side(self.in_volume(state), self.in_volume(sigma))
-        outflow = self._areas * self._face_fluxes(Side(self.on_faces(state), self.on_faces(sigma)), time)
+        outflow = self._areas * self._face_fluxes(state, sigma, time)
         if dim == 2:
             outflow = outflow @ self._project.T
 
@@ -61,8 +61,8 @@ class Transport:
                 rate[-1] += force * state[1 + d] / state[0]
         return rate
 
-    def _face_fluxes(self, inner: Side, time: float) -> np.ndarray:
-        gas, faces = self._gas, self._boundaries
+    def _face_fluxes(self, state: np.ndarray, sigma: np.ndarray, time: float) -> np.ndarray:
+        gas, faces, inner = self._gas, self._boundaries, Side(self.on_faces(state), self.on_faces(sigma))
         outer = Side(self._elements.across(inner.state), self._elements.across(inner.sigma))
         flux = self._numerical_flux(gas, inner, outer, self._outward)
 
@@ -77,6 +77,8 @@ class Transport:
             chosen = faces.kind == BOUNDARY_KINDS.index(kind)
             here = (..., faces.face[chosen], faces.element[chosen], slice(None))
             side = Side(inner.state[here], inner.sigma[here])
+            if kind == "supersonic_outflow":
+                given[:, chosen] = self.on_faces(state, np.tile(self._space.basis.weights / 2, (2, 1)))[here]
             if kind != "zero_neumann":
                 flux[here] = boundary_flux(kind, gas, self._numerical_flux, side, given[:, chosen], self._outward[here])
                 continue
