@@ -50,6 +50,13 @@ def test_any_shape_of_box(cells, boundary):
     assert difference(*(run(lumpy_case(), overrides, backend, 3) for backend in ("cpu", "numpy"))) < 1e-10
 
 
+@pytest.mark.parametrize(("vector_bytes", "mesh"), [(16, "curved"), (64, "box")])
+def test_the_vector_widths_of_other_processors(vector_bytes, mesh, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpu_igr.backends.compiled.cpu.vector_bytes", lambda: vector_bytes)
+    case = feature_case("positivity", mesh, tmp_path)
+    assert difference(run(case, steps=3), run(case, backend="numpy", steps=3)) < 1e-10
+
+
 def test_the_thread_count_changes_no_bit():
     one, *others = (
         run(lumpy_case(), {"mesh.cells": [45, 41], "igr.tolerance": 1e-4}, steps=6, threads=n) for n in (1, 2, 5)

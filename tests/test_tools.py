@@ -1,7 +1,9 @@
 """The study, bench, doctor and cases commands."""
 
+import contextlib
 import csv
 import json
+import os
 import subprocess
 import sys
 
@@ -9,7 +11,7 @@ import pytest
 
 from gpu_igr.benchmark.workload import Tiled, blast_case, developed_blast
 from gpu_igr.simulation import Simulation
-from tests.helpers import ENVIRONMENT, settings
+from tests.helpers import COMMAND, ENVIRONMENT, settings
 
 
 def study(command, here, kind, case, *options):
@@ -93,6 +95,17 @@ def test_doctor_compares_each_back_end_and_can_fail(command, emulated, monkeypat
     )
     status, output, _ = command("doctor")
     assert status == 3 and output.count("small: FAILS") == 2
+
+
+def test_a_terminal_gets_a_bar(here):
+    reader, terminal = os.openpty()
+    subprocess.run([*COMMAND, "run", "sod", "--backend=cpu"], stdout=terminal, env=ENVIRONMENT | {"TERM": "xterm"})
+    os.close(terminal)
+    shown = b""
+    with open(reader, "rb", buffering=0) as screen, contextlib.suppress(OSError):  # which marks the end
+        while part := screen.read(4096):
+            shown += part
+    assert "━━━" in shown.decode() and "Σ iterations a step, 0:00:00 left" in shown.decode()
 
 
 def test_cases_lists_and_prints(command):

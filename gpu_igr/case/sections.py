@@ -10,6 +10,7 @@ from gpu_igr.case.values import FLAG, FORMULA, LISTED, PATH, TEXT, choice, numbe
 from gpu_igr.errors import nearest
 from gpu_igr.quantities import PLOTTED
 
+# In the order of BoundaryKind in kernels/physics/boundaries.cuh.
 BOUNDARY_TYPES = (
     "periodic",
     "dirichlet",

@@ -30,6 +30,8 @@ class Series:
         """Start the file, or cut it back to the present step. Returns a warning, if there is one."""
         row = self._row()
         warning, self._last_step = self._simulation.communicator.on_root(lambda: self._cut_back(list(row)))
+        if self._simulation.steps == 0:
+            self.record()
         return warning
 
     def record(self, durably: bool = False) -> None:
@@ -78,8 +80,11 @@ class Series:
                 [],
                 f"The columns of the time series have changed. Its earlier rows are in {kept}.",
             )
+        # A run from the beginning keeps no row, not even the first: it may be another case's.
         rows = {
-            int(step): line for line in lines if (step := line.partition(",")[0]).isdecimal() and int(step) <= steps
+            int(step): line
+            for line in lines
+            if (step := line.partition(",")[0]).isdecimal() and int(step) <= (steps or -1)
         }
         write_text(self._path, "\n".join([header, *rows.values(), ""]))
         return warning, max(rows, default=-1)

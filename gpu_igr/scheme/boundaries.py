@@ -6,23 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_igr.case import Field, boundary_conditions
-from gpu_igr.case.sections import Boundary
+from gpu_igr.case.sections import BOUNDARY_TYPES, Boundary
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.scheme.discretization import Discretization
 from gpu_igr.scheme.initial import InitialState
 
-# In the order of BoundaryKind in kernels/physics/boundaries.cuh.
-BOUNDARY_KINDS = (
-    "interior",
-    "dirichlet",
-    "wall",
-    "reflective",
-    "no_slip",
-    "transmissive",
-    "zero_neumann",
-    "supersonic_outflow",
-)
+# BoundaryKind of kernels/physics/boundaries.cuh. A periodic face is an interior one.
+BOUNDARY_KINDS = ("interior", *BOUNDARY_TYPES[1:])
 
 
 @dataclass
