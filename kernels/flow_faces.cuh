@@ -43,42 +43,48 @@ DEVICE Direction face_normal(FluxNormals normals, Offset block, int face, int po
   return normal;
 }
 
+constexpr int CARRIED_FLUX_ROWS = DIM * FLUX_LINES * VARIABLES;
+
 // The fluxes towards increasing ξ_D at the low and the high end of a line.
 template <int D>
 DEVICE void end_fluxes(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input, const real* traces,
-                       Offset block, int line, const Line& own, Flux (&fluxes)[2]) {
+                       Carry carry, Offset block, int line, const Line& own, Flux (&fluxes)[2]) {
+  const int carried_row = (D * FLUX_LINES + line) * VARIABLES;
   Lanes links[2] = {};
-  State outer[2] = {};
   bool has_port = CURVED;
   FOR(side, 2) {
     const int link = grid.links[block * FACES + 2 * D + side];
-    if (CURVED || link < 0) {
+    const bool is_port = CURVED || link < 0;
+    if (side == 0 && !is_port && carry.holds(link, block)) {
+      FOR(v, VARIABLES) fluxes[0].q[v] = carry.of(link)[carried_row + v];
+      continue;
+    }
+    State outer{};
+    if (is_port) {
       const Partner partner(grid, ~link, TRACE_ROWS, line, FLUX_LINES);
-      FOR(v, VARIABLES) outer[side].q[v] = partner.gather(traces, v * FLUX_LINES);
-      if constexpr (IGR) outer[side].sigma = partner.gather(traces, VARIABLES * FLUX_LINES);
+      FOR(v, VARIABLES) outer.q[v] = partner.gather(traces, v * FLUX_LINES);
+      if constexpr (IGR) outer.sigma = partner.gather(traces, VARIABLES * FLUX_LINES);
       links[side] = partner.link;
       has_port = true;
     } else {
-      outer[side] = input.line(link, D, line).end(1 - side);
+      outer = input.line(link, D, line).end(1 - side);
     }
-  }
 
-  // No branch between the two fluxes, so that their divisions and roots overlap.
-  const State lefts[2] = {outer[0], own.end(1)}, rights[2] = {own.end(0), outer[1]};
-  FOR(side, 2) {
+    const State inner = own.end(side);
+    const State &left = side ? inner : outer, &right = side ? outer : inner;
     if constexpr (CURVED) {
       const Direction normal = face_normal(normals, block, 2 * D + side, line);
       const Lanes area = normal.length();
-      fluxes[side] = numerical_flux(gas, lefts[side], rights[side], normal.scaled(real(1) / area));
+      fluxes[side] = numerical_flux(gas, left, right, normal.scaled(real(1) / area));
       FOR(v, VARIABLES) fluxes[side].q[v] *= area;
     } else {
-      fluxes[side] = numerical_flux(gas, lefts[side], rights[side], Axis<D>{});
+      fluxes[side] = numerical_flux(gas, left, right, Axis<D>{});
     }
+    if (is_port) FOR(v, VARIABLES) fluxes[side].q[v] = links[side] >= real(BOUNDARY) ? outer.q[v] : fluxes[side].q[v];
+    else if (side == 1) FOR(v, VARIABLES) carry.leave(block, carried_row + v, fluxes[1].q[v]);
   }
 
-  if (!has_port || !any_lane(maximum(links[0], links[1]) >= real(BOUNDARY))) return;
-  FOR(side, 2) FOR(v, VARIABLES)
-    fluxes[side].q[v] = links[side] >= real(BOUNDARY) ? outer[side].q[v] : fluxes[side].q[v];
   constexpr real COPIES = BOUNDARY_WITH_OPPOSITE_FLUX;
+  if (!has_port || !any_lane(maximum(links[0], links[1]) == COPIES)) return;
   FOR(side, 2) FOR(v, VARIABLES) fluxes[side].q[v] += links[side] == COPIES ? fluxes[1 - side].q[v] : splat(0);
 }

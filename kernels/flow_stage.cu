@@ -20,10 +20,10 @@ DEVICE Flux volume_flux(Gas gas, FluxNormals normals, Offset block, int line, in
 // The weak form along one line, (∫ F φᵢ' dξ − [F̂ φᵢ]) / wᵢ, handed to `emit(variable, i, value)`.
 template <int D, class Emit>
 DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
-                            const real* traces, Offset block, int line, Emit emit) {
+                            const real* traces, Carry carry, Offset block, int line, Emit emit) {
   const Line own = input.line(block, D, line);
   Flux ends[2];
-  end_fluxes<D>(grid, gas, normals, input, traces, block, line, own, ends);
+  end_fluxes<D>(grid, gas, normals, input, traces, carry, block, line, own, ends);
   if constexpr (OVER_INTEGRATED) {
     FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][0] * ends[0].q[v] + WEAK_FORM[i][Q + 1] * ends[1].q[v], false);
     NO_UNROLL for (int point = 0; point < Q; ++point) {
@@ -48,7 +48,7 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
 // Fills `rate` with −∇·F, times the Jacobian on a curved mesh.
 template <class Prefetch>
 DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
-                            const real* traces, Offset block, Rows<real> rate, Prefetch prefetch_for) {
+                            const real* traces, Carry carry, Offset block, Rows<real> rate, Prefetch prefetch_for) {
   constexpr bool PROJECTED = FLUX_LINES != LINES;
   SHARED_ROWS(on_flux_lines, PROJECTED ? VARIABLES * FLUX_LINES * N : 1);
   for_directions([&](auto along) {
@@ -60,12 +60,13 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
     };
     FOR_LINES(line, FLUX_LINES) {
       prefetch_for(D, line);
-      line_divergence<D>(grid, gas, normals, input, traces, block, line, [&](int v, int i, Lanes value, bool more) {
+      const auto emit = [&](int v, int i, Lanes value, bool more) {
         const int row = (v * N + i) * FLUX_LINES + line;
         if constexpr (!PROJECTED) deposit(v, node_of(D, line, i), value, more);
         else if (more) on_flux_lines.add(row, value);
         else on_flux_lines.set(row, value);
-      });
+      };
+      line_divergence<D>(grid, gas, normals, input, traces, carry, block, line, emit);
     }
     barrier();
     if constexpr (PROJECTED) {
@@ -98,6 +99,7 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
        const real* start, real weight, real dt, real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   SHARED_ROWS(work, STATE_ROWS);
+  CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
   const Offset ahead = block_ahead(grid, block);
   const auto prefetch_for = [&](int d, int line) {
     if (d == 0) {
@@ -111,7 +113,8 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       if constexpr (CURVED) prefetch_share(ahead, NODES, line, grid.inverse_jacobians);
     }
   };
-  flux_divergence(grid, gas, normals, {state, sigma_now, sigma_before, lead}, traces, block, work, prefetch_for);
+  const StageInput input{state, sigma_now, sigma_before, lead};
+  flux_divergence(grid, gas, normals, input, traces, carry, block, work, prefetch_for);
 
   const Lanes step = dt * live_lanes(grid, block);
   FOR_LINES(line, LINES) FOR(i, N) {

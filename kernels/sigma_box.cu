@@ -31,6 +31,7 @@ KERNEL(apply_sigma, Grid grid, Screening screening, int first_block, const real*
   const Offset block = first_block + BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block);
   SHARED_ROWS(earlier, NODES);
+  CARRY_ROWS(carry, 2 * DIM * LINES);
   Lanes curvature{};
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last: its stores are contiguous
@@ -38,13 +39,20 @@ KERNEL(apply_sigma, Grid grid, Screening screening, int first_block, const real*
       if (D == DIM - 1) prefetch_share(block, NODES, line, product);
       else prefetch_share(block_ahead(grid, block) + 1, NODES, line, vector, inverse_density);
       const SigmaLine own(vector, inverse_density, block, D, line);
+      const int carried_row = 2 * (D * LINES + line);
       FaceTerms faces;
       FOR(side, 2) {
         const int link = grid.links[block * FACES + 2 * D + side];
+        if (side == 0 && link >= 0 && carry.holds(link, block)) {
+          // Seen from the other side, both terms change sign.
+          faces.half_jump[0] = -carry.of(link)[carried_row], faces.on_value[0] = -carry.of(link)[carried_row + 1];
+          continue;
+        }
         faces.set(side, own.trace(side),
                   link < 0 ? gather_trace(grid, records, ~link, line)
                            : SigmaLine(vector, inverse_density, link, D, line).trace(1 - side));
       }
+      carry.leave(block, carried_row, faces.half_jump[1]), carry.leave(block, carried_row + 1, faces.on_value[1]);
       Lanes fluxes[N], tested[N];
       FOR(i, N) fluxes[i] = own.conductivity[i] * faces.lifted(own.gradient[i], i);
       differentiate(WEIGHTED_TRANSPOSE, fluxes, tested);

@@ -18,6 +18,7 @@ KERNEL(update_and_smooth, Grid grid, Screening screening, const real* block_scal
   const Offset block = BLOCK_INDEX;
   const auto r = rows_of(residual, block, NODES), z = rows_of(product, block, NODES);
   SHARED_ROWS(modes, NODES);
+  prefetch<true>(corners + (block + 8) * CORNERS * LANES, CORNERS * LANES);  // other cores read them last
   Lanes residual_squared{}, block_product{}, moments[CORNERS] = {}, scales[1 + DIM];
   FOR(k, 1 + DIM) {
     if constexpr (CURVED) scales[k] = rows_of(block_scales, block, 1 + DIM)[k];

@@ -6,26 +6,28 @@
 #define NO_UNROLL _Pragma("GCC unroll 1")
 #define SHARED_MEMORY alignas(64)
 #define BLOCK_INDEX block_index
+#define BLOCKS_JUST_RUN blocks_just_run
+#define CARRY_MEMORY(name, size) alignas(64) static thread_local real name[size]
 #define FOR_LINES(line, count) NO_UNROLL for (int line = 0; line < (count); ++line)
 #define FOR_GROUPS(group, count) \
   for (Offset group = BLOCK_INDEX * GROUPS; group < (BLOCK_INDEX + 1) * GROUPS && group < (count); ++group)
 #define FOR_ALL_ITEMS(item, count) for (Offset item = 0; item < (count); ++item)
 
 // `share` is pool_run of thread_pool.cpp, which cuts the blocks into ranges for its threads.
-using BlockRange = void (*)(void* closure, int begin, int end);
+using BlockRange = void (*)(void* closure, int first_of_run, int begin, int end);
 using Share = void (*)(void* pool, BlockRange range, void* closure, int blocks);
 
 template <auto Block>
 struct Launcher;
 
-template <class... Parameters, void (*Block)(Offset, Parameters...)>
+template <class... Parameters, void (*Block)(Offset, int, Parameters...)>
 struct Launcher<Block> {
   static void launch(Share share, void* pool, int blocks, Parameters... arguments) {
-    auto range = [=](int begin, int end) {
-      for (int block = begin; block < end; ++block) Block(block, arguments...);
+    auto range = [=](int first_of_run, int begin, int end) {
+      for (int block = begin; block < end; ++block) Block(block, block - first_of_run, arguments...);
     };
-    const BlockRange call = [](void* closure, int begin, int end) {
-      (*static_cast<decltype(range)*>(closure))(begin, end);
+    const BlockRange call = [](void* closure, int first_of_run, int begin, int end) {
+      (*static_cast<decltype(range)*>(closure))(first_of_run, begin, end);
     };
     share(pool, call, &range, blocks);
   }
@@ -33,16 +35,17 @@ struct Launcher<Block> {
 
 // Exports `void* name()`, which gives the kernel's launcher.
 #define KERNEL(name, ...)                                               \
-  static void name##_block(Offset, __VA_ARGS__);                        \
+  static void name##_block(Offset, int, __VA_ARGS__);                   \
   extern "C" __attribute__((visibility("default"))) void* name() {      \
     return reinterpret_cast<void*>(&Launcher<name##_block>::launch);    \
   }                                                                     \
-  __attribute__((flatten)) static void name##_block(Offset block_index, __VA_ARGS__)
+  __attribute__((flatten)) static void name##_block(Offset block_index, int blocks_just_run, __VA_ARGS__)
 
 typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
 typedef real UnalignedLanes __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
 using Mask = decltype(Lanes{} < Lanes{});
 constexpr int OWN_LANES = LANES;
+constexpr int CARRIED_BLOCKS = 32;  // more than BAND in gpu_igr/backends/compiled/layout.py
 
 DEVICE int first_lane() { return 0; }
 DEVICE void barrier() {}
@@ -53,8 +56,9 @@ DEVICE void store_lanes(real* row, Lanes value) { *reinterpret_cast<UnalignedLan
 DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; }
 
 // The hardware does not foresee the strided way in which lines cross a block.
+template <bool TO_WRITE = false>
 DEVICE void prefetch(const real* first, int count) {
-  UNROLL for (int entry = 0; entry < count; entry += 64 / sizeof(real)) __builtin_prefetch(first + entry);
+  UNROLL for (int entry = 0; entry < count; entry += 64 / sizeof(real)) __builtin_prefetch(first + entry, TO_WRITE);
   asm volatile("");  // or GCC drops a function that only prefetches, as having no effect
 }
 

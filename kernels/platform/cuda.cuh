@@ -8,6 +8,8 @@
 // Told that one block a multiprocessor will do, ptxas never spills registers to fit in another.
 #define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES * LINES, 1) name(__VA_ARGS__)
 #define BLOCK_INDEX Offset(blockIdx.x)
+#define BLOCKS_JUST_RUN 0
+#define CARRY_MEMORY(name, size) real* const name = nullptr
 #define FOR_LINES(line, count) NO_UNROLL for (int line = threadIdx.y; line < (count); line += LINES)
 
 // For kernels over a plain list in groups of LANES entries: a block takes GROUPS groups, one for each line.
@@ -19,6 +21,7 @@ using Lanes = real;
 using Mask = bool;
 constexpr int THREADS = LANES * LINES;
 constexpr int OWN_LANES = 1;  // how many elements a `Lanes` holds
+constexpr int CARRIED_BLOCKS = 0;  // blocks run side by side
 
 DEVICE int thread_index() { return threadIdx.y * LANES + threadIdx.x; }
 DEVICE int first_lane() { return threadIdx.x; }
@@ -29,6 +32,7 @@ DEVICE Lanes load_lanes(const real* row) { return row[threadIdx.x]; }
 DEVICE void store_lanes(real* row, Lanes value) { row[threadIdx.x] = value; }
 DEVICE void set_lane(Lanes& lanes, int, real value) { lanes = value; }
 
+template <bool TO_WRITE = false>
 DEVICE void prefetch(const real*, int) {}  // other warps hide the wait
 
 DEVICE float root(float x) { return sqrtf(x); }

@@ -36,6 +36,25 @@ DEVICE Rows<T> rows_of(T* array, Offset block, int rows_per_block) {
   SHARED_MEMORY real name##_memory[(count) * LANES]; \
   const Rows<real> name { name##_memory }
 
+// Where one thread runs block after block, a block leaves what it computed on its high faces for the
+// neighbours beyond them, which would otherwise compute the same again. On a GPU this compiles to nothing.
+struct Carry {
+  real* memory;
+  int rows, blocks_just_run;
+
+  DEVICE bool holds(Offset other, Offset block) const {
+    return CARRIED_BLOCKS > 0 && other < block && block - other < CARRIED_BLOCKS && block - other <= blocks_just_run;
+  }
+  DEVICE Rows<real> of(Offset block) const { return rows_of(memory, block & (CARRIED_BLOCKS - 1), rows); }
+  DEVICE void leave(Offset block, int row, Lanes value) const {
+    if constexpr (CARRIED_BLOCKS > 0) of(block).set(row, value);
+  }
+};
+
+#define CARRY_ROWS(name, count)                                  \
+  CARRY_MEMORY(name##_memory, CARRIED_BLOCKS * (count) * LANES); \
+  const Carry name { name##_memory, (count), BLOCKS_JUST_RUN }
+
 // Gathers values[indices[lane]].
 DEVICE Lanes gather_lanes(const real* values, const int* indices) {
   Lanes result{};

@@ -11,7 +11,8 @@
 
 namespace {
 
-using BlockRange = void (*)(void* closure, int begin, int end);
+// Since `first_of_run`, the calling thread has run every block itself, and no other.
+using BlockRange = void (*)(void* closure, int first_of_run, int begin, int end);
 
 constexpr int CHUNKS_PER_THREAD = 32;
 constexpr int SMALLEST_CHUNK = 16;  // blocks; less work than this costs more to hand over than to do
@@ -27,7 +28,7 @@ struct Pool {
   int threads, started;
   BlockRange range;
   void* closure;
-  int blocks, chunks;  // `chunks` for each part
+  int number, blocks, chunks;  // `chunks` for each part
   pthread_mutex_t mutex;
   pthread_cond_t work_arrived;
   Part* parts;  // one for each thread, just behind the pool
@@ -56,6 +57,7 @@ struct FlushSubnormals {
 };
 
 void run_chunks(Pool* pool, int thread) {
+  int first_of_run = 0, last_end = -1, last_launch = 0;
   for (int turn = 0; turn < pool->threads; ++turn) {
     const int part = (thread + turn) % pool->threads;
     int& unclaimed = pool->parts[part].unclaimed;
@@ -64,7 +66,10 @@ void run_chunks(Pool* pool, int thread) {
         continue;
       // The launch cannot end while this chunk is unfinished, so its description is safe to read.
       const long long chunk = (part + 1) * pool->chunks - left, chunks = pool->threads * pool->chunks;
-      pool->range(pool->closure, chunk * pool->blocks / chunks, (chunk + 1) * pool->blocks / chunks);
+      const int begin = chunk * pool->blocks / chunks, end = (chunk + 1) * pool->blocks / chunks;
+      if (begin != last_end || pool->number != last_launch) first_of_run = begin;
+      last_end = end, last_launch = pool->number;
+      pool->range(pool->closure, first_of_run, begin, end);
       add(pool->unfinished, -1);
     }
   }
@@ -135,9 +140,10 @@ EXPORT void pool_close(Pool* pool) {
 
 EXPORT void pool_run(Pool* pool, BlockRange range, void* closure, int blocks) {
   const FlushSubnormals flush;
-  if (pool->threads == 1 || blocks < 2 * SMALLEST_CHUNK) return range(closure, 0, blocks);
+  if (pool->threads == 1 || blocks < 2 * SMALLEST_CHUNK) return range(closure, 0, 0, blocks);
 
   if (!load(pool->started)) start_workers(pool);
+  pool->number = pool->number % (1 << 30) + 1;
   pool->range = range;
   pool->closure = closure;
   pool->blocks = blocks;
@@ -145,7 +151,7 @@ EXPORT void pool_run(Pool* pool, BlockRange range, void* closure, int blocks) {
   pool->chunks = fitting < CHUNKS_PER_THREAD ? fitting : CHUNKS_PER_THREAD;
   store(pool->unfinished, pool->threads * pool->chunks);
   for (Part* part = pool->parts; part < pool->parts + pool->threads; ++part) store(part->unclaimed, pool->chunks);
-  store(pool->launches, load(pool->launches) % (1 << 30) + 1);
+  store(pool->launches, pool->number);
   wake_workers(pool);
   run_chunks(pool, 0);
   for (int spins = 0; load(pool->unfinished) > 0; ++spins) pause_briefly(spins);

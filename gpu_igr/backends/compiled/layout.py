@@ -11,7 +11,7 @@ from gpu_igr.scheme.boundaries import BOUNDARY_KINDS, BoundaryFaces
 from gpu_igr.scheme.discretization import Discretization
 
 PLAIN, FLIPPED, BOUNDARY, BOUNDARY_WITH_OPPOSITE_FLUX = range(4)  # `Link` in grid.cuh
-BAND = 32  # blocks run through a tile in bands this wide, so that the row below is still in the cache
+BAND = 16  # blocks run through a tile in bands this wide, so that the row below is still in the cache
 PORT_COST = 0.5  # of a port, beside the cost of a block
 
 
