@@ -21,6 +21,8 @@ from gpu_igr.output.plots import save_figure
 from gpu_igr.studies.accuracy import exact_solution
 
 Result = tuple[float, float]  # seconds of stepping, and the L1 error of density
+# PyClaw's own 2.45 counts one direction, and is unstable for waves along a diagonal.
+PYCLAW_CFL = 2.0
 
 
 @dataclass
@@ -71,19 +73,20 @@ def diagonal_wave() -> Problem:
         "p": f"pow({density}, 1.4) + 0.05*sin(32*pi*(x + y)/sqrt(2))",
     }
     mesh = {"lower": [0, 0], "upper": [math.sqrt(2)] * 2, "cells": [1, 1]}
-    filtered = {"entropy_filter": {"e-tol": 1e-3}, "flux": "hllc"}
+    # These shocks are weak, so a looser tolerance than the usual 1e-3 halves the filter's error.
+    filtered = {"entropy_filter": {"e-tol": 1e-2}, "flux": "hllc"}
     return Problem(
         "Shocked: the high-frequency wave along a diagonal",
         load_case({"mesh": mesh, "initial": initial, "time": {"end": 0.6}, "boundary": {"default": "periodic"}}),
         lambda points: line.sample(points.sum(axis=0).ravel() / math.sqrt(2) % 1, ["rho"])["rho"].reshape(
             points.shape[1:]
         ),
-        (32, 48, 64, 96),
-        {"gpu-igr, defaults": {}},
+        (32, 48, 64),
+        {"gpu-igr, defaults": {}, "gpu-igr, α₀ = 0.02, HLLC": {"igr.alpha0": 0.02, "scheme.flux": "hllc"}},
         initial,
         {
             "PyFR, entropy filter, HLLC": (1, filtered),
-            "PyFR, entropy filter, HLLC, Lobatto": (1.5, filtered | {"points": LOBATTO}),
+            "PyFR, entropy filter, HLLC, Lobatto": (1.2, filtered | {"points": LOBATTO}),
         },
     )
 
@@ -125,7 +128,7 @@ def run_pyclaw(python: Path, problem: Problem, size: int, dt: float, scratch: Pa
         return (values @ rule.weights @ rule.weights / 4).reshape(*values.shape[:-3], cells, cells).swapaxes(-1, -2)
 
     state, (lower, upper) = averages(initial_state(problem.case, points, 1.0, 1.0)), problem.bounds
-    np.savez(scratch, state=state, lower=lower, upper=upper, end=problem.case.time.end, cfl=2.45, first_dt=dt)
+    np.savez(scratch, state=state, lower=lower, upper=upper, end=problem.case.time.end, cfl=PYCLAW_CFL, first_dt=dt)
     worker = Path(__file__).resolve().parent / "peers" / "pyclaw_worker.py"
     subprocess.run([python, "-P", worker, scratch], check=True, cwd=scratch.parent)
     answer = np.load(scratch)

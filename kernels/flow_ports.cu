@@ -58,7 +58,8 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
       record = values.end(face % 2);
       if (boundary_row >= 0) line_mean = values.interpolate(MEAN);
     });
-    if (boundary_row >= 0) put_boundary_flux(gas, normals, boundary, boundary_row, block, face, line, line_mean, record);
+    if (boundary_row >= 0)
+      put_boundary_flux(gas, normals, boundary, boundary_row, block, face, line, line_mean, record);
     FOR(v, VARIABLES) stored.set(v * FLUX_LINES + line, record.q[v]);
     if constexpr (IGR) stored.set(VARIABLES * FLUX_LINES + line, record.sigma);
   }
