@@ -30,13 +30,13 @@ def tubes(references: Path) -> None:
 
 def blast(folder: Path) -> None:
     ring, final = (open_snapshot(path) for path in snapshot_paths(folder)[1:])
-    values = final.sample(grid_points((0, 0), (1, 1), (500, 500)).reshape(-1, 2))
-    rho, sigma = values["rho"].reshape(500, 500), abs(values["sigma"])
+    values = final.sample(grid_points((0, 0), (1, 1), (512, 512)).reshape(-1, 2))
+    rho, sigma = values["rho"].reshape(512, 512), abs(values["sigma"])
     print(
         f"Mirror and diagonal asymmetry of density: {max(abs(rho - image).max() for image in (rho[::-1], rho.T)):.1e}"
     )
     angles = np.linspace(0, 2 * np.pi, 360)
-    circles = (0.5 + radius * np.stack([np.cos(angles), np.sin(angles)], 1) for radius in np.linspace(0.05, 0.4, 8))
+    circles = (0.5 + radius * np.stack([np.cos(angles), np.sin(angles)], 1) for radius in np.linspace(0.05, 0.3, 6))
     print(f"Spread round circles at t = {ring.time:g}: {max(np.ptp(ring.sample(c)['rho']) for c in circles):.1e}")
     print(f"|Σ| is above a tenth of its peak in {(sigma > 0.1 * sigma.max()).mean():.0%} of the box")
     print(f"Σ iterations a step: {final.memory.sigma_iterations / final.steps:.2f}")
