@@ -9,10 +9,9 @@ import numpy as np
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 
 CENTRE, RADIUS = 0.6, 0.25
-RING, SQUARE = (
-    0.33,
-    0.45,
-)  # the radius of the layer round the cylinder, and half the side of the square round that
+# The radius of the layer round the cylinder, and half the side of the square round that. A thicker layer has a
+# larger α, and Σ then drives the pressure negative where the flow separates.
+RING, SQUARE = 0.29, 0.45
 CELLS_A_SIDE = 6
 
 
