@@ -59,7 +59,7 @@ def test_sedovs_shock_is_round_and_at_its_exact_radius():
     simulation, radii = run("sedov_2d", {"mesh.cells": [20, 20]}), np.linspace(0.5, 1.09, 300)
     for angle in (0.01, 0.4, np.pi / 4):
         density = simulation.sample(np.outer(radii, [np.cos(angle), np.sin(angle)]))["rho"]
-        assert radii[density > 2][-1] == pytest.approx(1, abs=0.055)  # one element
+        assert radii[density.argmax()] == pytest.approx(1, abs=0.055)  # one element
 
 
 @pytest.mark.parametrize("dim", [1, 2])

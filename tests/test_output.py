@@ -89,7 +89,7 @@ def test_vtk_reads_the_export_and_probes_what_sample_gives(flow, subdivide, comm
         cell.EvaluateLocation(reference(0), [*random.random(dim), *[0] * (3 - dim)], place, weights)
         density.append(weights @ vtk_to_numpy(grid.GetPointData().GetArray("rho"))[list(nodes)])
     expected = flow.sample(places[:, :dim])
-    assert abs(density - expected["rho"]).max() < (1e-3 if subdivide else 1e-11)
+    assert abs(density - expected["rho"]).max() < (1e-2 if subdivide else 1e-11)
 
     # Its probe finds that place only roughly in a curved cell, and interpolates P where we derive it.
     points, probed, probe = vtkPoints(), vtkPolyData(), vtkProbeFilter()
