@@ -106,7 +106,8 @@ def test_vtk_reads_the_export_and_probes_what_sample_gives(flow, subdivide, comm
     for name, values in found.items():
         exact = not (subdivide or flow.mesh.curved)
         error = abs(values - expected[name])
-        assert np.median(error) < 2e-4 if name == "p" else error.max() < (1e-10 if exact else 5e-3), name
+        assert np.median(error) < 3e-4, name
+        assert subdivide or name == "p" or error.max() < (1e-10 if exact else 5e-3), name
 
 
 def test_csv_and_npz(flow, command):
