@@ -174,6 +174,13 @@ def test_loose_spellings():
     )
 
 
+def test_the_default_tolerance_follows_the_sensor():
+    assert (SOD.igr.sensor, SOD.igr.tolerance) == (False, 1e-3)
+    assert load_case(SOD, {"igr.sensor": True}).igr.tolerance == load_case(SOD, {"igr": {}}).igr.tolerance == 1e-2
+    assert [load_case("lax", {"igr.sensor": off}).igr.tolerance for off in (False, "False")] == [1e-3, 1e-3]
+    assert load_case("lax", {"igr.tolerance": 1e-3}).igr.tolerance == 1e-3
+
+
 def test_overrides_drop_what_they_contradict_and_leave_their_source_alone():
     fixed = load_case(SOD, {"igr.alpha": 1e-3})
     assert (fixed.igr.alpha0, load_case(fixed, {"igr.alpha0": 2}).igr.alpha, SOD.igr.alpha0) == (

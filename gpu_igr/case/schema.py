@@ -9,10 +9,13 @@ from pydantic import PrivateAttr, ValidationError
 from gpu_igr.case import sections
 from gpu_igr.case.fields import Field, FunctionField, Scope
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
+from gpu_igr.case.values import is_false
 from gpu_igr.errors import CaseError
 from gpu_igr.gas import Gas
 
 DEFAULT_ALPHA0 = 0.14
+# With the sensor's sharp shocks, extrapolating Σ to the later stages errs by as much as a solve to this residual.
+TOLERANCE_WITH_SENSOR = 1e-2
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
 
@@ -50,6 +53,8 @@ class Case(Section):
             tables["igr"] = tables["igr"] | {"alpha0": DEFAULT_ALPHA0}
         if tables["igr"].get("bounded") is None:
             tables["igr"] = tables["igr"] | {"bounded": tables["igr"].get("sensor")}
+        if tables["igr"].get("tolerance") is None and not is_false(tables["igr"].get("sensor")):
+            tables["igr"] = tables["igr"] | {"tolerance": TOLERANCE_WITH_SENSOR}
         gamma = tables["gas"].get("gamma")
         scope = Scope(
             tables["parameters"],

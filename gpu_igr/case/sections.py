@@ -84,7 +84,7 @@ class Igr(Section):
     boost: Annotated[float, number(0, 100)] = 10.0
     bounded: Flag = True  # `load_case` makes it follow `sensor` if it is absent
     update: Annotated[str, choice("step", "stage")] = "step"
-    tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3
+    tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3  # `load_case` puts in a looser one with `sensor`
     solver: Annotated[str, choice("library", "fused")] | None = None
     max_iterations: Annotated[int, number(1, 1e6, whole=True)] = 500
 

@@ -46,11 +46,15 @@ def choice(*options: str) -> PlainValidator:
     return PlainValidator(check)
 
 
+def is_false(value: Any) -> bool:
+    """Of a flag as it was typed, which may be text."""
+    return str(value).strip().lower() == "false"
+
+
 def _flag(value: Any) -> bool:
-    word = str(value).strip().lower()
-    if word not in ("true", "false"):
+    if not is_false(value) and str(value).strip().lower() != "true":
         raise ValueError(f"must be true or false, not {shorten(value)}")
-    return word == "true"
+    return not is_false(value)
 
 
 def _formula(value: Any) -> Any:
