@@ -27,8 +27,10 @@ def last_order(case, overrides, sizes):
     return Study(load_case(case, overrides), backend="cpu", threads=1).convergence(sizes).rows[-1]["order"]
 
 
-@pytest.mark.parametrize("dim", [1, 2])
-@pytest.mark.parametrize("degree", range(1, 8))
+@pytest.mark.parametrize(
+    ("degree", "dim"),
+    [pytest.param(p, dim, marks=[pytest.mark.heavy] * (dim == 2 and p > 3)) for p in range(1, 8) for dim in (1, 2)],
+)
 def test_order_p_plus_1_on_a_density_wave(degree, dim):
     flow = {
         "rho": f"2 + sin(2*pi*(x - t{' + 2*(y - 0.5*t)' * (dim - 1)}))",

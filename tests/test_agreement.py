@@ -9,7 +9,7 @@ from tests.helpers import difference, lumpy_case, run, state
 
 
 @pytest.mark.parametrize("mesh", MESHES)
-@pytest.mark.parametrize("degree", range(1, 8))
+@pytest.mark.parametrize("degree", [pytest.param(p, marks=[pytest.mark.heavy] * (p > 3)) for p in range(1, 8)])
 def test_every_degree(degree, mesh, tmp_path):
     case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
     assert difference(run(case, steps=20), run(case, backend="numpy", steps=20)) < 1e-10
@@ -51,6 +51,7 @@ def test_any_shape_of_box(cells, boundary):
 
 
 @pytest.mark.parametrize(("vector_bytes", "mesh"), [(16, "curved"), (64, "box")])
+@pytest.mark.heavy
 def test_the_vector_widths_of_other_processors(vector_bytes, mesh, tmp_path, monkeypatch):
     monkeypatch.setattr("gpu_igr.backends.compiled.cpu.vector_bytes", lambda: vector_bytes)
     case = feature_case("positivity", mesh, tmp_path)

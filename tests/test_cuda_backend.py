@@ -23,7 +23,7 @@ def gpu(request):
         pytest.skip(missing.args[0])
 
 
-@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("mesh", [pytest.param(m, marks=[pytest.mark.heavy] * (m == "curved")) for m in MESHES])
 @pytest.mark.parametrize("feature", FEATURES)
 def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
@@ -36,7 +36,7 @@ def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
 @pytest.mark.parametrize(
     ("degree", "mesh"),
     [
-        pytest.param(p, mesh, marks=[pytest.mark.slow] * (p % 3 != index))
+        pytest.param(p, mesh, marks=pytest.mark.heavy if p % 3 == index else pytest.mark.slow)
         for p in (1, 2, 4, 5, 6, 7)
         for index, mesh in enumerate(("1d", "box", "curved"))
     ],

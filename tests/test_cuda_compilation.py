@@ -1,4 +1,4 @@
-"""NVRTC compiles what CuPy would be given. This is a sample; `-m slow` takes every combination."""
+"""NVRTC compiles what CuPy would be given. `-m heavy` takes a sample of the builds, and `-m slow` the rest."""
 
 import ctypes
 import importlib.metadata
@@ -41,7 +41,7 @@ def cuobjdump(cubin, option, folder):
 @pytest.mark.parametrize(
     ("degree", "precision", "architecture"),
     [
-        pytest.param(*build, marks=[pytest.mark.slow] * (build not in SAMPLE))
+        pytest.param(*build, marks=pytest.mark.heavy if build in SAMPLE else pytest.mark.slow)
         for build in product(range(1, 8), ("float64", "float32"), ARCHITECTURES)
     ],
 )

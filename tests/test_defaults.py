@@ -7,7 +7,7 @@ from gpu_igr import Simulation, load_case
 from gpu_igr.case import builtin_cases
 from gpu_igr.studies.study import Study
 from tests import random_riemann
-from tests.helpers import DEFAULT_SCHEME, TIGHT, run, shared_solution
+from tests.helpers import DEFAULT_SCHEME, TIGHT, run, shared_solution, state
 from tests.test_cases import coarse
 
 CLOSED = {
@@ -53,6 +53,14 @@ def test_shock_tubes_against_their_exact_solutions(name, most):
     study = Study(load_case(name), backend="cpu", threads=1)
     half, full = study.convergence([study.size // 2, study.size]).rows
     assert full["l1_rho"] < min(most, 0.8 * half["l1_rho"])
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(("name", "cells"), [("blast_2d", [24, 24]), ("sedov_2d", [12, 12]), ("leblanc", [90])])
+def test_the_sigma_solve_errs_less_than_the_time_step(name, cells):
+    case = load_case(name, DEFAULT_SCHEME | {"mesh.cells": cells})
+    default, solved, halved = (state(run(case, changes))[0] for changes in ({}, TIGHT, TIGHT | {"time.cfl": 0.2}))
+    assert abs(default - solved).mean() < 0.5 * abs(halved - solved).mean()
 
 
 def test_sedovs_shock_is_round_and_at_its_exact_radius():

@@ -24,6 +24,7 @@ def page(name):
         ("interface.md", ["state.h5", "runs/tube/series.csv"]),
     ],
 )
+@pytest.mark.heavy
 def test_the_examples_run(name, made, command, here, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     for language, code in re.findall(r"(?ms)^```(toml|sh|python)\n(.*?)^```", page(name)):

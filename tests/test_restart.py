@@ -57,6 +57,7 @@ def test_a_finished_run_can_be_taken_further(whole, tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.heavy
 def test_sigkill_at_any_moment(seed, whole, tmp_path):
     kind, moments = ("write", 400) if seed % 2 else ("step", 20)
     arguments = [tmp_path / "killed", kind, str(np.random.default_rng(seed).integers(moments))]

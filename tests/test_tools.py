@@ -38,11 +38,13 @@ def test_before_the_shock_the_limiter_has_order_4_and_the_papers_igr_order_2(com
     assert (rows[1]["order"], rows[3]["order"]) == pytest.approx((2, 4), abs=0.3)
 
 
+@pytest.mark.heavy
 def test_igr_keeps_the_fine_waves_that_the_limiter_damps(command, here):
     igr, tvb = study(command, here, "compare", "high_frequency")
     assert igr["l1_rho"] < 0.5 * tvb["l1_rho"]
 
 
+@pytest.mark.heavy
 def test_at_fixed_unknowns_only_the_limiters_error_rises_with_the_degree(command, here):
     nodal = settings({"igr.length": "nodal", "igr.alpha0": 4, "mesh.cells": 128})
     errors = [
@@ -51,11 +53,13 @@ def test_at_fixed_unknowns_only_the_limiters_error_rises_with_the_degree(command
     assert errors[1] < errors[0] and errors[3] > 1.4 * errors[2]
 
 
+@pytest.mark.heavy
 def test_the_least_stable_alpha0_rises_with_the_mach_number(command, here):
     low, high = study(command, here, "stability", "compressive_wave", "--mach=0.5,2")
     assert low["least_alpha0"] < 0.5 < high["least_alpha0"] < 2
 
 
+@pytest.mark.heavy
 def test_the_papers_figures_and_the_gallery(command, here):
     assert command("study", "paper", "--only=blast_2d,double_blast", "--coarsen=16")[0] == 0
     assert command("study", "gallery", "--only=lax")[0] == 0
