@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -57,6 +58,8 @@ def report_once(ranks: Communicator, report: Callable[[], None], status: int) ->
         report()
         sys.stderr.flush()
     if not shared:
+        # An abort drops output that the launcher has not yet passed on. Wait half the time to the next rank's turn.
+        time.sleep(PATIENCE_SECONDS / 8)
         ranks.abort(status)
 
 
