@@ -47,7 +47,10 @@ def serial(name):
     return run(mpi_worker.CASES[name], steps=mpi_worker.STEPS)
 
 
-@pytest.mark.parametrize(("ranks", "backend"), [(1, "cpu"), (2, "cpu"), (3, "cpu"), (4, "cpu"), (2, "cuda")])
+@pytest.mark.parametrize(
+    ("ranks", "backend"),
+    [(1, "cpu"), (2, "cpu"), (3, "cpu"), (4, "cpu"), pytest.param(2, "cuda", marks=pytest.mark.heavy)],
+)
 def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
     status, _, errors = finish(start(ranks, sys.executable, "-m", "tests.mpi_worker", tmp_path, backend))
     assert status == 0, errors
@@ -63,7 +66,20 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
         assert backend == "cpu" or report["devices"] == [0, 1]
 
 
-@pytest.mark.parametrize("case", ["blast_2d", "forward_step"])
+@pytest.mark.heavy
+def test_each_of_two_ranks_allocates_a_little_over_half(here):
+    def peaks(ranks):
+        arguments = ["run", "blast_2d", "--backend=cpu", "--threads=1", "--quiet", f"--out={ranks}"]
+        arguments += settings({"mesh.cells": [256, 256], "time.end": 1e-5})
+        status, output, errors = finish(start(ranks, sys.executable, "-m", "tests.traced_command", *arguments))
+        assert status == 0 and (here / str(ranks) / "final.png").exists(), errors
+        return json.loads(output)
+
+    (alone,), pair = peaks(1), peaks(2)
+    assert len(pair) == 2 and all(0.5 < peak / alone < 0.58 for peak in pair), (alone, pair)
+
+
+@pytest.mark.parametrize("case", ["blast_2d", pytest.param("forward_step", marks=pytest.mark.heavy)])
 def test_a_run_saved_on_3_ranks_continues_on_2_and_on_1(case, here):
     overrides = {
         "igr.tolerance": 1e-11,

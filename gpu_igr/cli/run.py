@@ -19,10 +19,10 @@ def run(
 ) -> None:
     """Run a case, and leave snapshots, a time series and a picture."""
     from gpu_igr.parallel.launch import world
-    from gpu_igr.run.driver import run_case
+    from gpu_igr.run.driver import run_into_folder
 
     loaded = world().together(lambda: case_of(case, settings))
-    outcome = run_case(
+    _, signal = run_into_folder(
         loaded,
         out,
         backend=backend,
@@ -32,5 +32,5 @@ def run(
         overwrite=overwrite,
         quiet=quiet,
     )
-    if outcome.signal:
-        raise typer.Exit(128 + outcome.signal)
+    if signal:
+        raise typer.Exit(128 + signal)

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
+from gpu_igr.memory import chunks
 from gpu_igr.output.atomic import atomic_file
 from gpu_igr.output.tables import grid_points, line_points, natural_counts
 from gpu_igr.quantities import PLOTTED
@@ -71,15 +72,25 @@ def sample_view(flow: Flow, view: View) -> Drawn:
         drawn.extent = (lower[0], upper[0], lower[1], upper[1])
 
     sources = {name: "density_gradient" if name == "schlieren" else name for name in fields}
-    elements, reference = mesh.locate(points.reshape(-1, mesh.dim))
-    if (elements < 0).all():
-        raise CaseError("That window or line lies wholly outside the mesh.")
-    values = sample_located(flow, elements, reference, list(set(sources.values())))
+    values = _sample_in_bands(flow, points.reshape(-1, mesh.dim), sorted(set(sources.values())))
     drawn.values = {name: values[source].reshape(points.shape[:-1]) for name, source in sources.items()}
     if "schlieren" in fields:
         steepness = drawn.values["schlieren"]
         drawn.values["schlieren"] = np.exp(-SCHLIEREN_CONTRAST * steepness / (np.nanmax(steepness) or 1))
     return drawn
+
+
+def _sample_in_bands(flow: Flow, points: np.ndarray, fields: list[str]) -> dict[str, np.ndarray]:
+    """Locating points takes several times the memory of their values, so it is done a few rows at a time."""
+    values, any_inside = {name: np.empty(len(points)) for name in fields}, False
+    for band in chunks(len(points)):
+        elements, reference = flow.mesh.locate(points[band])
+        any_inside |= bool((elements >= 0).any())
+        for name, sampled in sample_located(flow, elements, reference, fields).items():
+            values[name][band] = sampled
+    if not any_inside:
+        raise CaseError("That window or line lies wholly outside the mesh.")
+    return values
 
 
 def value_ranges(frames: Sequence[Drawn]) -> dict[str, tuple[float, float]]:
@@ -98,9 +109,9 @@ def value_ranges(frames: Sequence[Drawn]) -> dict[str, tuple[float, float]]:
 def draw_field(axes: Axes, drawn: Drawn, name: str, limits: tuple[float, float]) -> None:
     colours = COLOUR_MAPS.get(name, "viridis")
     axes.set_facecolor("0.8")
-    image = axes.imshow(
-        drawn.values[name], colours, vmin=limits[0], vmax=limits[1], origin="lower", extent=drawn.extent
-    )
+    # Resampling the values, and not their colours, takes a quarter of the memory.
+    image = axes.imshow(drawn.values[name], colours, origin="lower", extent=drawn.extent, interpolation_stage="data")
+    image.set_clim(*limits)
     if name != "schlieren":
         width, height = drawn.extent[1] - drawn.extent[0], drawn.extent[3] - drawn.extent[2]
         scale = max(1, min(height / width, 8))

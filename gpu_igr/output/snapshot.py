@@ -40,7 +40,9 @@ def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] |
     datasets: dict[str, h5py.Dataset] = {}
 
     def begin() -> None:
-        file = opened.enter_context(h5py.File(opened.enter_context(atomic_file(path)), "w", libver="v110"))
+        stream = opened.enter_context(atomic_file(path))
+        # Chunks are written whole and once, so a cache would only hold memory.
+        file = opened.enter_context(h5py.File(stream, "w", libver="v110", rdcc_nbytes=0))
         _write_header(file, flow, run or {})
         for name, count in rows.items():
             if count:

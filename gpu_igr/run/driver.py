@@ -1,6 +1,7 @@
 """Takes a case from its start, or from its last checkpoint, to its end."""
 
 import contextlib
+import gc
 import os
 import signal
 import sys
@@ -8,7 +9,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,36 @@ def run_case(
     quiet: bool = False,
 ) -> Outcome:
     """What `gpu-igr run` does. `callback(simulation)` follows each step; a true result checkpoints and stops."""
+    kept: list[Simulation] = []
+    folder, signal_number = run_into_folder(
+        case,
+        out,
+        backend=backend,
+        threads=threads,
+        device=device,
+        restart=restart,
+        overwrite=overwrite,
+        callback=callback,
+        quiet=quiet,
+        keep=kept.append,
+    )
+    return Outcome(kept[0], folder, signal_number)
+
+
+def run_into_folder(
+    case: Case | str | os.PathLike | dict,
+    out: str | os.PathLike | None,
+    *,
+    backend: str,
+    threads: int | None,
+    device: int | None,
+    restart: bool,
+    overwrite: bool,
+    quiet: bool,
+    callback: Callback | None = None,
+    keep: Callback | None = None,
+) -> tuple[Path, int]:
+    """The folder and the signal. Unless `keep` holds on to it, the simulation is freed before the picture is drawn."""
     ranks = world()
     loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
     if restart and overwrite:
@@ -75,7 +106,32 @@ def run_case(
             ranks.on_root(folder.clear)
         elif not restart:
             ranks.on_root(folder.require_no_results)
-        return Outcome(simulation, folder.path, run.carry_out())
+        if keep:
+            keep(simulation)
+        ending = run.carry_out()
+        del simulation, run
+        gc.collect()
+        if ending.final:
+            ranks.on_root(lambda: _finish(folder, ending, quiet))
+        return folder.path, ending.signal
+
+
+class _Ending(NamedTuple):
+    final: Path | None  # the file that holds the state at time.end, if the run got there
+    snapshots: int
+    signal: int
+
+
+def _finish(folder: RunFolder, ending: _Ending, quiet: bool) -> None:
+    from gpu_igr.output.plots import save_picture
+
+    assert ending.final is not None
+    if ending.final.name.startswith("snapshot"):
+        folder.prune_checkpoints(keep=0)
+    with Snapshot(ending.final) as final:
+        save_picture(final, folder.path / PICTURE)
+    if not quiet:
+        print(f"In {folder.path}: {ending.snapshots} snapshots, {SERIES} and {PICTURE}", flush=True)
 
 
 def _warn(message: str) -> None:
@@ -103,7 +159,7 @@ class _Run:
         self._tally = Tally(simulation, carried.get("initial_totals", conserved_totals(simulation)))
         self._saved_at = time.monotonic()
 
-    def carry_out(self) -> int:
+    def carry_out(self) -> _Ending:
         simulation = self._simulation
         self._say(simulation.backend_note, describe_case(simulation))
         if (warning := self._series.begin()) and self._ranks.rank == 0:
@@ -117,12 +173,10 @@ class _Run:
             finished, signal_number = self._step_to_the_end(progress)
             progress.update(finished=True)
         self._say(*self._tally.summary())
-        if finished:
-            self._ranks.on_root(self._finish)
-        else:
+        if not finished:
             cause = signal.Signals(signal_number).name if signal_number else "the callback"
             self._say(f"Stopped by {cause}, with the state in {self._latest}. Add --restart to go on.")
-        return signal_number
+        return _Ending(self._latest if finished else None, self._number, signal_number)
 
     def _step_to_the_end(self, progress: Progress) -> tuple[bool, int]:
         """Whether it got there, and the signal that stopped it."""
@@ -172,16 +226,6 @@ class _Run:
     def _save(self, path: Path) -> None:
         write_snapshot(self._simulation, path, {"next_snapshot": self._number, "initial_totals": self._tally.initial})
         self._latest, self._saved_at = path, time.monotonic()
-
-    def _finish(self) -> None:
-        from gpu_igr.output.plots import save_picture
-
-        assert self._latest is not None
-        if self._latest.name.startswith("snapshot"):
-            self._folder.prune_checkpoints(keep=0)
-        with Snapshot(self._latest) as final:
-            save_picture(final, self._folder.path / PICTURE)
-        self._say(f"In {self._folder.path}: {self._number} snapshots, {SERIES} and {PICTURE}")
 
     def _say(self, *lines: str) -> None:
         if not self._quiet:
