@@ -117,7 +117,7 @@ class Snapshot(Flow):
             self.case = Case.from_stored(json.loads(file.attrs["case"]))
             self.mesh = _read_mesh(file["mesh"])
             stepper = {name: value.tolist() for name, value in file["stepper"].attrs.items()}
-            self._memory = StepperMemory(**stepper | {"sigma_times": tuple(stepper["sigma_times"])})
+            self._memory = StepperMemory(sigma_times=tuple(stepper.pop("sigma_times")), **stepper)
             self.run = dict(file["run"].attrs)
         self.elements = np.arange(self.mesh.n_elements)
 

@@ -55,9 +55,8 @@ class Study:
         for method in methods or [self.case.scheme.shocks]:
             before: Row = {}
             for size in sizes:
-                row = {"method": method, "size": size} | self._measured({"scheme.shocks": method} | self.at_size(size))[
-                    0
-                ]
+                measures, _ = self._measured({"scheme.shocks": method} | self.at_size(size))
+                row: Row = {"method": method, "size": size} | measures
                 known = before and min(before["l1_rho"], row["l1_rho"]) > 0
                 order = math.log(before["l1_rho"] / row["l1_rho"], size / before["size"]) if known else math.nan
                 rows.append(before := row | {"order": order})
