@@ -1,9 +1,12 @@
 """Set-ups that between them use every feature. Each back end is compared with numpy on them."""
 
+import pytest
+
 from gpu_igr import load_case
 from tests.helpers import lumpy_case, square_mesh
 
 MESHES = ("1d", "box", "curved")
+CURVED_AS_HEAVY = ("1d", "box", pytest.param("curved", marks=pytest.mark.heavy))
 MOVING = {
     "type": "dirichlet",
     "rho": "2 + 0.2*sin(30*t + x)",

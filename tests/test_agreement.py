@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpu_igr import Simulation
-from tests.features import FEATURES, MESHES, feature_case
+from tests.features import CURVED_AS_HEAVY, FEATURES, MESHES, feature_case
 from tests.helpers import difference, lumpy_case, run, state
 
 
@@ -15,7 +15,7 @@ def test_every_degree(degree, mesh, tmp_path):
     assert difference(run(case, steps=20), run(case, backend="numpy", steps=20)) < 1e-10
 
 
-@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
 @pytest.mark.parametrize("feature", FEATURES)
 def test_every_feature(feature, mesh, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
@@ -33,7 +33,7 @@ def test_the_compared_flows_do_use_the_feature(feature, switch, tmp_path):
     assert difference(on, off) > 1e-4
 
 
-@pytest.mark.parametrize("mesh", MESHES)
+@pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
 def test_float32(mesh, tmp_path):
     single = feature_case("defaults", mesh, tmp_path, **{"scheme.precision": "float32", "igr.tolerance": 1e-6})
     double = run(feature_case("defaults", mesh, tmp_path), steps=10)

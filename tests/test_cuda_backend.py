@@ -9,7 +9,7 @@ from gpu_igr.backends.compiled.device import Unavailable
 from gpu_igr.backends.memory import bytes_per_element
 from gpu_igr.benchmark.traffic import words_per_element
 from tests.emulation import arrays, stand_in
-from tests.features import FEATURES, MESHES, feature_case
+from tests.features import CURVED_AS_HEAVY, FEATURES, feature_case
 from tests.helpers import difference, lumpy_case, run, square_mesh, state
 
 
@@ -23,7 +23,7 @@ def gpu(request):
         pytest.skip(missing.args[0])
 
 
-@pytest.mark.parametrize("mesh", [pytest.param(m, marks=[pytest.mark.heavy] * (m == "curved")) for m in MESHES])
+@pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
 @pytest.mark.parametrize("feature", FEATURES)
 def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
     case = feature_case(feature, mesh, tmp_path)

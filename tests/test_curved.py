@@ -20,7 +20,7 @@ def departure_from_uniform(overrides, backend="cpu"):
     return abs(values.T - [1.2, 0.84, -0.48, 2.25 + 0.39]).max()
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 7])
+@pytest.mark.parametrize("degree", [1, 2, 3, pytest.param(7, marks=pytest.mark.heavy)])
 @pytest.mark.parametrize("order", [1, 4])
 def test_uniform_flow_stays_uniform_on_a_distorted_mesh(degree, order, tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (5, 6), order, warp=0.09)
@@ -83,6 +83,7 @@ def annulus(path, cells):
     return {"mesh.file": path}
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("degree", [2, 3])
 def test_order_of_a_steady_vortex_between_curved_walls(degree, tmp_path):
     flow = {"rho": "density", "u": "-0.8*y/r2", "v": "0.8*x/r2", "p": "density^1.4/1.4"}
@@ -133,6 +134,7 @@ def test_alpha_can_follow_the_smallest_or_the_largest_cell(tmp_path):
     assert small[0] < local[0] < local[1] < large[1]
 
 
+@pytest.mark.heavy
 def test_the_cylinder_has_a_bow_shock_and_needs_few_iterations():
     simulation = run("cylinder", {"mesh.refine": 1, "time.end": 1})
     upstream, stagnation = simulation.sample([[0.01, 0.4], [0.35, 0]])["p"]

@@ -40,7 +40,10 @@ def test_every_case_runs_to_its_end(name, degree):
         assert simulation.totals()[total] == pytest.approx(before[total], rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("seed", [pytest.param(n, marks=[pytest.mark.slow] * (n >= 8)) for n in range(200)])
+SEEDS = [0, 1] + [pytest.param(n, marks=pytest.mark.heavy if n < 8 else pytest.mark.slow) for n in range(2, 200)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_random_riemann_problems_converge(seed):
     exact = random_riemann.problem(seed)
     assert random_riemann.density_error(exact, 256) < 0.9 * random_riemann.density_error(exact, 32)
@@ -63,6 +66,7 @@ def test_the_sigma_solve_errs_less_than_the_time_step(name, cells):
     assert abs(default - solved).mean() < 0.5 * abs(halved - solved).mean()
 
 
+@pytest.mark.heavy
 def test_sedovs_shock_is_round_and_at_its_exact_radius():
     simulation, radii = run("sedov_2d", {"mesh.cells": [20, 20]}), np.linspace(0.5, 1.09, 300)
     for angle in (0.01, 0.4, np.pi / 4):

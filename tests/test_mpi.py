@@ -79,7 +79,8 @@ def test_each_of_two_ranks_allocates_a_little_over_half(here):
     assert len(pair) == 2 and all(0.5 < peak / alone < 0.58 for peak in pair), (alone, pair)
 
 
-@pytest.mark.parametrize("case", ["blast_2d", pytest.param("forward_step", marks=pytest.mark.heavy)])
+@pytest.mark.heavy
+@pytest.mark.parametrize("case", ["blast_2d", "forward_step"])
 def test_a_run_saved_on_3_ranks_continues_on_2_and_on_1(case, here):
     overrides = {
         "igr.tolerance": 1e-11,
