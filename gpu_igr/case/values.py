@@ -52,9 +52,11 @@ def is_false(value: Any) -> bool:
 
 
 def _flag(value: Any) -> bool:
-    if not is_false(value) and str(value).strip().lower() != "true":
+    if is_false(value):
+        return False
+    if str(value).strip().lower() != "true":
         raise ValueError(f"must be true or false, not {shorten(value)}")
-    return not is_false(value)
+    return True
 
 
 def _formula(value: Any) -> Any:

@@ -19,10 +19,10 @@ def run(
 ) -> None:
     """Run a case, and leave snapshots, a time series and a picture."""
     from gpu_igr.parallel.launch import world
-    from gpu_igr.run.driver import run_into_folder
+    from gpu_igr.run.driver import run_case
 
     loaded = world().together(lambda: case_of(case, settings))
-    _, signal = run_into_folder(
+    outcome = run_case(
         loaded,
         out,
         backend=backend,
@@ -31,6 +31,7 @@ def run(
         restart=restart,
         overwrite=overwrite,
         quiet=quiet,
+        keep_simulation=False,
     )
-    if signal:
-        raise typer.Exit(128 + signal)
+    if outcome.signal:
+        raise typer.Exit(128 + outcome.signal)

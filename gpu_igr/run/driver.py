@@ -29,7 +29,7 @@ Callback = Callable[[Simulation], Any]
 
 @dataclass
 class Outcome:
-    simulation: Simulation
+    simulation: Simulation | None  # None only with keep_simulation=False
     folder: Path
     signal: int  # the one that stopped the run, or 0
 
@@ -45,38 +45,12 @@ def run_case(
     overwrite: bool = False,
     callback: Callback | None = None,
     quiet: bool = False,
+    keep_simulation: bool = True,
 ) -> Outcome:
-    """What `gpu-igr run` does. `callback(simulation)` follows each step; a true result checkpoints and stops."""
-    kept: list[Simulation] = []
-    folder, signal_number = run_into_folder(
-        case,
-        out,
-        backend=backend,
-        threads=threads,
-        device=device,
-        restart=restart,
-        overwrite=overwrite,
-        callback=callback,
-        quiet=quiet,
-        keep=kept.append,
-    )
-    return Outcome(kept[0], folder, signal_number)
+    """What `gpu-igr run` does. `callback(simulation)` follows each step; a true result checkpoints and stops.
 
-
-def run_into_folder(
-    case: Case | str | os.PathLike | dict,
-    out: str | os.PathLike | None,
-    *,
-    backend: str,
-    threads: int | None,
-    device: int | None,
-    restart: bool,
-    overwrite: bool,
-    quiet: bool,
-    callback: Callback | None = None,
-    keep: Callback | None = None,
-) -> tuple[Path, int]:
-    """The folder and the signal. Unless `keep` holds on to it, the simulation is freed before the picture is drawn."""
+    Without `keep_simulation`, the solver is freed before the picture is drawn, which lowers the peak memory.
+    """
     ranks = world()
     loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
     if restart and overwrite:
@@ -106,14 +80,13 @@ def run_into_folder(
             ranks.on_root(folder.clear)
         elif not restart:
             ranks.on_root(folder.require_no_results)
-        if keep:
-            keep(simulation)
-        ending = run.carry_out()
+        final, snapshots, signal_number = run.carry_out()
+        outcome = Outcome(simulation if keep_simulation else None, folder.path, signal_number)
         del simulation, run
         gc.collect()
-        if ending.final:
-            ranks.on_root(lambda: _finish(folder, ending, quiet))
-        return folder.path, ending.signal
+        if final:
+            ranks.on_root(lambda: _finish(folder, final, snapshots, quiet))
+        return outcome
 
 
 class _Ending(NamedTuple):
@@ -122,16 +95,15 @@ class _Ending(NamedTuple):
     signal: int
 
 
-def _finish(folder: RunFolder, ending: _Ending, quiet: bool) -> None:
+def _finish(folder: RunFolder, final: Path, snapshots: int, quiet: bool) -> None:
     from gpu_igr.output.plots import save_picture
 
-    assert ending.final is not None
-    if ending.final.name.startswith("snapshot"):
+    if final.name.startswith("snapshot"):
         folder.prune_checkpoints(keep=0)
-    with Snapshot(ending.final) as final:
-        save_picture(final, folder.path / PICTURE)
+    with Snapshot(final) as flow:
+        save_picture(flow, folder.path / PICTURE)
     if not quiet:
-        print(f"In {folder.path}: {ending.snapshots} snapshots, {SERIES} and {PICTURE}", flush=True)
+        print(f"In {folder.path}: {snapshots} snapshots, {SERIES} and {PICTURE}", flush=True)
 
 
 def _warn(message: str) -> None:
