@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 
 from bench.peers.pyfr import LOBATTO, PyFR
 from gpu_igr import Case, Simulation, load_case
-from gpu_igr.basis import gauss_basis, tensor_weights
 from gpu_igr.case import initial_state
 from gpu_igr.mesh import build_mesh
+from gpu_igr.mesh.basis import gauss_basis, tensor_weights
 from gpu_igr.output.plots import save_figure
 from gpu_igr.studies.accuracy import exact_solution
 

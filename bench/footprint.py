@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bench.processes import COMMAND, run_blast, timed
 from gpu_igr import Simulation, load_case
-from gpu_igr.benchmark.timing import time_steps
-from gpu_igr.benchmark.workload import Tiled, blast_case, developed_blast
+from gpu_igr.diagnostics.timing import time_steps
+from gpu_igr.diagnostics.workload import Tiled, blast_case, developed_blast
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 
 FIRST_STEP = (sys.executable, "-c", "import gpu_igr; gpu_igr.Simulation('blast_2d', 'cpu').step()")

@@ -19,7 +19,7 @@ def launcher(ranks: int) -> tuple[str, ...]:
 
 
 def speed() -> None:
-    from gpu_igr.benchmark.workload import developed_blast
+    from gpu_igr.diagnostics.workload import developed_blast
 
     with tempfile.TemporaryDirectory() as folder:
         start = Path(folder, "shocked.h5")

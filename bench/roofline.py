@@ -9,11 +9,11 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
+from bench.emulation import arrays, stand_in
 from gpu_igr import Simulation, load_case
 from gpu_igr.backends.compiled.nvrtc import Resources, compile_for
 from gpu_igr.backends.compiled.source import module_source
-from gpu_igr.benchmark.workload import developed_blast
-from tests.emulation import arrays, stand_in
+from gpu_igr.diagnostics.workload import developed_blast
 
 CELLS, STEPS = 128, 2
 

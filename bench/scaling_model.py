@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpu_igr import Simulation
-from gpu_igr.benchmark.timing import device_of
-from gpu_igr.benchmark.workload import Tiled, blast_case, developed_blast
+from gpu_igr.diagnostics.timing import device_of
+from gpu_igr.diagnostics.workload import Tiled, blast_case, developed_blast
 from gpu_igr.parallel.launch import world
 
 SIDE, STEPS = 32, 10  # a rank's cells along a side

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from gpu_igr import Simulation, load_case, open_snapshot
-from gpu_igr.output.snapshot import snapshot_paths
 from gpu_igr.output.tables import grid_points
+from gpu_igr.storage.snapshot import snapshot_paths
 
 SCHEMES: dict[str, dict] = {"IGR": {}, "TVB": {"scheme.shocks": "tvb"}, "default": {"scheme": {}, "igr": {}}}
 TUBES = ("simple_wave", "sod", "shu_osher", "high_frequency", "shock_reflection", "double_blast")

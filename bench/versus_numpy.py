@@ -3,8 +3,8 @@
 import statistics
 
 from gpu_igr import Simulation
-from gpu_igr.benchmark.timing import time_steps
-from gpu_igr.benchmark.workload import developed_blast
+from gpu_igr.diagnostics.timing import time_steps
+from gpu_igr.diagnostics.workload import developed_blast
 
 
 def main() -> None:

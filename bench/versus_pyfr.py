@@ -8,8 +8,8 @@ from pathlib import Path
 
 from bench.peers.pyfr import LOBATTO, PyFR
 from gpu_igr import Simulation
-from gpu_igr.benchmark.timing import time_steps
-from gpu_igr.benchmark.workload import SHOCK_FORMED, blast_case, developed_blast
+from gpu_igr.diagnostics.timing import time_steps
+from gpu_igr.diagnostics.workload import SHOCK_FORMED, blast_case, developed_blast
 
 CELLS, DT, STEPS, ROUNDS = 128, 1.6e-4, 20, 9
 DELTA = 6 / 32

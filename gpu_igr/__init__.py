@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gpu_igr.errors import CaseError, OutputError, SimulationError
+from gpu_igr.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gpu_igr.case import Case, load_case
     from gpu_igr.output.plots import save_picture
-    from gpu_igr.output.snapshot import Snapshot, open_snapshot
     from gpu_igr.run.driver import run_case
     from gpu_igr.simulation import Simulation
+    from gpu_igr.storage.snapshot import Snapshot, open_snapshot
 
-__version__ = "0.1.0"
 __all__ = [
     "Case",
     "CaseError",
@@ -31,8 +31,8 @@ _HOMES = {
     "Case": "gpu_igr.case",
     "load_case": "gpu_igr.case",
     "Simulation": "gpu_igr.simulation",
-    "Snapshot": "gpu_igr.output.snapshot",
-    "open_snapshot": "gpu_igr.output.snapshot",
+    "Snapshot": "gpu_igr.storage.snapshot",
+    "open_snapshot": "gpu_igr.storage.snapshot",
     "run_case": "gpu_igr.run.driver",
     "save_picture": "gpu_igr.output.plots",
 }

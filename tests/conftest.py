@@ -5,7 +5,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests run side by side
 import pytest
 from hypothesis import settings
 
-from tests.emulation import stand_in
+from bench.emulation import stand_in
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
 settings.load_profile("seeded")

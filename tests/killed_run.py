@@ -6,7 +6,7 @@ import signal
 import sys
 
 from gpu_igr import load_case, run_case
-from gpu_igr.output import atomic
+from gpu_igr.host import atomic
 from tests.helpers import lumpy_case
 
 CASE = {"igr": {}, "time.end": 0.09, "output": {"every": 0.03, "checkpoint_seconds": 1e-9, "series_every": 2}}

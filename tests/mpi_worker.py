@@ -5,9 +5,9 @@ import json
 import sys
 from pathlib import Path
 
+from bench.emulation import arrays, stand_in
 from gpu_igr import Simulation, load_case
 from gpu_igr.parallel.launch import world
-from tests.emulation import arrays, stand_in
 from tests.helpers import TIGHT, lumpy_case
 
 STEPS = 3

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
+from bench.emulation import arrays, stand_in
 from gpu_igr import CaseError, Simulation, load_case
 from gpu_igr.backends.compiled.cuda import import_cupy
 from gpu_igr.backends.compiled.device import Unavailable
-from gpu_igr.backends.memory import bytes_per_element
-from gpu_igr.benchmark.traffic import words_per_element
-from tests.emulation import arrays, stand_in
+from gpu_igr.backends.footprint import bytes_per_element
+from gpu_igr.diagnostics.traffic import words_per_element
 from tests.features import CURVED_AS_HEAVY, FEATURES, feature_case
 from tests.helpers import difference, lumpy_case, run, square_mesh, state
 

@@ -12,7 +12,7 @@ import pytest
 from gpu_igr.backends.compiled.nvrtc import compile_for, covering_variants, distinct_sources, gpu_variant
 from gpu_igr.backends.compiled.signatures import signatures
 from gpu_igr.backends.compiled.source import module_source
-from gpu_igr.resources import data_folder
+from gpu_igr.host.resources import data_folder
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
 SAMPLE = {(3, "float64", "sm_80"), (5, "float64", "sm_90"), (2, "float32", "sm_120")}
@@ -57,12 +57,12 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture, t
                 name = listing.split()[0]
                 assert not re.search(DOUBLE_ARITHMETIC, listing), (name, variant)
                 assert name in COMBINE_PARTIAL_RESULTS or not re.search(DOUBLE_SUMS, listing), (name, variant)
-    sources = "".join(path.read_text(encoding="utf-8") for path in data_folder("kernels").glob("*.cu"))
+    sources = "".join(path.read_text(encoding="utf-8") for path in data_folder("kernels").rglob("*.cu"))
     assert compiled == set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
 
 
 def test_a_bare_double_constant_would_be_seen(tmp_path):
-    source = module_source(gpu_variant(precision="float32"), "flow_ports").replace(
+    source = module_source(gpu_variant(precision="float32"), "flow/ports").replace(
         "(gas.gamma - 1)", "(gas.gamma - 1.0)"
     )
     assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass", tmp_path))
@@ -71,7 +71,7 @@ def test_a_bare_double_constant_would_be_seen(tmp_path):
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_the_most_shared_memory_that_a_case_can_ask_for_fits(precision):
     variant = gpu_variant(degree=7, precision=precision, quadrature=24, curved=True)
-    assert compile_for(module_source(variant, "flow_stage"), "sm_80").kernels["flow_stage"].shared_bytes <= 48 * 1024
+    assert compile_for(module_source(variant, "flow/stage"), "sm_80").kernels["flow_stage"].shared_bytes <= 48 * 1024
 
 
 @pytest.mark.parametrize("options", [{"dim": 1, "precision": "float32", "shocks": "tvb"}, {"curved": True}])

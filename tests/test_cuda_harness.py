@@ -8,11 +8,11 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from bench.emulation import arrays, stand_in
+from bench.emulation.emulator import KernelFault
 from gpu_igr.backends.compiled.cuda import CudaDevice
 from gpu_igr.backends.compiled.launch import Program
 from gpu_igr.backends.compiled.nvrtc import gpu_variant
-from tests.emulation import arrays, stand_in
-from tests.emulation.emulator import KernelFault
 from tests.helpers import lumpy_case, run, state
 
 

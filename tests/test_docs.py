@@ -7,7 +7,7 @@ import pytest
 
 from gpu_igr import Case
 from gpu_igr.case.sections import BOUNDARY_TYPES, Boundary, Region
-from gpu_igr.quantities import PLOTTED
+from gpu_igr.physics.quantities import PLOTTED
 from tests.helpers import ROOT
 from tests.test_case_files import dotted_keys
 

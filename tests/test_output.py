@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from gpu_igr import CaseError, Simulation, load_case, open_snapshot, run_case
-from gpu_igr.quantities import PLOTTED
+from gpu_igr.physics.quantities import PLOTTED
 from tests.helpers import DATA, difference, lumpy_case, run, settings, square_mesh
 
 

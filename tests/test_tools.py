@@ -9,7 +9,7 @@ import sys
 
 import pytest
 
-from gpu_igr.benchmark.workload import Tiled, blast_case, developed_blast
+from gpu_igr.diagnostics.workload import Tiled, blast_case, developed_blast
 from gpu_igr.simulation import Simulation
 from tests.helpers import COMMAND, ENVIRONMENT, settings
 
@@ -72,8 +72,8 @@ def test_the_papers_figures_and_the_gallery(command, here):
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"])
 def test_bench_reports_on_any_back_end(backend, command, here, emulated, monkeypatch):
-    monkeypatch.setattr("gpu_igr.benchmark.timing.BANDWIDTH_BYTES", 2**16)
-    monkeypatch.setattr("gpu_igr.benchmark.workload.SHOCK_FORMED", 0.01)
+    monkeypatch.setattr("gpu_igr.diagnostics.timing.BANDWIDTH_BYTES", 2**16)
+    monkeypatch.setattr("gpu_igr.diagnostics.workload.SHOCK_FORMED", 0.01)
     assert command("bench", f"--backend={backend}", "--cells=8,12", "--precision=float64", "--steps=1")[0] == 0
     runs = json.loads((here / "bench.json").read_text())["runs"]
     assert [run["points"] for run in runs] == [1024, 2304] and runs[0]["sigma_iterations_per_step"] > 0
@@ -91,7 +91,9 @@ def test_the_benchmarks_copies_of_the_blast_evolve_as_the_original():
 
 
 def test_doctor_compares_each_back_end_and_can_fail(command, emulated, monkeypatch):
-    monkeypatch.setattr("gpu_igr.doctor.TRIALS", {"small": ("lax", {"mesh.cells": [9], "igr.tolerance": 1e-12})})
+    monkeypatch.setattr(
+        "gpu_igr.diagnostics.doctor.TRIALS", {"small": ("lax", {"mesh.cells": [9], "igr.tolerance": 1e-12})}
+    )
     status, output, _ = command("doctor")
     assert status == 0 and output.count("small: works") == 2 and "GB free" in output
     monkeypatch.setattr(

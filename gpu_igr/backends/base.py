@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_igr.scheme.boundaries import BoundaryFaces
+from gpu_igr.discretization.boundaries import BoundaryFaces
 
 Array = Any  # of NumPy or of CuPy
 

@@ -7,15 +7,15 @@ from numbers import Integral
 
 from gpu_igr.backends.base import Backend
 from gpu_igr.backends.compiled.device import Device, Unavailable
-from gpu_igr.backends.memory import check_memory
+from gpu_igr.backends.footprint import check_memory
 from gpu_igr.case import Case
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.coarse import CoarseSpace
+from gpu_igr.discretization.initial import InitialState
+from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
-from gpu_igr.scheme.boundaries import BoundaryFaces
-from gpu_igr.scheme.coarse import CoarseSpace
-from gpu_igr.scheme.discretization import Discretization
-from gpu_igr.scheme.initial import InitialState
 
 BACKENDS = ("cuda", "cpu", "numpy")  # in the order that `auto` tries them
 MOST_THREADS = 4096

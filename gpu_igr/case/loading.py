@@ -9,8 +9,8 @@ from typing import Any
 
 from gpu_igr.case.schema import Case
 from gpu_igr.errors import CaseError, nearest, shorten
-from gpu_igr.resources import data_folder
-from gpu_igr.text_files import decode
+from gpu_igr.host.resources import data_folder
+from gpu_igr.host.text_files import decode
 
 LARGEST_FILE = 2**20
 DEEPEST_TABLE = 8

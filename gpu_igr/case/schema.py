@@ -6,16 +6,12 @@ from typing import Any
 
 from pydantic import PrivateAttr, ValidationError
 
-from gpu_igr.case import sections
+from gpu_igr.case import numerics, sections
 from gpu_igr.case.fields import Field, FunctionField, Scope
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
-from gpu_igr.case.values import is_false
 from gpu_igr.errors import CaseError
-from gpu_igr.gas import Gas
+from gpu_igr.physics.gas import Gas
 
-DEFAULT_ALPHA0 = 0.14
-# With the sensor's sharp shocks, extrapolating Σ to the later stages errs by as much as a solve to this residual.
-TOLERANCE_WITH_SENSOR = 1e-2
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
 
@@ -27,10 +23,10 @@ class Case(Section):
     parameters: dict[str, Formula]
     mesh: sections.MeshSection
     gas: sections.GasSection
-    scheme: sections.Scheme
-    igr: sections.Igr
-    tvb: sections.Tvb
-    time: sections.Time
+    scheme: numerics.Scheme
+    igr: numerics.Igr
+    tvb: numerics.Tvb
+    time: numerics.Time
     initial: sections.Initial
     boundary: dict[Name, Boundary]
     force: sections.Force
@@ -49,12 +45,7 @@ class Case(Section):
         for name in ("parameters", "gas", "igr"):
             if not isinstance(tables[name], dict):
                 raise CaseError(f"{name} must be a table of keys.")
-        if tables["igr"].get("alpha") is None and tables["igr"].get("alpha0") is None:
-            tables["igr"] = tables["igr"] | {"alpha0": DEFAULT_ALPHA0}
-        if tables["igr"].get("bounded") is None:
-            tables["igr"] = tables["igr"] | {"bounded": tables["igr"].get("sensor")}
-        if tables["igr"].get("tolerance") is None and not is_false(tables["igr"].get("sensor")):
-            tables["igr"] = tables["igr"] | {"tolerance": TOLERANCE_WITH_SENSOR}
+        tables = numerics.with_defaults(tables)
         gamma = tables["gas"].get("gamma")
         scope = Scope(
             tables["parameters"],
@@ -77,7 +68,8 @@ class Case(Section):
         def lost() -> None:
             raise LookupError("it was not stored in the snapshot; pass the original case")
 
-        return cls.from_tables(_map_leaves(stored, lambda value: lost if value == STORED_FUNCTION else value))
+        tables = _map_leaves(stored, lambda value: lost if value == STORED_FUNCTION else value)
+        return cls.from_tables(tables)
 
     def to_dict(self) -> dict:
         """Every setting, defaults included, as plain data."""

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from gpu_igr.case.values import FLAG, FORMULA, LISTED, PATH, TEXT, choice, number
 from gpu_igr.errors import nearest
-from gpu_igr.quantities import PLOTTED
+from gpu_igr.physics.quantities import PLOTTED
 
 # In the order of BoundaryKind in kernels/physics/boundaries.cuh.
 BOUNDARY_TYPES = (
@@ -62,43 +62,6 @@ class GasSection(Section):
     gamma: Annotated[float, number(above=1, most=100)] = 1.4
     law: Annotated[str, choice("ideal", "isentropic")] = "ideal"
     k: Positive = 1.0
-
-
-class Scheme(Section):
-    degree: Annotated[int, number(1, 7, whole=True)] = 3
-    shocks: Annotated[str, choice("igr", "tvb", "none")] = "igr"
-    flux: Annotated[str, choice("rusanov", "hllc")] = "rusanov"
-    positivity: Flag = True
-    precision: Annotated[str, choice("float64", "float32")] = "float64"
-    quadrature: Annotated[int, number(2, 24, whole=True)] | None = None
-
-
-class Igr(Section):
-    alpha0: Annotated[float, number(1e-6, 1e6)] | None = None  # `load_case` puts in the default
-    alpha: Annotated[float, number(1e-100, 1e100)] | None = None
-    length: Annotated[str, choice("element", "nodal")] = "element"
-    width: Annotated[str, choice("shortest", "mean", "longest")] = "shortest"
-    size: Annotated[str, choice("local", "smallest", "largest")] = "local"
-    sensor: Flag = True
-    threshold: Annotated[float, number(1e-6, 1e3)] = 0.1
-    boost: Annotated[float, number(0, 100)] = 10.0
-    bounded: Flag = True  # `load_case` makes it follow `sensor` if it is absent
-    update: Annotated[str, choice("step", "stage")] = "step"
-    tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3  # `load_case` puts in a looser one with `sensor`
-    solver: Annotated[str, choice("library", "fused")] | None = None
-    max_iterations: Annotated[int, number(1, 1e6, whole=True)] = 500
-
-
-class Tvb(Section):
-    m: NotNegative = 20.0
-    theta: Annotated[float, number(above=0, most=2)] = 1.5
-
-
-class Time(Section):
-    end: Positive
-    cfl: Annotated[float, number(above=0, most=100)] = 0.4
-    dt: Positive | None = None
-    max_retries: Annotated[int, number(0, 30, whole=True)] = 8
 
 
 class Primitives(Section):

@@ -7,9 +7,9 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from gpu_igr import __version__
 from gpu_igr.cli import bench, cases, doctor, export, mesh, plot, run, study
 from gpu_igr.errors import CaseError, SimulationError
+from gpu_igr.version import __version__
 
 app = typer.Typer(
     help="High-order DG for compressible flow with shocks, on GPUs and CPUs. Start with: gpu-igr run blast_2d",

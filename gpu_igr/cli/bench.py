@@ -26,10 +26,10 @@ def bench(
     import json
 
     from gpu_igr.backends.selection import choose_backend
-    from gpu_igr.benchmark import timing, workload
-    from gpu_igr.benchmark.machine import describe_machine
     from gpu_igr.case import parse_overrides
-    from gpu_igr.output.atomic import write_text
+    from gpu_igr.diagnostics import timing, workload
+    from gpu_igr.diagnostics.machine import describe_machine
+    from gpu_igr.host.atomic import write_text
     from gpu_igr.parallel.launch import world
     from gpu_igr.simulation import Simulation
 

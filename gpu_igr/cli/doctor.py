@@ -14,7 +14,7 @@ def doctor(
     device: Device = None,
 ) -> None:
     """Check which back ends work, say how to fix the others, and compare each with numpy."""
-    from gpu_igr import doctor
+    from gpu_igr.diagnostics import doctor
 
     if architecture:
         doctor.compile_all(architecture.lower(), counts(degree, "--degree"))

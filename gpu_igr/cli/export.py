@@ -29,10 +29,10 @@ def export(
     ] = None,
 ) -> None:
     """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line or a grid."""
+    from gpu_igr.flow.sampling import checked_fields
     from gpu_igr.output import tables, vtk
-    from gpu_igr.output.snapshot import Snapshot, snapshot_paths
-    from gpu_igr.quantities import SAMPLED
-    from gpu_igr.sampling import checked_fields
+    from gpu_igr.physics.quantities import SAMPLED
+    from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
 
     paths = snapshot_paths(source)
     single = out if out and out.suffix in SUFFIXES.values() else None

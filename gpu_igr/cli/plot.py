@@ -29,7 +29,7 @@ def plot(
     density_gradient and schlieren.
     """
     from gpu_igr.output.plots import View, save_animation, save_picture
-    from gpu_igr.output.snapshot import Snapshot, snapshot_paths
+    from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
 
     view = View(
         words(fields),

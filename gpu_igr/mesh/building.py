@@ -5,7 +5,7 @@ import numpy as np
 from gpu_igr.case import Case, boundary_conditions
 from gpu_igr.case.conditions import boundaries_named, named_conditions
 from gpu_igr.errors import CaseError
-from gpu_igr.memory import check_main_memory
+from gpu_igr.host.memory import check_main_memory
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.mesh.box import SIDES, Box
 from gpu_igr.mesh.connectivity import FileMesh

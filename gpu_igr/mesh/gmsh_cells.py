@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gpu_igr.errors import describe_point
-from gpu_igr.memory import chunks
+from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.gmsh_reader import INCOMPLETE_QUADS, QUADS, TRIANGLES, GmshFile
 from gpu_igr.mesh.gmsh_stream import Damaged
 from gpu_igr.mesh.quads import equally_spaced, jacobians

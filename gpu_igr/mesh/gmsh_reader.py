@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from gpu_igr.errors import CaseError
+from gpu_igr.host.text_files import decode
 from gpu_igr.mesh.gmsh_stream import Damaged, Numbers, sections
-from gpu_igr.text_files import decode
 
 # Gmsh's element types, and their numbers of nodes.
 POINTS = {15: 1}

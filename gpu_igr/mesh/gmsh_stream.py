@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpu_igr.text_files import decode
+from gpu_igr.host.text_files import decode
 
 _START = re.compile(rb"\$(\w+)[ \t\r]*\n")
 

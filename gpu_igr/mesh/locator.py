@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpu_igr.basis import at_points
-from gpu_igr.memory import chunks
+from gpu_igr.host.memory import chunks
+from gpu_igr.mesh.basis import at_points
 
 OUTSIDE_TOLERANCE = 1e-6  # in reference coordinates
 NEWTON_STEPS = 20

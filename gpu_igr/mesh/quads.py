@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gpu_igr.basis import along_each, gauss_basis, interpolation_matrix, tensor_weights
-from gpu_igr.memory import chunks
+from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.base import Mesh, Neighbours, cofactors_of
+from gpu_igr.mesh.basis import along_each, gauss_basis, interpolation_matrix, tensor_weights
 from gpu_igr.mesh.locator import Locator
 
 FACE_CORNERS = np.array([[0, 2], [1, 3], [0, 1], [2, 3]])  # in the order of a face's points

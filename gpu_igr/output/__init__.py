@@ -1,1 +1,1 @@
-"""Snapshots, exports, time series and pictures."""
+"""Pictures and exports of a flow."""

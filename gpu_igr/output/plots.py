@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
-from gpu_igr.memory import chunks
-from gpu_igr.output.atomic import atomic_file
+from gpu_igr.flow.sampling import checked_fields, sample_located
+from gpu_igr.host.atomic import atomic_file
+from gpu_igr.host.memory import chunks
 from gpu_igr.output.tables import grid_points, line_points, natural_counts
-from gpu_igr.quantities import PLOTTED
-from gpu_igr.sampling import checked_fields, sample_located
+from gpu_igr.physics.quantities import PLOTTED
 
 PIXELS = 800  # along a field's longer side
 SCHLIEREN_CONTRAST = 20

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gpu_igr.flow import Flow
-from gpu_igr.memory import check_main_memory
+from gpu_igr.host.atomic import atomic_file
+from gpu_igr.host.memory import check_main_memory
 from gpu_igr.mesh import Mesh
-from gpu_igr.output.atomic import atomic_file
 
 BYTES_PER_POINT = 400
 

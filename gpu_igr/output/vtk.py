@@ -6,13 +6,13 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from gpu_igr.basis import along, interpolation_matrix
 from gpu_igr.flow import Flow
-from gpu_igr.memory import chunks
+from gpu_igr.flow.sampling import NEED_GRADIENTS, on_grid
+from gpu_igr.host.atomic import atomic_file, write_text
+from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import Mesh, QuadMesh
+from gpu_igr.mesh.basis import along, interpolation_matrix
 from gpu_igr.mesh.quads import equally_spaced
-from gpu_igr.output.atomic import atomic_file, write_text
-from gpu_igr.sampling import NEED_GRADIENTS, on_grid
 
 _CELL_TYPES = {
     (1, False): 3,

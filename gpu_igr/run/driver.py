@@ -15,14 +15,14 @@ import numpy as np
 
 from gpu_igr.case import Case, load_case
 from gpu_igr.errors import CaseError, OutputError, SimulationError
-from gpu_igr.output.series import Series
-from gpu_igr.output.snapshot import Snapshot, write_snapshot
 from gpu_igr.parallel.launch import world
 from gpu_igr.run.folder import PICTURE, SERIES, RunFolder, changed_settings
 from gpu_igr.run.progress import Progress
+from gpu_igr.run.series import Series
 from gpu_igr.run.signals import StopRequest
 from gpu_igr.run.summary import Tally, conserved_totals, describe_case
 from gpu_igr.simulation import Simulation
+from gpu_igr.storage.snapshot import Snapshot, write_snapshot
 
 Callback = Callable[[Simulation], Any]
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from gpu_igr.case import Case
 from gpu_igr.errors import CaseError
-from gpu_igr.output.atomic import PARTIAL, cannot_write
-from gpu_igr.output.snapshot import DamagedSnapshot, Snapshot, numbered_files
+from gpu_igr.host.atomic import PARTIAL, cannot_write
+from gpu_igr.storage.snapshot import DamagedSnapshot, Snapshot, numbered_files
 
 KEPT_CHECKPOINTS = 2
 SERIES, PICTURE = "series.csv", "final.png"

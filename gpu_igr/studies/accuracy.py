@@ -7,9 +7,9 @@ import numpy as np
 from gpu_igr.case import Case, initial_state
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
+from gpu_igr.flow.sampling import derive
 from gpu_igr.mesh import Mesh
 from gpu_igr.output.tables import grid_points
-from gpu_igr.sampling import derive
 from gpu_igr.studies.riemann import RiemannSolution
 
 MEASURED = ("rho", "momentum_x", "energy")

@@ -15,9 +15,9 @@ from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.flow import Flow
 from gpu_igr.mesh import build_mesh
 from gpu_igr.output.plots import Drawn, View, draw, sample_view
-from gpu_igr.output.snapshot import Snapshot
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.simulation import Simulation
+from gpu_igr.storage.snapshot import Snapshot
 from gpu_igr.studies.accuracy import MEASURED, Solution, exact_solution, has_exact, l1_errors
 from gpu_igr.studies.report import Report, Row, error_figure
 

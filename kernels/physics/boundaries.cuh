@@ -2,7 +2,7 @@
 
 #include "physics/numerical_flux.cuh"
 
-// In the order of BOUNDARY_KINDS in gpu_igr/scheme/boundaries.py.
+// In the order of BOUNDARY_KINDS in gpu_igr/discretization/boundaries.py.
 enum BoundaryKind { INTERIOR, DIRICHLET, WALL, REFLECTIVE, NO_SLIP, TRANSMISSIVE, ZERO_NEUMANN, SUPERSONIC_OUTFLOW };
 
 DEVICE Flux boundary_dirichlet(Gas gas, const State& inner, const State& given, const Direction& normal) {

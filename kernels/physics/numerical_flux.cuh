@@ -1,7 +1,7 @@
 // The flux through a face with a unit normal that points from `left` to `right`.
 
-#include "physics/flux_hllc.cuh"
-#include "physics/flux_rusanov.cuh"
+#include "physics/fluxes/hllc.cuh"
+#include "physics/fluxes/rusanov.cuh"
 
 template <class Normal>
 DEVICE Flux numerical_flux(Gas gas, const State& left, const State& right, const Normal& normal) {

@@ -8,9 +8,9 @@ from gpu_igr.backends.compiled.launch import Reduction
 from gpu_igr.backends.compiled.prescribed import BodyForce, BoundaryPorts
 from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
 from gpu_igr.backends.compiled.workspace import Workspace
-from gpu_igr.scheme.boundaries import BoundaryFaces
-from gpu_igr.scheme.coarse import CoarseSpace
-from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.coarse import CoarseSpace
+from gpu_igr.discretization.space import Discretization
 
 
 class TvbLimiter:

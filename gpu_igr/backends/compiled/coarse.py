@@ -6,7 +6,7 @@ from scipy import sparse
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.exchange import Exchange
 from gpu_igr.backends.compiled.workspace import Workspace
-from gpu_igr.scheme.coarse import CoarseSpace
+from gpu_igr.discretization.coarse import CoarseSpace
 
 
 def _padded_rows(matrix: sparse.csr_array, values: np.ndarray, filler: int, lanes: int) -> np.ndarray:
@@ -25,7 +25,7 @@ def _in_groups(values: np.ndarray, filler: int, lanes: int) -> np.ndarray:
 
 
 def _matrix_argument(work: Workspace, coarse: CoarseSpace, lanes: int) -> dict:
-    """`CoarseMatrix` of kernels/sigma_coarse.cu."""
+    """`CoarseMatrix` of kernels/sigma/coarse.cu."""
     dtype, matrix = work.space.dtype, coarse.matrix
     columns = _padded_rows(matrix, matrix.indices.astype(np.int32), 0, lanes)
     entries = _padded_rows(matrix, matrix.data.astype(dtype), 0, lanes)

@@ -16,7 +16,7 @@ from gpu_igr.backends.compiled.device import Device, Entry, Module, Unavailable
 from gpu_igr.backends.compiled.signatures import Parameter
 from gpu_igr.backends.compiled.source import Variant, module_source, resolved
 from gpu_igr.errors import CaseError
-from gpu_igr.memory import free_main_memory
+from gpu_igr.host.memory import free_main_memory
 
 CACHE_LINE = 64
 PAGE = 4096

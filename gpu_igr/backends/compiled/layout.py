@@ -1,16 +1,16 @@
-"""Places this rank's elements in blocks of lanes, and builds the tables of kernels/grid.cuh."""
+"""Places this rank's elements in blocks of lanes, and builds the tables of kernels/mesh/grid.cuh."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_igr.discretization.boundaries import BOUNDARY_KINDS, BoundaryFaces
+from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.mesh.base import Neighbours
-from gpu_igr.scheme.boundaries import BOUNDARY_KINDS, BoundaryFaces
-from gpu_igr.scheme.discretization import Discretization
 
-PLAIN, FLIPPED, BOUNDARY, BOUNDARY_WITH_OPPOSITE_FLUX = range(4)  # `Link` in grid.cuh
+PLAIN, FLIPPED, BOUNDARY, BOUNDARY_WITH_OPPOSITE_FLUX = range(4)  # `Link` in mesh/grid.cuh
 BAND = 16  # blocks run through a tile in bands this wide, so that the row below is still in the cache
 PORT_COST = 0.5  # of a port, beside the cost of a block
 

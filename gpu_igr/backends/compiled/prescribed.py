@@ -7,8 +7,8 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.case import Field
-from gpu_igr.scheme.boundaries import BoundaryFaces
-from gpu_igr.scheme.force import force_fields
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.force import force_fields
 
 
 def _evaluate(work: Workspace, field: Field, arrays: dict[str, Array], time: float) -> Any:
@@ -20,7 +20,7 @@ def _evaluate(work: Workspace, field: Field, arrays: dict[str, Array], time: flo
 
 
 class BoundaryPorts:
-    """`BoundaryPorts` of kernels/boundary_ports.cuh."""
+    """`BoundaryPorts` of kernels/flow/boundary_ports.cuh."""
 
     def __init__(self, work: Workspace, faces: BoundaryFaces) -> None:
         self._work = work
@@ -50,7 +50,7 @@ class BoundaryPorts:
 
 
 class BodyForce:
-    """f = base + ρ per_density, as `add_force` in kernels/flow_stage.cu reads it.
+    """f = base + ρ per_density, as `add_force` in kernels/flow/stage.cu reads it.
 
     A force like gravity fits that form once and for all. Any other is put into `base` before each stage.
     """

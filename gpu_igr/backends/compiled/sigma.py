@@ -9,10 +9,10 @@ from gpu_igr.backends.compiled.coarse import CoarseSolver, coarse_blocks
 from gpu_igr.backends.compiled.launch import Reduction
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.backends.library_cg import library_cg
-from gpu_igr.scheme.coarse import CoarseSpace
+from gpu_igr.discretization.coarse import CoarseSpace
 
-KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH = range(3)  # `Update` in kernels/sigma_precondition.cu
-SUMS = 6  # `SigmaSum` in kernels/sigma.cuh
+KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH = range(3)  # `Update` in kernels/sigma/precondition.cu
+SUMS = 6  # `SigmaSum` in kernels/sigma/equation.cuh
 
 
 class CompiledSigmaSystem(SigmaSystem):

@@ -10,16 +10,16 @@ from functools import cache
 
 import numpy as np
 
-from gpu_igr.basis import gauss_basis
 from gpu_igr.case import Case
-from gpu_igr.resources import data_folder
-from gpu_igr.scheme import constants
-from gpu_igr.scheme.discretization import hats
-from gpu_igr.scheme.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization import constants
+from gpu_igr.discretization.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.space import hats
+from gpu_igr.host.resources import data_folder
+from gpu_igr.mesh.basis import gauss_basis
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
-LIST_MODULES = ("reduce", "sigma_coarse")  # work on plain lists, not on blocks of elements
+LIST_MODULES = ("reductions/rows", "sigma/coarse")  # work on plain lists, not on blocks of elements
 WARP = 32
 
 
@@ -63,9 +63,9 @@ class Variant:
     @property
     def modules(self) -> list[str]:
         """The files of kernels/ that a run needs, the slowest to compile first."""
-        operator = "sigma_curved" if self.curved else "sigma_box"
-        extra = {"igr": [operator, "sigma_source", "sigma_precondition", "sigma_coarse"], "tvb": ["tvb"]}
-        return ["flow_stage", "flow_ports", "flow_survey", *extra.get(self.shocks, []), "reduce"]
+        operator = "sigma/curved" if self.curved else "sigma/box"
+        extra = {"igr": [operator, "sigma/source", "sigma/precondition", "sigma/coarse"], "tvb": ["limiters/tvb"]}
+        return ["flow/stage", "flow/ports", "flow/survey", *extra.get(self.shocks, []), "reductions/rows"]
 
     @property
     def list_lanes(self) -> int:

@@ -11,8 +11,8 @@ from gpu_igr.backends.compiled.exchange import PortRecords
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.source import Variant
-from gpu_igr.scheme.boundaries import BoundaryFaces
-from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.space import Discretization
 
 
 class Workspace:

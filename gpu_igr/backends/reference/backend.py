@@ -8,10 +8,10 @@ from gpu_igr.backends.reference.positivity import checked_points, limit_positivi
 from gpu_igr.backends.reference.sigma import NumpySigmaSystem
 from gpu_igr.backends.reference.transport import Transport
 from gpu_igr.backends.reference.tvb import TvbLimiter
-from gpu_igr.scheme.boundaries import BoundaryFaces
-from gpu_igr.scheme.coarse import CoarseSpace
-from gpu_igr.scheme.constants import FAILED_RATE
-from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.coarse import CoarseSpace
+from gpu_igr.discretization.constants import FAILED_RATE
+from gpu_igr.discretization.space import Discretization
 
 
 class NumpyBackend(Backend):

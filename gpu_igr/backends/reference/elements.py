@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpu_igr.basis import along, tensor_weights
-from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.basis import along, tensor_weights
 
 
 class Elements:

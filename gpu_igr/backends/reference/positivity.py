@@ -4,8 +4,8 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.backends.reference.transport import Transport
-from gpu_igr.gas import Gas
-from gpu_igr.scheme.constants import POSITIVITY_MARGIN, round_off
+from gpu_igr.discretization.constants import POSITIVITY_MARGIN, round_off
+from gpu_igr.physics.gas import Gas
 
 
 def checked_points(transport: Transport, state: np.ndarray) -> np.ndarray:

@@ -10,11 +10,11 @@ import numpy as np
 from gpu_igr.backends.base import Norms, SigmaSystem
 from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.backends.reference.elements import Elements
-from gpu_igr.basis import along, along_each
-from gpu_igr.scheme.coarse import CoarseSpace
-from gpu_igr.scheme.constants import STRONG_SHOCK
-from gpu_igr.scheme.discretization import Discretization, hats
-from gpu_igr.scheme.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.coarse import CoarseSpace
+from gpu_igr.discretization.constants import STRONG_SHOCK
+from gpu_igr.discretization.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.space import Discretization, hats
+from gpu_igr.mesh.basis import along, along_each
 
 
 class SigmaEquation:

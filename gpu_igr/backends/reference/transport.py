@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpu_igr.backends.reference.boundaries import boundary_flux
 from gpu_igr.backends.reference.elements import Elements
-from gpu_igr.backends.reference.fluxes import NUMERICAL_FLUXES, Side, physical_flux
-from gpu_igr.basis import along_each
-from gpu_igr.scheme.boundaries import BOUNDARY_KINDS, BoundaryFaces
-from gpu_igr.scheme.discretization import Discretization
-from gpu_igr.scheme.force import force_fields
+from gpu_igr.discretization.boundaries import BOUNDARY_KINDS, BoundaryFaces
+from gpu_igr.discretization.force import force_fields
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.basis import along_each
+from gpu_igr.physics.boundaries import boundary_flux
+from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
 
 
 class Transport:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gpu_igr.backends.reference.boundaries import mirrored, reversed_flow
 from gpu_igr.backends.reference.elements import Elements
-from gpu_igr.gas import Gas
-from gpu_igr.scheme.boundaries import BOUNDARY_KINDS, BoundaryFaces
-from gpu_igr.scheme.constants import round_off, still_mach
-from gpu_igr.scheme.discretization import Discretization
+from gpu_igr.discretization.boundaries import BOUNDARY_KINDS, BoundaryFaces
+from gpu_igr.discretization.constants import round_off, still_mach
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.physics.boundaries import mirrored, reversed_flow
+from gpu_igr.physics.gas import Gas
 
 
 def right_eigenvectors(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:

@@ -1,0 +1,46 @@
+"""Refuses a run that cannot fit, before anything is allocated."""
+
+from gpu_igr.backends.compiled.device import Device
+from gpu_igr.case import Case
+from gpu_igr.host.memory import check_fits, check_main_memory
+from gpu_igr.mesh.base import Mesh
+from gpu_igr.parallel.communicator import Communicator
+
+SET_UP_BYTES_PER_ELEMENT = 600  # the host's temporary tables of neighbours and vertices
+NUMPY_TEMPORARIES = 6  # the numpy back end's peak, over what it keeps
+
+
+def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
+    """What the compiled back ends keep for one element."""
+    dim, variables, size = case.dim, case.gas_law.n_variables, case.scheme.degree + 1
+    quadrature = case.scheme.quadrature or size
+    igr, faces = case.scheme.shocks == "igr", 2 * dim
+    per_node, per_element, indices = 3 * variables, 2, 2
+    if igr:
+        per_node += 9 + (8 if library_solver else 0)  # 4 of Σ, 2 of ρ, 3 of CG; and `cg`'s temporaries
+        per_element += 2**dim + 6 + curved * 3**dim
+        indices += 2 * 2**dim + curved * 3**dim
+    if case.scheme.shocks == "tvb":
+        per_element += variables + faces * size ** (dim - 1)
+    if case.force.x is not None or case.force.y is not None:
+        per_node += 3 * dim + 3
+    if curved:
+        per_node += 5 + (5 if igr else 0)
+        per_element += faces * quadrature * (variables + 3) + (4 * quadrature**2 if quadrature > size else 0)
+        indices += 3 * faces
+    real = 4 if case.scheme.precision == "float32" else 8
+    return real * (per_node * size**dim + per_element) + 4 * indices
+
+
+def check_memory(case: Case, mesh: Mesh, ranks: Communicator, device: Device | None) -> None:
+    elements = -(-mesh.n_elements // ranks.size)
+    on_gpu = device is not None and device.on_gpu
+    library = (case.igr.solver or ("library" if on_gpu and ranks.size == 1 else "fused")) == "library"
+    kept = elements * bytes_per_element(case, mesh.curved, library)
+    host = elements * SET_UP_BYTES_PER_ELEMENT
+    if not on_gpu:
+        host = max(host, kept * (1 if device else NUMPY_TEMPORARIES))
+    subject = f"{mesh.n_elements:,} cells of degree {case.scheme.degree} need"
+    if device and on_gpu:
+        check_fits(kept, device.free_memory(), "GPU memory", subject)
+    check_main_memory(host * ranks.ranks_on_node, subject)

@@ -1,1 +1,0 @@
-"""Measures throughput, for `gpu-igr bench` and the scripts in bench/."""

@@ -1,0 +1,1 @@
+"""A case on its mesh: the tables that every back end is built from."""

@@ -1,0 +1,116 @@
+"""This rank's boundary faces, with their conditions and prescribed states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_igr.case import Field, boundary_conditions
+from gpu_igr.case.sections import BOUNDARY_TYPES, Boundary
+from gpu_igr.discretization.initial import InitialState
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.mesh.base import face_axes
+
+# BoundaryKind of kernels/physics/boundaries.cuh. A periodic face is an interior one.
+BOUNDARY_KINDS = ("interior", *BOUNDARY_TYPES[1:])
+
+
+@dataclass
+class MovingValue:
+    """One prescribed variable of one boundary, which depends on time."""
+
+    field: Field
+    variable: int
+    faces: np.ndarray  # indices into BoundaryFaces
+    place: dict[str, np.ndarray]  # x, y and h, each (faces, points)
+
+
+class BoundaryFaces:
+    def __init__(self, space: Discretization, initial: InitialState) -> None:
+        self._space = space
+        found = []
+        for chunk in space.chunks(len(space.elements)):
+            boundary = space.mesh.neighbours(space.elements[chunk]).boundary
+            element, face = np.nonzero(boundary >= 0)
+            found.append(np.stack([element + chunk.start, face, boundary[element, face]]))
+        self.element, self.face, boundary = np.concatenate(found, axis=1)  # `element` is a local index
+
+        self.kind = np.zeros(len(self.face), dtype=np.int64)
+        self._points = space.quadrature.size ** (space.dim - 1)
+        self.states = np.ones((space.dim + 2, len(self.face), self._points))  # ρ, velocity, P
+        self.moving: list[MovingValue] = []
+
+        names = space.mesh.boundary_names
+        absent = [name for index, name in enumerate(names) if index not in boundary]
+        conditions = boundary_conditions(space.case, names, space.mesh.boundary_aliases, optional=absent)
+        for index in np.unique(boundary):
+            left = np.flatnonzero(boundary == index)
+            for key, condition in conditions[names[index]].parts(f"boundary.{names[index]}"):
+                faces = left
+                if condition.where is not None:
+                    centres = self._place(left, np.zeros(1)) | {"t": 0.0, "h_min": space.smallest_width}
+                    holds = space.case.field(condition.where, f"{key}.where")(centres) != 0
+                    holds = np.broadcast_to(holds, (len(left), 1))[:, 0]
+                    faces, left = left[holds], left[~holds]
+                self.kind[faces] = BOUNDARY_KINDS.index(condition.type)
+                if len(faces) and condition.type in ("dirichlet", "transmissive"):
+                    self._prescribe(key, condition, faces, initial)
+                if not len(left):
+                    break
+        self._open_facing_neumann_pairs()
+
+    @property
+    def wave_rate(self) -> float:
+        """Of the Dirichlet states at the start. A fast inflow into still gas must shorten the first step."""
+        space, faces = self._space, np.flatnonzero(self.kind == BOUNDARY_KINDS.index("dirichlet"))
+        if not len(faces):
+            return 0.0
+        rho, *velocity, pressure = self.states[:, faces]
+        state = space.gas.conserved(rho, np.stack(velocity), pressure)
+        speed = abs(space.gas.velocity(state)).max(axis=0) + space.gas.sound_speed(state)
+        widths = space.mesh.widths(space.elements[self.element[faces]])[self.face[faces] // 2, np.arange(len(faces))]
+        return float((speed.max(axis=1) / widths).max())
+
+    def _on_faces(self, faces: np.ndarray, points: np.ndarray, values_of: Callable) -> np.ndarray:
+        """`values_of(elements, axes)` at these points along each face: (rows, faces, points)."""
+        space, parts = self._space, []
+        for face in np.unique(self.face[faces]):
+            elements = space.elements[self.element[faces[self.face[faces] == face]]]
+            values = np.asarray(values_of(elements, face_axes(face, points, space.dim)))
+            parts.append(values.reshape(len(values), len(elements), -1))
+        return np.concatenate(parts, axis=1)[:, np.argsort(np.argsort(self.face[faces], kind="stable"))]
+
+    def _place(self, faces: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
+        rows = self._on_faces(faces, points, lambda *grid: list(self._space.place(*grid).values()))
+        return dict(zip([*"xy"[: self._space.dim], "h"], rows, strict=True))
+
+    def _prescribe(self, prefix: str, condition: Boundary, faces: np.ndarray, initial: InitialState) -> None:
+        space, gas = self._space, self._space.gas
+        given = {key: getattr(condition, key) for key in ("rho", *"uv"[: space.dim], "p")}
+        place = self._place(faces, space.quadrature.nodes)
+        if any(value is None for key, value in given.items() if key != "p" or not gas.isentropic):
+            state = self._on_faces(faces, space.quadrature.nodes, initial.at)
+            self.states[:, faces] = [state[0], *gas.velocity(state), gas.pressure(state)]
+
+        for variable, (key, value) in enumerate(given.items()):
+            if value is None:
+                continue
+            field = space.case.field(value, f"{prefix}.{key}")
+            self.states[variable, faces] = field(place | {"t": 0.0, "h_min": space.smallest_width})
+            values = self.states[variable, faces]
+            bad = ~np.isfinite(values) | ((values <= 0) & (key in ("rho", "p")))
+            if bad.any():
+                point = np.array([place[axis][bad][0] for axis in "xy"[: space.dim]])
+                raise CaseError(
+                    f"{prefix}.{key} is {values[bad][0]:.6g} at {describe_point(point)}; it must be "
+                    f"{'positive and ' if key in ('rho', 'p') else ''}finite."
+                )
+            if "t" in field.variables:
+                self.moving.append(MovingValue(field, variable, faces, place))
+
+    def _open_facing_neumann_pairs(self) -> None:
+        """A zero-Neumann face copies the opposite face's flux. If that one copies too, each uses its own."""
+        copies = np.flatnonzero(self.kind == BOUNDARY_KINDS.index("zero_neumann"))
+        keys = 2 * self._space.dim * self.element[copies] + self.face[copies]
+        self.kind[copies[np.isin(keys ^ 1, keys)]] = BOUNDARY_KINDS.index("supersonic_outflow")

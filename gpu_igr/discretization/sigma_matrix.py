@@ -1,0 +1,44 @@
+"""The Σ operator as an assembled matrix, for inspection. No run uses it."""
+
+from functools import reduce
+
+import numpy as np
+from scipy import sparse
+
+from gpu_igr.discretization.element_modes import penalty_weights
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.basis import tensor_weights
+
+
+def assemble_sigma_matrix(space: Discretization, density: np.ndarray) -> sparse.csr_array:
+    """The SIPG form of Σ/(αρ) − ∇·(∇Σ/ρ). Unknowns are ordered as `density`: (elements, [j,] i)."""
+    basis, dim, count = space.basis, space.dim, len(space.elements)
+
+    def along(matrix: np.ndarray, direction: int) -> sparse.csr_array:
+        factors = [matrix if d == direction else np.eye(basis.size) for d in reversed(range(dim))]
+        return sparse.kron(sparse.eye_array(count), sparse.csr_array(reduce(np.kron, factors)), format="csr")
+
+    def diagonal(values: np.ndarray) -> sparse.dia_array:
+        return sparse.diags_array(values.ravel())
+
+    stiffness = space.stiffness(space.elements)
+    gradient = [along(basis.derivative, d) for d in range(dim)]
+    flux = [sum(diagonal(stiffness[d, e] / density) @ gradient[e] for e in range(dim)) for d in range(dim)]
+    weights = diagonal(np.broadcast_to(space.node_weights, density.shape))
+    matrix = weights @ diagonal(space.screening(space.elements) / density)
+    matrix += sum(gradient[d].T @ weights @ flux[d] for d in range(dim))
+
+    # Face points are ordered (face, element, point), and each interior face is visited from both sides.
+    faces = [divmod(face, 2) for face in range(2 * dim)]
+    points = basis.size ** (dim - 1)
+    value = sparse.vstack([along(basis.ends[[side]], d) for d, side in faces], format="csr")
+    outward = sparse.vstack([(2 * s - 1) * along(basis.ends[[s]], d) @ flux[d] for d, s in faces], format="csr")
+    tau = np.concatenate(
+        [along(penalty_weights(basis)[[side]], d) @ (stiffness[d, d] / density).ravel() for d, side in faces]
+    ) * np.tile(np.repeat(space.skew(stiffness), points), 2 * dim)
+    across = space.points_across(points).ravel()
+    jump, average = value - value[across], (outward - outward[across]) / 2
+    half = np.tile(tensor_weights(basis.weights, dim - 1).ravel(), 2 * dim * count) / 2
+    consistency = jump.T @ diagonal(half) @ average
+    matrix += jump.T @ diagonal(half * (tau + tau[across]) / 2) @ jump - consistency - consistency.T
+    return sparse.csr_array(matrix)

@@ -1,0 +1,136 @@
+"""A case on its mesh: the geometry that every back end starts from, for the elements of this rank."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from gpu_igr.case import Case
+from gpu_igr.host.memory import chunks
+from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes
+from gpu_igr.mesh.basis import along_each, gauss_basis, tensor_weights
+from gpu_igr.parallel.communicator import Communicator
+from gpu_igr.parallel.partition import partition_mesh
+
+
+def hats(points: np.ndarray) -> np.ndarray:
+    """The two linear functions that are 1 at one end of [-1, 1], as (points, 2)."""
+    return np.stack([1 - points, 1 + points], axis=1) / 2
+
+
+class Discretization:
+    def __init__(self, case: Case, mesh: Mesh, communicator: Communicator) -> None:
+        self.case, self.mesh, self.communicator = case, mesh, communicator
+        self.partition = partition_mesh(mesh, communicator)
+        self.elements = self.partition.elements
+        self.dim = mesh.dim
+        self.gas = case.gas_law
+        self.dtype = np.dtype(case.scheme.precision)
+        self.has_sigma = case.scheme.shocks == "igr"
+        self.basis = gauss_basis(case.scheme.degree)
+        self.quadrature = gauss_basis((case.scheme.quadrature or self.basis.size) - 1)
+        self.node_axes = [self.basis.nodes] * self.dim
+        self.node_shape = (self.basis.size,) * self.dim
+        self.n_nodes = self.basis.size**self.dim
+        self.node_weights = tensor_weights(self.basis.weights, self.dim)
+
+    def chunks(self, count: int, elements_each: int = 1) -> Iterator[slice]:
+        """Slices that cover `count` elements, or groups of elements."""
+        return chunks(count, self.n_nodes * elements_each)
+
+    def local_index(self, elements: np.ndarray) -> np.ndarray:
+        if len(self.elements) == self.mesh.n_elements:
+            return elements
+        return np.searchsorted(self.elements, elements)
+
+    def face_axes(self, face: int) -> list[np.ndarray]:
+        """The reference grid of a face's quadrature points."""
+        return face_axes(face, self.quadrature.nodes, self.dim)
+
+    def points_across(self, points: int) -> np.ndarray:
+        """For values ordered (face, element, point), the flat index of the same point seen from the neighbour.
+
+        A boundary point is its own neighbour. For one rank only.
+        """
+        count, neighbours = len(self.elements), self.mesh.neighbours(self.elements)
+        own = np.arange(2 * self.dim * count).reshape(-1, count)
+        interior = neighbours.element.T >= 0
+        face = np.where(interior, neighbours.face.T.astype(np.int64) * count + neighbours.element.T, own)
+        order = np.arange(points)
+        return face[..., None] * points + np.where((interior & neighbours.flipped.T)[..., None], order[::-1], order)
+
+    def metrics(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The cofactors J ∂ξ_d/∂x_a, as (d, a, elements, ...), and the Jacobian J."""
+        return cofactors_of(self.mesh.tangents(elements, axes))
+
+    def face_normals(self, elements: np.ndarray) -> np.ndarray:
+        """Towards increasing ξ, with the area element as length: (face, a, elements, points)."""
+        normals = [self.metrics(elements, self.face_axes(f))[0][f // 2] for f in range(2 * self.dim)]
+        return np.stack([normal.reshape(self.dim, len(elements), -1) for normal in normals])
+
+    def stiffness(self, elements: np.ndarray) -> np.ndarray:
+        """G = J ∇ξ_d·∇ξ_e at the nodes: (d, e, elements, ...)."""
+        cofactors, jacobian = self.metrics(elements, self.node_axes)
+        return (cofactors[:, None] * cofactors[None]).sum(axis=2) / jacobian
+
+    def skew(self, stiffness: np.ndarray) -> np.ndarray:
+        """The factor on an element's SIPG penalty: 1 + the largest cosine between its directions."""
+        if self.dim == 1:
+            return np.ones(stiffness.shape[2])
+        return 1 + (abs(stiffness[0, 1]) / np.sqrt(stiffness[0, 0] * stiffness[1, 1])).max(axis=(1, 2))
+
+    def screening(self, elements: np.ndarray) -> np.ndarray:
+        """J/α at the nodes."""
+        igr = self.case.igr
+        jacobian = self.metrics(elements, self.node_axes)[1]
+        if igr.alpha is not None:
+            return jacobian / igr.alpha
+        assert igr.alpha0 is not None
+        length = self.igr_width(elements) * (2 / self.basis.size if igr.length == "nodal" else 1)
+        return jacobian / (igr.alpha0 * length**2)
+
+    def block_scales(self, elements: np.ndarray) -> np.ndarray:
+        """The means of J/α and of each G_dd, which make an element's block separable: (1 + dim, elements)."""
+        stiffness = self.stiffness(elements)
+        values = np.stack([self.screening(elements), *(stiffness[d, d] for d in range(self.dim))])
+        return values.reshape(1 + self.dim, len(elements), -1) @ self.node_weights.ravel() / 2**self.dim
+
+    def igr_width(self, elements: np.ndarray) -> np.ndarray:
+        """The h of α and of the sensor, at the nodes."""
+        if self.case.igr.size == "local":
+            return self.local_width(elements, self.node_axes)
+        extreme = min if self.case.igr.size == "smallest" else max
+        return np.full((len(elements), *self.node_shape), extreme(self._width_range))
+
+    def local_width(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        """The element width h, made continuous by averaging at the vertices."""
+        if not self.mesh.curved:
+            return np.full((len(elements), *(len(axis) for axis in reversed(axes))), self.smallest_width)
+        corners = self._vertex_widths[self.mesh.vertices(elements)].reshape(-1, *(2,) * self.dim)
+        return along_each([hats(axis) for axis in axes], corners)
+
+    @property
+    def smallest_width(self) -> float:
+        return self._width_range[0]
+
+    def place(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        """The values of x, y and h, for the case's expressions."""
+        coordinates = dict(zip("xy", self.mesh.positions(elements, axes), strict=False))
+        return coordinates | {"h": self.local_width(elements, axes)}
+
+    @cached_property
+    def _element_widths(self) -> np.ndarray:
+        widths = self.mesh.widths(np.arange(self.mesh.n_elements if self.mesh.curved else 1))
+        if self.case.igr.width == "mean":
+            return widths.prod(axis=0) ** (1 / self.dim)
+        return widths.min(axis=0) if self.case.igr.width == "shortest" else widths.max(axis=0)
+
+    @cached_property
+    def _width_range(self) -> tuple[float, float]:
+        return float(self._element_widths.min()), float(self._element_widths.max())
+
+    @cached_property
+    def _vertex_widths(self) -> np.ndarray:
+        vertices = self.mesh.vertices(np.arange(self.mesh.n_elements)).ravel()
+        totals = np.bincount(vertices, np.repeat(self._element_widths, 2**self.dim))
+        return totals / np.maximum(np.bincount(vertices), 1)

@@ -1,0 +1,44 @@
+"""The values that a flow holds at its nodes."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_igr.case import Case
+from gpu_igr.mesh.base import Mesh
+from gpu_igr.parallel.communicator import Communicator
+
+
+@dataclass(frozen=True)
+class StepperMemory:
+    """What a run needs, beside its fields, to go on bit for bit."""
+
+    sigma_times: tuple[float, ...]  # of the stored Σ solutions, newest first; empty without IGR
+    wave_rate: float  # the largest wave speed over element width, which sets the next step
+    dt_limit: float  # a cap on the next step after a retry; infinite otherwise
+    sigma_iterations: int
+    retries: int
+
+
+class NodalValues(ABC):
+    """Values are read a few elements at a time, so that nothing needs a second copy of the state."""
+
+    case: Case
+    mesh: Mesh
+    time: float
+    steps: int
+    communicator: Communicator
+    elements: np.ndarray  # the elements that this rank holds, ascending; all of them without MPI
+
+    @property
+    @abstractmethod
+    def memory(self) -> StepperMemory: ...
+
+    @abstractmethod
+    def read_state(self, elements: np.ndarray) -> np.ndarray:
+        """Conserved variables at the nodes of some of `self.elements`: (variables, elements, [j,] i)."""
+
+    @abstractmethod
+    def read_sigma(self, elements: np.ndarray, age: int = 0) -> np.ndarray:
+        """Σ at `memory.sigma_times[age]`, (elements, [j,] i). Age 0 is now, and is zero without IGR."""

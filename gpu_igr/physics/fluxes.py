@@ -1,0 +1,52 @@
+"""The flux of the IGR equations, and the numerical fluxes. A normal has its components on the first axis."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_igr.physics.gas import Gas
+
+
+class Side(NamedTuple):
+    state: np.ndarray
+    sigma: np.ndarray
+
+
+def normal_velocity(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:
+    return (gas.momentum(state) * normal).sum(axis=0) / state[0]
+
+
+def pressure_flux(gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, normal: np.ndarray) -> np.ndarray:
+    """(0, p n, p uₙ)"""
+    return np.stack([np.zeros_like(pressure), *(pressure * normal), pressure * speed][: gas.n_variables])
+
+
+def physical_flux(gas: Gas, side: Side, normal: np.ndarray) -> np.ndarray:
+    speed = normal_velocity(gas, side.state, normal)
+    return speed * side.state + pressure_flux(gas, gas.total_pressure(*side), speed, normal)
+
+
+def flux_rusanov(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
+    """{F}·n − λ/2 [U]"""
+    speed = np.maximum(*(abs(normal_velocity(gas, s.state, normal)) + gas.signal_speed(*s) for s in (left, right)))
+    average = (physical_flux(gas, left, normal) + physical_flux(gas, right, normal)) / 2
+    return average - speed / 2 * (right.state - left.state)
+
+
+def flux_hllc(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
+    """With P + Σ for the pressure, and Davis's wave speeds."""
+    ul, ur = (normal_velocity(gas, side.state, normal) for side in (left, right))
+    cl, cr = (gas.signal_speed(*side) for side in (left, right))
+    pl, pr = (gas.total_pressure(*side) for side in (left, right))
+    sl, sr = np.minimum(ul - cl, ur - cr), np.maximum(ul + cl, ur + cr)
+    ml, mr = left.state[0] * (sl - ul), right.state[0] * (sr - ur)
+    contact = (pr - pl + ml * ul - mr * ur) / (ml - mr)
+    star = pressure_flux(gas, pl + ml * (contact - ul), contact, normal)
+
+    fl, fr = physical_flux(gas, left, normal), physical_flux(gas, right, normal)
+    star_left = (contact * (sl * left.state - fl) + sl * star) / (sl - contact)
+    star_right = (contact * (sr * right.state - fr) + sr * star) / (sr - contact)
+    return np.where(contact >= 0, np.where(sl >= 0, fl, star_left), np.where(sr <= 0, fr, star_right))
+
+
+NUMERICAL_FLUXES = {"rusanov": flux_rusanov, "hllc": flux_hllc}

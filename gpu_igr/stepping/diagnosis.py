@@ -1,0 +1,64 @@
+"""Explains a state from which a run cannot go on. Runs on the host, and only after a failure."""
+
+import numpy as np
+
+from gpu_igr.backends.base import Array, Backend
+from gpu_igr.case import Case
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.errors import describe_point
+from gpu_igr.mesh.basis import along_each
+
+
+def find_fault(space: Discretization, backend: Backend, state: Array) -> str | None:
+    """The variable, value and position of a bad point, or None. Collective."""
+    grids = [
+        space.node_axes,
+        *map(space.face_axes, range(2 * space.dim)),
+        [space.quadrature.nodes] * space.dim,
+    ]
+    with np.errstate(all="ignore"):
+        faults = (_fault_on(space, backend, state, axes, index > 0) for index, axes in enumerate(grids))
+        own = next(filter(None, faults), None)
+    return next(filter(None, space.communicator.gather_all(own)), None)
+
+
+def _fault_on(
+    space: Discretization, backend: Backend, state: Array, axes: list[np.ndarray], off_nodes: bool
+) -> str | None:
+    for chunk in space.chunks(len(space.elements)):
+        values = backend.read(state, np.arange(chunk.start, chunk.stop))
+        if off_nodes:
+            values = along_each([space.basis.at(axis) for axis in axes], values)
+        for name, quantity in (("density", values[0]), ("pressure", space.gas.pressure(values))):
+            bad = ~(np.isfinite(quantity) & (quantity > 0))
+            if bad.any():
+                point = space.mesh.positions(space.elements[chunk], axes)[:, bad][:, 0]
+                return f"the {name} is {quantity[bad][0]:.6g} at {describe_point(point)}"
+    return None
+
+
+def find_fastest(space: Discretization, backend: Backend, state: Array) -> str:
+    """The value and position of the largest wave speed. Collective."""
+    fastest = (0.0, "")
+    for chunk in space.chunks(len(space.elements)):
+        values = backend.read(state, np.arange(chunk.start, chunk.stop))
+        speed = (np.linalg.norm(space.gas.velocity(values), axis=0) + space.gas.sound_speed(values)).ravel()
+        points = space.mesh.positions(space.elements[chunk], space.node_axes).reshape(space.dim, -1)
+        fastest = max(fastest, (float(speed.max()), describe_point(points[:, speed.argmax()])))
+    return "the wave speed is {:.6g} at {}".format(*max(space.communicator.gather_all(fastest)))
+
+
+def remedy(case: Case) -> str:
+    scheme, advice = case.scheme, []
+    if scheme.shocks == "none":
+        advice.append('set scheme.shocks = "igr" if the flow has shocks')
+    if not scheme.positivity:
+        advice.append("set scheme.positivity = true")
+    if scheme.shocks == "igr":
+        if not case.igr.sensor:
+            advice.append("set igr.sensor = true")
+        advice.append(f"try another igr.{'alpha0' if case.igr.alpha is None else 'alpha'}, a larger one first")
+    advice.append("lower time.dt" if case.time.dt else "lower time.cfl")
+    if scheme.precision == "float32":
+        advice.append('set scheme.precision = "float64"')
+    return f"Check the boundary values and the force there, or {', or '.join(advice)}."

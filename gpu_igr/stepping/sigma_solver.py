@@ -1,0 +1,96 @@
+"""Solves for Σ by preconditioned CG, and keeps the last solutions to extrapolate from."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from gpu_igr.backends.base import Array, Backend, Norms, StageSigma
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.errors import SimulationError
+
+KEPT_SOLUTIONS = 3
+# Where Σ is below this share of the pressure, the tolerance applies to that share in place of Σ.
+NEGLIGIBLE_SIGMA = 1e-6
+# Solutions closer in time than this share of the span to be extrapolated would only amplify solver noise.
+SHORTEST_GAP = 0.2
+
+
+def lagrange_weights(times: Sequence[float], time: float) -> list[float]:
+    return [math.prod((time - other) / (own - other) for other in times if other != own) for own in times]
+
+
+class SigmaSolver:
+    def __init__(self, space: Discretization, backend: Backend) -> None:
+        igr = space.case.igr
+        self._system = backend.sigma_system
+        self._tolerance = max(igr.tolerance, float(np.finfo(space.dtype).eps))
+        self._max_iterations = igr.max_iterations
+        self.method = igr.solver or ("fused" if space.communicator.size > 1 else backend.default_solver)
+        self.iterations = 0
+        self.times: list[float] = []  # of the leading `fields`, newest first
+        # The last field is the one being solved for, so that a failed solve spoils nothing.
+        self.fields = [backend.new_field(1) for _ in range(KEPT_SOLUTIONS + 1)]
+
+    def current(self) -> StageSigma:
+        return StageSigma(self.fields[0], self.fields[0], 0.0)
+
+    def extrapolated(self, time: float, dt: float) -> StageSigma | None:
+        """Σ on the line through the last two solutions, if they can bridge a step of dt."""
+        if len(self.times) < 2 or self.times[0] - self.times[1] < SHORTEST_GAP * dt:
+            return None
+        return StageSigma(self.fields[0], self.fields[1], (time - self.times[0]) / (self.times[0] - self.times[1]))
+
+    def solve(self, state: Array, time: float) -> StageSigma | None:
+        """Σ of a state, or None if the state is not valid. It is forgotten unless `keep` follows."""
+        solution = self.fields[-1]
+        self._system.prepare(state, self._guess(time), solution)
+        norms = self._system.norms()
+        if not all(map(math.isfinite, norms)):
+            return None
+        scale = math.sqrt(max(norms.source_squared, NEGLIGIBLE_SIGMA**2 * norms.pressure_squared))
+        target = self._tolerance * scale
+        if math.sqrt(norms.residual_squared) > target:
+            if self.method == "library":
+                iterations, converged = self._system.solve_with_library(solution, target, self._max_iterations)
+            else:
+                iterations, converged = self._conjugate_gradient(solution, norms, target)
+            self.iterations += iterations
+            if not converged:
+                raise SimulationError(
+                    f"The Σ solve did not converge at t = {time:.6g}: after {iterations} iterations its residual "
+                    f"is still above igr.tolerance = {self._tolerance:g}. Raise igr.max_iterations or "
+                    "igr.tolerance. Very stretched cells and a density near zero slow the solve."
+                )
+        return StageSigma(solution, solution, 0.0)
+
+    def keep(self, time: float) -> None:
+        """Make the last solution the current one. After a very short step it replaces the one before."""
+        solution = self.fields.pop()
+        if len(self.times) > 1 and time - self.times[0] < SHORTEST_GAP * (self.times[0] - self.times[1]) / 8:
+            self.fields.append(self.fields.pop(0))
+            self.times.pop(0)
+        self.fields.insert(0, solution)
+        self.times = [time, *self.times][:KEPT_SOLUTIONS]
+
+    def _guess(self, time: float) -> list[tuple[float, Array]]:
+        times = self.times[:1]
+        for earlier in self.times[1:]:
+            if times[-1] - earlier < SHORTEST_GAP * (time - times[0]):
+                break
+            times.append(earlier)
+        return list(zip(lagrange_weights(times, time), self.fields, strict=False)) or [(0.0, self.fields[0])]
+
+    def _conjugate_gradient(self, solution: Array, norms: Norms, target: float) -> tuple[int, bool]:
+        """Two reductions an iteration: p·Ap, then r·r and r·z together."""
+        keep = 0.0
+        for iteration in range(1, self._max_iterations + 1):
+            curvature = self._system.search(keep)
+            if not (curvature > 0 and norms.preconditioned > 0):
+                return iteration, False
+            self._system.advance(norms.preconditioned / curvature, solution)
+            before, norms = norms, self._system.norms()
+            if math.sqrt(norms.residual_squared) <= target:
+                return iteration, True
+            keep = norms.preconditioned / before.preconditioned
+        return self._max_iterations, False

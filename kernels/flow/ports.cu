@@ -1,0 +1,66 @@
+// Publishes the face values of the flow at each port, or the flux where the port lies on a boundary.
+
+#include "flow/boundary_ports.cuh"
+#include "flow/faces.cuh"
+
+DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, int row, int point, Lanes sigma) {
+  const auto values = rows_of(boundary.states, row, (DIM + 2) * FLUX_LINES).from(point);
+  Lanes velocity[DIM];
+  FOR(a, DIM) velocity[a] = values[(1 + a) * FLUX_LINES];
+  return conserved(gas, values[0], velocity, values[(1 + DIM) * FLUX_LINES], sigma);
+}
+
+// Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
+DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, int row, Offset block, int face,
+                              int point, const State& line_mean, State& record) {
+  const State inner = record, given = prescribed_state(gas, boundary, row, point, inner.sigma);
+  const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
+  const Direction normal = face_normal(normals, block, face, point);
+  const Lanes signed_area = face % 2 ? normal.length() : -normal.length();
+  const Direction outward = normal.scaled(real(1) / signed_area);
+
+  const auto put = [&](BoundaryKind kind, auto outward_flux) {
+    if (!any_lane(kinds == real(kind))) return;
+    const Flux flux = outward_flux();
+    FOR(v, VARIABLES) record.q[v] = kinds == real(kind) ? signed_area * flux.q[v] : record.q[v];
+  };
+  put(DIRICHLET, [&] { return boundary_dirichlet(gas, inner, given, outward); });
+  put(WALL, [&] { return boundary_wall(gas, inner, given, outward); });
+  put(REFLECTIVE, [&] { return boundary_reflective(gas, inner, given, outward); });
+  put(NO_SLIP, [&] { return boundary_no_slip(gas, inner, given, outward); });
+  put(TRANSMISSIVE, [&] { return boundary_transmissive(gas, inner, given, outward); });
+  put(SUPERSONIC_OUTFLOW, [&] { return boundary_supersonic_outflow(gas, inner, line_mean, outward); });
+  // The stage adds the opposite face's flux. This is the part due to the two normals differing; 0 on a box.
+  put(ZERO_NEUMANN, [&] {
+    Direction difference = face_normal(normals, block, face ^ 1, point);
+    FOR(a, DIM) difference.n[a] = (normal.n[a] - difference.n[a]) / signed_area;
+    return physical_flux(inner, primitive(gas, inner), difference);
+  });
+}
+
+KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boundary, const real* state,
+       const real* sigma_now, const real* sigma_before, real lead, real* traces) {
+  const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
+  const int face = grid.port_faces[port] % FACES, boundary_row = boundary.rows[port];
+  const StageInput input{state, sigma_now, sigma_before, lead};
+  const Rows<real> stored = rows_of(traces, port, TRACE_ROWS);
+  FOR_LINES(line, FLUX_LINES) {
+    if constexpr (CURVED) {
+      if (face == 1) prefetch_share(block + 1, STATE_ROWS, line, state);
+      prefetch_share(port + FACES, TRACE_ROWS, line, traces);
+      if (IGR && face == 0) prefetch_share(block + 1, NODES, line, sigma_now, sigma_before);
+    }
+    State record{}, line_mean{};
+    for_directions([&](auto along) {
+      constexpr int D = decltype(along)::value;
+      if (face / 2 != D) return;
+      const Line values = input.line(block, D, line);
+      record = values.end(face % 2);
+      if (boundary_row >= 0) line_mean = values.interpolate(MEAN);
+    });
+    if (boundary_row >= 0)
+      put_boundary_flux(gas, normals, boundary, boundary_row, block, face, line, line_mean, record);
+    FOR(v, VARIABLES) stored.set(v * FLUX_LINES + line, record.q[v]);
+    if constexpr (IGR) stored.set(VARIABLES * FLUX_LINES + line, record.sigma);
+  }
+}

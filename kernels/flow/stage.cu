@@ -1,0 +1,133 @@
+// One Runge-Kutta stage in one kernel: volume fluxes, face fluxes, force, update, limiter and wave speed.
+
+#include "flow/finish_stage.cuh"
+#include "flow/faces.cuh"
+
+template <int D>
+DEVICE Flux volume_flux(Gas gas, FluxNormals normals, Offset block, int line, int point, const Line& own) {
+  const State state = own.quadrature_point(point);
+  if constexpr (CURVED) {
+    constexpr int POINTS = FLUX_LINES * Q;
+    const auto cofactors = rows_of(normals.volume, block * DIM + D, DIM * POINTS);
+    Direction normal;
+    FOR(a, DIM) normal.n[a] = cofactors[a * POINTS + node_of(D, line, point, Q)];
+    return physical_flux(state, primitive(gas, state), normal);
+  } else {
+    return physical_flux(state, primitive(gas, state), Axis<D>{});
+  }
+}
+
+// The weak form along one line, (∫ F φᵢ' dξ − [F̂ φᵢ]) / wᵢ, handed to `emit(variable, i, value)`.
+template <int D, class Emit>
+DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
+                            const real* traces, Carry carry, Offset block, int line, Emit emit) {
+  const Line own = input.line(block, D, line);
+  Flux ends[2];
+  end_fluxes<D>(grid, gas, normals, input, traces, carry, block, line, own, ends);
+  if constexpr (OVER_INTEGRATED) {
+    FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][0] * ends[0].q[v] + WEAK_FORM[i][Q + 1] * ends[1].q[v], false);
+    NO_UNROLL for (int point = 0; point < Q; ++point) {
+      const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
+      FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][1 + point] * flux.q[v], true);
+    }
+  } else {
+    Lanes fluxes[VARIABLES][Q + 2];  // at the low end, the nodes and the high end
+    FOR(point, Q) {
+      const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
+      FOR(v, VARIABLES) fluxes[v][1 + point] = flux.q[v];
+    }
+    FOR(v, VARIABLES) {
+      Lanes result[N];
+      fluxes[v][0] = ends[0].q[v], fluxes[v][Q + 1] = ends[1].q[v];
+      differentiate(WEAK_FORM, fluxes[v], result);
+      FOR(i, N) emit(v, i, result[i], false);
+    }
+  }
+}
+
+// Fills `rate` with −∇·F, times the Jacobian on a curved mesh.
+template <class Prefetch>
+DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
+                            const real* traces, Carry carry, Offset block, Rows<real> rate, Prefetch prefetch_for) {
+  constexpr bool PROJECTED = FLUX_LINES != LINES;
+  SHARED_ROWS(on_flux_lines, PROJECTED ? VARIABLES * FLUX_LINES * N : 1);
+  for_directions([&](auto along) {
+    constexpr int D = decltype(along)::value;
+    const auto deposit = [&](int v, int node, Lanes value, bool more) {
+      if constexpr (!CURVED) value *= grid.scale[D];
+      if (more || D > 0) rate.add(v * NODES + node, value);
+      else rate.set(v * NODES + node, value);
+    };
+    FOR_LINES(line, FLUX_LINES) {
+      prefetch_for(D, line);
+      const auto emit = [&](int v, int i, Lanes value, bool more) {
+        const int row = (v * N + i) * FLUX_LINES + line;
+        if constexpr (!PROJECTED) deposit(v, node_of(D, line, i), value, more);
+        else if (more) on_flux_lines.add(row, value);
+        else on_flux_lines.set(row, value);
+      };
+      line_divergence<D>(grid, gas, normals, input, traces, carry, block, line, emit);
+    }
+    barrier();
+    if constexpr (PROJECTED) {
+      FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
+        Lanes value{};
+        NO_UNROLL for (int across = 0; across < FLUX_LINES; ++across)
+          value += FROM_QUADRATURE[line][across] * on_flux_lines[(v * N + i) * FLUX_LINES + across];
+        deposit(v, node_of(D, line, i), value, false);
+      }
+      barrier();
+    }
+  });
+}
+
+// Adds (0, f, f·u), for the force f = base + ρ per_density stored as [base, per_density][direction][node].
+DEVICE void add_force(Rows<const real> force, int node, const State& state, Lanes (&rate)[VARIABLES]) {
+  Lanes work{};
+  FOR(a, DIM) {
+    const Lanes component = force[a * NODES + node] + state.q[0] * force[(DIM + a) * NODES + node];
+    rate[MOMENTUM + a] += component;
+    work += component * state.q[MOMENTUM + a];
+  }
+  if constexpr (!ISENTROPIC) rate[ENERGY] += work / state.q[0];
+}
+
+// target = start + weight (state − start + dt L(state)). As an increment, so that rounding the weights
+// cannot make the totals drift.
+KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, const real* state,
+       const real* sigma_now, const real* sigma_before, real lead, const real* traces, const real* force,
+       const real* start, real weight, real dt, real* target, int survey, Partials partials) {
+  const Offset block = first_block + BLOCK_INDEX;
+  SHARED_ROWS(work, STATE_ROWS);
+  CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
+  const Offset ahead = block_ahead(grid, block);
+  const auto prefetch_for = [&](int d, int line) {
+    if (d == 0) {
+      prefetch_share(ahead, STATE_ROWS, line, state);
+      if constexpr (IGR) prefetch_share(ahead, NODES, line, sigma_now, sigma_before);
+      if constexpr (CURVED) prefetch_share(ahead + RECORDS_AHEAD, FACES * TRACE_ROWS, line, traces);
+      if constexpr (CURVED) prefetch_share(ahead, FACES * DIM * FLUX_LINES, line, normals.faces);
+    } else {
+      prefetch_share(block, STATE_ROWS, line, start, target);
+      if constexpr (CURVED) prefetch_share(ahead, DIM * DIM * NODES, line, grid.cofactors);
+      if constexpr (CURVED) prefetch_share(ahead, NODES, line, grid.inverse_jacobians);
+    }
+  };
+  const StageInput input{state, sigma_now, sigma_before, lead};
+  flux_divergence(grid, gas, normals, input, traces, carry, block, work, prefetch_for);
+
+  const Lanes step = dt * live_lanes(grid, block);
+  FOR_LINES(line, LINES) FOR(i, N) {
+    const int node = node_of(0, line, i);
+    const State now = state_at(rows_of(state, block, STATE_ROWS), node);
+    const State first = state_at(rows_of(start, block, STATE_ROWS), node);
+    State rate = state_at(work, node);
+    if constexpr (CURVED) FOR(v, VARIABLES) rate.q[v] *= inverse_jacobian(grid, block, node);
+    if constexpr (FORCE) add_force(rows_of(force, block, 2 * DIM * NODES), node, now, rate.q);
+    FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + weight * (now.q[v] - first.q[v] + step * rate.q[v]));
+  }
+
+  // The TVB limiter needs the neighbours' new means, so it finishes the stage in a kernel of its own.
+  if constexpr (TVB) copy_state(work, rows_of(target, block, STATE_ROWS));
+  else finish_stage(grid, gas, block, work, target, survey, partials);
+}

@@ -1,0 +1,36 @@
+// Kernels that look at a state outside the stages.
+
+#include "flow/finish_stage.cuh"
+
+// Limits and surveys an initial state, as the last stage of a step would.
+KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
+  const Offset block = BLOCK_INDEX;
+  SHARED_ROWS(work, STATE_ROWS);
+  copy_state(rows_of(state, block, STATE_ROWS), work);
+  finish_stage(grid, gas, block, work, state, true, partials);
+}
+
+// Sums of mass, momentum and energy; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.
+KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, Partials partials) {
+  constexpr int SUMS = DIM + 2, MAXIMA = 7;
+  const Offset block = BLOCK_INDEX;
+  const Lanes live = live_lanes(grid, block), lowest = splat(-real(FAILED_RATE));
+  Lanes sums[SUMS] = {}, maxima[MAXIMA];
+  FOR(k, MAXIMA) maxima[k] = lowest;
+  FOR_LINES(line, LINES) NO_UNROLL for (int i = 0; i < N; ++i) {
+    const int node = node_of(0, line, i);
+    const State point = state_at(rows_of(state, block, STATE_ROWS), node);
+    const Primitive w = primitive(gas, point);
+    const Lanes kinetic = half_momentum_squared(point) * w.inverse_density;
+    const Lanes volume = node_volume(grid, block, line, i);
+    FOR(v, DIM + 1) sums[v] += volume * point.q[v];
+    sums[DIM + 1] += volume * (ISENTROPIC ? w.pressure / (gas.gamma - 1) + kinetic : point.q[ENERGY]);
+
+    const Lanes entropic = IGR ? rows_of(sigma, block, NODES)[node] : splat(0);
+    const Lanes mach_squared = real(2) * kinetic / (gas.gamma * w.pressure);
+    const Lanes values[MAXIMA] = {-point.q[0], point.q[0], -w.pressure, w.pressure, -entropic, entropic, mach_squared};
+    FOR(k, MAXIMA) maxima[k] = maximum(maxima[k], values[k]);
+  }
+  FOR(k, SUMS) store_partial(partials, k, block, live * sums[k], Sum{});
+  FOR(k, MAXIMA) store_partial(partials, SUMS + k, block, live > real(0) ? maxima[k] : lowest, Largest{});
+}
