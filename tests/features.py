@@ -3,6 +3,9 @@
 import pytest
 
 from gpu_igr import load_case
+from gpu_igr.physics.boundaries import BOUNDARY_TYPES
+from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
+from gpu_igr.physics.laws import GAS_LAWS
 from tests.helpers import lumpy_case, square_mesh
 
 MESHES = ("1d", "box", "curved")
@@ -27,7 +30,6 @@ FEATURES = {
     "tvb periodic": {"scheme.shocks": "tvb", "tvb.m": 0, "boundary.default": "periodic"},
     "no capturing, hllc, gravity": {"scheme.shocks": "none", "scheme.flux": "hllc", "force.x": "-0.5*rho"},
     "hllc, moving force": {"scheme.flux": "hllc", "force.x": "sin(9*t + x)*rho^2"},
-    "isentropic": {"gas.law": "isentropic", "gas.k": 0.8, "boundary.default": "transmissive"},
     "isentropic tvb": {"gas.law": "isentropic", "scheme.shocks": "tvb", "tvb.m": 0},
     "over-integration": {"scheme.quadrature": 7, "boundary.left": MOVING},
     "positivity": {"initial.p": "where(x < 0.47, 1, 1e-5)", "initial.rho": "where(x < 0.33, 1, 0.01)"},
@@ -44,6 +46,11 @@ FEATURES = {
     },
     "at rest": {"initial": {"rho": 1.3, "p": 0.7}},
 }
+# Whatever is registered and not named above gets a set-up of its own.
+_NAMED = {value for setup in FEATURES.values() for value in setup.values() if isinstance(value, str)}
+FEATURES |= {flux: {"scheme.flux": flux} for flux in list(NUMERICAL_FLUXES)[1:] if flux not in _NAMED}
+FEATURES |= {kind: {"boundary.left": kind} for kind in BOUNDARY_TYPES if kind not in {*_NAMED, "wall", "dirichlet"}}
+FEATURES |= {law: {"gas": {"law": law, "k": 0.8}, "boundary.default": "transmissive"} for law in list(GAS_LAWS)[1:]}
 
 
 def feature_case(feature, mesh, folder, **more):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from gpu_igr.case.sections import BOUNDARY_TYPES
+from gpu_igr.physics.boundaries import BOUNDARY_KINDS
+from gpu_igr.physics.laws import GAS_LAWS
 from tests.helpers import TIGHT, run, state
 
 POINTS = np.random.default_rng(0).random((200, 2))
@@ -33,7 +34,7 @@ def flow_at(side, kind, scheme):
 
 
 @pytest.mark.parametrize("scheme", [{}, {"scheme.shocks": "tvb", "scheme.flux": "hllc"}])
-@pytest.mark.parametrize("kind", BOUNDARY_TYPES)
+@pytest.mark.parametrize("kind", BOUNDARY_KINDS)
 def test_each_type_acts_alike_on_all_four_sides(kind, scheme):
     left = flow_at("left", kind, scheme)
     for side in ("right", "bottom", "top"):
@@ -55,10 +56,11 @@ PULSE = "1e-3*exp(-((x - 0.5)/0.06)^2)"
 
 
 @pytest.mark.parametrize("mach", [0, 0.4])
-@pytest.mark.parametrize("law", ["ideal", "isentropic"])
+@pytest.mark.parametrize("law", GAS_LAWS)
 def test_sound_leaves_through_a_transmissive_boundary(mach, law):
     case = tube({"rho": f"1 + {PULSE}", "u": mach, "p": f"1/1.4 + {PULSE}"}, 0.8 / (1 - mach), default="transmissive")
-    left_behind = run(case, {"gas": {"law": law, "k": 1 / 1.4}}).sample(X)["p"] - 1 / 1.4
+    k = 1 / (GAS_LAWS[law].gamma or 1.4)  # for a sound speed of 1
+    left_behind = run(case, {"gas": {"law": law, "k": k}}).sample(X)["p"] - k
     assert abs(left_behind).max() < 0.001 * 0.5e-3
 
 

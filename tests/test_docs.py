@@ -6,7 +6,10 @@ import shlex
 import pytest
 
 from gpu_igr import Case
-from gpu_igr.case.sections import BOUNDARY_TYPES, Boundary, Region
+from gpu_igr.case.sections import Boundary, Region
+from gpu_igr.physics.boundaries import BOUNDARY_KINDS
+from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
+from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import PLOTTED
 from tests.helpers import ROOT
 from tests.test_case_files import dotted_keys
@@ -42,7 +45,11 @@ def test_the_reference_has_every_key_and_field():
     keys = list(dotted_keys(Case))
     keys = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
     keys += [field.alias or name for table in (Boundary, Region) for name, field in table.model_fields.items()]
-    assert [key for key in (*keys, *BOUNDARY_TYPES) if f"`{key}`" not in page("case-reference.md")] == []
+    assert [
+        key
+        for key in (*keys, *BOUNDARY_KINDS, *NUMERICAL_FLUXES, *GAS_LAWS)
+        if f"`{key}`" not in page("case-reference.md")
+    ] == []
     assert [name for name in PLOTTED if f"`{name}`" not in page("interface.md")] == []
 
 

@@ -20,6 +20,10 @@ extern "C" int emulated_barrier(int vote);
 #define sqrtf __builtin_sqrtf
 #define fabs __builtin_fabs
 #define fabsf __builtin_fabsf
+#define log __builtin_log
+#define logf __builtin_logf
+#define exp __builtin_exp
+#define expf __builtin_expf
 #define pow __builtin_pow
 #define powf __builtin_powf
 

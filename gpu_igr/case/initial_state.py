@@ -29,7 +29,7 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         keys = ["rho", *"uv"[: gas.dim], "p"]
         rho, *velocity, pressure = (
             np.broadcast_to(before, shape)
-            if getattr(table, key) is None or (key == "p" and gas.isentropic)
+            if getattr(table, key) is None or (key == "p" and not gas.has_energy)
             else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
             for key, before in zip(keys, inherited, strict=True)
         )

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from gpu_igr.case.sections import Flag, NotNegative, Positive, Section
 from gpu_igr.case.values import choice, is_false, number
+from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 
 DEFAULT_ALPHA0 = 0.14
 # With the sensor's sharp shocks, extrapolating Σ to the later stages errs by as much as a solve to this residual.
@@ -13,7 +14,7 @@ TOLERANCE_WITH_SENSOR = 1e-2
 class Scheme(Section):
     degree: Annotated[int, number(1, 7, whole=True)] = 3
     shocks: Annotated[str, choice("igr", "tvb", "none")] = "igr"
-    flux: Annotated[str, choice("rusanov", "hllc")] = "rusanov"
+    flux: Annotated[str, choice(*NUMERICAL_FLUXES)] = "rusanov"
     positivity: Flag = True
     precision: Annotated[str, choice("float64", "float32")] = "float64"
     quadrature: Annotated[int, number(2, 24, whole=True)] | None = None

@@ -11,6 +11,7 @@ from gpu_igr.case.fields import Field, FunctionField, Scope
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
 from gpu_igr.errors import CaseError
 from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.laws import GAS_LAWS
 
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
@@ -46,6 +47,9 @@ class Case(Section):
             if not isinstance(tables[name], dict):
                 raise CaseError(f"{name} must be a table of keys.")
         tables = numerics.with_defaults(tables)
+        law = GAS_LAWS.get(str(tables["gas"].get("law")).strip().lower())
+        if law and tables["gas"].get("gamma") is None:
+            tables["gas"] = tables["gas"] | {"gamma": law.gamma}
         gamma = tables["gas"].get("gamma")
         scope = Scope(
             tables["parameters"],
@@ -90,7 +94,7 @@ class Case(Section):
     @property
     def gas_law(self) -> Gas:
         bounded = self.scheme.shocks == "igr" and self.igr.bounded
-        return Gas(self.dim, self.gas.gamma, self.gas.law == "isentropic", self.gas.k, bounded)
+        return Gas(self.dim, self.gas.gamma, self.gas.resolved_law, self.gas.k, bounded)
 
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""
@@ -143,7 +147,7 @@ class Case(Section):
         for probe in self.output.probes:
             if len(probe) != self.dim:
                 raise CaseError(f"output.probes must list {self.dim}D points, like {[[0.5] * self.dim]}.")
-        for key in ("rho", "p")[: 1 if self.gas_law.isentropic else 2]:
+        for key in ("rho", "p")[: 1 + self.gas_law.has_energy]:
             if self.initial.snapshot is None and getattr(self.initial, key) is None:
                 raise CaseError(f"initial.{key} is missing.")
 

@@ -8,19 +8,9 @@ from pydantic import BaseModel, ConfigDict, model_validator
 
 from gpu_igr.case.values import FLAG, FORMULA, LISTED, PATH, TEXT, choice, number
 from gpu_igr.errors import nearest
+from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES
+from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import PLOTTED
-
-# In the order of BoundaryKind in kernels/physics/boundaries.cuh.
-BOUNDARY_TYPES = (
-    "periodic",
-    "dirichlet",
-    "wall",
-    "reflective",
-    "no_slip",
-    "transmissive",
-    "zero_neumann",
-    "supersonic_outflow",
-)
 
 Positive = Annotated[float, number(above=0)]
 NotNegative = Annotated[float, number(0)]
@@ -59,9 +49,22 @@ class MeshSection(Section):
 
 
 class GasSection(Section):
-    gamma: Annotated[float, number(above=1, most=100)] = 1.4
-    law: Annotated[str, choice("ideal", "isentropic")] = "ideal"
+    gamma: Annotated[float, number(1, 100)] = 1.4
+    law: Annotated[str, choice(*GAS_LAWS)] = "ideal"
     k: Positive = 1.0
+
+    @property
+    def resolved_law(self) -> str:
+        return "isothermal" if (self.law, self.gamma) == ("isentropic", 1) else self.law
+
+    @model_validator(mode="after")
+    def _gamma_fits_the_law(self) -> "GasSection":
+        only = GAS_LAWS[self.resolved_law].gamma
+        if only is None and self.gamma == 1:
+            raise ValueError(f'has gamma = 1, but the {self.law} law needs it above 1. Set gas.law = "isothermal"')
+        if only is not None and self.gamma != only:
+            raise ValueError(f"has gamma = {self.gamma:g}, but the {self.law} law needs gas.gamma = {only:g}")
+        return self
 
 
 class Primitives(Section):
@@ -82,7 +85,7 @@ class Initial(Primitives):
 
 
 class Boundary(Primitives):
-    type: Annotated[str, choice(*BOUNDARY_TYPES)]
+    type: Annotated[str, choice(*BOUNDARY_KINDS)]
     partner: Name | None = pydantic.Field(None, alias="with")
     where: Formula = None
     elsewhere: "Boundary | None" = None
@@ -101,7 +104,7 @@ class Boundary(Primitives):
     @model_validator(mode="after")
     def _values_fit_the_type(self) -> "Boundary":
         given = [key for key in Primitives.model_fields if getattr(self, key) is not None]
-        if given and self.type not in ("dirichlet", "transmissive"):
+        if given and (self.type == "periodic" or not BOUNDARY_TYPES[self.type].takes_state):
             raise ValueError(f"is a {self.type} boundary, which takes no {given[0]}")
         if self.partner is not None and self.type != "periodic":
             raise ValueError(f"is a {self.type} boundary, but `with` belongs to a periodic one")

@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_igr.case import Field, boundary_conditions
-from gpu_igr.case.sections import BOUNDARY_TYPES, Boundary
+from gpu_igr.case.sections import Boundary
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.base import face_axes
-
-# BoundaryKind of kernels/physics/boundaries.cuh. A periodic face is an interior one.
-BOUNDARY_KINDS = ("interior", *BOUNDARY_TYPES[1:])
+from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryType
 
 
 @dataclass
@@ -54,11 +52,15 @@ class BoundaryFaces:
                     holds = np.broadcast_to(holds, (len(left), 1))[:, 0]
                     faces, left = left[holds], left[~holds]
                 self.kind[faces] = BOUNDARY_KINDS.index(condition.type)
-                if len(faces) and condition.type in ("dirichlet", "transmissive"):
+                if len(faces) and BOUNDARY_TYPES[condition.type].takes_state:
                     self._prescribe(key, condition, faces, initial)
                 if not len(left):
                     break
         self._open_facing_neumann_pairs()
+
+    def are(self, test: Callable[[BoundaryType], bool]) -> np.ndarray:
+        """For each face, whether its type passes the test."""
+        return np.array([False, *map(test, BOUNDARY_TYPES.values())])[self.kind]
 
     @property
     def wave_rate(self) -> float:
@@ -89,7 +91,7 @@ class BoundaryFaces:
         space, gas = self._space, self._space.gas
         given = {key: getattr(condition, key) for key in ("rho", *"uv"[: space.dim], "p")}
         place = self._place(faces, space.quadrature.nodes)
-        if any(value is None for key, value in given.items() if key != "p" or not gas.isentropic):
+        if any(value is None for key, value in given.items() if key != "p" or gas.has_energy):
             state = self._on_faces(faces, space.quadrature.nodes, initial.at)
             self.states[:, faces] = [state[0], *gas.velocity(state), gas.pressure(state)]
 
@@ -111,6 +113,6 @@ class BoundaryFaces:
 
     def _open_facing_neumann_pairs(self) -> None:
         """A zero-Neumann face copies the opposite face's flux. If that one copies too, each uses its own."""
-        copies = np.flatnonzero(self.kind == BOUNDARY_KINDS.index("zero_neumann"))
+        copies = np.flatnonzero(self.are(lambda kind: kind.adds_opposite_flux))
         keys = 2 * self._space.dim * self.element[copies] + self.face[copies]
         self.kind[copies[np.isin(keys ^ 1, keys)]] = BOUNDARY_KINDS.index("supersonic_outflow")

@@ -21,6 +21,14 @@ class StepperMemory:
     retries: int
 
 
+@dataclass(frozen=True)
+class Averaging:
+    """What a flow's time averages cover."""
+
+    fields: tuple[str, ...]
+    duration: float
+
+
 class NodalValues(ABC):
     """Values are read a few elements at a time, so that nothing needs a second copy of the state."""
 
@@ -30,6 +38,7 @@ class NodalValues(ABC):
     steps: int
     communicator: Communicator
     elements: np.ndarray  # the elements that this rank holds, ascending; all of them without MPI
+    averaging: Averaging | None = None
 
     @property
     @abstractmethod
@@ -42,3 +51,7 @@ class NodalValues(ABC):
     @abstractmethod
     def read_sigma(self, elements: np.ndarray, age: int = 0) -> np.ndarray:
         """Σ at `memory.sigma_times[age]`, (elements, [j,] i). Age 0 is now, and is zero without IGR."""
+
+    def read_averages(self, elements: np.ndarray) -> np.ndarray:
+        """The mean of each of `averaging.fields`, then the variance of each: (2 × fields, elements, [j,] i)."""
+        return np.empty((0, len(elements), *(self.case.scheme.degree + 1,) * self.mesh.dim))

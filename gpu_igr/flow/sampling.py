@@ -36,7 +36,7 @@ def derive(gas: Gas, state: np.ndarray, sigma: np.ndarray, gradient: np.ndarray 
     values |= {
         "momentum_x": rho * u,
         "momentum_y": rho * v,
-        "internal_energy": pressure / ((gas.gamma - 1) * rho),
+        "internal_energy": gas.thermal(state).internal_energy / rho,
     }
     values["mach"] = np.hypot(u, v) / gas.sound_speed(state)
     if gradient is not None:

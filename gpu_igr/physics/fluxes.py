@@ -1,5 +1,6 @@
 """The flux of the IGR equations, and the numerical fluxes. A normal has its components on the first axis."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -49,4 +50,22 @@ def flux_hllc(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarr
     return np.where(contact >= 0, np.where(sl >= 0, fl, star_left), np.where(sr <= 0, fr, star_right))
 
 
-NUMERICAL_FLUXES = {"rusanov": flux_rusanov, "hllc": flux_hllc}
+def flux_hlle(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
+    """HLL with Einfeldt's wave speeds, from Roe's mean and each side's own."""
+    ul, ur = (normal_velocity(gas, side.state, normal) for side in (left, right))
+    cl, cr = (gas.signal_speed(*side) for side in (left, right))
+    share = 1 / (1 + np.sqrt(right.state[0] / left.state[0]))
+    u = share * ul + (1 - share) * ur
+    c = np.sqrt(share * cl**2 + (1 - share) * cr**2 + share * (1 - share) * (ur - ul) ** 2 / 2)
+    sl, sr = np.minimum(0, np.minimum(ul - cl, u - c)), np.maximum(0, np.maximum(ur + cr, u + c))
+    fl, fr = physical_flux(gas, left, normal), physical_flux(gas, right, normal)
+    return (sr * fl - sl * fr + sl * sr * (right.state - left.state)) / (sr - sl)
+
+
+NumericalFlux = Callable[[Gas, Side, Side, np.ndarray], np.ndarray]
+# Each has a twin in kernels/physics/fluxes.
+NUMERICAL_FLUXES: dict[str, NumericalFlux] = {
+    "rusanov": flux_rusanov,
+    "hllc": flux_hllc,
+    "hlle": flux_hlle,
+}

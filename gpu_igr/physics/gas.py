@@ -1,27 +1,34 @@
-"""The gas laws on the host. A state's first axis holds density, momentum and, for an ideal gas, energy."""
+"""The state of the gas. A state's first axis holds density, momentum and, for an ideal gas, energy."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+
+from gpu_igr.physics.laws import GAS_LAWS, Thermal
 
 
 @dataclass(frozen=True)
 class Gas:
     dim: int
     gamma: float = 1.4
-    isentropic: bool = False  # P = k ρ^γ, with no energy equation
+    law: str = "ideal"
     k: float = 1.0
     bounded: bool = False  # see `total_pressure`
     speed_limit: float = 0.0
 
     @property
+    def has_energy(self) -> bool:
+        return GAS_LAWS[self.law].has_energy
+
+    @property
     def n_variables(self) -> int:
-        return self.dim + (1 if self.isentropic else 2)
+        return self.dim + 1 + self.has_energy
 
     @property
     def safe_ratio(self) -> float:
         """While P + Σ is within this multiple of P, the usual Rusanov flux preserves positivity."""
-        return (2 * self.gamma / (self.gamma - 1)) ** 0.5
+        return (2 * self.gamma / (self.gamma - 1)) ** 0.5 if self.gamma > 1 else math.inf
 
     def momentum(self, state: np.ndarray) -> np.ndarray:
         return state[1 : 1 + self.dim]
@@ -32,19 +39,18 @@ class Gas:
     def kinetic_energy(self, state: np.ndarray) -> np.ndarray:
         return 0.5 * (self.momentum(state) ** 2).sum(axis=0) / state[0]
 
+    def thermal(self, state: np.ndarray) -> Thermal:
+        return GAS_LAWS[self.law].thermal(self.gamma, self.k, state[0], state[-1] - self.kinetic_energy(state))
+
     def pressure(self, state: np.ndarray) -> np.ndarray:
-        if self.isentropic:
-            return self.k * state[0] ** self.gamma
-        return (self.gamma - 1) * (state[-1] - self.kinetic_energy(state))
+        return self.thermal(state).pressure
 
     def energy(self, state: np.ndarray) -> np.ndarray:
         """Total energy per volume."""
-        if self.isentropic:
-            return self.pressure(state) / (self.gamma - 1) + self.kinetic_energy(state)
-        return state[-1]
+        return state[-1] if self.has_energy else self.thermal(state).internal_energy + self.kinetic_energy(state)
 
     def sound_speed(self, state: np.ndarray) -> np.ndarray:
-        return np.sqrt(self.gamma * self.pressure(state) / state[0])
+        return np.sqrt(self.thermal(state).bulk_modulus / state[0])
 
     def total_pressure(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """P + Σ. If bounded, it is held between 0 and the value at which `signal_speed` reaches the limit."""
@@ -62,6 +68,6 @@ class Gas:
     def conserved(self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
         """The state of the given primitives; `velocity` has the directions on its first axis."""
         rows = [rho, *(rho * velocity)]
-        if not self.isentropic:
+        if self.has_energy:
             rows.append(pressure / (self.gamma - 1) + 0.5 * rho * (velocity**2).sum(axis=0))
         return np.stack(rows)

@@ -43,7 +43,7 @@ class Tally:
         simulation = self._simulation
         steps, (mass, energy) = (
             simulation.steps - self._steps,
-            conserved_totals(simulation) / self.initial - 1,
+            (conserved_totals(simulation) - self.initial) / np.where(self.initial, abs(self.initial), 1),
         )
         retried = f", {simulation.retries} retried with a smaller dt" if simulation.retries else ""
         lines = [f"Reached t = {simulation.time:.6g} in {simulation.steps:,} steps{retried}."]

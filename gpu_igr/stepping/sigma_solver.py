@@ -41,10 +41,10 @@ class SigmaSolver:
             return None
         return StageSigma(self.fields[0], self.fields[1], (time - self.times[0]) / (self.times[0] - self.times[1]))
 
-    def solve(self, state: Array, time: float) -> StageSigma | None:
+    def solve(self, state: Array, time: float, afresh: bool = False) -> StageSigma | None:
         """Σ of a state, or None if the state is not valid. It is forgotten unless `keep` follows."""
         solution = self.fields[-1]
-        self._system.prepare(state, self._guess(time), solution)
+        self._system.prepare(state, [(0.0, self.fields[0])] if afresh else self._guess(time), solution)
         norms = self._system.norms()
         if not all(map(math.isfinite, norms)):
             return None

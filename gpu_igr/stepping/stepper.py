@@ -45,15 +45,27 @@ class Stepper:
         return StepperMemory(times, self._wave_rate, self._dt_limit, iterations, self.retries)
 
     def start(self, initial: InitialState) -> None:
-        space = self._space
-        self._fill(self.state, lambda elements: initial.at(elements, space.node_axes))
-        self._backend.fill_padding(self.state)
-        self._wave_rate = self._over_ranks(max(self._backend.settle(self.state), self._backend.boundaries.wave_rate))
-        if self._wave_rate >= FAILED_RATE or (self.sigma and not self.sigma.solve(self.state, self.time)):
-            fault = find_fault(space, self._backend, self.state) or f"it overflows {space.dtype}"
+        values_of = partial(initial.at, axes=self._space.node_axes)
+        self.replace_state(lambda state: self._fill(state, values_of))
+
+    def replace_state(self, fill: Callable[[Array], None]) -> None:
+        """Go on from the state that `fill` puts in a spare field, limited. If it is not valid, nothing changes.
+
+        Collective, so `fill` must raise on every rank or on none.
+        """
+        space, state = self._space, self._stages[0]
+        fill(state)
+        self._backend.fill_padding(state)
+        wave_rate = self._over_ranks(max(self._backend.settle(state), self._backend.boundaries.wave_rate))
+        if wave_rate >= FAILED_RATE or (self.sigma and not self.sigma.solve(state, self.time, afresh=True)):
+            fault = find_fault(space, self._backend, state) or f"it overflows {space.dtype}"
             advice = "" if space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
-            raise CaseError(f"The initial state is not valid on this mesh: {fault}.{advice}")
+            name = "new" if self._wave_rate > 0 else "initial"
+            raise CaseError(f"The {name} state is not valid on this mesh: {fault}.{advice}")
+        self.state, self._stages[0] = state, self.state
+        self._wave_rate, self._dt_limit = wave_rate, math.inf
         if self.sigma:
+            self.sigma.times = []
             self.sigma.keep(self.time)
 
     def resume(self, flow: Flow) -> None:

@@ -32,7 +32,7 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
         return [np.nan if value is None else case.field(value, f"exact.{key}")(place) for key, value in given.items()]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
-        if gas.isentropic:
+        if not gas.has_energy:
             raise CaseError("exact.riemann is for the ideal gas only.")
         ends = initial_state(case, np.stack([mesh.lower, mesh.upper], axis=1), width, width)
         left, right = np.transpose([ends[0], gas.velocity(ends)[0], gas.pressure(ends)]).tolist()

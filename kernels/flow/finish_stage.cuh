@@ -5,7 +5,7 @@
 // The largest (|uₙ| + c)/h at a node, or FAILED_RATE unless the state is positive and finite.
 DEVICE Lanes wave_rate(const Grid& grid, Gas gas, Offset block, int node, const State& state) {
   const Primitive w = primitive(gas, state);
-  const Lanes sound = sound_speed(gas, w);
+  const Lanes sound = sound_speed(w);
   Lanes rate{};
   FOR(d, DIM) {
     if constexpr (CURVED) {
@@ -22,7 +22,7 @@ DEVICE Lanes wave_rate(const Grid& grid, Gas gas, Offset block, int node, const 
 }
 
 DEVICE Mask is_positive(const State& state) {
-  if constexpr (ISENTROPIC) return state.q[0] > real(0);
+  if constexpr (!HAS_ENERGY) return state.q[0] > real(0);
   else return (state.q[0] > real(0)) & (state.q[0] * state.q[ENERGY] > half_momentum_squared(state));
 }
 

@@ -2,6 +2,7 @@
 
 #include "flow/boundary_ports.cuh"
 #include "flow/faces.cuh"
+#include "physics/boundaries/*.cuh"
 
 DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, int row, int point, Lanes sigma) {
   const auto values = rows_of(boundary.states, row, (DIM + 2) * FLUX_LINES).from(point);
@@ -13,29 +14,19 @@ DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, int row, int poin
 // Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
 DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, int row, Offset block, int face,
                               int point, const State& line_mean, State& record) {
-  const State inner = record, given = prescribed_state(gas, boundary, row, point, inner.sigma);
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
   const Direction normal = face_normal(normals, block, face, point);
   const Lanes signed_area = face % 2 ? normal.length() : -normal.length();
-  const Direction outward = normal.scaled(real(1) / signed_area);
+  BoundaryPoint at{record, prescribed_state(gas, boundary, row, point, record.sigma), line_mean,
+                   normal.scaled(real(1) / signed_area), face_normal(normals, block, face ^ 1, point)};
+  FOR(a, DIM) at.turn.n[a] = (normal.n[a] - at.turn.n[a]) / signed_area;
 
-  const auto put = [&](BoundaryKind kind, auto outward_flux) {
-    if (!any_lane(kinds == real(kind))) return;
-    const Flux flux = outward_flux();
-    FOR(v, VARIABLES) record.q[v] = kinds == real(kind) ? signed_area * flux.q[v] : record.q[v];
-  };
-  put(DIRICHLET, [&] { return boundary_dirichlet(gas, inner, given, outward); });
-  put(WALL, [&] { return boundary_wall(gas, inner, given, outward); });
-  put(REFLECTIVE, [&] { return boundary_reflective(gas, inner, given, outward); });
-  put(NO_SLIP, [&] { return boundary_no_slip(gas, inner, given, outward); });
-  put(TRANSMISSIVE, [&] { return boundary_transmissive(gas, inner, given, outward); });
-  put(SUPERSONIC_OUTFLOW, [&] { return boundary_supersonic_outflow(gas, inner, line_mean, outward); });
-  // The stage adds the opposite face's flux. This is the part due to the two normals differing; 0 on a box.
-  put(ZERO_NEUMANN, [&] {
-    Direction difference = face_normal(normals, block, face ^ 1, point);
-    FOR(a, DIM) difference.n[a] = (normal.n[a] - difference.n[a]) / signed_area;
-    return physical_flux(inner, primitive(gas, inner), difference);
-  });
+#define PUT(kind, function, image)                                                                \
+  if (any_lane(kinds == real(kind))) {                                                            \
+    const Flux flux = function(gas, at);                                                          \
+    FOR(v, VARIABLES) record.q[v] = kinds == real(kind) ? signed_area * flux.q[v] : record.q[v];  \
+  }
+  BOUNDARY_TYPES(PUT)
 }
 
 KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boundary, const real* state,

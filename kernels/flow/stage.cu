@@ -89,7 +89,7 @@ DEVICE void add_force(Rows<const real> force, int node, const State& state, Lane
     rate[MOMENTUM + a] += component;
     work += component * state.q[MOMENTUM + a];
   }
-  if constexpr (!ISENTROPIC) rate[ENERGY] += work / state.q[0];
+  if constexpr (HAS_ENERGY) rate[ENERGY] += work / state.q[0];
 }
 
 // target = start + weight (state − start + dt L(state)). As an increment, so that rounding the weights

@@ -24,10 +24,11 @@ KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, P
     const Lanes kinetic = half_momentum_squared(point) * w.inverse_density;
     const Lanes volume = node_volume(grid, block, line, i);
     FOR(v, DIM + 1) sums[v] += volume * point.q[v];
-    sums[DIM + 1] += volume * (ISENTROPIC ? w.pressure / (gas.gamma - 1) + kinetic : point.q[ENERGY]);
+    sums[DIM + 1] += volume *
+                     (HAS_ENERGY ? point.q[ENERGY] : thermal(gas, point, w.inverse_density).internal_energy + kinetic);
 
     const Lanes entropic = IGR ? rows_of(sigma, block, NODES)[node] : splat(0);
-    const Lanes mach_squared = real(2) * kinetic / (gas.gamma * w.pressure);
+    const Lanes mach_squared = real(2) * kinetic / w.bulk_modulus;
     const Lanes values[MAXIMA] = {-point.q[0], point.q[0], -w.pressure, w.pressure, -entropic, entropic, mach_squared};
     FOR(k, MAXIMA) maxima[k] = maximum(maxima[k], values[k]);
   }

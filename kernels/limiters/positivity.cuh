@@ -41,7 +41,7 @@ DEVICE Mask is_plainly_positive(Rows<real> state) {
     worst.q[v] = is_momentum ? maximum(highest[v], -lowest[v]) + overshoot : lowest[v] - overshoot;
   }
   const Mask dense = worst.q[0] > real(POSITIVITY_MARGIN) * highest[0];
-  if constexpr (ISENTROPIC) return dense;
+  if constexpr (!HAS_ENERGY) return dense;
   const Lanes energy_floor = real(POSITIVITY_MARGIN + ROUND_OFF) * highest[ENERGY];
   return dense & (worst.q[0] * (worst.q[ENERGY] - energy_floor) > half_momentum_squared(worst));
 }
@@ -58,13 +58,13 @@ DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
   Lanes lowest_density = mean.q[0], slack{};
   for_checked_points(state, [&](const State& point) {
     lowest_density = minimum(lowest_density, point.q[0]);
-    if constexpr (!ISENTROPIC)
+    if constexpr (HAS_ENERGY)
       slack = minimum(slack, point.q[0] * (point.q[ENERGY] - energy_floor) - half_momentum_squared(point));
   });
   if (!any_in_block((lowest_density < density_floor) | (slack < real(0)))) return;
 
   shrink<1>(state, mean, mean.q[0], lowest_density, density_floor);
-  if constexpr (!ISENTROPIC) {
+  if constexpr (HAS_ENERGY) {
     Lanes lowest_energy = mean_energy;
     for_checked_points(state, [&](const State& point) {
       lowest_energy = minimum(lowest_energy, internal_energy(point));

@@ -43,11 +43,13 @@ struct Shape {
   }
 };
 
-// The mean beyond a boundary: mirrored at a wall, and the element's own elsewhere.
+// The mean beyond a boundary: the image of the element's own.
 DEVICE State mean_beyond(State mean, Lanes kinds, const Direction& normal) {
-  const Mask slips = (kinds == real(WALL)) | (kinds == real(REFLECTIVE));
-  normal.add_to(mean.q + MOMENTUM, slips ? real(-2) * normal.dot(mean.q + MOMENTUM) : splat(0));
-  FOR(a, DIM) mean.q[MOMENTUM + a] = kinds == real(NO_SLIP) ? -mean.q[MOMENTUM + a] : mean.q[MOMENTUM + a];
+  Lanes images = splat(SAME);
+#define NOTE(kind, function, image) images = kinds == real(kind) ? splat(image) : images;
+  BOUNDARY_TYPES(NOTE)
+  normal.add_to(mean.q + MOMENTUM, images == real(MIRRORED) ? real(-2) * normal.dot(mean.q + MOMENTUM) : splat(0));
+  FOR(a, DIM) mean.q[MOMENTUM + a] = images == real(REVERSED) ? -mean.q[MOMENTUM + a] : mean.q[MOMENTUM + a];
   return mean;
 }
 
@@ -100,7 +102,7 @@ struct Neighbourhood {
 // KXRCF: the mean density jump over the inflow faces exceeds (h/2)^((p+1)/2) times the mean density.
 DEVICE Mask is_troubled(Gas gas, const Shape& shape, const Neighbourhood& around, Rows<real> state, const State& mean) {
   // Below this the direction of the flow is round-off.
-  const Lanes still = real(STILL_MACH) * mean.q[0] * sound_speed(gas, primitive(gas, mean));
+  const Lanes still = real(STILL_MACH) * mean.q[0] * sound_speed(primitive(gas, mean));
   Lanes jump{}, inflow_area{}, width = shape.width[0];
   FOR_LINES(line, LINES) FOR(face, FACES) {
     Lanes values[N], trace[1 + DIM];

@@ -10,7 +10,7 @@ struct Characteristics {
   Lanes sound, kinetic;
 
   DEVICE Characteristics(Gas gas, const State& state, const Direction& normal)
-      : gas(gas), normal(normal), tangent{}, w(primitive(gas, state)), sound(sound_speed(gas, w)),
+      : gas(gas), normal(normal), tangent{}, w(primitive(gas, state)), sound(sound_speed(w)),
         kinetic(half_momentum_squared(state) * w.inverse_density * w.inverse_density) {
     if constexpr (DIM == 2) {
       tangent.n[0] = -normal.n[DIM - 1];
@@ -22,7 +22,7 @@ struct Characteristics {
     Lanes push[DIM];  // ρ δu
     FOR(a, DIM) push[a] = change[MOMENTUM + a] - w.velocity[a] * change[0];
     Lanes compression = change[0];  // δP / c²
-    if constexpr (!ISENTROPIC) {
+    if constexpr (HAS_ENERGY) {
       Lanes internal = change[ENERGY] + kinetic * change[0];
       FOR(a, DIM) internal -= w.velocity[a] * change[MOMENTUM + a];
       compression = (gas.gamma - 1) * internal / (sound * sound);
@@ -40,7 +40,7 @@ struct Characteristics {
     normal.add_to(push, sound * (waves[1] - waves[0]));
     if constexpr (DIM == 2) tangent.add_to(push, waves[DIM]);
     change[0] = compression;
-    if constexpr (!ISENTROPIC) {
+    if constexpr (HAS_ENERGY) {
       change[0] += waves[ENERGY];
       change[ENERGY] = compression * sound * sound / (gas.gamma - 1) + kinetic * change[0];
       FOR(a, DIM) change[ENERGY] += w.velocity[a] * push[a];

@@ -1,17 +1,10 @@
-// The gas laws and the flux of the IGR equations, at one point.
+// The state of the gas and the flux of the IGR equations, at one point.
 
-#include "platform/platform.cuh"
+#include "physics/laws/{law}.cuh"
 
-constexpr int VARIABLES = DIM + (ISENTROPIC ? 1 : 2);
+constexpr int VARIABLES = DIM + (HAS_ENERGY ? 2 : 1);
 constexpr int MOMENTUM = 1;
-constexpr int ENERGY = VARIABLES - 1;  // ideal gas only
-
-struct Gas {
-  real gamma;
-  real k;  // P = k ρ^γ, for the isentropic law
-  real safe_ratio;   // √(2γ/(γ−1)); see `bound_total_pressure`
-  real speed_limit;
-};
+constexpr int ENERGY = VARIABLES - 1;  // with HAS_ENERGY only
 
 struct State {
   Lanes q[VARIABLES];
@@ -27,7 +20,8 @@ struct Primitive {
   Lanes velocity[DIM];
   Lanes pressure;
   Lanes total_pressure;   // P + Σ
-  Lanes signal_pressure;  // stands for P in the wave speeds of the numerical fluxes
+  Lanes bulk_modulus;     // ρc²
+  Lanes signal_modulus;   // stands for that in the wave speeds of the numerical fluxes
 };
 
 // A normal known at compile time, so that a box multiplies by no zeros.
@@ -60,8 +54,8 @@ DEVICE Lanes half_momentum_squared(const State& state) {
   return real(0.5) * total;
 }
 
-DEVICE Lanes sound_speed_squared(Gas gas, const Primitive& w) { return gas.gamma * w.pressure * w.inverse_density; }
-DEVICE Lanes sound_speed(Gas gas, const Primitive& w) { return root(sound_speed_squared(gas, w)); }
+DEVICE Lanes sound_speed_squared(const Primitive& w) { return w.bulk_modulus * w.inverse_density; }
+DEVICE Lanes sound_speed(const Primitive& w) { return root(sound_speed_squared(w)); }
 
 // The Rusanov flux keeps the internal energy positive if its sound speed is at least c |P+Σ| / (safe_ratio P).
 // Ahead of a hypersonic shock Σ ≫ P, so that speed is raised; and P+Σ is cut where it would pass the limit.
@@ -69,19 +63,23 @@ DEVICE void bound_total_pressure(Gas gas, Primitive& w) {
   const Lanes safe = gas.safe_ratio * w.pressure;
   w.total_pressure = maximum(splat(0), w.total_pressure);
   if (!any_lane(w.total_pressure > safe)) return;
-  w.total_pressure = minimum(w.total_pressure, safe * maximum(splat(1), gas.speed_limit / sound_speed(gas, w)));
+  w.total_pressure = minimum(w.total_pressure, safe * maximum(splat(1), gas.speed_limit / sound_speed(w)));
   const Lanes excess = maximum(splat(1), w.total_pressure / safe);
-  w.signal_pressure = w.pressure * excess * excess;
+  w.signal_modulus = w.bulk_modulus * excess * excess;
+}
+
+DEVICE Thermal thermal(Gas gas, const State& state, Lanes inverse_density) {
+  return GAS_LAW(gas, state.q[0], state.q[ENERGY] - half_momentum_squared(state) * inverse_density);
 }
 
 DEVICE Primitive primitive(Gas gas, const State& state) {
   Primitive w;
   w.inverse_density = real(1) / state.q[0];
   FOR(a, DIM) w.velocity[a] = state.q[MOMENTUM + a] * w.inverse_density;
-  if constexpr (ISENTROPIC) w.pressure = gas.k * power(state.q[0], gas.gamma);
-  else w.pressure = (gas.gamma - 1) * (state.q[ENERGY] - half_momentum_squared(state) * w.inverse_density);
+  const Thermal law = thermal(gas, state, w.inverse_density);
+  w.pressure = law.pressure;
   w.total_pressure = IGR ? w.pressure + state.sigma : w.pressure;
-  w.signal_pressure = w.pressure;
+  w.signal_modulus = w.bulk_modulus = law.bulk_modulus;
   if constexpr (BOUNDED) bound_total_pressure(gas, w);
   return w;
 }
@@ -90,14 +88,12 @@ DEVICE State conserved(Gas gas, Lanes density, const Lanes* velocity, Lanes pres
   State state;
   state.q[0] = density;
   FOR(a, DIM) state.q[MOMENTUM + a] = density * velocity[a];
-  if constexpr (!ISENTROPIC) state.q[ENERGY] = pressure / (gas.gamma - 1) + half_momentum_squared(state) / density;
+  if constexpr (HAS_ENERGY) state.q[ENERGY] = pressure / (gas.gamma - 1) + half_momentum_squared(state) / density;
   state.sigma = sigma;
   return state;
 }
 
-DEVICE Lanes signal_speed(Gas gas, const Primitive& w) {
-  return root(gas.gamma * w.signal_pressure * w.inverse_density);
-}
+DEVICE Lanes signal_speed(const Primitive& w) { return root(w.signal_modulus * w.inverse_density); }
 
 // F·n = (ρ uₙ, ρ u uₙ + (P+Σ) n, (E+P+Σ) uₙ). The normal need not have unit length.
 template <class Normal>
@@ -107,6 +103,6 @@ DEVICE Flux physical_flux(const State& state, const Primitive& w, const Normal& 
   flux.q[0] = normal.dot(state.q + MOMENTUM);
   FOR(a, DIM) flux.q[MOMENTUM + a] = state.q[MOMENTUM + a] * speed;
   normal.add_to(flux.q + MOMENTUM, pressure);
-  if constexpr (!ISENTROPIC) flux.q[ENERGY] = (state.q[ENERGY] + pressure) * speed;
+  if constexpr (HAS_ENERGY) flux.q[ENERGY] = (state.q[ENERGY] + pressure) * speed;
   return flux;
 }

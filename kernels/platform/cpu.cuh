@@ -81,11 +81,16 @@ DEVICE Lanes root(Lanes x) {
 
 DEVICE Lanes magnitude(Lanes x) { return (Lanes)((Mask)x & ~(Mask)(-Lanes{})); }
 
-DEVICE Lanes power(Lanes x, real exponent) {
+template <class Function>
+DEVICE Lanes each_lane(Lanes x, Function function) {
   Lanes result;
-  UNROLL for (int lane = 0; lane < LANES; ++lane) result[lane] = power(x[lane], exponent);
+  UNROLL for (int lane = 0; lane < LANES; ++lane) result[lane] = function(x[lane]);
   return result;
 }
+
+DEVICE Lanes power(Lanes x, real exponent) { return each_lane(x, [=](real one) { return power(one, exponent); }); }
+DEVICE Lanes logarithm(Lanes x) { return each_lane(x, [](real one) { return real(__builtin_log(one)); }); }
+DEVICE Lanes exponential(Lanes x) { return each_lane(x, [](real one) { return real(__builtin_exp(one)); }); }
 
 DEVICE bool any_lane(Mask mask) {
   auto any = mask[0];

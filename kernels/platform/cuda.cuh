@@ -41,6 +41,10 @@ DEVICE float magnitude(float x) { return fabsf(x); }
 DEVICE double magnitude(double x) { return fabs(x); }
 DEVICE float power(float x, float exponent) { return powf(x, exponent); }
 DEVICE double power(double x, double exponent) { return pow(x, exponent); }
+DEVICE float logarithm(float x) { return logf(x); }
+DEVICE double logarithm(double x) { return log(x); }
+DEVICE float exponential(float x) { return expf(x); }
+DEVICE double exponential(double x) { return exp(x); }
 
 // Whether work that only some lanes need can be skipped. It is no barrier.
 DEVICE bool any_lane(Mask mask) { return mask; }

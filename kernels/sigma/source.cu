@@ -37,7 +37,7 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, con
     FOR(v, VARIABLES) point.q[v] = own[v * NODES + node];
     const Primitive w = primitive(gas, point);
     FOR(a, DIM) velocity.set(a * NODES + node, w.velocity[a]);
-    sound_squared.set(node, sound_speed_squared(gas, w));
+    sound_squared.set(node, sound_speed_squared(w));
     rows_of(inverse_density, block, NODES).set(node, w.inverse_density);
     rows_of(root_density, block, NODES).set(node, root(point.q[0]));
     rows_of(guess, block, NODES).set(node, newest_weight * rows_of(newest, block, NODES)[node] +

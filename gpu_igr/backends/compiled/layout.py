@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpu_igr.discretization.boundaries import BOUNDARY_KINDS, BoundaryFaces
+from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.mesh.base import Neighbours
@@ -75,7 +75,7 @@ class Layout:
         self._set_partners(element, face, other, neighbours.flipped[element, face])
 
         self.boundary_slots = self._slots(self.position[boundaries.element], boundaries.face)
-        copies = boundaries.kind == BOUNDARY_KINDS.index("zero_neumann")
+        copies = boundaries.are(lambda kind: kind.adds_opposite_flux)
         self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, BOUNDARY + copies)
 
         self.peers: dict[int, Peer] = {}

@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from itertools import product
+from itertools import product, zip_longest
 
 import numpy as np
 
 from gpu_igr.backends.compiled.cuda import NVRTC_OPTIONS, gpu_lanes
 from gpu_igr.backends.compiled.source import Variant, module_source
 from gpu_igr.errors import CaseError
+from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
+from gpu_igr.physics.laws import GAS_LAWS
 
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
@@ -36,15 +38,20 @@ def gpu_variant(
 
 
 def covering_variants(degree: int, precision: str) -> list[Variant]:
-    """Between them they hold every kernel, on each kind of mesh, and each switch both ways."""
+    """Between them they hold every kernel, on each kind of mesh, each switch both ways, and every flux and law."""
     meshes = ({"dim": 1}, {"dim": 2}, {"dim": 2, "curved": True})
     schemes: tuple[dict, ...] = (
         {},
         {"shocks": "tvb", "flux": "hllc", "force": True},
-        {"isentropic": True, "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
+        {"law": "isentropic", "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
+    options = [mesh | scheme for mesh, scheme in product(meshes, schemes)]
+    options += [{"flux": flux, "law": law} for flux, law in zip_longest(NUMERICAL_FLUXES, GAS_LAWS)]
     return [
-        gpu_variant(degree=degree, precision=precision, **mesh | scheme) for mesh, scheme in product(meshes, schemes)
+        gpu_variant(
+            degree=degree, precision=precision, **{key: value for key, value in one.items() if value is not None}
+        )
+        for one in options
     ]
 
 

@@ -16,6 +16,8 @@ from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
 from gpu_igr.mesh.basis import gauss_basis
+from gpu_igr.physics.boundaries import BOUNDARY_TYPES
+from gpu_igr.physics.laws import GAS_LAWS
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
@@ -34,7 +36,7 @@ class Variant:
     quadrature: int
     precision: str = "float64"
     curved: bool = False
-    isentropic: bool = False
+    law: str = "ideal"
     shocks: str = "igr"
     flux: str = "rusanov"
     positivity: bool = True
@@ -52,7 +54,7 @@ class Variant:
             quadrature=scheme.quadrature or scheme.degree + 1,
             precision=scheme.precision,
             curved=curved,
-            isentropic=case.gas.law == "isentropic",
+            law=case.gas_law.law,
             shocks=scheme.shocks,
             flux=scheme.flux,
             positivity=scheme.positivity,
@@ -85,35 +87,37 @@ class Variant:
 
 
 @cache
-def resolved(file: str) -> str:
-    """A file of kernels/ with each include put in, once."""
+def resolved(file: str, flux: str = "rusanov", law: str = "ideal") -> str:
+    """A file of kernels/ with each include put in, once. An include may name the {flux} or the {law}."""
     seen = set()
 
     def expand(name: str) -> str:
         if name in seen:
             return ""
         seen.add(name)
+        if name == "physics/boundaries/*.cuh":
+            return "".join(expand(name.replace("*", kind)) for kind in BOUNDARY_TYPES)
         if name == _TABLES:
             return f"// {_TABLES}"
         text = (data_folder("kernels") / name).read_text(encoding="utf-8")
-        return _INCLUDE.sub(lambda match: expand(match[1]), text)
+        return _INCLUDE.sub(lambda match: expand(match[1].format(flux=flux, law=law)), text)
 
     return expand(file)
 
 
 @cache
-def _code(module: str) -> tuple[str, frozenset[str]]:
+def _code(module: str, flux: str, law: str) -> tuple[str, frozenset[str]]:
     """A module without comments, which keeps it ASCII, and the names that it uses."""
-    text = re.sub(rf"//(?! {_TABLES}).*", "", resolved(f"{module}.cu"))
+    text = re.sub(rf"//(?! {_TABLES}).*", "", resolved(f"{module}.cu", flux, law))
     return text, frozenset(re.findall(r"\w+", text))
 
 
 def module_source(variant: Variant, module: str) -> str:
     """Only what a module mentions goes in, so that variants share the modules that do not differ."""
-    text, used = _code(module)
+    text, used = _code(module, variant.flux, variant.law)
     dtype = np.dtype(variant.precision)
     lanes, lines = variant.block_shape(module)
-    settings = {
+    settings: dict[str, float | str] = {
         "ON_GPU": variant.on_gpu,
         "LANES": lanes,
         "LINES": lines,
@@ -124,11 +128,12 @@ def module_source(variant: Variant, module: str) -> str:
         "N": variant.degree + 1,
         "Q": variant.quadrature,
         "CURVED": variant.curved,
-        "ISENTROPIC": variant.isentropic,
+        "HAS_ENERGY": GAS_LAWS[variant.law].has_energy,
+        "GAS_LAW": f"law_{variant.law}",
         "IGR": variant.shocks == "igr",
         "BOUNDED": variant.bounded and variant.shocks == "igr",
         "TVB": variant.shocks == "tvb",
-        "HLLC": variant.flux == "hllc",
+        "NUMERICAL_FLUX": f"flux_{variant.flux}",
         "POSITIVITY": variant.positivity,
         "FORCE": variant.force,
         "POSITIVITY_MARGIN": constants.POSITIVITY_MARGIN,
@@ -137,7 +142,11 @@ def module_source(variant: Variant, module: str) -> str:
         "ROUND_OFF": constants.round_off(dtype),
         "STILL_MACH": constants.still_mach(dtype),
     }
-    head = [f"#define {name} {value * 1!r}" for name, value in settings.items() if name in used]
+    head = [f"#define {name} {value * 1}" for name, value in settings.items() if name in used]
+    if "BOUNDARY_TYPES" in used:
+        kinds = enumerate(BOUNDARY_TYPES.items(), start=1)
+        visits = (f"VISIT({number}, boundary_{name}, {kind.image.upper()})" for number, (name, kind) in kinds)
+        head.append(f"#define BOUNDARY_TYPES(VISIT) {' '.join(visits)}")
     head.append(f"using real = {'float' if dtype.itemsize == 4 else 'double'};")
     tables = [line for name, line in _tables(variant.degree, variant.quadrature, dtype).items() if name in used]
     return "\n".join([*head, text.replace(f"// {_TABLES}", "\n".join(tables))])

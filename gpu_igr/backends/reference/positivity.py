@@ -26,7 +26,7 @@ def limit_positivity(gas: Gas, elements: Elements, transport: Transport, state: 
     mean = elements.mean(state)
     lowest = elements.spread(checked_points(transport, state[:1])[0].min(axis=1))
     state[0] = _shrunk(state[0], mean[0], mean[0], lowest, POSITIVITY_MARGIN * mean[0])
-    if not gas.isentropic:
+    if gas.has_energy:
         lowest = elements.spread(gas.pressure(checked_points(transport, state)).min(axis=1))
         floor = POSITIVITY_MARGIN * gas.pressure(mean) + round_off(state.dtype) * (gas.gamma - 1) * mean[-1]
         state[:] = _shrunk(state, mean, gas.pressure(mean), lowest, floor)

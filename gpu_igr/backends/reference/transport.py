@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
-from gpu_igr.discretization.boundaries import BOUNDARY_KINDS, BoundaryFaces
+from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.force import force_fields
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along_each
-from gpu_igr.physics.boundaries import boundary_flux
+from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
 
 
@@ -57,7 +57,7 @@ class Transport:
         for d, field in self._force.items():
             force = field(self._place | {"t": time, "h_min": self._space.smallest_width, "rho": state[0]})
             rate[1 + d] += force
-            if not self._gas.isentropic:
+            if self._gas.has_energy:
                 rate[-1] += force * state[1 + d] / state[0]
         return rate
 
@@ -71,19 +71,17 @@ class Transport:
             faces.states[value.variable, value.faces] = value.field(variables)
         given = gas.conserved(faces.states[0], faces.states[1:-1], faces.states[-1])
 
-        # Zero Neumann last: it may copy another boundary's flux.
-        kinds = [BOUNDARY_KINDS[kind] for kind in np.unique(faces.kind)]
-        for kind in sorted(kinds, key=lambda kind: kind == "zero_neumann"):
-            chosen = faces.kind == BOUNDARY_KINDS.index(kind)
-            here = (..., faces.face[chosen], faces.element[chosen], slice(None))
-            side = Side(inner.state[here], inner.sigma[here])
-            if kind == "supersonic_outflow":
-                given[:, chosen] = self.on_faces(state, np.tile(self._space.basis.weights / 2, (2, 1)))[here]
-            if kind != "zero_neumann":
-                flux[here] = boundary_flux(kind, gas, self._numerical_flux, side, given[:, chosen], self._outward[here])
-                continue
-            # The opposite face's flux, corrected for its other normal so that a uniform flow stays uniform.
-            there = (..., faces.face[chosen] ^ 1, faces.element[chosen], slice(None))
-            turn = self._areas[here] * self._outward[here] + self._areas[there] * self._outward[there]
-            flux[here] = (physical_flux(gas, side, turn) - self._areas[there] * flux[there]) / self._areas[here]
+        line_mean = self.on_faces(state, np.tile(self._space.basis.weights / 2, (2, 1)))
+
+        # A type that adds the opposite face's flux comes last: that may be another boundary's.
+        types = {kind: BOUNDARY_TYPES[BOUNDARY_KINDS[kind]] for kind in np.unique(faces.kind)}
+        for kind, boundary in sorted(types.items(), key=lambda item: item[1].adds_opposite_flux):
+            chosen = faces.kind == kind
+            here, there = ((..., faces.face[chosen] ^ other, faces.element[chosen], slice(None)) for other in (0, 1))
+            normal, opposite_area = self._outward[here], self._areas[there] / self._areas[here]
+            side, turn = Side(inner.state[here], inner.sigma[here]), normal + opposite_area * self._outward[there]
+            at = BoundaryPoint(side, given[:, chosen], line_mean[here], normal, turn, self._numerical_flux)
+            flux[here] = boundary.flux(gas, at)
+            if boundary.adds_opposite_flux:
+                flux[here] -= opposite_area * flux[there]
         return flux

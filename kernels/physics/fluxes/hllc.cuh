@@ -6,7 +6,7 @@ template <class Normal>
 DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Normal& normal) {
   const Primitive wl = primitive(gas, left), wr = primitive(gas, right);
   const Lanes ul = normal.dot(wl.velocity), ur = normal.dot(wr.velocity);
-  const Lanes cl = signal_speed(gas, wl), cr = signal_speed(gas, wr);
+  const Lanes cl = signal_speed(wl), cr = signal_speed(wr);
   const Lanes pl = wl.total_pressure, pr = wr.total_pressure;
   const Lanes sl = -larger(cl - ul, cr - ur), sr = larger(ul + cl, ur + cr);
   const Lanes ml = left.q[0] * (sl - ul), mr = right.q[0] * (sr - ur);
@@ -24,6 +24,6 @@ DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Norm
   Flux flux;
   FOR(v, VARIABLES) flux.q[v] = carried * (on_left ? left.q[v] : right.q[v]);
   normal.add_to(flux.q + MOMENTUM, p + factor * (star_pressure - p));
-  if constexpr (!ISENTROPIC) flux.q[ENERGY] += p * u + factor * (star_pressure * contact - p * u);
+  if constexpr (HAS_ENERGY) flux.q[ENERGY] += p * u + factor * (star_pressure * contact - p * u);
   return flux;
 }

@@ -5,8 +5,8 @@
 template <class Normal>
 DEVICE Flux flux_rusanov(Gas gas, const State& left, const State& right, const Normal& normal) {
   const Primitive wl = primitive(gas, left), wr = primitive(gas, right);
-  const Lanes speed = larger(magnitude(normal.dot(wl.velocity)) + signal_speed(gas, wl),
-                             magnitude(normal.dot(wr.velocity)) + signal_speed(gas, wr));
+  const Lanes speed = larger(magnitude(normal.dot(wl.velocity)) + signal_speed(wl),
+                             magnitude(normal.dot(wr.velocity)) + signal_speed(wr));
   const Flux fl = physical_flux(left, wl, normal), fr = physical_flux(right, wr, normal);
   Flux flux;
   FOR(v, VARIABLES) flux.q[v] = real(0.5) * (fl.q[v] + fr.q[v] - speed * (right.q[v] - left.q[v]));
