@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpu_igr.errors import CaseError, OutputError, SimulationError
+from gpu_igr.errors import CaseError, CaseWarning, OutputError, SimulationError
 from gpu_igr.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Case",
     "CaseError",
+    "CaseWarning",
     "OutputError",
     "Simulation",
     "SimulationError",

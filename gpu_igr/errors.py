@@ -1,7 +1,9 @@
-"""The errors that users see. Their messages name the cause, and are shown without a traceback."""
+"""The errors and warnings that users see. Their messages name the cause, and are shown without a traceback."""
 
 import difflib
+import inspect
 import reprlib
+import warnings
 from collections.abc import Iterable
 
 
@@ -15,6 +17,18 @@ class SimulationError(RuntimeError):
 
 class OutputError(SimulationError, OSError):
     """A file that could not be written, as on a full disk."""
+
+
+class CaseWarning(UserWarning):
+    """Input that can be used, but may not mean what was intended. The command prints it, and goes on."""
+
+
+def warn(message: str) -> None:
+    """Under MPI, call it on rank 0 at least: the command prints no other rank's."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("gpu_igr."):  # point at the user's own line
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CaseWarning, stacklevel=level)
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

@@ -1,9 +1,8 @@
-"""A number, an expression or a Python function, with the case's parameters put in."""
+"""A number or an expression, with the case's parameters put in."""
 
-import inspect
 import keyword
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from types import ModuleType
@@ -35,6 +34,7 @@ class Scope:
     def __init__(self, parameters: Mapping[str, object], gamma: object) -> None:
         if len(parameters) > MOST_PARAMETERS:
             raise CaseError(f"parameters has {len(parameters)} entries; a case may have {MOST_PARAMETERS}.")
+        self.parameters = tuple(dict.fromkeys(["gamma", *parameters]))
         self.trees: dict[str, Tree] = dict(CONSTANTS)
         for name, value in {"gamma": gamma, **parameters}.items():
             key = f"parameters.{name}" if name in parameters else "gas.gamma"
@@ -115,51 +115,3 @@ class Field:
 
     def is_affine_in(self, variable: str) -> bool:
         return self._scope.degree_in(self._tree, variable) < 2
-
-
-class FunctionField(Field):
-    """Arguments are matched by name; one with another name takes the next of x, y, t and rho."""
-
-    on_host = True
-
-    def __init__(self, function: Callable, key: str, allowed: Collection[str]) -> None:
-        self._function, self._key = function, key
-        free = [name for name in ("x", "y", "t", "rho") if name in allowed]
-        try:
-            parameters = list(inspect.signature(function).parameters.values())
-        except (TypeError, ValueError):  # NumPy's own functions have no signature
-            parameters = [inspect.Parameter("x", inspect.Parameter.POSITIONAL_ONLY)]
-        self._positional: list[str] = []
-        self._named: list[str] = []
-        for parameter in parameters:
-            left = [name for name in free if name not in self._positional]
-            if parameter.kind == parameter.VAR_POSITIONAL:
-                self._positional += [name for name in left if name in "xy"]
-            elif parameter.kind > parameter.VAR_POSITIONAL or parameter.default is not parameter.empty:
-                self._named += [parameter.name] if parameter.name in allowed else []
-            elif parameter.name in allowed or (parameter.name not in VARIABLES and left):
-                self._positional.append(parameter.name if parameter.name in allowed else left[0])
-            else:
-                raise ValueError(f"is a function that needs {parameter.name}, but it gets {', '.join(allowed)} only")
-        self.variables = {*self._positional, *self._named}
-
-    def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
-        values = [variables[name] for name in (*self._positional, *self._named)]
-        try:
-            try:
-                result = self._call(*values)
-            except (TypeError, ValueError):  # it may use `if` or the math module, which take one point at a time
-                result = np.vectorize(self._call, otypes=[float])(*values)
-            return np.broadcast_to(result, np.broadcast_shapes(*map(np.shape, values)))
-        except Exception as error:
-            raise CaseError(f"{self._key}: its function raised {type(error).__name__}: {error}") from error
-
-    def _call(self, *values: Any) -> np.ndarray:
-        count = len(self._positional)
-        result = self._function(*values[:count], **dict(zip(self._named, values[count:], strict=True)))
-        if result is None:
-            raise TypeError("it returned None")
-        return np.asarray(result, float)
-
-    def is_affine_in(self, variable: str) -> bool:
-        return variable not in self.variables

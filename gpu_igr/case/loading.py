@@ -3,14 +3,15 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from gpu_igr.case.functions import arguments_of
 from gpu_igr.case.schema import Case
-from gpu_igr.errors import CaseError, nearest, shorten
+from gpu_igr.errors import CaseError, nearest, shorten, warn
 from gpu_igr.host.resources import data_folder
-from gpu_igr.host.text_files import decode
+from gpu_igr.host.text_files import decode, encoding_doubt
 
 LARGEST_FILE = 2**20
 DEEPEST_TABLE = 8
@@ -47,21 +48,40 @@ def _builtin_path(name: str) -> Path:
     return data_folder("cases") / f"{stem}.toml"
 
 
+def _case_path(source: str | os.PathLike) -> Path:
+    path, with_suffix = Path(source), f"{os.fspath(source)}.toml"
+    if os.path.isfile(path):
+        return path
+    is_name = isinstance(source, str) and "/" not in source
+    if not os.path.isfile(with_suffix):
+        return _builtin_path(str(source)) if is_name else path
+    try:
+        builtin = _builtin_path(str(source) if is_name else "")
+    except CaseError:
+        raise CaseError(
+            f"{shorten(str(source))} is neither a file nor a built-in case. Did you mean {with_suffix}?"
+        ) from None
+    if not builtin.samefile(with_suffix):
+        warn(f"{source} is the built-in case. For the file in this folder, write {with_suffix}.")
+    return builtin
+
+
 def load_case(source: Case | str | os.PathLike | Mapping, overrides: Mapping[str, Any] | None = None) -> Case:
-    """`overrides` maps dotted keys to values, as in {"mesh.cells": [64, 64]}. None removes a key."""
+    """A checked case, from a built-in name, the path of a TOML file, a dict of tables or another case.
+
+    `overrides` maps dotted keys to values, as in {"mesh.cells": [64, 64]}. None removes a key.
+    """
     if isinstance(source, Case):
         tables, folder = source.origin
     elif isinstance(source, Mapping):
         tables, folder = dict(source), os.getcwd()
     elif isinstance(source, str | os.PathLike):
-        path = Path(source)
-        if isinstance(source, str) and not os.path.isfile(path) and "/" not in source:
-            path = _builtin_path(source)
+        path = _case_path(source)
         tables, folder = {"name": path.stem} | _read_tables(path), os.path.abspath(path.parent)
     else:
-        raise CaseError(f"A case is a name, a path or a dict, not {shorten(source)}.")
+        raise CaseError(f"The source of a case is a name, a path or a dict, not {shorten(source)}.")
     if not isinstance(overrides, Mapping | None):
-        raise CaseError('Overrides are a dict, like {"scheme.degree": 2}.')
+        raise CaseError(f'overrides must be a dict, like {{"scheme.degree": 2}}, not {shorten(overrides)}.')
 
     tables = _copied(tables)
     declared = list(tables["parameters"]) if isinstance(tables.get("parameters"), dict) else []
@@ -105,16 +125,30 @@ def _read_tables(path: Path) -> dict:
         raise CaseError(f"{path} is not a case file, which is TOML text of at most 1 MB.")
     text = decode(data).replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except RecursionError:
         raise CaseError(f"{path} nests its brackets too deeply.") from None
     except ValueError as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        if doubt := encoding_doubt(data, [line.partition("#")[0]]):  # half of a character may be a backslash
+            raise CaseError(f"{path} {doubt} As read, it is not valid TOML: {error}.") from None
         hint = (
             " Put words and expressions in straight double quotes, and write 0.5, not .5 or 0,5." if "=" in line else ""
         )
         raise CaseError(f"{path} is not valid TOML: {error}{f': {shorten(line)}' if line else ''}.{hint}") from None
+    if doubt := encoding_doubt(data, _texts(_copied(tables))):
+        warn(f"{path} {doubt}")
+    return tables
+
+
+def _texts(value: Any) -> Iterator[str]:
+    """The keys and strings in some tables."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in (*value, *value.values()) if isinstance(value, dict) else value:
+            yield from _texts(item)
 
 
 def _copied(value: Any, depth: int = 0) -> Any:
@@ -158,4 +192,6 @@ def _override(tables: dict, key: str, value: Any) -> None:
 def _names_used(value: Any) -> set[str]:
     if isinstance(value, dict | list):
         return set().union(*map(_names_used, value.values() if isinstance(value, dict) else value))
+    if callable(value):
+        return {argument.name for argument in arguments_of(value)}
     return set(re.findall(r"\w+", value)) if isinstance(value, str) else set()

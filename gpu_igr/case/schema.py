@@ -7,18 +7,25 @@ from typing import Any
 from pydantic import PrivateAttr, ValidationError
 
 from gpu_igr.case import numerics, sections
-from gpu_igr.case.fields import Field, FunctionField, Scope
+from gpu_igr.case.display import html_table, inline
+from gpu_igr.case.fields import Field, Scope
+from gpu_igr.case.functions import FunctionField
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
 from gpu_igr.errors import CaseError
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.quantities import AVERAGED, averaged_names
 
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
 
 
 class Case(Section):
-    """Made by `load_case`, and never changed afterwards."""
+    """A checked case. Made by `load_case`, and never changed afterwards.
+
+    Its tables are attributes, as in `case.time.end`. Values are in the case's own units, which may be any
+    consistent set.
+    """
 
     name: Name = "case"
     parameters: dict[str, Formula]
@@ -73,7 +80,7 @@ class Case(Section):
             raise LookupError("it was not stored in the snapshot; pass the original case")
 
         tables = _map_leaves(stored, lambda value: lost if value == STORED_FUNCTION else value)
-        return cls.from_tables(tables)
+        return cls.from_tables(numerics.as_released(tables))
 
     def to_dict(self) -> dict:
         """Every setting, defaults included, as plain data."""
@@ -82,6 +89,14 @@ class Case(Section):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Case) and self.__dict__ == other.__dict__
 
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {self.dim}D, degree {self.scheme.degree}, to t = {self.time.end:.6g}>"
+
+    def _repr_html_(self) -> str:
+        unused = {"name", *({"igr", "tvb"} - {self.scheme.shocks})}
+        rows = {name: inline(table) for name, table in self.to_dict().items() if table and name not in unused}
+        return html_table(f"Case {self.name}", rows)
+
     @property
     def origin(self) -> tuple[dict, str]:
         """The arguments that `from_tables` got."""
@@ -89,10 +104,12 @@ class Case(Section):
 
     @property
     def dim(self) -> int:
+        """The number of space dimensions."""
         return 2 if self.mesh.cells is None else len(self.mesh.cells)
 
     @property
     def gas_law(self) -> Gas:
+        """The gas, as the solver uses it."""
         bounded = self.scheme.shocks == "igr" and self.igr.bounded
         return Gas(self.dim, self.gas.gamma, self.gas.resolved_law, self.gas.k, bounded)
 
@@ -111,7 +128,9 @@ class Case(Section):
         table = key.partition(".")[0]
         allowed = [*"xy"[: self.dim], "t", "h", "h_min", *["rho"] * (table == "force")]
         try:
-            return FunctionField(value, key, allowed) if callable(value) else Field(value, self._scope, allowed)
+            if callable(value):
+                return FunctionField(value, key, self._scope, allowed)
+            return Field(value, self._scope, allowed)
         except ValueError as error:
             raise CaseError(f"{key} {error}".rstrip(".") + ".") from None
 
@@ -147,6 +166,11 @@ class Case(Section):
         for probe in self.output.probes:
             if len(probe) != self.dim:
                 raise CaseError(f"output.probes must list {self.dim}D points, like {[[0.5] * self.dim]}.")
+        for name in self.output.picture or ():
+            if name in AVERAGED and name not in averaged_names(self.output.averages):
+                raise CaseError(f"output.picture has {name}, so add {name.rpartition('_')[0]} to output.averages.")
+        if len(set(self.output.averages)) < len(self.output.averages):
+            raise CaseError("output.averages names a field twice.")
         for key in ("rho", "p")[: 1 + self.gas_law.has_energy]:
             if self.initial.snapshot is None and getattr(self.initial, key) is None:
                 raise CaseError(f"initial.{key} is missing.")

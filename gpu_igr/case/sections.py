@@ -6,11 +6,11 @@ from typing import Annotated, Any
 import pydantic
 from pydantic import BaseModel, ConfigDict, model_validator
 
-from gpu_igr.case.values import FLAG, FORMULA, LISTED, PATH, TEXT, choice, number
+from gpu_igr.case.values import FLAG, FORMULA, LISTED, NAMES, PATH, TEXT, choice, number
 from gpu_igr.errors import nearest
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
-from gpu_igr.physics.quantities import PLOTTED
+from gpu_igr.physics.quantities import LABELS, SAMPLED
 
 Positive = Annotated[float, number(above=0)]
 NotNegative = Annotated[float, number(0)]
@@ -130,5 +130,7 @@ class Output(Section):
     checkpoint_seconds: Positive = 1800.0
     series_every: Annotated[int, number(1, whole=True)] = 10
     probes: Annotated[tuple[Point, ...], LISTED] = ()
-    forces: Annotated[tuple[Name, ...], LISTED] = ()
-    picture: Annotated[tuple[Annotated[str, choice(*PLOTTED)], ...], LISTED] | None = None
+    forces: Annotated[tuple[Name, ...], NAMES] = ()
+    averages: Annotated[tuple[Annotated[str, choice(*SAMPLED)], ...], LISTED] = ()
+    averages_from: NotNegative = 0.0
+    picture: Annotated[tuple[Annotated[str, choice(*LABELS)], ...], LISTED] | None = None

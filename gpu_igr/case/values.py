@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -87,5 +88,19 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _listed_with_brackets(value: Any) -> Any:
+    """`8,8` is not taken for a list, since `0,5` may be a number."""
+    if isinstance(value, str):
+        calls = re.search(r"\w\s*\(", value)
+        if ("," in value and not calls) or re.fullmatch(r"\d+(\s*[x× ]\s*\d+)+", value):
+            items = re.split(r"\s*,\s*" if "," in value else r"\D+", value.strip("()[] "))
+            raise ValueError(
+                f"is a list, so it needs brackets: [{', '.join(items)[:60]}], not {shorten(value)}. "
+                "Write decimals with a point"
+            )
+    return _listed(value)
+
+
 FLAG, FORMULA, TEXT = PlainValidator(_flag), PlainValidator(_formula), PlainValidator(_text)
-PATH, LISTED = PlainValidator(_path), BeforeValidator(_listed)
+PATH, LISTED = PlainValidator(_path), BeforeValidator(_listed_with_brackets)
+NAMES = BeforeValidator(_listed)  # a name may hold a comma

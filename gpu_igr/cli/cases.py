@@ -2,9 +2,13 @@ from typing import Annotated
 
 import typer
 
+from gpu_igr.cli.options import builtin_names
+
 
 def cases(
-    name: Annotated[str | None, typer.Argument(help="Print this case's file, to start from.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(help="Print this case's file, to start from.", autocompletion=builtin_names)
+    ] = None,
 ) -> None:
     """List the built-in cases, or print one."""
     from gpu_igr.case import builtin_cases, builtin_text

@@ -1,5 +1,7 @@
 """The quantities that can be sampled, plotted and exported, with their labels."""
 
+from collections.abc import Iterable
+
 SAMPLED = {
     "rho": "density ρ",
     "u": "velocity u",
@@ -16,3 +18,13 @@ SAMPLED = {
 }
 # A schlieren picture is scaled by its own steepest gradient, so it has no value at a single point.
 PLOTTED = SAMPLED | {"schlieren": "numerical schlieren"}
+STATISTICS = ("mean", "variance")
+
+
+def averaged_names(fields: Iterable[str]) -> list[str]:
+    """The fields that time averages of these give, in the order in which they are stored."""
+    return [f"{name}_{statistic}" for statistic in STATISTICS for name in fields]
+
+
+AVERAGED = {f"{name}_{kind}": f"{kind} of {label}" for kind in STATISTICS for name, label in SAMPLED.items()}
+LABELS = PLOTTED | AVERAGED

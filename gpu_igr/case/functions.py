@@ -1,0 +1,92 @@
+"""A Python function in place of an expression."""
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from numbers import Real
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.case.fields import VARIABLES, Field, Scope
+from gpu_igr.errors import CaseError, warn
+from gpu_igr.physics.quantities import SAMPLED
+
+BY_POSITION = ("x", "y", "t", "rho")
+_SPELLINGS = {"X": "x", "Y": "y", "time": "t", "density": "rho"}
+# Whoever names an argument so does not mean a coordinate, and must not get one.
+_MEANINGFUL = {*VARIABLES, *SAMPLED, "z", "w", "velocity", "pressure", "temperature", "radius", "theta"}
+
+
+def arguments_of(function: Callable) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # NumPy's own functions have no signature
+        return [inspect.Parameter("x", inspect.Parameter.POSITIONAL_ONLY)]
+
+
+class FunctionField(Field):
+    """Its arguments name variables or parameters. If none of them does, they take x, y, t and rho in turn."""
+
+    on_host = True
+
+    def __init__(self, function: Callable, key: str, scope: Scope, allowed: Collection[str]) -> None:
+        self._function, self._key = function, key
+        known = {name: name for name in (*allowed, *scope.parameters)}
+        known = {other: name for other, name in _SPELLINGS.items() if name in allowed} | known
+        arguments = [one for one in arguments_of(function) if one.kind != one.VAR_KEYWORD]
+        required = [one for one in arguments if one.default is one.empty and one.kind != one.VAR_POSITIONAL]
+        free = [name for name in BY_POSITION if name in allowed]
+        by_name = any(one.name in known for one in required)
+        fixed = function.keywords if isinstance(function, functools.partial) else {}
+
+        positional: list[str] = []
+        self._named: dict[str, Field] = {}
+        for one in arguments:
+            left = [name for name in free if name not in positional]
+            if one.kind == one.VAR_POSITIONAL:
+                positional += [name for name in left if name in "xy"]
+            elif one in required and one.kind != one.KEYWORD_ONLY and one.name in known:
+                positional.append(known[one.name])
+            elif one.name in known and one.name not in fixed:
+                self._named[one.name] = field = Field(known[one.name], scope, allowed)
+                if isinstance(one.default, Real) and not field.variables and field({}) != one.default:
+                    warn(f"{key}: its function gets the case's {one.name} = {field({}):g}, not its own default.")
+            elif one in required:
+                stands_for_a_place = one.name.startswith("_") or not (by_name or one.name.lower() in _MEANINGFUL)
+                if one.kind == one.KEYWORD_ONLY or not (left and stands_for_a_place):
+                    names = ", ".join([*allowed, *scope.parameters])
+                    raise ValueError(f"is a function that needs {one.name}, but it gets {names} only")
+                positional.append(left[0])
+        self._positional = [Field(name, scope, allowed) for name in positional]
+        self.variables = set().union(*(field.variables for field in (*self._positional, *self._named.values())))
+
+    def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
+        values = [field(variables) for field in (*self._positional, *self._named.values())]
+        shape = np.broadcast_shapes(*map(np.shape, values))
+        try:
+            try:
+                # Copies, since `x -= 1` inside the function would move the mesh for every later formula.
+                result = self._call(*(value.copy() if isinstance(value, np.ndarray) else value for value in values))
+            except (TypeError, ValueError):  # it may use `if` or the math module, which take one point at a time
+                result = np.vectorize(self._call, otypes=[float])(*values)
+        except Exception as error:
+            raise CaseError(f"{self._key}: its function raised {type(error).__name__}: {error}") from error
+        if result.shape not in (shape, (), (1,)):
+            wanted = f", or an array of its arguments' shape, {shape}" if shape else ""
+            raise CaseError(
+                f"{self._key}: its function returned an array of shape {result.shape}, but must return a number"
+                f"{wanted}. It is called on a part of the mesh at a time; set_state takes a whole array."
+            )
+        return np.broadcast_to(result if result.shape == shape else result.item(), shape)
+
+    def _call(self, *values: Any) -> np.ndarray:
+        count = len(self._positional)
+        result = self._function(*values[:count], **dict(zip(self._named, values[count:], strict=True)))
+        if result is None or np.iscomplexobj(result):
+            raise TypeError(f"it returned {'None' if result is None else 'complex numbers'}")
+        return np.asarray(result, float)
+
+    def is_affine_in(self, variable: str) -> bool:
+        return variable not in self.variables
