@@ -10,6 +10,7 @@ import pytest
 
 from bench.emulation import arrays, stand_in
 from bench.emulation.emulator import KernelFault
+from gpu_igr.backends.compiled.arguments import converter
 from gpu_igr.backends.compiled.cuda import CudaDevice
 from gpu_igr.backends.compiled.launch import Program
 from gpu_igr.backends.compiled.nvrtc import gpu_variant
@@ -69,8 +70,11 @@ def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
     ],
 )
 def test_a_wrong_argument_that_gets_past_the_launch_wrapper_is_caught(spoil, message, emulated, monkeypatch):
-    convert = CudaDevice.argument
-    monkeypatch.setattr(CudaDevice, "argument", lambda *arguments: spoil(convert(*arguments)))
+    def spoilt_converter(parameter, device):
+        convert = converter(parameter, device)
+        return lambda value: spoil(convert(value))
+
+    monkeypatch.setattr("gpu_igr.backends.compiled.launch.converter", spoilt_converter)
     with pytest.raises(TypeError, match=message):
         run(lumpy_case(), {"igr": {}}, "cuda", steps=1)
 
@@ -89,10 +93,15 @@ def test_the_launch_wrapper_checks_what_cupy_does_not(emulated):
         ({"first_maximum": 2**31}, "too large"),
         ({"first_maximum": 0.5}, "integer"),
         ({"extra": 1}, "but got"),
+        ({"partials": {"values": emulated.zeros(4)}}, "other members"),
     ):
         with pytest.raises((TypeError, OverflowError), match=error):
             reduce(1, **good | change)
     reduce(0, **good)
+    for _ in range(20):  # a checked array is remembered, but not its id once another object has that
+        reduce(0, **good | {"results": emulated.zeros(1)})
+        with pytest.raises(TypeError, match="array of float64"):
+            reduce(0, **good | {"results": emulated.zeros(1, np.float32)})
     assert arrays.counts["launches"] == 0
     with pytest.raises(TypeError, match="host array was mixed"):
         emulated.zeros(3) + np.zeros(3)

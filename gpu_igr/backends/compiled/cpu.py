@@ -73,9 +73,6 @@ class CpuDevice(Device):
         # from_buffer refuses an array that is not contiguous, and is faster than `array.ctypes`.
         return ctypes.addressof(ctypes.c_char.from_buffer(array.data)) if array.size else 0
 
-    def argument(self, parameter: Parameter, value: Any) -> Any:
-        return value if parameter.pointee is None else self.address(value)
-
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
         """Starts on a cache line, and each array on another, so that equal indices use other cache sets."""
         size = math.prod(np.atleast_1d(shape).tolist()) * np.dtype(dtype).itemsize

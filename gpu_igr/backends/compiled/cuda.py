@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_igr.backends.base import Array
-from gpu_igr.backends.compiled.device import Device, Entry, Module, Unavailable
+from gpu_igr.backends.compiled.device import Converter, Device, Entry, Module, Unavailable
 from gpu_igr.backends.compiled.signatures import Parameter
 from gpu_igr.backends.compiled.source import Variant, module_source
 from gpu_igr.errors import CaseError
@@ -111,14 +111,10 @@ class CudaDevice(Device):
             raise TypeError("a kernel needs a contiguous array: CuPy would ignore the strides")
         return array.data.ptr
 
-    def argument(self, parameter: Parameter, value: Any) -> Any:
-        if parameter.pointee is not None:
-            self.address(value)
-            return value
+    def by_value(self, ctype: type) -> Converter:
         # CuPy passes a NumPy scalar by value, with its own size; a Python number would always be 64 bits.
-        if parameter.members:
-            return np.frombuffer(bytes(value), np.dtype(parameter.ctype))[0]
-        return np.dtype(parameter.ctype).type(value)
+        dtype: np.dtype = np.dtype(ctype)
+        return (lambda structure: np.frombuffer(bytes(structure), dtype)[0]) if dtype.fields else dtype.type
 
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array:
         return self.xp.zeros(shape, dtype)

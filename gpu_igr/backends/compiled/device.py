@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 # Starts so many blocks of a kernel, on arguments in the order of its signature.
 Entry = Callable[[int, list[Any]], None]
+# Turns one argument into another form.
+Converter = Callable[[Any], Any]
 # Finds a kernel of a compiled module by its name and parameters.
 Module = Callable[[str, Sequence["Parameter"]], Entry]
 
@@ -46,9 +48,9 @@ class Device(ABC):
     def address(self, array: Array) -> int:
         """Where a contiguous array of this device starts. Raises TypeError for any other."""
 
-    @abstractmethod
-    def argument(self, parameter: "Parameter", value: Any) -> Any:
-        """A checked array, number or ctypes structure in the form that an `Entry` takes."""
+    def by_value(self, ctype: type) -> Converter | None:
+        """What a Python number or a structure of this ctypes type must go through before an `Entry`, if anything."""
+        return None
 
     @abstractmethod
     def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> Array: ...

@@ -1,8 +1,6 @@
 """Every launch goes through `Kernel`, which checks what neither CuPy nor ctypes does."""
 
 import copy
-import ctypes
-import operator
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -10,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from gpu_igr.backends.base import Array
+from gpu_igr.backends.compiled.arguments import converter
 from gpu_igr.backends.compiled.device import Device, Entry
 from gpu_igr.backends.compiled.signatures import Parameter, signatures
 from gpu_igr.backends.compiled.source import Variant
 
 _MISSING = object()
-_INTEGER_BITS = {ctypes.c_int32: 31, ctypes.c_int64: 63}
 
 
 class Kernel:
@@ -23,17 +21,23 @@ class Kernel:
 
     def __init__(self, name: str, parameters: Sequence[Parameter], entry: Entry, device: Device) -> None:
         self.name = name
-        self._parameters = {parameter.name: (index, parameter) for index, parameter in enumerate(parameters)}
+        self._parameters = {one.name: (index, converter(one, device)) for index, one in enumerate(parameters)}
         self._entry, self._device = entry, device
         self._values: list[Any] = [_MISSING] * len(parameters)
-        self._unbound = set(self._parameters)
+        self._unbound = self._parameters
         self._bound: dict[str, Any] = {}  # keeps alive the arrays of which `_values` has only addresses
 
     def bind(self, **arguments: Any) -> "Kernel":
         """This kernel with some arguments checked once and fixed."""
         bound = copy.copy(self)
-        bound._values = self._filled(arguments)
-        bound._unbound = self._unbound - arguments.keys()
+        bound._values = self._values.copy()
+        for name, value in arguments.items():
+            index, convert = self._parameters[name]
+            try:
+                bound._values[index] = convert(value)
+            except (TypeError, OverflowError) as error:
+                raise self._naming(name, error) from None
+        bound._unbound = {name: slot for name, slot in self._unbound.items() if name not in arguments}
         bound._bound = self._bound | arguments
         return bound
 
@@ -41,13 +45,23 @@ class Kernel:
         return name in self._parameters
 
     def __call__(self, blocks: int, **arguments: Any) -> None:
-        if arguments.keys() != self._unbound:
-            raise TypeError(f"{self.name} needs {sorted(self._unbound)}, but got {sorted(arguments)}")
-        if not 0 <= blocks < 2**31:
+        # On a small mesh this method is most of a step's time, so it calls as little as it can.
+        values, unbound = self._values.copy(), self._unbound
+        if len(arguments) != len(unbound):
+            raise self._mismatch(arguments)
+        try:
+            for name in arguments:
+                index, convert = unbound[name]
+                values[index] = convert(arguments[name])
+        except KeyError:
+            raise self._mismatch(arguments) from None
+        except (TypeError, OverflowError) as error:
+            raise self._naming(name, error) from None
+        if not 0 < blocks < 2**31:
+            if blocks == 0:  # CuPy would run one block
+                return
             raise OverflowError(f"{self.name} cannot run {blocks} blocks")
-        values, device = self._filled(arguments), self._device
-        if blocks == 0:  # CuPy would run one block
-            return
+        device = self._device
         if device.profile is None:
             return self._entry(blocks, values)
         device.synchronize()
@@ -58,31 +72,11 @@ class Kernel:
         tally[0] += 1
         tally[1] += time.perf_counter() - started
 
-    def _filled(self, arguments: dict[str, Any]) -> list[Any]:
-        values = self._values.copy()
-        for name, value in arguments.items():
-            index, parameter = self._parameters[name]
-            values[index] = self._device.argument(parameter, self._checked(parameter, value))
-        return values
+    def _mismatch(self, arguments: dict[str, Any]) -> TypeError:
+        return TypeError(f"{self.name} needs {sorted(self._unbound)}, but got {sorted(arguments)}")
 
-    def _checked(self, parameter: Parameter, value: Any) -> Any:
-        if parameter.pointee is not None:
-            if getattr(value, "dtype", None) != parameter.pointee:
-                raise TypeError(f"{self.name}: {parameter.name} must be an array of {parameter.pointee}")
-            return value
-        if parameter.members:
-            if value.keys() != {member.name for member in parameter.members}:
-                raise TypeError(f"{self.name}: {parameter.name} has other members than {sorted(value)}")
-            return parameter.ctype(*(self._member(member, value[member.name]) for member in parameter.members))
-        if parameter.ctype in _INTEGER_BITS:
-            if abs(operator.index(value)) >> _INTEGER_BITS[parameter.ctype]:
-                raise OverflowError(f"{self.name}: {parameter.name} = {value} is too large")
-            return int(value)
-        return tuple(value) if issubclass(parameter.ctype, ctypes.Array) else float(value)
-
-    def _member(self, member: Parameter, value: Any) -> Any:
-        value = self._checked(member, value)
-        return value if member.pointee is None else self._device.address(value)
+    def _naming(self, argument: str, error: Exception) -> Exception:
+        return type(error)(f"{self.name}: {argument}: {error}")
 
 
 class Program:
