@@ -1,6 +1,6 @@
 """The collective operations that a run uses. This base class is a run on one rank, without MPI."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,13 +24,6 @@ class Communicator:
     def gather_all(self, value: T) -> list[T]:
         """Every rank's value, in rank order, on every rank."""
         return [value]
-
-    def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
-        """On rank 0, yield every rank's pieces one at a time; elsewhere, send them and yield nothing.
-
-        Every rank must run the iterator to its end.
-        """
-        yield from pieces
 
     def together(self, work: Callable[[], T]) -> T:
         """Run `work` on each rank. If it raises on any, the first such error is raised on all."""

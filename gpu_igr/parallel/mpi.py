@@ -3,7 +3,7 @@
 import ctypes
 import os
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from mpi4py import MPI
 from gpu_igr.parallel.communicator import Communicator
 
 T = TypeVar("T")
-_FACE_TAG, _PIECE_TAG = 1, 2
+_FACE_TAG = 1
 
 
 def _is_cuda_aware() -> bool:
@@ -48,18 +48,6 @@ class MpiCommunicator(Communicator):
 
     def gather_all(self, value: T) -> list[T]:
         return self._ranks.allgather(value)
-
-    def stream_to_root(self, pieces: Iterable[T]) -> Iterator[T]:
-        if self.rank == 0:
-            yield from pieces
-            for rank in range(1, self.size):
-                while wrapped := self._ranks.recv(source=rank, tag=_PIECE_TAG):
-                    yield wrapped[0]
-        else:
-            # Synchronous sends, so that pieces cannot pile up in rank 0's memory.
-            for piece in pieces:
-                self._ranks.ssend((piece,), dest=0, tag=_PIECE_TAG)
-            self._ranks.ssend((), dest=0, tag=_PIECE_TAG)
 
     def together(self, work: Callable[[], T]) -> T:
         result, failure = _attempt(work)

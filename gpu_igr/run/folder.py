@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gpu_igr.case import Case
 from gpu_igr.errors import CaseError
-from gpu_igr.host.atomic import PARTIAL, cannot_write
+from gpu_igr.host.atomic import cannot_write, remove_partial_files
 from gpu_igr.storage.snapshot import DamagedSnapshot, Snapshot, numbered_files
 
 KEPT_CHECKPOINTS = 2
@@ -49,8 +49,7 @@ class RunFolder:
                     raise CaseError(f"Another run is writing to {self.path}. Choose another --out.") from None
                 except OSError:
                     pass  # this file system has no locks
-            for path in self.path.glob(f".*{PARTIAL}"):
-                path.unlink()
+            remove_partial_files(self.path, even_live=True)
         except FileExistsError:
             raise CaseError(f"The output folder {self.path} is a file. Choose another --out.") from None
         except OSError as error:

@@ -1,13 +1,13 @@
-"""HDF5 snapshots, which are also the checkpoints. docs/output.md gives the layout."""
+"""Opens HDF5 snapshots, which are also the checkpoints."""
 
 import contextlib
-import json
+import errno
+import math
 import os
 import weakref
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from collections.abc import Iterator
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -15,80 +15,25 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow, StepperMemory
-from gpu_igr.host.atomic import atomic_file
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh import Box, Mesh, QuadMesh
-from gpu_igr.mesh.basis import gauss_basis
 from gpu_igr.parallel.communicator import Communicator
-from gpu_igr.version import __version__
+from gpu_igr.storage import contents
+from gpu_igr.storage.format import CHECKSUMS, FORMAT, FORMAT_VERSION, text_checksum
+from gpu_igr.storage.source import GuardedSource
+from gpu_igr.storage.writing import write_snapshot as write_snapshot
 
-FORMAT = "gpu-igr snapshot"
-FORMAT_VERSION = 1
-_READ_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError)
+_READ_ERRORS = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, AttributeError)
+_BAD_ADDRESS = (None, errno.EINVAL, errno.EOVERFLOW)  # any other number is the system's fault, not the file's
+GAP_BYTES = 4096  # a row's unwanted bytes that are cheaper to read through than to skip
+SPAN_BYTES = 2**18  # of a row, the most in one read
 
 
 class DamagedSnapshot(CaseError):
     """A file that is cut short or corrupt, as opposed to one that a later release wrote."""
 
 
-def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] | None = None) -> None:
-    """Collective. Rank 0 writes, one slab of elements at a time. `run` is what a restart needs besides."""
-    ranks, mesh, memory = flow.communicator, flow.mesh, flow.memory
-    nodes = (flow.case.scheme.degree + 1,) * mesh.dim
-    slabs = list(chunks(mesh.n_elements, int(np.prod(nodes))))
-    rows = {"state": flow.case.gas_law.n_variables, "sigma": len(memory.sigma_times)}
-    datasets: dict[str, h5py.Dataset] = {}
-
-    def begin() -> None:
-        stream = opened.enter_context(atomic_file(path))
-        # Chunks are written whole and once, so a cache would only hold memory.
-        file = opened.enter_context(h5py.File(stream, "w", libver="v110", rdcc_nbytes=0))
-        _write_header(file, flow, run or {})
-        for name, count in rows.items():
-            if count:
-                shape, slab = (count, mesh.n_elements, *nodes), (1, slabs[0].stop, *nodes)
-                datasets[name] = file.create_dataset(
-                    name, shape, flow.case.scheme.precision, chunks=slab, fletcher32=True
-                )
-
-    with contextlib.ExitStack() as opened:
-        ranks.on_root(begin)
-        for slab in slabs:
-            own = flow.elements[slice(*np.searchsorted(flow.elements, [slab.start, slab.stop]))]
-            whole = np.empty((sum(rows.values()), slab.stop - slab.start, *nodes), flow.case.scheme.precision)
-            for elements, values in ranks.stream_to_root([(own, _rows_of(flow, own))] if len(own) else []):
-                whole[:, elements - slab.start] = values
-            for dataset, values in zip(datasets.values(), np.split(whole, [rows["state"]]), strict=False):
-                dataset[:, slab] = values
-        ranks.on_root(opened.close)
-
-
-def _rows_of(flow: Flow, elements: np.ndarray) -> np.ndarray:
-    history = [flow.read_sigma(elements, age) for age in range(len(flow.memory.sigma_times))]
-    return np.stack([*flow.read_state(elements), *history])
-
-
-def _write_header(file: h5py.File, flow: Flow, run: Mapping[str, Any]) -> None:
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"gpu-igr {__version__}")
-    file.attrs.update(time=flow.time, steps=flow.steps, case=json.dumps(flow.case.to_dict()))
-    basis = gauss_basis(flow.case.scheme.degree)
-    file["basis/nodes"], file["basis/weights"] = basis.nodes, basis.weights
-    file.create_group("stepper").attrs.update(asdict(flow.memory))
-    file.create_group("run").attrs.update(run)
-    mesh = file.create_group("mesh")
-    names = {"boundary_names": flow.mesh.boundary_names, "boundary_aliases": flow.mesh.boundary_aliases}
-    mesh.attrs.update(
-        {key: json.dumps(value) for key, value in names.items()}, kind="quads" if flow.mesh.curved else "box"
-    )
-    for name, values in flow.mesh.arrays().items():
-        mesh.create_dataset(name, data=values, fletcher32=True)
-
-
-def _read_mesh(group: h5py.Group) -> Mesh:
-    arrays = {name: dataset[...] for name, dataset in group.items()}
-    if group.attrs["kind"] == "box":
-        return Box(**arrays)
-    return QuadMesh(**arrays, **{key: json.loads(group.attrs[key]) for key in ("boundary_names", "boundary_aliases")})
+class UnreadableSnapshot(CaseError):
+    """The system failed to read a file, which may well be whole."""
 
 
 class Snapshot(Flow):
@@ -100,26 +45,54 @@ class Snapshot(Flow):
         self._close = weakref.finalize(self, opened.close)
         try:
             # Through a Python file, so that HDF5 takes no lock: cluster file systems often have none.
-            stream = opened.enter_context(self.path.open("rb"))
-        except OSError as error:
-            raise CaseError(f"Cannot read the snapshot {path}: {error.strerror}.") from None
-        with self._reading():
-            self._file = file = opened.enter_context(h5py.File(stream, "r"))
-            if file.attrs.get("format") != FORMAT:
-                raise CaseError(f"{path} is an HDF5 file, but not a gpu-igr snapshot.")
-            self.format_version = int(file.attrs["format_version"])
-            if self.format_version > FORMAT_VERSION:
-                raise CaseError(
-                    f"{path} has snapshot format {self.format_version}, but this release reads formats up to "
-                    f"{FORMAT_VERSION}. Upgrade gpu-igr."
-                )
-            self.time, self.steps = float(file.attrs["time"]), int(file.attrs["steps"])
-            self.case = Case.from_stored(json.loads(file.attrs["case"]))
-            self.mesh = _read_mesh(file["mesh"])
-            stepper = {name: value.tolist() for name, value in file["stepper"].attrs.items()}
-            self._memory = StepperMemory(sigma_times=tuple(stepper.pop("sigma_times")), **stepper)
-            self.run = dict(file["run"].attrs)
-        self.elements = np.arange(self.mesh.n_elements)
+            stream = opened.enter_context(GuardedSource(self.path))
+        except (OSError, ValueError) as error:
+            raise self._unreadable(error) from None
+        try:
+            with self._reading():
+                self._file = opened.enter_context(h5py.File(stream, "r"))
+                self._read_header()
+        except BaseException:
+            self.close()
+            raise
+
+    def _read_header(self) -> None:
+        file = self._file
+        if str(file.attrs.get("format")) != FORMAT:
+            if CHECKSUMS in file and "stepper" in file:
+                raise ValueError("its attribute `format` is spoilt")
+            raise CaseError(f"{self.path} is an HDF5 file, but not a gpu-igr snapshot.")
+        self.format_version = int(file.attrs["format_version"])
+        if self.format_version > FORMAT_VERSION:
+            raise CaseError(
+                f"{self.path} has snapshot format {self.format_version}, but this release reads formats up to "
+                f"{FORMAT_VERSION}. Upgrade gpu-igr."
+            )
+        tables = contents.read_tables(file)
+        if CHECKSUMS in file:
+            whole = file[CHECKSUMS].attrs["texts"] == text_checksum(file)
+            contents.require(whole, f"its case or its names fail their checksum; {contents.EDITED}")
+        try:
+            self.case = case = Case.from_stored(tables)
+        except CaseError as error:
+            raise CaseError(f"The case in {self.path} is not valid: {error}") from None
+        self.time, self.steps = contents.read_clock(file)
+        self.mesh = contents.read_mesh(file, case)
+        self._memory = contents.read_memory(file, case)
+        self.averaging = contents.read_averaging(file)
+        self.run = contents.read_run(file)
+
+        self._nodes = (case.scheme.degree + 1,) * self.mesh.dim
+        rows = {
+            "state": case.gas_law.n_variables,
+            "sigma": len(self._memory.sigma_times),
+            "averages": 2 * len(self.averaging.fields) if self.averaging else 0,
+        }
+        self._arrays = {
+            name: contents.ElementArray(file, name, (count, self.mesh.n_elements, *self._nodes))
+            for name, count in rows.items()
+            if count
+        }
 
     def close(self) -> None:
         self._close()
@@ -130,34 +103,53 @@ class Snapshot(Flow):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @cached_property
+    def elements(self) -> np.ndarray:  # type: ignore[override]
+        """All of them. A restart does not ask, for no rank has room for those of a large mesh."""
+        return np.arange(self.mesh.n_elements)
+
     @property
     def memory(self) -> StepperMemory:
         return self._memory
 
     def read_state(self, elements: np.ndarray) -> np.ndarray:
-        return self._read("state", slice(None), elements)
+        return self._read("state", elements)
 
     def read_sigma(self, elements: np.ndarray, age: int = 0) -> np.ndarray:
-        if not self._memory.sigma_times:
-            return np.zeros((len(elements), *(self.case.scheme.degree + 1,) * self.mesh.dim))
-        return self._read("sigma", slice(age, age + 1), elements)[0]
+        if "sigma" not in self._arrays:
+            return np.zeros((len(elements), *self._nodes))
+        return self._read("sigma", elements, range(len(self._memory.sigma_times))[age])[0]
 
-    def verify(self) -> None:
-        """Read everything, so that a bad checksum raises `DamagedSnapshot` now."""
-        for slab in chunks(self.mesh.n_elements, (self.case.scheme.degree + 1) ** self.mesh.dim):
-            _rows_of(self, self.elements[slab])
+    def read_averages(self, elements: np.ndarray) -> np.ndarray:
+        return self._read("averages", elements) if "averages" in self._arrays else super().read_averages(elements)
 
-    def _read(self, name: str, rows: slice, elements: np.ndarray) -> np.ndarray:
+    def verify(self, share: int = 0, shares: int = 1) -> None:
+        """Read everything, or one of some equal shares, so that a bad checksum raises `DamagedSnapshot` now."""
+        first, last = (self.mesh.n_elements * index // shares for index in (share, share + 1))
+        for chunk in chunks(last - first, math.prod(self._nodes)):
+            elements = first + np.arange(chunk.start, chunk.stop)
+            self.read_state(elements)
+            self.read_averages(elements)
+            for age in range(len(self._memory.sigma_times)):
+                self.read_sigma(elements, age)
+
+    def _read(self, name: str, elements: np.ndarray, row: int | None = None) -> np.ndarray:
         if not self._close.alive:
             raise CaseError(f"The snapshot {self.path} has been closed.")
+        elements, array = np.asarray(elements), self._arrays[name].values
+        if len(elements) and not 0 <= elements.min() <= elements.max() < self.mesh.n_elements:
+            raise CaseError(f"The snapshot {self.path} has the elements 0 to {self.mesh.n_elements - 1} only.")
+        rows = slice(0, len(array)) if row is None else slice(row, row + 1)
+        values = np.empty((rows.stop - rows.start, len(elements), *self._nodes), array.dtype.newbyteorder("="))
         with self._reading():
-            dataset = self._file[name]
-            values = np.empty((len(range(len(dataset))[rows]), len(elements), *dataset.shape[2:]), dataset.dtype)
-            slab_of = elements // dataset.chunks[1]
-            for slab in np.unique(slab_of):
-                wanted = elements[slab_of == slab]
-                values[:, slab_of == slab] = dataset[rows, wanted.min() : wanted.max() + 1][:, wanted - wanted.min()]
-            return values
+            for places in _nearby(elements, array):
+                wanted = elements[places]
+                span = slice(int(wanted[0]), int(wanted[-1]) + 1)
+                stored = array[rows, span]
+                values[:, places] = found = stored[:, wanted - span.start]
+                _check_physical(name, found, wanted)
+                self._arrays[name].check(stored, rows.start, span)
+        return values
 
     @contextlib.contextmanager
     def _reading(self) -> Iterator[None]:
@@ -166,7 +158,31 @@ class Snapshot(Flow):
         except CaseError:
             raise
         except _READ_ERRORS as error:
+            if getattr(error, "errno", None) not in _BAD_ADDRESS:
+                raise self._unreadable(error) from None
             raise DamagedSnapshot(f"{self.path} is damaged, or is not a snapshot ({error}).") from None
+
+    def _unreadable(self, error: Exception) -> UnreadableSnapshot:
+        return UnreadableSnapshot(f"Cannot read the snapshot {self.path}: {getattr(error, 'strerror', error)}.")
+
+
+def _nearby(elements: np.ndarray, array: h5py.Dataset) -> list[np.ndarray]:
+    """Indices into `elements`, in groups that are each worth one read, and ascend in the file."""
+    order = np.argsort(elements, kind="stable")
+    ascending, each = elements[order], math.prod(array.shape[2:]) * array.dtype.itemsize
+    if array.chunks:  # HDF5 reads those whole
+        apart = np.diff(ascending // array.chunks[1]) > 0
+    else:
+        apart = (np.diff(ascending) > 1 + GAP_BYTES // each) | (np.diff(ascending // (1 + SPAN_BYTES // each)) > 0)
+    return np.split(order, np.flatnonzero(apart) + 1) if len(order) else []
+
+
+def _check_physical(name: str, values: np.ndarray, elements: np.ndarray) -> None:
+    """No run stores such values, and all that is derived from them would be nonsense."""
+    if name != "averages" and not np.isfinite(values).all():
+        raise ValueError(f"/{name} is not finite in element {elements[np.nonzero(~np.isfinite(values))[1][0]]}")
+    if name == "state" and values[0].min() <= 0:
+        raise ValueError(f"/state has no positive density in element {elements[np.nonzero(values[0] <= 0)[0][0]]}")
 
 
 def open_snapshot(path: str | os.PathLike) -> Snapshot:
@@ -181,7 +197,7 @@ def numbered_files(folder: Path, kind: str) -> dict[int, Path]:
 
 def snapshot_paths(source: Path) -> list[Path]:
     """A file, or the snapshots of a run's folder."""
-    paths = list(numbered_files(source, "snapshot").values()) if source.is_dir() else [source]
+    paths = list(numbered_files(source, "snapshot").values()) if os.path.isdir(source) else [source]
     if not paths:
         raise CaseError(f"{source} holds no snapshot_NNNN.h5.")
     return paths

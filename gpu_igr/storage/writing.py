@@ -1,0 +1,123 @@
+"""Writes a snapshot. Rank 0 lays out the file, and each rank then puts its own elements' bytes in their places."""
+
+import contextlib
+import json
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from gpu_igr.flow import Flow
+from gpu_igr.host.atomic import atomic_file, join_file
+from gpu_igr.host.memory import chunks
+from gpu_igr.mesh.basis import gauss_basis
+from gpu_igr.storage.format import CHECKSUMS, FORMAT, FORMAT_VERSION, element_checksums, row_groups, text_checksum
+from gpu_igr.version import __version__
+
+_MESH_NODES = "nodes"  # the one array of a mesh that is large enough to share out
+
+
+class _Array(NamedTuple):
+    shape: tuple[int, ...]  # (rows, elements, ...)
+    dtype: np.dtype
+    read: Callable[[np.ndarray], np.ndarray]
+
+
+def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] | None = None) -> None:
+    """Collective. `run` is what a restart needs besides the flow.
+
+    The file gets its name only after every rank has put its share on the disk.
+    """
+    ranks = flow.communicator
+    arrays = ranks.together(lambda: _arrays_of(flow))
+
+    def lay_out() -> tuple[str, dict[str, int]]:
+        stream = opened.enter_context(atomic_file(path, shared=True))
+        with h5py.File(stream, "w", libver="v110") as file:
+            _write_header(file, flow, run or {})
+            offsets = _reserve(file, arrays)
+            if flow.averaging:
+                file["averages"].attrs.update(asdict(flow.averaging) | {"fields": json.dumps(flow.averaging.fields)})
+            file[CHECKSUMS].attrs["texts"] = text_checksum(file)
+        stream.put_on_disk()
+        return os.fspath(stream.name), offsets
+
+    def write_share() -> None:
+        with join_file(partial, path) as stream:
+            for name, array in arrays.items():
+                _write_array(stream, name, array, flow.elements, offsets)
+
+    with contextlib.ExitStack() as opened:
+        partial, offsets = ranks.on_root(lay_out)
+        ranks.together(write_share)
+        ranks.on_root(opened.close)
+
+
+def _arrays_of(flow: Flow) -> dict[str, _Array]:
+    readers: dict[str, Callable[[np.ndarray], np.ndarray]] = {"state": flow.read_state}
+    if ages := range(len(flow.memory.sigma_times)):
+        readers["sigma"] = lambda elements: np.stack([flow.read_sigma(elements, age) for age in ages])
+    if flow.averaging:
+        readers["averages"] = flow.read_averages
+    if (nodes := flow.mesh.arrays().get(_MESH_NODES)) is not None:
+        readers[f"mesh/{_MESH_NODES}"] = lambda elements: nodes[:, elements]
+    arrays = {}
+    for name, read in readers.items():
+        one = read(flow.elements[:1])
+        dtype = np.dtype(flow.case.scheme.precision) if name in ("state", "sigma") else one.dtype
+        arrays[name] = _Array((len(one), flow.mesh.n_elements, *one.shape[2:]), dtype.newbyteorder("<"), read)
+    return arrays
+
+
+def _write_header(file: h5py.File, flow: Flow, run: Mapping[str, Any]) -> None:
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, written_by=f"gpu-igr {__version__}")
+    file.attrs.update(time=flow.time, steps=flow.steps, case=json.dumps(flow.case.to_dict()))
+    basis = gauss_basis(flow.case.scheme.degree)
+    small = {"basis/nodes": basis.nodes, "basis/weights": basis.weights}
+    small |= {f"mesh/{name}": values for name, values in flow.mesh.arrays().items() if name != _MESH_NODES}
+    for name, values in small.items():
+        file.create_dataset(name, data=values, fletcher32=True)
+    memory = {name: value for name, value in asdict(flow.memory).items() if value is not None}
+    file.create_group("stepper").attrs.update(memory)
+    file.create_group("run").attrs.update(run)
+    file["mesh"].attrs.update(
+        kind="quads" if flow.mesh.curved else "box",
+        boundary_names=json.dumps(flow.mesh.boundary_names),
+        boundary_aliases=json.dumps(flow.mesh.boundary_aliases),
+    )
+
+
+def _reserve(file: h5py.File, arrays: Mapping[str, _Array]) -> dict[str, int]:
+    """Makes room for each array and its checksums without writing a byte of them. Returns where each starts."""
+    wanted: dict[str, tuple[tuple[int, ...], np.dtype]] = {}
+    for name, (shape, dtype, _) in arrays.items():
+        wanted[f"{CHECKSUMS}/{name}"] = (row_groups(name, shape[0]), shape[1]), np.dtype("<u4")
+        wanted[name] = shape, dtype
+    offsets = {}
+    for name, (shape, dtype) in wanted.items():
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        offsets[name] = file.create_dataset(name, shape, dtype, dcpl=properties).id.get_offset()
+    return offsets
+
+
+def _write_array(stream: Any, name: str, array: _Array, own: np.ndarray, offsets: Mapping[str, int]) -> None:
+    rows, count, *nodes = array.shape
+    for chunk in chunks(len(own), math.prod(nodes)):
+        elements = own[chunk]
+        values = np.ascontiguousarray(array.read(elements), array.dtype)
+        sums = np.stack([element_checksums(group, elements) for group in np.split(values, row_groups(name, rows))])
+        ends = [0, *(np.flatnonzero(np.diff(elements) > 1) + 1).tolist(), len(elements)]
+        for start, table in ((offsets[name], values), (offsets[f"{CHECKSUMS}/{name}"], sums)):
+            for index, row in enumerate(table):
+                for first, last in pairwise(ends):
+                    stream.seek(start + (index * count + int(elements[first])) * row[0].nbytes)
+                    stream.write(row[first:last])
+        if stream.error:
+            return
