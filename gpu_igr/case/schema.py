@@ -11,7 +11,7 @@ from gpu_igr.case.display import html_table, inline
 from gpu_igr.case.fields import Field, Scope
 from gpu_igr.case.functions import FunctionField
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, shorten
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import AVERAGED, averaged_names
@@ -66,6 +66,8 @@ class Case(Section):
             case = cls.model_validate(tables, context={"scope": scope, "folder": folder})
         except ValidationError as error:
             raise CaseError(_explain(error)) from None
+        except UnicodeEncodeError as error:  # bytes that a terminal in another encoding put on the command line
+            raise CaseError(f"A value is not in the UTF-8 encoding: {shorten(error.object, 120)}.") from None
         case._scope, case._source, case._folder = scope, source, folder
         case._check_mesh()
         case._check_settings()

@@ -11,9 +11,11 @@ def mesh(
     ] = None,
 ) -> None:
     """Print a Gmsh mesh's cells, order, boundaries and quality, and draw it."""
-    from gpu_igr.errors import CaseError
+    from gpu_igr.errors import CaseError, warn
     from gpu_igr.mesh.connectivity import FileMesh
+    from gpu_igr.mesh.inner_curves import warn_of_unused_curves
     from gpu_igr.mesh.periodic import join_linked_sides
+    from gpu_igr.mesh.seams import warn_of_seams
     from gpu_igr.output.mesh_report import describe_mesh, draw_mesh
     from gpu_igr.output.plots import save_figure
 
@@ -22,7 +24,9 @@ def mesh(
     try:
         join_linked_sides(cells)
     except CaseError as error:
-        print(f"Warning: {error} A case must give these sides another condition.")
+        warn(f"{error} A case must give these sides another condition.")
+    warn_of_unused_curves(cells)
+    warn_of_seams(cells)
     print(*describe_mesh(cells.finished()), sep="\n")
     out = out or Path(file.stem + ".png")
     save_figure(figure, out)

@@ -6,9 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from gpu_igr.case import initial_state
+from gpu_igr.case.sections import Region
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.errors import CaseError, describe_point, warn
 from gpu_igr.flow import Flow
+
+# Deeper than this many widths, a region has 98% of its values. A disc of that radius has a fifth too much.
+THINNEST_REGION = 2
 
 
 class InitialState:
@@ -23,6 +27,35 @@ class InitialState:
         if self._path is None:
             return initial_state(space.case, points, space.local_width(elements, axes), space.smallest_width)
         return self._sample_snapshot(points.reshape(space.dim, -1).T).reshape(-1, *points.shape[1:])
+
+    def warn_of_thin_regions(self) -> None:
+        """Collective. The blend of a thin region spreads its values over much more than the region."""
+        space = self._discretization
+        for index, region in enumerate(space.case.initial.region if self._path is None else ()):
+            key = f"initial.region.{index}"
+            depth = space.communicator.max(np.array([self._depth(region, key)]))[0]
+            if depth < THINNEST_REGION:
+                cause = (
+                    f"is thinner than its blend: it reaches only {depth:.2g} widths deep"
+                    if depth > 0
+                    else "holds no node of the mesh, for its distance is nowhere negative"
+                )
+                warn(
+                    f"{key} {cause}. So its mass and energy may be far from those intended. Refine the mesh, widen "
+                    f"the region or lower {key}.width, and check the totals at t = 0."
+                )
+
+    def _depth(self, region: Region, key: str) -> float:
+        """How many widths inside the region this rank's deepest node is; or any depth that is enough."""
+        space, deepest = self._discretization, 0.0
+        distance, width = (space.case.field(getattr(region, name), f"{key}.{name}") for name in ("distance", "width"))
+        for chunk in space.chunks(len(space.elements)):
+            place = space.place(space.elements[chunk], space.node_axes) | {"t": 0.0, "h_min": space.smallest_width}
+            with np.errstate(all="ignore"):  # a width of 0 is a sharp jump
+                deepest = np.fmax.reduce(np.ravel(np.divide(-distance(place), abs(width(place)))), initial=deepest)
+            if deepest >= THINNEST_REGION:
+                break
+        return deepest
 
     def _sample_snapshot(self, points: np.ndarray) -> np.ndarray:
         gas = self._discretization.gas

@@ -9,8 +9,10 @@ from gpu_igr.host.memory import check_main_memory
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.mesh.box import SIDES, Box
 from gpu_igr.mesh.connectivity import FileMesh
+from gpu_igr.mesh.inner_curves import cut_named_curves, warn_of_unused_curves
 from gpu_igr.mesh.periodic import join_linked_sides, join_named_sides
 from gpu_igr.mesh.quads import QuadMesh
+from gpu_igr.mesh.seams import warn_of_seams
 from gpu_igr.mesh.transforms import hilbert_ordered, refined, with_order_at_most
 
 
@@ -36,8 +38,11 @@ def _box(case: Case) -> Box:
 
 def _quads(case: Case, path: str) -> QuadMesh:
     cells = FileMesh(path)
+    cut_named_curves(cells, case.boundary)
     named = named_conditions(case, cells.names, cells.aliases)
     join_linked_sides(cells, kept_open=[name for name in named if named[name].type != "periodic"])
+    warn_of_unused_curves(cells)
+    warn_of_seams(cells, named)
     joined = [name for name in cells.names if not len(cells.open_faces(name))]
     join_named_sides(cells, boundary_conditions(case, cells.names, cells.aliases, optional=joined))
 

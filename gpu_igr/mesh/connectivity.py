@@ -4,6 +4,7 @@ A face is numbered 4 × cell + its number in the cell.
 """
 
 import os
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,14 @@ from gpu_igr.mesh.gmsh_stream import Damaged
 from gpu_igr.mesh.quads import QuadMesh
 
 UNNAMED = "unnamed"
+
+
+class InnerCurve(NamedTuple):
+    """A physical curve that has faces between cells, or no faces at all."""
+
+    name: str
+    number: int
+    faces: np.ndarray  # on both of its sides
 
 
 class FileMesh:
@@ -30,6 +39,7 @@ class FileMesh:
             self.flipped = np.zeros(len(self.face_nodes), bool)
             self._join_interior()
             self._name_boundaries(file, index)
+            self.inner_curves = self._inner_curves(file, index)
         except Damaged as error:
             raise CaseError(f"The mesh file {path} {error}.") from None
         links = (index(pairs, strict=False) for pairs in file.periodic)
@@ -38,6 +48,14 @@ class FileMesh:
     def join(self, faces: np.ndarray, others: np.ndarray, flipped: np.ndarray) -> None:
         self.partner[faces], self.partner[others] = others, faces
         self.flipped[faces] = self.flipped[others] = flipped
+
+    def cut(self, curve: InnerCurve) -> None:
+        if curve.name not in self.names:
+            self.names.append(curve.name)
+        if curve.name != str(curve.number):
+            self.aliases[str(curve.number)] = [curve.name]
+        self.partner[curve.faces], self.flipped[curve.faces] = -1, False
+        self.boundary[curve.faces] = self.names.index(curve.name)
 
     def open_faces(self, name: str | None = None) -> np.ndarray:
         chosen = True if name is None else self.boundary == self.names.index(name)
@@ -73,6 +91,21 @@ class FileMesh:
         if overlapping.any():
             raise Damaged(f"has tangled cells: they overlap at the edge near {self.place(faces[overlapping][0])}")
         self.join(faces, others, flipped)
+
+    def _inner_curves(self, file: GmshFile, index: NodeIndex) -> list[InnerCurve]:
+        lines = [cells for cells in file.cells if cells.kind in LINES]
+        if not lines:
+            return []
+        numbers = np.concatenate([cells.physical for cells in lines])
+        line_keys = self._edge_keys(index(np.concatenate([cells.nodes[:, :2] for cells in lines]), strict=False))
+        keys = self._edge_keys(self.face_nodes[:, [0, -1]])
+        lined, curves = np.flatnonzero(np.isin(keys, line_keys)), []
+        for number in np.unique(numbers[numbers > 0]).tolist():
+            faces = lined[np.isin(keys[lined], line_keys[numbers == number])]
+            inner = faces[self.partner[faces] >= 0]
+            if len(inner) or not len(faces):
+                curves.append(InnerCurve(file.curve_names.get(number, str(number)), number, inner))
+        return curves
 
     def _name_boundaries(self, file: GmshFile, index: NodeIndex) -> None:
         """A face takes the name or number of its physical group; with no groups, its curve's number."""

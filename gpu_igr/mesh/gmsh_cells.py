@@ -35,6 +35,9 @@ class NodeIndex:
     def __init__(self, file: GmshFile) -> None:
         self._order = np.argsort(file.node_tags)
         self._sorted = file.node_tags[self._order]
+        for place in np.flatnonzero(self._sorted[1:] == self._sorted[:-1]):
+            if (file.points[self._order[place]] != file.points[self._order[place + 1]]).any():
+                raise Damaged(f"is damaged: it has node {self._sorted[place]} twice, at different places")
 
     def __call__(self, tags: np.ndarray, strict: bool = True) -> np.ndarray:
         """Without `strict`, -1 for a tag that the file lacks."""
@@ -71,8 +74,8 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
     nodes, tags = nodes[kept], tags[kept]
 
     used = file.points[nodes.ravel()]
-    if not np.isfinite(used).all():
-        raise Damaged("has a coordinate that is not finite")
+    if not (abs(used) < 2.0**62).all():
+        raise Damaged("has a coordinate that is not finite, or too large")
     if np.ptp(used[:, 2]) > 1e-8 * np.ptp(used[:, :2], axis=0).max():
         raise Damaged(f"does not lie in the x-y plane: z runs from {used[:, 2].min():g} to {used[:, 2].max():g}")
 

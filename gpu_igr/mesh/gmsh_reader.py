@@ -5,14 +5,19 @@ meshio refuses or misreads several common kinds of file, and the gmsh package ne
 
 import os
 import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from gpu_igr.errors import CaseError
-from gpu_igr.host.text_files import decode
+from gpu_igr.errors import CaseError, warn
+from gpu_igr.host.text_files import decode, encoding_doubt
 from gpu_igr.mesh.gmsh_stream import Damaged, Numbers, sections
+
+T = TypeVar("T")
 
 # Gmsh's element types, and their numbers of nodes.
 POINTS = {15: 1}
@@ -49,23 +54,29 @@ def read_gmsh(path: str | os.PathLike) -> GmshFile:
         data = Path(path).read_bytes()
     except OSError as error:
         raise CaseError(f"Cannot read the mesh file {path}: {error.strerror}.") from None
-    found: dict[str, bytes] = {}
+    found: dict[str, list[bytes]] = {}  # the format lets a section come several times
     try:
         if b"$MeshFormat" not in data[:4096].replace(b"\0", b""):
             raise Damaged("is not a Gmsh mesh: it has no $MeshFormat. A .geo file must be meshed first, by gmsh -2")
-        found = dict(sections(data))
+        for name, body in sections(data):
+            found.setdefault(name, []).append(body)
         for name in ("MeshFormat", "Nodes", "Elements"):
-            if name not in found:
+            if name not in found and f"Parametric{name}" not in found:
                 raise Damaged(f"is truncated, or was saved before meshing: it has no ${name} section")
-        return _parse(found)
+        file = _parse(found)
     except Damaged as error:
         raise CaseError(f"The mesh file {path} {error}.") from None
     except (ValueError, IndexError, OverflowError):
         raise CaseError(f"The mesh file {path} is damaged: a section does not hold what it announces.") from None
+    if doubt := encoding_doubt(b"".join(found.get("PhysicalNames", ())), file.curve_names.values()):
+        warn(f"The mesh file {path} {doubt} A boundary's number may stand for its name.")
+    return file
 
 
-def _parse(found: dict[str, bytes]) -> GmshFile:
-    header, _, marker = found["MeshFormat"].lstrip().partition(b"\n")
+def _parse(found: dict[str, list[bytes]]) -> GmshFile:
+    if len(found["MeshFormat"]) > 1:
+        raise Damaged("holds several meshes, one after another. Merge them in Gmsh, and save them as one")
+    header, _, marker = found["MeshFormat"][0].lstrip().partition(b"\n")
     version, binary, size_bytes = header.decode().split()[:3]
     if not (version.startswith("2") or version == "4.1"):
         raise Damaged(f"has format {version}; save it as 4.1 or 2.2, for example with gmsh -format msh41")
@@ -73,22 +84,29 @@ def _parse(found: dict[str, bytes]) -> GmshFile:
         raise Damaged("is partitioned; save it whole, since a run over MPI splits the mesh itself")
     order = None if binary == "0" else "<" if marker[:1] == b"\1" else ">"
 
-    def numbers(name: str) -> Numbers:
-        return Numbers(name, found[name], order, 4 if size_bytes == "4" else 8)
+    def each(name: str, read: Callable[[Numbers], Iterable[T]], order: str | None = order) -> list[T]:
+        items: list[T] = []
+        for body in found.get(name, ()):
+            numbers = Numbers(name, body, order, 4 if size_bytes == "4" else 8)
+            items += read(numbers)
+            numbers.finish()
+        return items
 
-    file = GmshFile()
-    for number, name in re.findall(r'(?m)^\s*1\s+(\d+)\s+"(.*)"', decode(found.get("PhysicalNames", b" "))):
+    file, names = GmshFile(), decode(b"\n".join([b" ", *found.get("PhysicalNames", ())]))
+    for number, name in re.findall(r'(?m)^[ \t]*1[ \t]+(\d+)[ \t]+"(.*)"', names):
         file.curve_names[int(number)] = name.strip() or number
     if version == "4.1":
-        file.node_tags, file.points = _nodes_4(numbers("Nodes"))
-        file.cells = _cells_4(numbers("Elements"), _curve_groups(numbers("Entities")) if "Entities" in found else {})
-        file.periodic = _periodic(numbers("Periodic"), has_affine=True) if "Periodic" in found else []
+        nodes, groups = each("Nodes", _nodes_4), dict(each("Entities", _curve_groups))
+        file.cells = each("Elements", partial(_cells_4, curve_groups=groups))
+        file.periodic = each("Periodic", partial(_periodic, has_affine=True))
     else:
-        nodes = numbers("Nodes")
-        file.node_tags, file.points = nodes.tagged_points(nodes.count_line())
-        file.cells = _cells_2(numbers("Elements"), binary=order is not None)
-        links = re.sub(rb"Affine.*", b"", found.get("Periodic", b"0"))  # always text in this format
-        file.periodic = _periodic(Numbers("Periodic", links), has_affine=False)
+        nodes = each("Nodes", lambda numbers: [numbers.tagged_points(numbers.count_line())])
+        nodes += each("ParametricNodes", lambda numbers: [numbers.parametric_points(numbers.count_line())])
+        file.cells = each("Elements", partial(_cells_2, binary=order is not None))
+        found["Periodic"] = [re.sub(rb"Affine.*", b"", body) for body in found.get("Periodic", ())]
+        file.periodic = each("Periodic", partial(_periodic, has_affine=False), order=None)  # always text in this format
+    if nodes:
+        file.node_tags, file.points = (np.concatenate(part) for part in zip(*nodes, strict=True))
     return file
 
 
@@ -106,6 +124,8 @@ def _cells_2(numbers: Numbers, binary: bool) -> list[Cells]:
     while left > 0:
         rest = numbers.peek("int")
         kind, count, tags = map(int, rest[:3] if binary else (rest[1], 1, rest[2]))
+        if count < 1 or tags < 0:
+            raise Damaged("is damaged: $Elements has a negative count")
         if binary and count != 1:  # one header for all of the run
             numbers.take("int", 3)
             lead, first_tag, width = 0, 1, 1 + tags + _node_count(kind)
@@ -120,8 +140,6 @@ def _cells_2(numbers: Numbers, binary: bool) -> list[Cells]:
                 same = (table[:, header] == table[0, header]).all(axis=1)
                 count = len(table) if same.all() else int(same.argmin())
                 most = most if same.all() else count
-        if count < 1 or tags < 0:
-            raise Damaged("is damaged: $Elements has a negative count")
         table = numbers.take("int", count * width).reshape(count, width)
         physical, entity = (table[:, first_tag + k] if tags > k else np.zeros(count, np.int64) for k in range(2))
         cells.append(Cells(kind, table[:, lead], table[:, first_tag + tags :], abs(physical), entity))
@@ -129,38 +147,31 @@ def _cells_2(numbers: Numbers, binary: bool) -> list[Cells]:
     return cells
 
 
-def _curve_groups(numbers: Numbers) -> dict[int, list[int]]:
-    points, curves, _, _ = numbers.take("size", 4)
-    groups = {}
-    for index in range(points + curves):
-        tag = numbers.one("int")
-        numbers.take("double", 3 if index < points else 6)
-        physical = numbers.take("int", numbers.one("size"))
-        if index >= points:
-            groups[tag] = abs(physical).tolist()
-            numbers.take("int", numbers.one("size"))
-    return groups
+def _curve_groups(numbers: Numbers) -> Iterator[tuple[int, list[int]]]:
+    for dim, count in enumerate(numbers.take("size", 4).tolist()):
+        for _ in range(count):
+            tag = numbers.one("int")
+            numbers.skip("double", 6 if dim else 3)  # the bounding box, which may be infinite
+            physical = numbers.take("int", numbers.one("size"))
+            numbers.take("int", numbers.one("size") if dim else 0)
+            if dim == 1:
+                yield tag, abs(physical).tolist()
 
 
-def _nodes_4(numbers: Numbers) -> tuple[np.ndarray, np.ndarray]:
-    tags, points = [np.zeros(0, np.int64)], [np.zeros((0, 3))]
+def _nodes_4(numbers: Numbers) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     for _ in range(numbers.take("size", 4)[0]):
         dim, _, parametric = numbers.take("int", 3).tolist()
-        count, width = numbers.one("size"), 3 + dim * parametric
-        tags.append(numbers.take("size", count))
-        points.append(numbers.take("double", count * width).reshape(count, width)[:, :3])
-    return np.concatenate(tags), np.concatenate(points)
+        count, width = numbers.one("size"), 3 + max(0, dim * parametric)
+        yield numbers.take("size", count), numbers.take("double", count * width).reshape(count, width)[:, :3]
 
 
-def _cells_4(numbers: Numbers, curve_groups: dict[int, list[int]]) -> list[Cells]:
-    cells = []
+def _cells_4(numbers: Numbers, curve_groups: dict[int, list[int]]) -> Iterator[Cells]:
     for _ in range(numbers.take("size", 4)[0]):
         dim, entity, kind = numbers.take("int", 3).tolist()
         count, width = numbers.one("size"), 1 + _node_count(kind)
         table = numbers.take("size", count * width).reshape(count, width)
         for physical in (dim == 1 and curve_groups.get(entity)) or [0]:
-            cells.append(Cells(kind, table[:, 0], table[:, 1:], np.full(count, physical), np.full(count, entity)))
-    return cells
+            yield Cells(kind, table[:, 0], table[:, 1:], np.full(count, physical), np.full(count, entity))
 
 
 def _periodic(numbers: Numbers, has_affine: bool) -> list[np.ndarray]:

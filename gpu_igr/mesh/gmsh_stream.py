@@ -52,14 +52,30 @@ class Numbers:
         dtype = np.dtype(self._order + self._codes[kind])
         return np.frombuffer(self._body, dtype, (len(self._body) - self._position) // dtype.itemsize, self._position)
 
-    def take(self, kind: str, count: int) -> np.ndarray:
+    def skip(self, kind: str, count: int) -> np.ndarray:
+        """Move on past some numbers, which come back unchecked."""
         values = self.peek(kind)[: max(count, 0)]
         if len(values) != count:
             raise Damaged(f"is truncated or damaged: ${self._section} holds less than it announces")
         self._position += values.nbytes if self._order else count
+        return values
+
+    def take(self, kind: str, count: int) -> np.ndarray:
+        values = self.skip(kind, count)
         if not (abs(values) < 2.0**62).all():
             raise Damaged(f"has a number that is not finite, or too large, in ${self._section}")
-        return values.astype(np.float64 if kind == "double" else np.int64)
+        return values.astype(np.float64) if kind == "double" else self._whole(values)
+
+    def _whole(self, values: np.ndarray) -> np.ndarray:
+        whole = values.astype(np.int64)
+        if self._order is None and (whole != values).any():
+            raise Damaged(f"is damaged: ${self._section} has {values[whole != values][0]:g} for a whole number")
+        return whole
+
+    def finish(self) -> None:
+        """A count that is too small would lose the rest in silence."""
+        if self._body[self._position :].strip() if self._order else self._position < len(self._text):
+            raise Damaged(f"is damaged: ${self._section} holds more than it announces")
 
     def one(self, kind: str) -> int:
         return int(self.take(kind, 1)[0])
@@ -75,7 +91,19 @@ class Numbers:
         """Format 2's records of an int and three doubles."""
         if self._order is None:
             rows = self.take("double", 4 * count).reshape(-1, 4)
-            return rows[:, 0].astype(np.int64), rows[:, 1:]
+            return self._whole(rows[:, 0]), rows[:, 1:]
         dtype = np.dtype([("tag", self._order + "i4"), ("xyz", self._order + "f8", 3)])
+        if not 0 <= count * dtype.itemsize <= len(self._body) - self._position:
+            raise Damaged(f"is truncated or damaged: ${self._section} holds less than it announces")
         records = np.frombuffer(self._body, dtype, count, self._position)
+        self._position += records.nbytes
         return records["tag"].astype(np.int64), records["xyz"].astype(np.float64)
+
+    def parametric_points(self, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Those records, each followed by its entity's dimension and tag, and its place on a curve or surface."""
+        tags, points = [], []
+        for _ in range(count):
+            tags.append(self.one("int"))
+            points.append(self.take("double", 3))
+            self.take("double", int(self.take("int", 2)[0]) % 3)
+        return np.array(tags, np.int64), np.reshape(points, (-1, 3))

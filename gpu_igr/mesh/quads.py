@@ -86,7 +86,7 @@ class QuadMesh(Mesh):
 
     @cached_property
     def _locator(self) -> Locator:
-        return Locator(self.nodes)
+        return Locator(self.nodes, self.links.element < 0)
 
     @cached_property
     def _vertices(self) -> np.ndarray:

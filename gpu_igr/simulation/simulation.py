@@ -54,6 +54,7 @@ class Simulation(Flow):
         self.stepper = ranks.together(lambda: Stepper(space, self.engine))
         if resume is None:
             self.stepper.start(initial)
+            initial.warn_of_thin_regions()
         else:
             self._check_resumable(resume)
             self.stepper.resume(resume)

@@ -1,0 +1,157 @@
+"""Feeds the Gmsh reader and the expression parser damaged input. Anything but a result or a CaseError is a fault.
+
+    python -m tests.fuzzing meshes|expressions SECONDS [SEED]
+
+runs for that much CPU time under a memory cap, and prints the seed of each fault.
+"""
+
+import contextlib
+import random
+import re
+import resource
+import signal
+import sys
+import tempfile
+import time
+import traceback
+import warnings
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from gpu_igr import CaseError, CaseWarning, load_case
+from gpu_igr.case.expressions import FUNCTIONS
+from gpu_igr.mesh import build_mesh
+from tests.helpers import DATA, lumpy_case
+
+MEMORY_CAP = 2**31
+HANG_SECONDS = 10
+NUMBERS = [
+    b"0",
+    b"-1",
+    b"1",
+    b"2",
+    b"3",
+    b"15",
+    b"99",
+    b"0.5",
+    b"1e-320",
+    b"1e18",
+    b"1e300",
+    b"nan",
+    b"2147483647",
+    b"",
+]
+TOKENS = [
+    *"x()()+-*/^%,<>=!&|. 019e_[]{}:'\"\\\0\n\t#@~;π−²éj\ud800",
+    *("**", "<=", " if ", " else ", " and ", " not ", "lambda", "1e308", "1e-320", "0x1f", "x0", "pi", "t", "True"),
+    *("None", "...", "f'{", "await ", "yield ", " for ", " in ", " is ", ":=", "\N{FULLWIDTH LATIN SMALL LETTER X}"),
+    *(f"{name}(" for name in FUNCTIONS),
+]
+
+
+@cache
+def _seeds():
+    return [path.read_bytes() for path in sorted(DATA.glob("*.msh"))]
+
+
+def _damaged(data, chance):
+    place = chance.randrange(len(data) + 1)
+    lines, sections = data.split(b"\n"), list(re.finditer(rb"(?s)\$(\w+)\n.*?\$End\1\n", data))
+    # Half of the edits go near the start of a section, where the counts are.
+    if sections and chance.random() < 0.5:
+        place = chance.choice(sections).start() + chance.randrange(80)
+    match chance.randrange(7):
+        case 0:
+            return data[:place] + chance.randbytes(1) + data[place + 1 :]
+        case 1:
+            return data[:place] + data[place + chance.randrange(1, 40) :]
+        case 2:
+            number = chance.choice([0, -1, 1, 7, 2**31 - 1, -(2**31)])
+            return data[:place] + number.to_bytes(4, "little", signed=True) + data[place + 4 :]
+        case 3:
+            lines[chance.randrange(len(lines))] = chance.choice(lines)
+            return b"\n".join(lines)
+        case 4 if sections:
+            section = chance.choice(sections)[0]
+            renamed = section.replace(b"Nodes", b"ParametricNodes")
+            return data.replace(section, chance.choice([b"", 2 * section, renamed]))
+        case _:
+            other = chance.choice([*NUMBERS, *[str(chance.randrange(60)).encode()] * 10])
+            return data[:place] + re.sub(rb"(?<=\s)[-\d.e]+", other, data[place:], count=1)
+
+
+def try_mesh(seed, folder):
+    chance = random.Random(seed)
+    data = chance.choice(_seeds())
+    for _ in range(chance.choice([1, 1, 1, 2, 4])):
+        data = _damaged(data, chance)
+    (folder / "fuzzed.msh").write_bytes(data)
+    boundary = {"default": chance.choice(["wall", "wall", "wall", "periodic"])}
+    mesh = build_mesh(load_case(lumpy_case(), {"mesh.file": folder / "fuzzed.msh", "boundary": boundary}))
+    assert (mesh.widths(np.arange(mesh.n_elements)) > 0).all()
+    mesh.locate(mesh.nodes[:, :, 0, 0].T)
+
+
+def _expression(chance, depth):
+    if depth == 0 or chance.random() < 0.2:
+        return chance.choice(["x", "t", "x0", "0", "-1", "2.5", "1e308", "1e-320", "pi"])
+    parts = [_expression(chance, depth - 1) for _ in range(3)]
+    name = chance.choice(list(FUNCTIONS))
+    call = f"{name}({', '.join(parts[: FUNCTIONS[name][1] or 3])})"
+    sign = chance.choice(["+", "-", "*", "/", "^", "%", "<", "==", " and ", "|"])
+    return chance.choice(
+        [call, f"({parts[0]}{sign}{parts[1]})", "({} if {} else {})".format(*parts), f"(not {parts[0]})"]
+    )
+
+
+def try_expression(seed, _):
+    chance = random.Random(seed)
+    text = _expression(chance, chance.randrange(5))
+    for _ in range(chance.choice([0, 0, 1, 2, 10])):
+        place = chance.randrange(len(text) + 1)
+        inserted = "".join(chance.choices(TOKENS, k=chance.randrange(4))) * chance.choice([1, 1, 1, 30, 900])
+        text = text[:place] + inserted + text[place + chance.randrange(3) :]
+    key = chance.choice(["initial.u", "force.x", "parameters.x0", "time.end", "mesh.cells", "output.times"])
+    case = load_case(lumpy_case(1) | {"parameters": {"x0": 0.5}}, {key: text})
+    field = case.field(text, "initial.u")
+    field.is_affine_in("x")
+    assert np.asarray(field({"x": np.array([-1.0, 0, 0.3]), "t": 0, "h": 1, "h_min": 1})).dtype == float
+
+
+TRIALS = {"meshes": try_mesh, "expressions": try_expression}
+
+
+def is_accepted(kind, seed, folder):
+    with warnings.catch_warnings(), contextlib.suppress(CaseError):
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", CaseWarning)
+        TRIALS[kind](seed, folder)
+        return True
+    return False
+
+
+def main(kind, seconds, seed=0):
+    def hang(*_):
+        raise TimeoutError("it hangs")
+
+    resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))
+    signal.signal(signal.SIGPROF, hang)
+    first, accepted, faults = seed, 0, 0
+    with tempfile.TemporaryDirectory() as folder:
+        while time.process_time() < seconds:
+            signal.setitimer(signal.ITIMER_PROF, HANG_SECONDS)
+            try:
+                accepted += is_accepted(kind, seed, Path(folder))
+            except Exception:
+                faults += 1
+                print(f"Seed {seed}: {traceback.format_exc(limit=-2)!a}", flush=True)
+            seed += 1
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    print(f"{seed - first:,} inputs, {accepted:,} accepted, {faults} faults")
+    return faults > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1], *map(int, sys.argv[2:])))
