@@ -183,3 +183,9 @@ def test_a_file_is_written_where_there_are_no_hard_links(here, monkeypatch):
 def test_a_rank_that_does_not_see_the_folder_says_so(here):
     with pytest.raises(OutputError, match="every rank must write to it"), join_file(here / "unseen", "a.h5"):
         pass
+
+
+def test_spoilt_files_give_neither_a_traceback_nor_a_hang():
+    command = [sys.executable, "-m", "tests.fuzz_snapshots", "0", "300"]
+    result = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
+    assert result.returncode == 0 and result.stdout.split()[-1] == "299", result.stdout[-10:] + result.stderr

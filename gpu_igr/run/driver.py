@@ -4,10 +4,10 @@ import contextlib
 import gc
 import os
 import signal
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +16,11 @@ import numpy as np
 from gpu_igr.case import Case, load_case
 from gpu_igr.errors import CaseError, OutputError, SimulationError
 from gpu_igr.parallel.launch import world
-from gpu_igr.run.folder import PICTURE, SERIES, RunFolder, changed_settings
+from gpu_igr.run.changes import changed_settings, changed_start, initial_record
+from gpu_igr.run.console import counted, say, warn
+from gpu_igr.run.folder import PICTURE, SERIES, RunFolder, default_folder
 from gpu_igr.run.progress import Progress
+from gpu_igr.run.recovery import furthest_whole
 from gpu_igr.run.series import Series
 from gpu_igr.run.signals import StopRequest
 from gpu_igr.run.summary import Tally, conserved_totals, describe_case
@@ -55,7 +58,7 @@ def run_case(
     loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
     if restart and overwrite:
         raise CaseError("--restart continues earlier results and --overwrite deletes them. Give one of the two.")
-    folder = RunFolder(Path("runs", Path(loaded.name).name) if out is None else Path(out))
+    folder = RunFolder(default_folder(loaded.name) if out is None else Path(out))
     quiet = quiet or ranks.rank > 0
 
     with contextlib.ExitStack() as held:
@@ -63,39 +66,42 @@ def run_case(
         held.callback(folder.release)
         if not (restart or overwrite):
             ranks.on_root(folder.require_no_results)
-        stored = None
-        if restart and ranks.on_root(folder.path.is_dir):
+        stored, changed, was_there = None, [], ranks.on_root(folder.exists)
+        if restart and was_there:
             ranks.on_root(folder.claim)
-            if path := ranks.on_root(lambda: folder.newest_whole(_warn)):
+            if path := furthest_whole(folder, ranks):
                 stored = held.enter_context(ranks.together(lambda: Snapshot(path)))
                 changed = changed_settings(stored.case, loaded)
-                if not quiet:
-                    new = f" Changed: {', '.join(changed)}." if changed else ""
-                    print(f"Restarting from {path}, at t = {stored.time:.6g} and step {stored.steps}.{new}")
         simulation = Simulation(loaded, backend, threads, device, ranks, resume=stored)
+        opening = [simulation.backend_note]
+        if stored:
+            changed += ranks.on_root(partial(changed_start, stored, simulation))
+            new = f" Changed: {', '.join(changed)}." if changed else ""
+            opening.append(f"Restarting from {stored.path}, at t = {stored.time:.6g} and step {stored.steps}.{new}")
         run = _Run(simulation, folder, stored, stop, callback, quiet)
         # Nothing is made or deleted until the case is known to start.
         ranks.on_root(folder.claim)
         if overwrite:
             ranks.on_root(folder.clear)
-        elif not restart:
+        elif not (restart and was_there):  # another run may have come and gone during the set-up
             ranks.on_root(folder.require_no_results)
-        final, snapshots, signal_number = run.carry_out()
+        if not quiet:
+            say(*opening, describe_case(simulation))
+        final, signal_number = run.carry_out()
         outcome = Outcome(simulation if keep_simulation else None, folder.path, signal_number)
         del simulation, run
         gc.collect()
         if final:
-            ranks.on_root(lambda: _finish(folder, final, snapshots, quiet))
+            ranks.on_root(lambda: _finish(folder, final, quiet))
         return outcome
 
 
 class _Ending(NamedTuple):
     final: Path | None  # the file that holds the state at time.end, if the run got there
-    snapshots: int
     signal: int
 
 
-def _finish(folder: RunFolder, final: Path, snapshots: int, quiet: bool) -> None:
+def _finish(folder: RunFolder, final: Path, quiet: bool) -> None:
     from gpu_igr.output.plots import save_picture
 
     if final.name.startswith("snapshot"):
@@ -103,11 +109,13 @@ def _finish(folder: RunFolder, final: Path, snapshots: int, quiet: bool) -> None
     with Snapshot(final) as flow:
         save_picture(flow, folder.path / PICTURE)
     if not quiet:
-        print(f"In {folder.path}: {snapshots} snapshots, {SERIES} and {PICTURE}", flush=True)
+        say(f"In {folder.path}: {counted(len(folder.stored('snapshot')), 'snapshot')}, {SERIES} and {PICTURE}")
 
 
-def _warn(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+def _warn_of_late_outputs(case: Case) -> None:
+    if late := [f"{t:g}" for t in sorted(case.output.times or ()) if t > case.time.end * (1 + 1e-12)]:
+        listed = ", ".join(late[:5]) + ", ..." * (len(late) > 5)
+        warn(f"output.times has {listed} after time.end = {case.time.end:g}, so no snapshot is written there.")
 
 
 class _Run:
@@ -124,7 +132,8 @@ class _Run:
         self._callback, self._quiet, self._ranks = callback, quiet, simulation.communicator
         self._series = Series(simulation, folder.path / SERIES)
         self._latest = stored.path if stored else None  # the file that holds the present state, if one does
-        carried = stored.run if stored else {}
+        self._earlier_case = stored.case if stored else None
+        self._carried = carried = stored.run if stored else self._ranks.on_root(lambda: initial_record(simulation))
         self._number = (
             max(int(carried.get("next_snapshot", 0)), self._ranks.on_root(folder.next_number)) if stored else 0
         )
@@ -133,9 +142,8 @@ class _Run:
 
     def carry_out(self) -> _Ending:
         simulation = self._simulation
-        self._say(simulation.backend_note, describe_case(simulation))
-        if (warning := self._series.begin()) and self._ranks.rank == 0:
-            _warn(warning)
+        self._ranks.on_root(lambda: _warn_of_late_outputs(simulation.case))
+        self._series.begin(self._earlier_case)
         if self._latest is None:
             self._write_snapshot()
         elif simulation.time >= simulation.case.time.end:
@@ -144,11 +152,12 @@ class _Run:
         with contextlib.closing(Progress(simulation, self._quiet)) as progress:
             finished, signal_number = self._step_to_the_end(progress)
             progress.update(finished=True)
-        self._say(*self._tally.summary())
+        self._series.end()
+        self._say(*self._tally.summary(finished))
         if not finished:
             cause = signal.Signals(signal_number).name if signal_number else "the callback"
             self._say(f"Stopped by {cause}, with the state in {self._latest}. Add --restart to go on.")
-        return _Ending(self._latest if finished else None, self._number, signal_number)
+        return _Ending(self._latest if finished else None, signal_number)
 
     def _step_to_the_end(self, progress: Progress) -> tuple[bool, int]:
         """Whether it got there, and the signal that stopped it."""
@@ -196,9 +205,10 @@ class _Run:
             self._ranks.on_root(self._folder.prune_checkpoints)
 
     def _save(self, path: Path) -> None:
-        write_snapshot(self._simulation, path, {"next_snapshot": self._number, "initial_totals": self._tally.initial})
+        run = self._carried | {"next_snapshot": self._number, "initial_totals": self._tally.initial}
+        write_snapshot(self._simulation, path, run)
         self._latest, self._saved_at = path, time.monotonic()
 
     def _say(self, *lines: str) -> None:
         if not self._quiet:
-            print(*lines, sep="\n", flush=True)
+            say(*lines)

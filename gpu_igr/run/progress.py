@@ -4,6 +4,7 @@ import sys
 import time
 from datetime import timedelta
 
+from gpu_igr.run.console import say, surviving
 from gpu_igr.simulation import Simulation
 
 BAR_SECONDS = 0.2
@@ -42,10 +43,12 @@ class Progress:
         parts.append(f"{timedelta(seconds=round(min(left, 1e10)))} left")
         self._shown, self._before = now, (simulation.steps, simulation.sigma_iterations)
         if self._bar:
-            self._bar.update(self._task, completed=simulation.time, description=", ".join(parts), refresh=True)
+            with surviving(sys.stdout):
+                self._bar.update(self._task, completed=simulation.time, description=", ".join(parts), refresh=True)
         else:
-            print(f"{simulation.time / end:4.0%}  {', '.join(parts)}", flush=True)
+            say(f"{simulation.time / end:4.0%}  {', '.join(parts)}")
 
     def close(self) -> None:
         if self._bar:
-            self._bar.stop()
+            with surviving(sys.stdout):
+                self._bar.stop()

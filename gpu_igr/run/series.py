@@ -1,13 +1,15 @@
 """The time series of a run, as CSV: totals, extrema, probes and forces."""
 
-import os
+from collections.abc import Collection
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
+from gpu_igr.case import Case
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.flow.sampling import BoundaryForce, sample_located
-from gpu_igr.host.atomic import cannot_write, write_text
+from gpu_igr.run.series_file import SeriesFile
 from gpu_igr.simulation import Simulation
 
 
@@ -15,7 +17,7 @@ class Series:
     """Every method is collective; rank 0 writes."""
 
     def __init__(self, simulation: Simulation, path: Path) -> None:
-        self._simulation, self._path = simulation, path
+        self._simulation, self._file = simulation, SeriesFile(path)
         output, mesh = simulation.case.output, simulation.mesh
         points = np.reshape(output.probes, (-1, mesh.dim))
         self._probes = mesh.locate(points) if len(points) else None
@@ -23,26 +25,35 @@ class Series:
             raise CaseError(
                 f"output.probes: the point {describe_point(points[self._probes[0] < 0][0])} is outside the mesh."
             )
-        self._forces = {name: BoundaryForce(simulation, name, "output.forces") for name in output.forces}
+        self._forces = {
+            _label(name, output.forces): BoundaryForce(simulation, name, "output.forces") for name in output.forces
+        }
         self._last_step = -1
 
-    def begin(self) -> str | None:
-        """Start the file, or cut it back to the present step. Returns a warning, if there is one."""
-        row = self._row()
-        warning, self._last_step = self._simulation.communicator.on_root(lambda: self._cut_back(list(row)))
+    def begin(self, earlier: Case | None) -> None:
+        """Start the file, or cut it back to the present step. `earlier` is the case that a restart goes on from."""
+        simulation, header = self._simulation, ",".join(self._row())
+        output, cause = simulation.case.output, None
+        if earlier is None:
+            cause = "the run starts from t = 0, for its folder holds no snapshot"
+        elif (earlier.output.probes, earlier.output.forces) != (output.probes, output.forces):
+            cause = "the probes or forces of the time series have changed"  # perhaps under the same column names
+        self._last_step = simulation.communicator.on_root(lambda: self._file.cut_back(header, simulation.steps, cause))
         if self._simulation.steps == 0:
             self.record()
-        return warning
 
     def record(self, durably: bool = False) -> None:
         """Add this step's row. `durably` also puts the file on the disk, as a checkpoint needs."""
         simulation = self._simulation
         line = "" if simulation.steps == self._last_step else ",".join(map(repr, self._row().values())) + "\n"
         self._last_step = simulation.steps
-        simulation.communicator.on_root(lambda: self._append(line, durably))
+        simulation.communicator.on_root(lambda: self._file.append(line, durably))
 
     def flush(self) -> None:
-        self._simulation.communicator.on_root(lambda: self._append("", durably=True))
+        self._simulation.communicator.on_root(lambda: self._file.append("", durably=True))
+
+    def end(self) -> None:
+        self._simulation.communicator.on_root(self._file.drop_repeats)
 
     def _row(self) -> dict[str, float]:
         simulation, axes = self._simulation, "xy"[: self._simulation.mesh.dim]
@@ -61,40 +72,17 @@ class Series:
             values = sample_located(simulation, *self._probes, ["rho", *"uv"[: len(axes)], "p", "sigma"])
             for index in range(len(self._probes[0])):
                 row |= {f"probe{index}_{name}": float(column[index]) for name, column in values.items()}
-        for name, force in self._forces.items():
-            label = "".join(c if c.isalnum() else "_" for c in name)
+        for label, force in self._forces.items():
             row |= {f"force_{label}_{axis}": part for axis, part in zip(axes, force().tolist(), strict=True)}
         return row
 
-    def _cut_back(self, columns: list[str]) -> tuple[str | None, int]:
-        header, steps, warning = ",".join(columns), self._simulation.steps, None
-        try:
-            # What follows the last line end was cut off in the middle of a write.
-            first, *lines = self._path.read_text(errors="replace").split("\n")[:-1] or [header]
-        except FileNotFoundError:
-            first, lines = header, []
-        if first != header:
-            kept = self._path.with_name(f"{self._path.stem}_until_{steps}.csv")
-            write_text(kept, "\n".join([first, *lines, ""]))
-            lines, warning = (
-                [],
-                f"The columns of the time series have changed. Its earlier rows are in {kept}.",
-            )
-        # A run from the beginning keeps no row, not even the first: it may be another case's.
-        rows = {
-            int(step): line
-            for line in lines
-            if (step := line.partition(",")[0]).isdecimal() and int(step) <= (steps or -1)
-        }
-        write_text(self._path, "\n".join([header, *rows.values(), ""]))
-        return warning, max(rows, default=-1)
 
-    def _append(self, line: str, durably: bool) -> None:
-        try:
-            with self._path.open("a") as file:
-                file.write(line)
-                if durably:
-                    file.flush()
-                    os.fsync(file.fileno())
-        except OSError as error:
-            raise cannot_write(self._path, error) from error
+def _label(name: str, names: Collection[str]) -> str:
+    """Letters, digits and _, unless that would give two boundaries one column."""
+
+    def plain(name: str) -> str:
+        return "".join(c if c.isalnum() else "_" for c in name)
+
+    if all(other == name or plain(other) != plain(name) for other in names):
+        return plain(name)
+    return "".join(c if c.isalnum() else quote(c, safe="") for c in name)

@@ -6,17 +6,37 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpu_igr.host.memory import chunks
+from gpu_igr.mesh import Box, Mesh
+from gpu_igr.run.console import counted
 from gpu_igr.simulation import Simulation
 
 
 def describe_case(simulation: Simulation) -> str:
     case, mesh, ranks = simulation.case, simulation.mesh, simulation.communicator.size
-    cells = "×".join(map(str, getattr(mesh, "cells", [f"{mesh.n_elements:,} curved"])))
     return (
-        f"{case.name}: {cells} cells of degree {case.scheme.degree}, {simulation.n_points:,} points, "
+        f"{case.name}: {_describe_cells(mesh)} of degree {case.scheme.degree}, {simulation.n_points:,} points, "
         f"shocks = {case.scheme.shocks}, {case.scheme.precision}, to t = {case.time.end:g}"
         + (f", on {ranks} ranks" if ranks > 1 else "")
     )
+
+
+def _describe_cells(mesh: Mesh) -> str:
+    if isinstance(mesh, Box):
+        return "×".join(map(str, mesh.cells)) + (" cell" if mesh.cells == (1,) else " cells")
+    return counted(mesh.n_elements, "curved cell" if _has_curved_cells(mesh) else "straight-sided cell")
+
+
+def _has_curved_cells(mesh: Mesh) -> bool:
+    """Whether a side turns anywhere. A file of high order may hold straight cells all the same."""
+    along, ends = np.array([-1, -0.3, 0.6]), np.array([-1.0, 1.0])
+    for chunk in chunks(mesh.n_elements, 16):
+        for d in range(mesh.dim):
+            axes = [along if e == d else ends for e in range(mesh.dim)]
+            tangents = mesh.tangents(np.arange(chunk.start, chunk.stop), axes)[:, d]
+            if np.ptp(tangents / np.linalg.norm(tangents, axis=0), axis=-1 - d).max() > 1e-6:
+                return True
+    return False
 
 
 def conserved_totals(simulation: Simulation) -> np.ndarray:
@@ -38,7 +58,7 @@ class Tally:
         yield
         self._seconds += time.perf_counter() - started
 
-    def summary(self) -> list[str]:
+    def summary(self, finished: bool) -> list[str]:
         """Collective."""
         simulation = self._simulation
         steps, (mass, energy) = (
@@ -46,7 +66,10 @@ class Tally:
             (conserved_totals(simulation) - self.initial) / np.where(self.initial, abs(self.initial), 1),
         )
         retried = f", {simulation.retries} retried with a smaller dt" if simulation.retries else ""
-        lines = [f"Reached t = {simulation.time:.6g} in {simulation.steps:,} steps{retried}."]
+        where = f"Reached t = {simulation.time:.6g} in"
+        if not finished:
+            where = f"Interrupted at t = {simulation.time:.6g} of {simulation.case.time.end:g}, after"
+        lines = [f"{where} {counted(simulation.steps, 'step')}{retried}."]
         if steps:
             rate = steps * simulation.n_points / self._seconds
             lines.append(

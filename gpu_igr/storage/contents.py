@@ -104,6 +104,7 @@ def read_run(file: h5py.File) -> dict[str, Any]:
     if "next_snapshot" in run:
         require(_number(file["run"], "next_snapshot") < 2**31, "its next_snapshot is too large")
     require(np.asarray(run.get("initial_totals", (0, 0)), float).shape == (2,), "its initial_totals are not a pair")
+    require(all(np.asarray(value).dtype.kind in "fiu" for value in run.values()), "/run holds more than numbers")
     return run
 
 

@@ -31,6 +31,8 @@ SPAN_BYTES = 2**18  # of a row, the most in one read
 class DamagedSnapshot(CaseError):
     """A file that is cut short or corrupt, as opposed to one that a later release wrote."""
 
+    cause = ""
+
 
 class UnreadableSnapshot(CaseError):
     """The system failed to read a file, which may well be whole."""
@@ -160,7 +162,9 @@ class Snapshot(Flow):
         except _READ_ERRORS as error:
             if getattr(error, "errno", None) not in _BAD_ADDRESS:
                 raise self._unreadable(error) from None
-            raise DamagedSnapshot(f"{self.path} is damaged, or is not a snapshot ({error}).") from None
+            damage = DamagedSnapshot(f"{self.path} is damaged, or is not a snapshot ({error}).")
+            damage.cause = str(error)
+            raise damage from None
 
     def _unreadable(self, error: Exception) -> UnreadableSnapshot:
         return UnreadableSnapshot(f"Cannot read the snapshot {self.path}: {getattr(error, 'strerror', error)}.")
