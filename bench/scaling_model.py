@@ -47,11 +47,11 @@ def count_a_step() -> dict[str, float]:
 
 
 def microseconds(counts: dict[str, float], side: float, gpus: int, ns_per_point: float) -> float:
-    """Nothing is taken to overlap. Packing a message costs a launch, and so does unpacking it."""
+    """Nothing is taken to overlap. An exchange costs as much as four launches: a gather, two copies and a scatter."""
     alone = 16 * side**2 * ns_per_point / 1000 + LAUNCH * counts["launches"] + SYNCHRONIZATION * counts["reductions"]
     if gpus == 1:
         return alone
-    halo = SYNCHRONIZATION * counts["exchanges"] + (MESSAGE + 2 * LAUNCH) * counts["messages"]
+    halo = (SYNCHRONIZATION + 4 * LAUNCH) * counts["exchanges"] + MESSAGE * counts["messages"]
     return alone + halo + counts["bytes"] * side / SIDE / LINK + REDUCTION_HOP * math.log2(gpus) * counts["reductions"]
 
 

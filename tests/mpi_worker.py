@@ -5,7 +5,7 @@ import json
 import sys
 from pathlib import Path
 
-from bench.emulation import arrays, stand_in
+from bench.emulation import stand_in
 from gpu_igr import Simulation, load_case
 from gpu_igr.parallel.launch import world
 from tests.helpers import TIGHT, lumpy_case
@@ -30,8 +30,8 @@ def findings(simulation):
 def main(folder, backend):
     ranks = world()
     for name, case in CASES.items():
-        # The two ways for data to leave a GPU. A CUDA-aware MPI is played by handing it the arrays' memory.
-        ranks.takes_device_buffers = backend == "cuda" and name.endswith("tvb")
+        # The two ways for data to leave a GPU.
+        ranks.takes_device_buffers = backend == "cuda" and name in ("box_tvb", "cylinder_igr", "line_tvb")
         simulation = Simulation(case, backend, threads=1)
         for _ in range(STEPS):
             simulation.step()
@@ -42,18 +42,7 @@ def main(folder, backend):
             (folder / f"{name}.json").write_text(json.dumps(report))
 
 
-def accept_device_buffers(ranks):
-    start = ranks.start_exchange
-
-    def start_exchange(*buffers):
-        on_device = [isinstance(one, arrays.ndarray) for group in buffers for one in group.values()]
-        assert all(on_device) if ranks.takes_device_buffers else not any(on_device)
-        return start(*({rank: getattr(one, "contents", one) for rank, one in group.items()} for group in buffers))
-
-    ranks.start_exchange = start_exchange
-
-
 if __name__ == "__main__":
     with stand_in.installed(devices=2) if sys.argv[2] == "cuda" else contextlib.nullcontext():
-        accept_device_buffers(world())
+        stand_in.check_messages(world())
         main(Path(sys.argv[1]), sys.argv[2])

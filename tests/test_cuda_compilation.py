@@ -2,6 +2,7 @@
 
 import ctypes
 import importlib.metadata
+import math
 import os
 import re
 import subprocess
@@ -36,6 +37,15 @@ def cuobjdump(cubin, option, folder):
     return subprocess.run(
         command, capture_output=True, text=True, check=True, env=os.environ | {"NVDISASM_PATH": str(tools)}
     ).stdout
+
+
+def section_of(kernel, listing):
+    return listing.split(f"\n.nv.info.{kernel}\n")[1].split("\n.nv.")[0]
+
+
+def largest_block(section):
+    sides = re.search(r"EIATTR_MAX_THREADS.*?Value:([^\n]*)", section, re.DOTALL)[1].split()
+    return math.prod(int(side, 16) for side in sides)
 
 
 @pytest.mark.parametrize(
@@ -75,16 +85,24 @@ def test_the_most_shared_memory_that_a_case_can_ask_for_fits(precision):
 
 
 @pytest.mark.parametrize("options", [{"dim": 1, "precision": "float32", "shocks": "tvb"}, {"curved": True}])
-def test_our_arguments_have_the_sizes_of_the_cubins_parameters(options, tmp_path):
+def test_our_arguments_and_blocks_have_the_sizes_that_the_cubin_takes(options, tmp_path):
     variant = gpu_variant(degree=1, **options)
     for module in variant.modules:
         listing = cuobjdump(compile_for(module_source(variant, module), "sm_90"), "-elf", tmp_path)
         for kernel, parameters in signatures(module, variant.precision, variant.dim).items():
-            section = listing.split(f"\n.nv.info.{kernel}\n")[1].split("\n.nv.")[0]
+            section = section_of(kernel, listing)
+            assert largest_block(section) >= math.prod(variant.block_shape(module)), kernel
             sizes = {
                 int(index, 16): int(size, 16) for index, size in re.findall(r"Ordinal : (\w+).*?Size *: (\w+)", section)
             }
             assert sizes == {index: ctypes.sizeof(one.ctype) for index, one in enumerate(parameters)}, kernel
+
+
+def test_a_launch_bound_that_is_too_small_would_be_seen(tmp_path):
+    variant = gpu_variant()
+    source = module_source(variant, "reductions/rows").replace("bounds__(LANES * LINES,", "bounds__(LANES,")
+    section = section_of("reduce_rows", cuobjdump(compile_for(source, "sm_80"), "-elf", tmp_path))
+    assert largest_block(section) == 32 < math.prod(variant.block_shape("reductions/rows"))
 
 
 def test_doctor_compiles_without_a_device(command, monkeypatch):

@@ -42,6 +42,7 @@ from tests.helpers import lumpy_case, run, state
             "SHARED_ROWS(earlier, NODES - 1)",
             "apply_sigma: a write out of range",
         ),
+        ("__launch_bounds__(LANES * LINES,", "__launch_bounds__(LANES,", "CUDA refuses .* threads"),
         ("partials.stride + block,", "partials.stride,", "race between blocks"),
         (
             "if (!any_in_block(is_plainly",

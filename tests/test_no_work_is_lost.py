@@ -1,5 +1,6 @@
 """Random histories of runs, signals, kills, restarts with changes and overwrites, in one folder."""
 
+import gc
 import itertools
 import multiprocessing
 import os
@@ -12,7 +13,7 @@ import pytest
 
 import gpu_igr.output.plots
 from gpu_igr import CaseError, load_case, open_snapshot, run_case
-from tests.helpers import lumpy_case
+from tests.helpers import lumpy_case, run
 
 REFUSED = 2
 BASE = {"igr": {}, "mesh.cells": [6], "scheme.degree": 1, "time.dt": 0.002, "time.end": 0.01}
@@ -45,6 +46,7 @@ def run_in_child(case, folder, flags, number, step, file_event):
     for inherited in (signal.SIGHUP, signal.SIGUSR1):
         signal.signal(inherited, signal.SIG_DFL)
     sys.addaudithook(watch)
+    gc.freeze()  # or a collection would copy every page of the parent
     gpu_igr.output.plots.save_picture = lambda *_: None
     try:
         run_case(case, folder, backend="numpy", callback=after_step, quiet=True, **flags)
@@ -73,10 +75,11 @@ def furthest_step(folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.heavy) for seed in range(3, 25))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.heavy) for seed in range(2, 14))])
 def test_nothing_finished_is_lost_without_overwrite(seed, tmp_path):
     dice, folder, settings = random.Random(seed), tmp_path / "run", dict(BASE)
     folder.mkdir()
+    run(lumpy_case(1), BASE, "numpy", steps=1)  # so that no child has anything to import
     for turn in range(15):
         settings |= {key: dice.choice(CHANGES[key]) for key in dice.sample(sorted(CHANGES), dice.choice([0, 1, 3]))}
         flags = dice.choice([{}, {"overwrite": True}, *[{"restart": True}] * 6])

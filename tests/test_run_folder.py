@@ -13,6 +13,7 @@ import pytest
 
 from gpu_igr import CaseError, load_case, open_snapshot, run_case
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
+from gpu_igr.run.folder import RunFolder
 from gpu_igr.storage.snapshot import Snapshot
 from tests.helpers import ENVIRONMENT, lumpy_case, run, square_mesh
 
@@ -161,6 +162,13 @@ def test_a_hangup_or_a_schedulers_warning_leaves_a_checkpoint_though_the_termina
     assert result.returncode == 0, result.stderr
     found = {path.parent.name: open_snapshot(path).steps for path in here.glob("*/checkpoint_*.h5")}
     assert found == {"SIGHUP": 2, "SIGUSR1": 2, "SIGUSR2": 2, "SIGXCPU": 2, "nohup": 3}
+
+
+def test_a_signal_during_a_checkpoint_needs_no_second_one(monkeypatch):
+    prune = RunFolder.prune_checkpoints
+    monkeypatch.setattr(RunFolder, "prune_checkpoints", lambda self: (prune(self), signal.raise_signal(signal.SIGTERM)))
+    outcome = tube({"output.checkpoint_seconds": 1e-9})
+    assert (outcome.signal, outcome.simulation.steps) == (signal.SIGTERM, 1)
 
 
 def test_a_scripts_own_handler_stays_in_place():

@@ -4,25 +4,42 @@ import mmap
 import operator
 import weakref
 from collections import Counter
+from collections.abc import Callable
 from types import SimpleNamespace
+from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from bench.emulation.emulator import GLOBAL, runtime
 
 ALIGNMENT = 512  # as CuPy's memory pool gives
 _NO_RESERVE = 0x4000
 
-counts = Counter()
-copies = []  # (direction, bytes) of each transfer between host and device
-live_bytes = {}  # of each allocation
+Shape = int | tuple[int, ...]
+
+counts = Counter[str]()
+copies: list[tuple[str, int]] = []  # (direction, bytes) of each transfer between host and device
+live_bytes: dict[int, int] = {}  # of each allocation
+# Work is done at once here, but a GPU only queues it. This is what the host has not yet waited for.
+unfinished: set[str] = set()
 
 
-def _release(address, start):
+def queue(kind: str) -> None:
+    counts[kind] += 1
+    unfinished.add(kind)
+
+
+def synchronize() -> None:
+    counts["synchronizations"] += 1
+    unfinished.clear()
+
+
+def _release(address: int, start: int) -> None:
     runtime().remove_region(address + start, live_bytes.pop(address))
 
 
-def _allocate(shape, dtype):
+def _allocate(shape: Shape, dtype: DTypeLike) -> np.ndarray:
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     padded = size + 4 * ALIGNMENT  # so that a small overrun meets no other array
     if size > 2**30:  # pages that nothing touches then cost nothing
@@ -34,20 +51,21 @@ def _allocate(shape, dtype):
         runtime().add_region(raw.ctypes.data + start, size, GLOBAL)
         live_bytes[raw.ctypes.data] = size
         weakref.finalize(raw, _release, raw.ctypes.data, start)
-    counts["allocations"] += 1
+    queue("allocations")
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def on_device(values):
+def on_device(values: ArrayLike) -> "ndarray":
     """The result of an operation on the device."""
     values = np.asarray(values)
     array = ndarray(_allocate(values.shape, values.dtype))
     array.contents[...] = values
-    counts.update(array_operations=1, array_bytes=values.nbytes)
+    queue("array_operations")
+    counts["array_bytes"] += values.nbytes
     return array
 
 
-def contents(value):
+def contents(value: Any) -> Any:
     if isinstance(value, ndarray):
         return value.contents
     if isinstance(value, np.ndarray | list):
@@ -55,8 +73,8 @@ def contents(value):
     return tuple(map(contents, value)) if isinstance(value, tuple) else value
 
 
-def elementwise(function):
-    def apply(*arguments):
+def elementwise(function: Callable[..., Any]) -> Callable[..., "ndarray"]:
+    def apply(*arguments: Any) -> "ndarray":
         counts["array_bytes"] += sum(one.contents.nbytes for one in arguments if isinstance(one, ndarray))
         with np.errstate(all="ignore"):
             return on_device(function(*map(contents, arguments)))
@@ -64,88 +82,90 @@ def elementwise(function):
     return apply
 
 
-def _record_copy(direction, size):
-    copies.append((direction, size))
-    counts["synchronizations"] += direction == "to_host"
-
-
 class ndarray:
     __array_ufunc__ = None
 
-    def __init__(self, memory):
+    def __init__(self, memory: np.ndarray) -> None:
         self.contents = memory
 
+    shape: Any
+    dtype: Any
+    flags: Any
     shape, dtype, size, ndim, flags = (
         property(operator.attrgetter(f"contents.{name}")) for name in ("shape", "dtype", "size", "ndim", "flags")
     )
 
     @property
-    def data(self):
+    def data(self) -> SimpleNamespace:
         return SimpleNamespace(ptr=self.contents.ctypes.data)
 
-    def __array__(self, *arguments, **options):
+    def __array__(self, *arguments: Any, **options: Any) -> NoReturn:
         raise TypeError("a device array does not turn into a host array by itself")
 
-    def _view_or_copy(self, result):
+    def _view_or_copy(self, result: Any) -> "ndarray":
         is_view = isinstance(result, np.ndarray) and np.may_share_memory(result, self.contents)
         return ndarray(result) if is_view else on_device(result)
 
-    def __getitem__(self, index):
+    def __getitem__(self, index: Any) -> "ndarray":
         return self._view_or_copy(self.contents[contents(index)])
 
-    def __setitem__(self, index, value):
+    def __setitem__(self, index: Any, value: Any) -> None:
         self.contents[contents(index)] = contents(value)
-        counts["array_operations"] += 1
+        queue("array_operations")
 
-    def reshape(self, *shape):
+    def reshape(self, *shape: Any) -> "ndarray":
         return self._view_or_copy(self.contents.reshape(*shape))
 
-    def ravel(self):
+    def ravel(self) -> "ndarray":
         return self.reshape(-1)
 
-    def astype(self, dtype):
+    def astype(self, dtype: DTypeLike) -> "ndarray":
         return on_device(self.contents.astype(dtype))
 
-    def take(self, indices, out):
-        out[...] = self.ravel()[indices]
+    def take(self, indices: "ndarray", out: "ndarray") -> None:
+        np.copyto(contents(out), self.contents.take(contents(indices)), "no")
+        queue("array_operations")
 
-    def get(self, out=None):
-        _record_copy("to_host", self.contents.nbytes)
+    def get(self, out: np.ndarray | None = None) -> np.ndarray:
+        copies.append(("to_host", self.contents.nbytes))
+        synchronize()
         out = np.empty(self.shape, self.dtype) if out is None else out
         np.copyto(out, self.contents, "no")
         return out
 
-    def set(self, arr):
-        _record_copy("to_device", arr.nbytes)
+    def set(self, arr: np.ndarray) -> None:
+        copies.append(("to_device", arr.nbytes))
+        queue("uploads")
         np.copyto(self.contents, arr, "no")
 
-    def __float__(self):
+    def __float__(self) -> float:
         return float(self.get().item())
 
-    def __bool__(self):
+    def __bool__(self) -> bool:
         return bool(self.get().item())
 
-    def __iadd__(self, other):
+    def __iadd__(self, other: Any) -> "ndarray":  # type: ignore[misc]
         self.contents += contents(other)
-        counts.update(array_operations=1, array_bytes=3 * self.contents.nbytes)
+        queue("array_operations")
+        counts["array_bytes"] += 3 * self.contents.nbytes
         return self
 
-    __add__, __sub__, __mul__, __truediv__, __eq__, __le__ = map(
-        elementwise, (np.add, np.subtract, np.multiply, np.true_divide, np.equal, np.less_equal)
-    )
+    __add__: Any = elementwise(np.add)
+    __eq__: Any = elementwise(np.equal)
+    __sub__, __mul__, __truediv__, __le__ = map(elementwise, (np.subtract, np.multiply, np.true_divide, np.less_equal))
 
 
-def zeros(shape, dtype=float):
+def zeros(shape: Shape, dtype: DTypeLike = float) -> ndarray:
     return ndarray(_allocate(shape, dtype))
 
 
-def empty_like(prototype):
+def empty_like(prototype: ndarray) -> ndarray:
     array = zeros(prototype.shape, prototype.dtype)
     array.contents[...] = np.nan
     return array
 
 
-def asarray(a):
+def asarray(a: np.ndarray) -> ndarray:
     array = zeros(a.shape, a.dtype)
     array.set(a)
     return array

@@ -11,7 +11,12 @@ extern "C" int emulated_barrier(int vote);
 #define __device__
 #define __global__
 #define __forceinline__ inline __attribute__((always_inline))
-#define __launch_bounds__(threads, ...)
+// Stands between `extern "C" void` and a kernel's name, and records the bound by the kernel's place in the file.
+template <int Kernel> constexpr int MOST_THREADS = 1024;
+#define __launch_bounds__(threads, ...)               \
+  never_defined();                                    \
+  template <> constexpr int MOST_THREADS<__COUNTER__> = (threads); \
+  extern "C" void
 // Far apart, so that an index past one array cannot land in the next.
 #define __shared__ static __attribute__((aligned(65536)))
 #define __syncthreads() (void)emulated_barrier(0)
@@ -52,6 +57,7 @@ struct Entry<Kernel> {
   }
 };
 
-#define EXPORT_ENTRY(name)                                                                       \
+#define EXPORT_ENTRY(name, index)                                                                \
+  extern "C" __attribute__((visibility("default"))) const int most_threads_##name = MOST_THREADS<index>; \
   extern "C" __attribute__((visibility("default"))) const void* const entry_##name[] = {         \
       reinterpret_cast<void*>(&Entry<name>::call), Entry<name>::described};

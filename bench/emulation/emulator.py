@@ -6,12 +6,13 @@ import os
 import re
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from gpu_igr.backends.compiled.compiler import cache_folder
+from gpu_igr.backends.compiled.compiler import cache_folder, is_whole, seal
 
 HERE = Path(__file__).parent
 GLOBAL, SHARED, CONSTANT = range(3)
@@ -28,16 +29,16 @@ class KernelFault(RuntimeError):
     pass
 
 
-def _run(*command):
+def _run(*command: str | Path) -> str:
     result = subprocess.run([str(word) for word in command], capture_output=True, text=True)
     if result.returncode:
         raise RuntimeError(result.stderr[:3000])
     return result.stdout
 
 
-def _library(source, flags):
+def _library(source: str, flags: str) -> Path:
     path = cache_folder() / f"emulated-{hashlib.sha256((source + flags + _COUNT).encode()).hexdigest()[:32]}.so"
-    if not path.exists():
+    if not is_whole(path):
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
             text, assembly, built = (Path(scratch, name) for name in ("a.cpp", "a.s", "a.so"))
             text.write_text(source)
@@ -45,12 +46,13 @@ def _library(source, flags):
             if "sanitize" in flags:
                 assembly.write_text(re.sub(r"(?m)^(?=\t(add|sub|mul|div|sqrt)s[sd]\t)", _COUNT, assembly.read_text()))
             _run("g++", "-shared", assembly, "-o", built)
+            seal(built)
             os.replace(built, path)
     return path
 
 
 @cache
-def runtime():
+def runtime() -> ctypes.CDLL:
     library = ctypes.CDLL(str(_library((HERE / "runtime.cpp").read_text(), "-O2")), ctypes.RTLD_GLOBAL)
     library.add_region.argtypes = [ctypes.c_uint64, ctypes.c_uint64, ctypes.c_int]
     library.remove_region.argtypes = [ctypes.c_uint64, ctypes.c_uint64]
@@ -60,14 +62,15 @@ def runtime():
 
 
 @cache
-def compile_module(code):
+def compile_module(code: str) -> dict[str, "EmulatedKernel"]:
     """The module's kernels, by name."""
     runtime()
     names = re.findall(r"(?m)^KERNEL\((\w+)", code)
-    source = "\n".join([(HERE / "cuda_names.h").read_text(), code, *(f"EXPORT_ENTRY({name})" for name in names)])
+    exports = [f"EXPORT_ENTRY({name}, {index})" for index, name in enumerate(names)]
+    source = "\n".join([(HERE / "cuda_names.h").read_text(), code, *exports])
     path = _library(source, f"{_WATCHED} {_PLAIN_SYMBOLS}")
     library = ctypes.CDLL(str(path))
-    entries = {name: (ctypes.c_void_p * 2).in_dll(library, f"entry_{name}") for name in names}
+    entries = {name: (ctypes.c_size_t * 2).in_dll(library, f"entry_{name}") for name in names}
 
     rows = (line.split() for line in _run("nm", "-S", path).splitlines())
     symbols = {row[3]: (int(row[0], 16), int(row[1], 16), row[2].lower()) for row in rows if len(row) == 4}
@@ -77,19 +80,23 @@ def compile_module(code):
             runtime().add_region(base + offset, size, SHARED)
         elif kind == "r":
             runtime().add_region(base + offset, size, CONSTANT)
-    threads = int(re.search(r"define LANES (\d+)", code)[1]) * int(re.search(r"define LINES (\d+)", code)[1])
-    return {name: EmulatedKernel(name, *entry, threads) for name, entry in entries.items()}
+    return {
+        name: EmulatedKernel(name, entry, described, ctypes.c_int.in_dll(library, f"most_threads_{name}").value)
+        for name, (entry, described) in entries.items()
+    }
 
 
 class EmulatedKernel:
-    def __init__(self, name, entry, described, most_threads):
+    def __init__(self, name: str, entry: int, described: int, most_threads: int) -> None:
         self.name, self._entry, self._most_threads = name, entry, most_threads
-        self.parameters = []  # (dtype, whether it is a pointer to that)
+        self.parameters: list[tuple[np.dtype, bool]] = []  # (dtype, whether it is a pointer to that)
         rows = ctypes.cast(described, ctypes.POINTER(ctypes.c_int * 3))
         while (row := rows[len(self.parameters)])[0]:
             self.parameters.append((np.dtype(f"{chr(row[0])}{row[1]}"), bool(row[2])))
 
-    def launch(self, blocks, threads, values, order, measure):
+    def launch(
+        self, blocks: int, threads: Sequence[int], values: Sequence[bytes], order: str, measure: bool
+    ) -> dict[str, int]:
         """`values` holds each argument's bytes. Returns the launch's traffic."""
         width, height = (*threads, 1)[:2]
         if not (0 < blocks < 2**31 and len(threads) <= 2 and 0 < width * height <= min(1024, self._most_threads)):

@@ -35,12 +35,13 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
 def check_memory(case: Case, mesh: Mesh, ranks: Communicator, device: Device | None) -> None:
     elements = -(-mesh.n_elements // ranks.size)
     on_gpu = device is not None and device.on_gpu
-    library = (case.igr.solver or ("library" if on_gpu and ranks.size == 1 else "fused")) == "library"
+    library = (case.igr.solver or (device.default_solver if device and ranks.size == 1 else "fused")) == "library"
     kept = elements * bytes_per_element(case, mesh.curved, library)
     host = elements * SET_UP_BYTES_PER_ELEMENT
     if not on_gpu:
         host = max(host, kept * (1 if device else NUMPY_TEMPORARIES))
     subject = f"{mesh.n_elements:,} cells of degree {case.scheme.degree} need"
     if device and on_gpu:
-        check_fits(kept, device.free_memory(), "GPU memory", subject)
+        kind = "GPU memory" + f", for the {device.sharers} ranks that share one GPU" * (device.sharers > 1)
+        check_fits(kept * device.sharers, device.free_memory(), kind, subject)
     check_main_memory(host * ranks.ranks_on_node, subject)

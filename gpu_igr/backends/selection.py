@@ -1,6 +1,8 @@
 """Chooses a back end, says why, and checks that a case fits on it."""
 
+import math
 import os
+from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -14,6 +16,7 @@ from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
+from gpu_igr.host.limits import processor_limit
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
 
@@ -33,7 +36,20 @@ class Choice:
             raise CaseError(f"A run over MPI needs the cuda or cpu back end. {self.note}")
         if ranks.size > 1 and case.scheme.shocks == "igr" and case.igr.solver == "library":
             raise CaseError('igr.solver = "library" works on one rank only. Over MPI, use "fused".')
+        if self.device and self.device.on_gpu and ranks.size == 1 and case.scheme.shocks == "igr":
+            self._find_solver(self.device, case.igr.solver)
         check_memory(case, mesh, ranks, self.device)
+
+    def _find_solver(self, device: Device, wanted: str | None) -> None:
+        """Only CuPy's `cg` needs cuBLAS."""
+        if (wanted or device.default_solver) == "library":
+            try:
+                device.linalg()
+            except Unavailable as missing:
+                if wanted:
+                    raise CaseError(f'igr.solver = "library" does not work here: {missing} Or use "fused".') from None
+                device.default_solver = "fused"
+                self.note += f", with the fused Σ solver: {missing.args[0]}"
 
     def build(self, space: Discretization, initial: InitialState) -> Backend:
         together = space.communicator.together
@@ -54,9 +70,10 @@ def default_threads(ranks: Communicator) -> int:
     requested = os.environ.get("OMP_NUM_THREADS", "")
     if requested.isdecimal() and int(requested) > 0:
         return int(requested)
-    cores = os.cpu_count() or 1
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else cores
-    return max(1, min(allowed, cores // ranks.ranks_on_node))
+    masks = ranks.cores_on_node()
+    users = Counter(core for mask in masks for core in mask)
+    share = math.fsum(1 / users[core] for core in masks[ranks.rank_on_node])
+    return max(1, int(min(share, processor_limit() / len(masks)) + 1e-6))
 
 
 def open_backend(name: str, threads: int | None, device: int | None, ranks: Communicator) -> Choice:
@@ -96,5 +113,24 @@ def choose_backend(name: str, threads: int | None, device: int | None, ranks: Co
             passed_over = f" (no cuda: {cause})" if candidate == "cuda" else f", which is slow: {cause}. {fix}"
         else:
             break
+    if ranks.size > 1 and choice.device:
+        choice.note += _meet_other_ranks(choice.device, ranks)
     choice.note += passed_over
     return choice
+
+
+def message_path(device: Device, ranks: Communicator) -> str:
+    if not device.on_gpu:
+        return f"messages by {ranks.library}"
+    path = "straight between GPUs" if ranks.takes_device_buffers else "through host memory"
+    return f"messages {path}, by {ranks.library}"
+
+
+def _meet_other_ranks(device: Device, ranks: Communicator) -> str:
+    """Collective. Finds who shares this device, and returns the end of the note."""
+    users = Counter(ranks.gather_all(device.identity))
+    note = f"; {message_path(device, ranks)}"
+    if device.on_gpu and len(users) < ranks.size:
+        device.sharers = users[device.identity]
+        note += f"; up to {max(users.values())} ranks share one GPU, which is slower than one rank on each"
+    return note

@@ -32,6 +32,10 @@ def examine(device: int | None) -> bool:
             continue
         assert choice.device is not None
         print(f"\n{name}: {choice.device.description}, {format_bytes(choice.device.free_memory())} free")
+        try:
+            choice.device.linalg()
+        except Unavailable as missing:
+            print(f"  Only the fused Σ solver is available: {missing}")
         for label, (case, overrides) in TRIALS.items():
             try:
                 difference = _difference_from_numpy(case, overrides, name, device if name == "cuda" else None)

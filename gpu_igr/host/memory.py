@@ -1,11 +1,11 @@
 """Keeps work within main memory: does it in pieces, or refuses it."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import psutil
 
 from gpu_igr.errors import CaseError
+from gpu_igr.host.limits import memory_limit
 
 POINTS_PER_CHUNK = 32768
 
@@ -26,14 +26,7 @@ def format_bytes(count: float) -> str:
 
 def free_main_memory() -> int:
     """A scheduler or a container may grant less than the machine has."""
-    free = psutil.virtual_memory().available
-    try:
-        group = Path("/sys/fs/cgroup" + Path("/proc/self/cgroup").read_text().rpartition("::")[2].strip())
-        limits = [(folder / "memory.max") for folder in (group, *group.parents)]
-        texts = [limit.read_text().strip() for limit in limits if limit.exists()]
-    except OSError:
-        return free
-    return min([free, *(int(text) for text in texts if text.isdecimal())])
+    return int(min(psutil.virtual_memory().available, memory_limit()))
 
 
 def check_fits(needed: float, free: float, kind: str, subject: str) -> None:

@@ -5,6 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from gpu_igr.host.limits import allowed_cores
+
 T = TypeVar("T")
 
 
@@ -14,6 +16,11 @@ class Communicator:
     rank_on_node = 0
     ranks_on_node = 1
     takes_device_buffers = False  # whether the MPI library is CUDA-aware
+    library = "no MPI"
+
+    def cores_on_node(self) -> list[set[int]]:
+        """Those that each rank of this node may use."""
+        return [allowed_cores()] * self.ranks_on_node
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         return values

@@ -11,37 +11,54 @@ from gpu_igr.errors import CaseError
 from gpu_igr.parallel.communicator import Communicator
 
 PATIENCE_SECONDS = 3
-# Set by MPICH and Intel MPI, Open MPI, MVAPICH, Cray's PALS and srun. SLURM_NTASKS is not among them: a
-# batch script has it too, and may start a single process.
-_SIZE_VARIABLES = (
-    "PMI_SIZE",
-    "OMPI_COMM_WORLD_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "PALS_LOCAL_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
+# Set by MPICH and Intel MPI, Open MPI, and MVAPICH.
+_MPIEXEC_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "MV2_COMM_WORLD_SIZE")
+# SLURM_NTASKS will not do: a batch script has it too, and may start a single process.
+_SRUN_SIZE = "SLURM_STEP_NUM_TASKS"
+_SWITCH = "GPU_IGR_MPI"
 
 
-def _started_by_launcher() -> bool:
-    sizes = [os.environ[name] for name in _SIZE_VARIABLES if name in os.environ]
-    if not sizes:
-        return "PMIX_RANK" in os.environ
-    return sizes[0] != "1" or "PALS_LOCAL_SIZE" in os.environ
+def _numbers(*names: str) -> dict[str, int]:
+    return {name: int(os.environ[name]) for name in names if os.environ.get(name, "").isdecimal()}
+
+
+def _sign_of_others() -> str | None:
+    """A variable that shows that this process is one of several."""
+    # An mpiexec inside a Slurm step knows better than the step, and any variable may be left from an outer launcher.
+    sizes = (_numbers(*_MPIEXEC_SIZES) or _numbers(_SRUN_SIZE)) | _numbers("PALS_LOCAL_SIZE")
+    signs = [name for name, size in sizes.items() if size > 1]
+    signs += [name for name, rank in _numbers("PMI_ID", "PALS_RANKID", *["PMIX_RANK"] * (not sizes)).items() if rank]
+    return f"{signs[0]}={os.environ[signs[0]]}" if signs else None
+
+
+def started_by_launcher() -> bool:
+    if os.environ.get(_SWITCH) in ("0", "1"):
+        return os.environ[_SWITCH] == "1"
+    # These launchers do not tell the size, so only MPI can.
+    untold = ["PMI_ID", "PMI_PORT", "PALS_LOCAL_SIZE"] + ["PMIX_RANK"] * (not _numbers(*_MPIEXEC_SIZES, _SRUN_SIZE))
+    return bool(_sign_of_others()) or any(name in os.environ for name in untold)
 
 
 @cache
 def world() -> Communicator:
     """All the ranks that were started together; a single one without a launcher."""
-    if not _started_by_launcher():
+    if not started_by_launcher():
         return Communicator()
+    apart = f"For runs that are meant to be separate, set {_SWITCH}=0."
     try:
         from gpu_igr.parallel.mpi import MpiCommunicator
     except (ImportError, RuntimeError) as error:
         raise CaseError(
             f"This run was started by an MPI launcher, but mpi4py does not load ({error}). "
-            "Install it with: pip install mpi4py pymetis"
+            f"Install it with: pip install mpi4py pymetis. {apart}"
         ) from error
     ranks, show = MpiCommunicator(), sys.excepthook
+    if ranks.size == 1 and (sign := _sign_of_others()):
+        raise CaseError(
+            f"A launcher started several processes ({sign}), but {ranks.library} sees only this one, so each would "
+            "run the whole case. Use that library's own mpiexec, or give srun --mpi=pmix or --mpi=pmi2, whichever it "
+            f"was built for. {apart}"
+        )
 
     def end_every_rank(*error: Any) -> None:
         report_once(ranks, lambda: show(*error), status=1)

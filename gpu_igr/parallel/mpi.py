@@ -1,6 +1,7 @@
 """The communicator of a run on several ranks. Only this module imports mpi4py."""
 
 import ctypes
+import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -9,16 +10,22 @@ from typing import Any, TypeVar
 import numpy as np
 from mpi4py import MPI
 
+from gpu_igr.host.limits import allowed_cores
 from gpu_igr.parallel.communicator import Communicator
 
 T = TypeVar("T")
 _FACE_TAG = 1
+_ANSWERS_AT_RUN_TIME = {"Open MPI": 5, "MPICH": 4}  # from this major version on
 
 
 def _is_cuda_aware() -> bool:
     for name in ("GPU_IGR_CUDA_AWARE_MPI", "MPICH_GPU_SUPPORT_ENABLED"):
         if name in os.environ:
             return os.environ[name] == "1"
+    # Older ones answer by how they were built, and may then crash on a device pointer. Host memory always works.
+    vendor, version = MPI.get_vendor()
+    if version[0] < _ANSWERS_AT_RUN_TIME.get(vendor, math.inf):
+        return False
     try:
         return bool(ctypes.CDLL(MPI.__file__).MPIX_Query_cuda_support())
     except (AttributeError, OSError):
@@ -27,13 +34,19 @@ def _is_cuda_aware() -> bool:
 
 class MpiCommunicator(Communicator):
     def __init__(self, ranks: MPI.Intracomm = MPI.COMM_WORLD) -> None:
-        self._ranks = ranks
-        self._after_errors = ranks.Dup()  # other ranks may be inside a collective call on `ranks`
+        self._ranks = ranks.Dup()  # so that no message meets one of the user's script
+        self._after_errors = ranks.Dup()  # other ranks may be inside a collective call on the first
         self.rank, self.size = ranks.rank, ranks.size
-        node = ranks.Split_type(MPI.COMM_TYPE_SHARED)
+        node = self._ranks.Split_type(MPI.COMM_TYPE_SHARED)
         self.rank_on_node, self.ranks_on_node = node.rank, node.size
+        self._cores_on_node = node.allgather(allowed_cores())
         node.Free()
         self.takes_device_buffers = _is_cuda_aware()
+        vendor, version = MPI.get_vendor()
+        self.library = f"{vendor} {'.'.join(map(str, version))}"
+
+    def cores_on_node(self) -> list[set[int]]:
+        return self._cores_on_node
 
     def _reduce(self, values: np.ndarray, operation: MPI.Op) -> np.ndarray:
         result = np.array(values, order="C")

@@ -177,6 +177,8 @@ class _Run:
                 signal_number, asked, due = self._ranks.max(np.array([self._stop.number, asked, due])).tolist()
                 if signal_number or asked or due:
                     self._write_checkpoint()
+                    # One that came during the write must not wait for a second: the job's time may not allow two.
+                    signal_number = int(self._ranks.max(np.array([self._stop.number]))[0])
                 if (signal_number or asked) and simulation.time < simulation.case.time.end:
                     return False, signal_number
         return True, 0

@@ -3,8 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from gpu_igr.backends.base import Array
-from gpu_igr.backends.compiled.exchange import Exchange
+from gpu_igr.backends.compiled.exchange import SharedSum
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.coarse import CoarseSpace
 
@@ -96,9 +95,9 @@ class CoarseSolver:
             for index, (momentum, gain) in enumerate(self._iterations)
         ]
 
-        self._shared = {rank: device.upload(shared) for rank, shared in coarse.shared.items()}
-        self._received = {rank: device.zeros(len(shared), dtype) for rank, shared in coarse.shared.items()}
-        self._exchange = Exchange(device, work.space.communicator, coarse.shared, self._received)
+        self._sum_over_ranks = (
+            SharedSum(device, work.space.communicator, coarse.shared, dtype) if coarse.shared else lambda values: None
+        )
 
     def __call__(self) -> None:
         """From the elements' `corners` to `solution`, with this rank's part of their product in `partials`."""
@@ -107,12 +106,6 @@ class CoarseSolver:
         for index, step in enumerate(self._steps):
             step(self._blocks)
             self._sum_over_ranks(self._iterates[1 - index % 2])
-
-    def _sum_over_ranks(self, values: Array) -> None:
-        if self._shared:
-            self._exchange.start(values)()
-            for rank, vertices in self._shared.items():
-                values[vertices] += self._received[rank]
 
 
 def coarse_blocks(work: Workspace, coarse: CoarseSpace) -> int:

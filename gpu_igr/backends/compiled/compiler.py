@@ -63,6 +63,24 @@ def cache_folder() -> Path:
     return folder if os.access(folder, os.W_OK) else Path(_temporary_cache().name)
 
 
+def seal(library: Path) -> None:
+    """Ends the file with a digest of itself, which the loader ignores, and puts it on the disk."""
+    with library.open("r+b") as file:
+        if sys.platform != "darwin":  # whose loader wants the signature last, and checks that itself
+            file.write(hashlib.sha256(file.read()).digest())
+            file.flush()
+        os.fsync(file.fileno())
+
+
+def is_whole(library: Path) -> bool:
+    """Loading one that a full disk or a copy has cut short would end the process with SIGBUS."""
+    try:
+        data = library.read_bytes()
+    except OSError:
+        return False
+    return sys.platform == "darwin" or hashlib.sha256(data[:-32]).digest() == data[-32:]
+
+
 @dataclass(frozen=True)
 class Compiler:
     name: str
@@ -75,7 +93,7 @@ class Compiler:
         identity = (source, self.name, self.command[1:], _FLAGS, status.st_size, status.st_mtime_ns)
         folder = cache_folder()
         path = folder / f"{hashlib.sha256(repr((identity, processor_features())).encode()).hexdigest()[:32]}.so"
-        if not path.exists():
+        if not is_whole(path):
             try:
                 self._build(source, path)
             except OSError as error:
@@ -95,8 +113,7 @@ class Compiler:
             if result.returncode != 0 or not built.exists():
                 errors = [line for line in result.stderr.splitlines() if "error" in line][:3]
                 raise Unavailable(f"{self.name} failed ({'; '.join(errors) or f'status {result.returncode}'})", _FIX)
-            with built.open("rb") as file:
-                os.fsync(file.fileno())
+            seal(built)
             built.replace(path)
 
 

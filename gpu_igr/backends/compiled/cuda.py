@@ -1,8 +1,7 @@
 """Runs the kernels on a GPU, through CuPy. Everything goes to CuPy's current stream, in order."""
 
-import ctypes
 import importlib
-import sys
+import platform
 from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from gpu_igr.backends.base import Array
+from gpu_igr.backends.compiled.cupy_setup import broken, first_line, import_cupy, install_advice, require_supported
 from gpu_igr.backends.compiled.device import Converter, Device, Entry, Module, Unavailable
 from gpu_igr.backends.compiled.signatures import Parameter
 from gpu_igr.backends.compiled.source import Variant, module_source
@@ -17,7 +17,6 @@ from gpu_igr.errors import CaseError
 
 NVRTC_OPTIONS = ("--std=c++17",)
 SHARED_BYTES = 48 * 1024  # the most that a block can declare statically
-INSTALL = "pip install 'cupy-cuda13x[ctk]', or 'cupy-cuda12x[ctk]' for a driver older than 580"
 
 
 def gpu_lanes(dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
@@ -30,36 +29,6 @@ def gpu_lanes(dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
     return next(lanes for lanes in (32, 16, 8, 4) if lanes * per_lane <= SHARED_BYTES)
 
 
-def import_cupy() -> ModuleType:
-    """CuPy, if it has a device. The driver is looked for first: importing CuPy takes seconds."""
-    if "cupy" not in sys.modules:
-        try:
-            ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-        except OSError:
-            raise Unavailable(
-                "no NVIDIA driver was found",
-                f"On a machine with an NVIDIA GPU, install its driver, then {INSTALL}.",
-            ) from None
-    try:
-        cupy = importlib.import_module("cupy")
-    except ImportError as error:
-        raise Unavailable(f"CuPy does not import ({_first_line(error)})", f"Run {INSTALL}.") from None
-    try:
-        devices = cupy.cuda.runtime.getDeviceCount()
-    except RuntimeError as error:
-        raise Unavailable(
-            f"CuPy finds no GPU ({_first_line(error)})",
-            f"Check that nvidia-smi lists one and CUDA_VISIBLE_DEVICES does not hide it; then {INSTALL}.",
-        ) from None
-    if devices == 0:
-        raise Unavailable("CuPy finds no GPU", "Check nvidia-smi and CUDA_VISIBLE_DEVICES.")
-    return cupy
-
-
-def _first_line(error: Exception) -> str:
-    return next((line for line in str(error).splitlines() if line.strip("= ")), type(error).__name__).strip()
-
-
 class CudaDevice(Device):
     on_gpu = True
     default_solver = "library"
@@ -70,13 +39,19 @@ class CudaDevice(Device):
         if number is not None and not 0 <= number < count:
             raise CaseError(f"There is no GPU number {number}: the devices here are 0 to {count - 1}.")
         self.number = number = rank_on_node % count if number is None else number
-        self._device = cupy.cuda.Device(number)
-        self.activate()
         try:
-            self._linalg = importlib.import_module("cupyx.scipy.sparse.linalg")
-        except (ImportError, RuntimeError) as error:
-            raise Unavailable(f"the CUDA libraries do not load ({_first_line(error)})", f"Run {INSTALL}.") from None
-        name = cupy.cuda.runtime.getDeviceProperties(number)["name"].decode()
+            self._device = cupy.cuda.Device(number)
+            self.activate()
+            self.free_memory()  # needs a context, which a GPU in exclusive mode gives to one process only
+        except RuntimeError as error:
+            raise Unavailable(
+                f"GPU {number} cannot be used ({first_line(error)})",
+                "Another process may hold it: see nvidia-smi. Choose another with --device, or start fewer ranks.",
+            ) from None
+        properties = cupy.cuda.runtime.getDeviceProperties(number)
+        name = properties["name"].decode()
+        require_supported(cupy, name, self._device.compute_capability)
+        self.identity = (platform.node(), self._device.pci_bus_id, properties.get("uuid"))  # MIG parts share a bus
         major, minor = divmod(cupy.cuda.runtime.driverGetVersion() // 10, 100)
         self.description = (
             f"device {number} ({name}, sm_{self._device.compute_capability}, CUDA {major}.{minor} driver)"
@@ -94,7 +69,8 @@ class CudaDevice(Device):
             module.compile()  # CuPy would wait for the first launch
         except (self.xp.cuda.compiler.CompileException, RuntimeError, OSError) as error:
             raise CaseError(
-                f"{name}.cu did not compile for {self.description}: {error}\nIf NVRTC is missing, run {INSTALL}."
+                f"{name}.cu did not compile for {self.description}: {error}\n"
+                f"If NVRTC is missing, run {install_advice()}."
             ) from error
         threads = variant.block_shape(name)
 
@@ -126,7 +102,10 @@ class CudaDevice(Device):
         return array.get()
 
     def linalg(self) -> ModuleType:
-        return self._linalg
+        try:
+            return importlib.import_module("cupyx.scipy.sparse.linalg")
+        except (ImportError, RuntimeError) as error:
+            raise broken("cuBLAS or another CUDA library does not load", error) from None
 
     def free_memory(self) -> int:
         return self._device.mem_info[0] + self.xp.get_default_memory_pool().free_bytes()

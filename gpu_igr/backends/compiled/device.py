@@ -1,7 +1,7 @@
 """The little that differs between running the kernels on a GPU and on a CPU."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +33,8 @@ class Device(ABC):
     xp: ModuleType  # numpy or cupy
     description: str
     default_solver: str
+    identity: Hashable = None  # of a GPU: equal for all ranks that use it, whatever its number to each
+    sharers = 1  # the ranks that do
     # Set to a dict to collect [launches, seconds] by kernel. Each launch then waits for the device.
     profile: dict[str, list[float]] | None = None
 
@@ -65,7 +67,7 @@ class Device(ABC):
 
     @abstractmethod
     def linalg(self) -> ModuleType:
-        """The module that has `cg` and `LinearOperator`."""
+        """The module that has `cg` and `LinearOperator`. Raises Unavailable if it does not load."""
 
     @abstractmethod
     def free_memory(self) -> int: ...

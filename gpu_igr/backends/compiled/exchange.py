@@ -1,6 +1,7 @@
-"""Moves parts of device arrays between ranks."""
+"""Moves parts of device arrays between ranks. All peers' parts lie in one buffer, so their number costs no launch."""
 
 from collections.abc import Callable, Mapping
+from itertools import accumulate
 
 import numpy as np
 
@@ -12,43 +13,63 @@ from gpu_igr.parallel.communicator import Communicator
 
 
 class Exchange:
-    """Sends chosen entries of a flat array to each peer, and receives as many into that peer's `received`."""
+    """Sends chosen entries of a flat array to each peer, and receives as many, peer after peer, into `received`.
 
-    def __init__(
-        self,
-        device: Device,
-        ranks: Communicator,
-        chosen: Mapping[int, np.ndarray],
-        received: Mapping[int, Array],
-    ) -> None:
+    That is an array of the device, or a pinned one of the host.
+    """
+
+    def __init__(self, device: Device, ranks: Communicator, chosen: Mapping[int, np.ndarray], received: Array) -> None:
         self._device, self._ranks, self._received = device, ranks, received
-        self._chosen = {rank: device.upload(indices) for rank, indices in chosen.items()}
-        self._sent = {rank: device.zeros(buffer.size, buffer.dtype) for rank, buffer in received.items()}
-        self._through_host = device.on_gpu and not ranks.takes_device_buffers
+        self._chosen = device.upload(np.concatenate(list(chosen.values())))
+        self._packed = device.zeros(received.size, received.dtype)
+        for_host = isinstance(received, np.ndarray)
+        staged = device.on_gpu and (for_host or not ranks.takes_device_buffers)
+        self.sent = device.pinned(received.size, received.dtype) if staged else self._packed
+        self._arriving = device.pinned(received.size, received.dtype) if staged and not for_host else received
+        ends = dict(zip(chosen, accumulate(map(len, chosen.values())), strict=True))
         self._outgoing, self._incoming = (
-            {rank: device.pinned(buffer.size, buffer.dtype) for rank, buffer in buffers.items()}
-            if self._through_host
-            else buffers
-            for buffers in (self._sent, received)
+            {rank: buffer[end - len(chosen[rank]) : end] for rank, end in ends.items()}
+            for buffer in (self.sent, self._arriving)
         )
 
     def start(self, array: Array) -> Callable[[], None]:
         """Returns the function that completes the exchange."""
-        for rank, indices in self._chosen.items():
-            array.take(indices, out=self._sent[rank])
-            if self._through_host:
-                self._sent[rank].get(out=self._outgoing[rank])
-        # MPI knows nothing of the stream. This also ends all use of the buffers of the exchange before.
-        self._device.synchronize()
+        array.take(self._chosen, out=self._packed)
+        # MPI knows nothing of the stream. Either wait also ends all use of the buffers of the exchange before.
+        if self.sent is self._packed:
+            self._device.synchronize()
+        else:
+            self._packed.get(out=self.sent)
         wait = self._ranks.start_exchange(self._outgoing, self._incoming)
 
         def finish() -> None:
             wait()
-            if self._through_host:
-                for rank, buffer in self._incoming.items():
-                    self._received[rank].set(buffer)
+            if self._arriving is not self._received:
+                self._received.set(self._arriving)
 
         return finish
+
+
+class SharedSum:
+    """Adds up, over the ranks that hold them, the entries of a flat array that `shared` lists for each peer.
+
+    The host does the adding. An entry may have several peers, and a GPU's atomic sums have no fixed order.
+    """
+
+    def __init__(self, device: Device, ranks: Communicator, shared: Mapping[int, np.ndarray], dtype: np.dtype) -> None:
+        listed = np.concatenate(list(shared.values()))
+        entries, self._first_listed, self._entry_of = np.unique(listed, return_index=True, return_inverse=True)
+        self._entries, self._received = device.upload(entries), device.pinned(len(listed), dtype)
+        self._exchange = Exchange(device, ranks, shared, self._received)
+        self._totals = device.pinned(len(entries), dtype)
+        self._device_totals: Array = device.zeros(len(entries), dtype) if device.on_gpu else self._totals
+
+    def __call__(self, values: Array) -> None:
+        self._exchange.start(values)()
+        self._totals[:] = self._exchange.sent[self._first_listed] + np.bincount(self._entry_of, self._received)
+        if self._device_totals is not self._totals:
+            self._device_totals.set(self._totals)
+        values[self._entries] = self._device_totals
 
 
 class PortRecords:
@@ -57,11 +78,12 @@ class PortRecords:
     def __init__(self, device: Device, ranks: Communicator, layout: Layout, storage: Array, rows: int) -> None:
         lanes = layout.lanes
         self.array, self._layout = storage, layout
-        chosen, received = {}, {}
+        chosen = {}
         for rank, peer in layout.peers.items():
             port, lane = np.divmod(np.resize(peer.sent_slots, (peer.ports, 1, lanes)), lanes)
             chosen[rank] = ((port * rows + np.arange(rows)[:, None]) * lanes + lane).ravel()
-            received[rank] = storage[peer.first_port * rows * lanes :][: peer.ports * rows * lanes]
+        # The peers' ports follow our own, so their records arrive where the kernels read them.
+        received = storage[layout.n_ports * rows * lanes : layout.n_stored_ports * rows * lanes]
         self._exchange = Exchange(device, ranks, chosen, received) if chosen else None
 
     def launch(self, kernel: Kernel, **arguments: object) -> None:

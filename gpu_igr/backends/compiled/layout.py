@@ -20,8 +20,7 @@ class Peer:
     """Another rank that shares faces with this one. A slot is port * lanes + lane."""
 
     sent_slots: np.ndarray
-    first_port: int  # its records arrive in ports of their own, from this one on
-    ports: int
+    ports: int  # its records arrive in ports of their own, after those of the peer before
 
 
 def _box_blocks(shape: tuple[int, ...], lanes: int) -> np.ndarray:
@@ -122,5 +121,5 @@ class Layout:
             arrival = np.argsort(np.lexsort((neighbours.face[own], neighbours.element[own])))
             self._set_partners(*own, self.n_stored_ports * self.lanes + arrival, neighbours.flipped[own])
             ports = math.ceil(len(arrival) / self.lanes)
-            self.peers[rank] = Peer(self._slots(self.position[own[0]], own[1]), self.n_stored_ports, ports)
+            self.peers[rank] = Peer(self._slots(self.position[own[0]], own[1]), ports)
             self.n_stored_ports += ports
