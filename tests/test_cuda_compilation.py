@@ -73,7 +73,7 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture, t
 
 def test_a_bare_double_constant_would_be_seen(tmp_path):
     source = module_source(gpu_variant(precision="float32"), "flow/ports").replace(
-        "(gas.gamma - 1)", "(gas.gamma - 1.0)"
+        "(gas.gamma - 1)", "(gas.gamma - 1.0)", 1
     )
     assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass", tmp_path))
 

@@ -15,7 +15,7 @@ from gpu_igr import CaseError, OutputError, Simulation, open_snapshot
 from gpu_igr.flow.nodal import Averaging, StepperMemory
 from gpu_igr.host.atomic import atomic_file, join_file, write_text
 from gpu_igr.storage.snapshot import DamagedSnapshot, write_snapshot
-from tests.helpers import DATA, ENVIRONMENT, difference, state
+from tests.helpers import COMMAND, DATA, ENVIRONMENT, difference, state
 
 
 def with_averages(flow):
@@ -80,6 +80,16 @@ def test_a_changed_digit_in_the_case_is_found(tmp_path):
     (tmp_path / "a.h5").write_bytes((DATA / "format_2_box.h5").read_bytes().replace(b'"gamma": 1.4', b'"gamma": 1.6'))
     with pytest.raises(DamagedSnapshot, match="its case or its names fail"):
         open_snapshot(tmp_path / "a.h5")
+
+
+@pytest.mark.heavy
+def test_a_spoilt_heap_of_text_does_not_hang(box):
+    data = bytearray(box.read_bytes())
+    start = data.index(b"GCOL") + 16
+    data[start : start + 16] = bytes(16)
+    box.write_bytes(data)
+    result = subprocess.run([*COMMAND, "export", box], env=ENVIRONMENT, capture_output=True, text=True, timeout=300)
+    assert result.returncode == 2 and "its text is spoilt" in result.stderr
 
 
 def replace(file, name, change):
