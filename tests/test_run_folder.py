@@ -50,6 +50,19 @@ def test_a_column_never_changes_its_meaning(change, here, capsys):
     assert "series_until_4.csv" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize(
+    ("encoding", "edit", "goes_on"),
+    [("utf-8-sig", lambda text: text.replace("\n", "\r\n"), True), ("utf-8", str.strip, True), ("utf-16", str, False)],
+)
+def test_a_series_that_an_editor_saved_is_continued_or_kept_whole(encoding, edit, goes_on, here):
+    tube()
+    series = here / "a/series.csv"
+    series.write_bytes(saved := edit(series.read_text()).encode(encoding))
+    tube({"time.end": 0.006}, restart=True)
+    assert steps_in(series) == list(range(0 if goes_on else 5, 7))
+    assert [path.read_bytes() for path in here.glob("a/series_*.csv")] == [saved] * (not goes_on)
+
+
 def test_a_restart_without_snapshots_keeps_the_old_series(here, capsys):
     tube()
     first = (here / "a/series.csv").read_text()

@@ -73,7 +73,7 @@ def atomic_file(path: str | os.PathLike, shared: bool = False) -> Iterator[Any]:
                 if nameless:
                     _give_name(file, partial)
             partial.replace(path)
-            sync_folder(path.parent)
+            _sync_folder(path.parent)
     finally:
         with contextlib.suppress(OSError, ValueError):
             partial.unlink()
@@ -116,12 +116,17 @@ def unused_path(path: Path) -> Path:
     return candidate
 
 
+def rename(path: Path, target: Path) -> None:
+    with _explaining(target):
+        path.rename(target)
+
+
 def write_text(path: str | os.PathLike, text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode())
 
 
-def sync_folder(folder: Path) -> None:
+def _sync_folder(folder: Path) -> None:
     with contextlib.suppress(OSError):  # not every file system can
         descriptor = os.open(folder, os.O_RDONLY)
         try:

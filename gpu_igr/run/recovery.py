@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from gpu_igr.errors import CaseError
-from gpu_igr.host.atomic import cannot_write, unused_path
+from gpu_igr.host.atomic import rename, unused_path
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.run.console import warn
 from gpu_igr.run.folder import RunFolder
@@ -55,8 +55,5 @@ def _read_patiently(path: Path, read: Callable[[Snapshot], T]) -> T:
 
 def _set_aside(path: Path, damage: DamagedSnapshot) -> None:
     aside = unused_path(path.with_name(path.name + ".damaged"))
-    try:
-        path.rename(aside)
-    except OSError as error:
-        raise cannot_write(aside, error) from error
+    rename(path, aside)
     warn(f"{path} is truncated or damaged, and is passed over: {damage.cause}. It is now {aside.name}.")

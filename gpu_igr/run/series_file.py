@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from gpu_igr.errors import CaseError
-from gpu_igr.host.atomic import cannot_write, unused_path, write_text
+from gpu_igr.host.atomic import cannot_write, rename, unused_path, write_text
 from gpu_igr.run.console import warn
 
 
@@ -15,19 +15,22 @@ class SeriesFile:
 
     def cut_back(self, header: str, steps: int, break_cause: str | None) -> int:
         """Keep the rows that lead up to this step, unless there is a cause not to. Returns the last one's step."""
-        first, *lines = _read_lines(self._path) or [header]
-        numbered = [(int(step), line) for line in lines if (step := line.partition(",")[0]).isdecimal()]
+        first, *lines = _read_lines(self._path, steps) or [header]
+        numbered = [(step, line) for line in lines if (step := _step_of(line)) >= 0]
         last = max((step for step, _ in numbered), default=0)
         cause = break_cause or ("the columns of the time series have changed" if first != header else None)
-        if not (last or steps):
+        if not steps and len(lines) < 2:
             cause = None  # a first row alone is worth no warning
         # A run from the beginning keeps no row, not even the first: it may be another case's.
         rows = {step: line for step, line in numbered if step <= (steps or -1) and not cause}
         kept = set(rows.values())
-        if dropped := [line for line in lines if line not in kept]:
+        if dropped := [line for line in lines if line.strip() and line not in kept]:
             name = f"until_{steps or last}" if cause else f"after_{steps}"
             aside = unused_path(self._path.with_stem(f"{self._path.stem}_{name}"))
-            write_text(aside, "\n".join([first, *dropped, ""]))
+            if rows:
+                write_text(aside, "\n".join([first, *dropped, ""]))
+            else:
+                rename(self._path, aside)  # byte for byte: a spreadsheet may have saved it in any encoding
             if cause:
                 warn(f"{cause}. The earlier rows of {self._path.name} are in {aside}.")
         write_text(self._path, "\n".join([header, *rows.values(), ""]))
@@ -53,11 +56,19 @@ class SeriesFile:
                         path.unlink()
 
 
-def _read_lines(path: Path) -> list[str]:
+def _step_of(line: str) -> int:
+    step = line.partition(",")[0]
+    return int(step) if step.isdecimal() and len(step) < 20 else -1
+
+
+def _read_lines(path: Path, safe_step: int = -1) -> list[str]:
+    """The rows up to `safe_step` were on the disk before their checkpoint was."""
     try:
-        # What follows the last line end was cut off in the middle of a write.
-        return path.read_text("utf-8-sig", errors="replace").split("\n")[:-1]
+        *lines, rest = path.read_text("utf-8-sig", errors="replace").split("\n")
     except FileNotFoundError:
         return []
     except OSError as error:
         raise CaseError(f"Cannot read the time series {path}: {error.strerror}. It is left as it is.") from None
+    # What follows the last line end was cut off in the middle of a write, unless an editor dropped that line end.
+    is_whole = lines and rest.count(",") == lines[0].count(",") and 0 <= _step_of(rest) <= safe_step
+    return [*lines, rest] if is_whole else lines
