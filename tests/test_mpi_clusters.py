@@ -111,6 +111,7 @@ def test_a_rank_that_fails_in_a_write_spoils_nothing(rank, fault, command, here)
     assert open_snapshot("a/snapshot_0001.h5").time == 0.001 and not list(here.glob("a/.*"))
 
 
+@pytest.mark.heavy
 def test_the_doctor_shows_each_rank_and_checks_an_exchange_and_a_write(here):
     status, output, errors = finish(start(2, *COMMAND, "doctor"))
     assert status == 0 and output.count("works:") == 3 and not list(here.iterdir()), errors

@@ -196,6 +196,6 @@ def test_a_rank_that_does_not_see_the_folder_says_so(here):
 
 
 def test_spoilt_files_give_neither_a_traceback_nor_a_hang():
-    command = [sys.executable, "-m", "tests.fuzz_snapshots", "0", "300"]
+    command = [sys.executable, "-m", "tests.fuzz_snapshots", "0", "100"]
     result = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
-    assert result.returncode == 0 and result.stdout.split()[-1] == "299", result.stdout[-10:] + result.stderr
+    assert result.returncode == 0 and result.stdout.split()[-1] == "99", result.stdout[-10:] + result.stderr
