@@ -8,8 +8,9 @@ from gpu_igr.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gpu_igr.case import Case, load_case
-    from gpu_igr.output.plots import save_picture
+    from gpu_igr.output.plots import plot, save_picture
     from gpu_igr.run.driver import run_case
+    from gpu_igr.run.results import Run, open_run
     from gpu_igr.simulation import Simulation
     from gpu_igr.storage.snapshot import Snapshot, open_snapshot
 
@@ -18,11 +19,14 @@ __all__ = [
     "CaseError",
     "CaseWarning",
     "OutputError",
+    "Run",
     "Simulation",
     "SimulationError",
     "Snapshot",
     "load_case",
+    "open_run",
     "open_snapshot",
+    "plot",
     "run_case",
     "save_picture",
 ]
@@ -35,6 +39,9 @@ _HOMES = {
     "Snapshot": "gpu_igr.storage.snapshot",
     "open_snapshot": "gpu_igr.storage.snapshot",
     "run_case": "gpu_igr.run.driver",
+    "Run": "gpu_igr.run.results",
+    "open_run": "gpu_igr.run.results",
+    "plot": "gpu_igr.output.plots",
     "save_picture": "gpu_igr.output.plots",
 }
 

@@ -145,7 +145,7 @@ def test_csv_and_npz(flow, command):
 
 
 def test_pictures_of_every_field(flow, command, monkeypatch):
-    monkeypatch.setattr("gpu_igr.output.plots.PIXELS", 60)
+    monkeypatch.setattr("gpu_igr.output.view.PIXELS", 60)
     assert command("plot", "snapshot_0000.h5", "-f", ",".join(PLOTTED), "-o", "all.png")[0] == 0
     assert len(Image.open("all.png").getcolors(2**24)) > 200
     cut = ["--line", "0,0.5,1,0.5"] * (flow.mesh.dim - 1)

@@ -29,7 +29,8 @@ def export(
     ] = None,
 ) -> None:
     """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line or a grid."""
-    from gpu_igr.flow.sampling import checked_fields
+    from gpu_igr.flow.fields import checked_fields
+    from gpu_igr.flow.grids import Grid, Line, natural_counts
     from gpu_igr.output import tables, vtk
     from gpu_igr.physics.quantities import SAMPLED
     from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
@@ -54,24 +55,26 @@ def export(
         with Snapshot(path) as flow:
             mesh, times[target.name] = flow.mesh, flow.time
             if suffix == ".vtu":
-                names = checked_fields(words(fields) or vtk.VTK_FIELDS, dict.fromkeys([*vtk.VTK_FIELDS, *SAMPLED]))
+                usual = dict.fromkeys([*vtk.VTK_FIELDS, *(SAMPLED if words(fields) else ())])
+                names = checked_fields(flow, words(fields) or None, usual)
                 vtk.write_vtu(flow, target, subdivide, tuple(names))
                 continue
             if line:
                 ends = numbers(line, "--line")
                 if len(ends) != 2 * mesh.dim:
                     raise CaseError(f"--line needs {2 * mesh.dim} numbers on this {mesh.dim}D flow: its two ends.")
-                places = tables.line_points(ends[: mesh.dim], ends[mesh.dim :], points)
+                places: Grid | Line = Line(ends[: mesh.dim], ends[mesh.dim :], points)
             else:
-                shape = counts(grid, "--grid") if grid else tables.natural_counts(mesh, flow.case.scheme.degree)
+                shape = counts(grid, "--grid") if grid else natural_counts(mesh, flow.case.scheme.degree)
                 if len(shape) not in (1, mesh.dim):
                     raise CaseError(f"--grid has {len(shape)} counts, but this flow is {mesh.dim}D.")
-                places = tables.grid_points(mesh.lower, mesh.upper, shape * (mesh.dim // len(shape)))
-            columns = tables.tabulate(flow, places, words(fields) or None)
-            if suffix == ".csv":
-                tables.write_csv(target, columns)
-            else:
-                tables.write_npz(target, columns, flow.time)
+                places = Grid(mesh.lower, mesh.upper, shape * (mesh.dim // len(shape)))
+            names = list(dict.fromkeys(checked_fields(flow, words(fields) or None)))
+            subject = f"A {'line' if line else 'grid'} of {places.size:,} points"
+            tables.check_disk_space(
+                target, places.size * (mesh.dim + len(names)), subject, "--points" if line else "--grid"
+            )
+            (tables.write_csv if suffix == ".csv" else tables.write_npz)(flow, target, places, names)
     print(f"Wrote {target}" if len(paths) == 1 else f"Wrote {len(paths)} {suffix} files to {folder}")
     if suffix == ".vtu" and source.is_dir() and not single:
         vtk.write_pvd(folder / "series.pvd", times)

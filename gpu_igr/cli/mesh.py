@@ -16,8 +16,8 @@ def mesh(
     from gpu_igr.mesh.inner_curves import warn_of_unused_curves
     from gpu_igr.mesh.periodic import join_linked_sides
     from gpu_igr.mesh.seams import warn_of_seams
+    from gpu_igr.output.figures import save_figure
     from gpu_igr.output.mesh_report import describe_mesh, draw_mesh
-    from gpu_igr.output.plots import save_figure
 
     cells = FileMesh(file)
     figure = draw_mesh(cells.finished())  # while periodic sides still have their names

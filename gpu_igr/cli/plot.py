@@ -1,11 +1,10 @@
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from gpu_igr.cli.options import Fields, numbers, words
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, shorten
 
 
 def plot(
@@ -20,34 +19,70 @@ def plot(
     labels: Annotated[list[str] | None, typer.Option("--label", help="One for each source.")] = None,
     window: Annotated[str | None, typer.Option(metavar="X0,X1[,Y0,Y1]", help="Zoom in.")] = None,
     line: Annotated[str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="Draw 2D flows along this line.")] = None,
-    animate: Annotated[bool, typer.Option("--animate", help="Make a GIF of all the snapshots.")] = False,
+    series: Annotated[bool, typer.Option("--series", help="Draw the time series. --field names its columns.")] = False,
+    limits: Annotated[
+        list[str] | None,
+        typer.Option(metavar="[FIELD=]LOW,HIGH", help="Of the colours, or of a line's axis. An end may be empty."),
+    ] = None,
+    cmap: Annotated[str | None, typer.Option(metavar="NAME", help="A Matplotlib colour map.")] = None,
+    log: Annotated[bool, typer.Option("--log", help="Use a log scale.")] = False,
+    contours: Annotated[
+        str | None, typer.Option(metavar="N|LEVELS", help="A number of contour lines, or their levels.")
+    ] = None,
+    mesh: Annotated[bool, typer.Option("--mesh", help="Draw the cells' edges.")] = False,
+    xlabel: Annotated[str | None, typer.Option(help="In place of the axis's own.")] = None,
+    ylabel: Annotated[str | None, typer.Option(help="In place of the axis's own.")] = None,
+    resolution: Annotated[int | None, typer.Option(help="Points along a line, or a field's longer side.")] = None,
+    dpi: Annotated[int | None, typer.Option(help="Dots an inch in the file.")] = None,
+    animate: Annotated[
+        bool, typer.Option("--animate", help="Make a GIF of all the snapshots, one source after another.")
+    ] = False,
     fps: Annotated[float, typer.Option(min=0.1, max=50, help="Frames a second.")] = 10,
 ) -> None:
-    """Draw snapshots. A folder stands for its last one, unless it is animated.
+    """Draw snapshots or time series. A folder stands for its furthest state, unless it is animated.
 
     Fields: rho, u, v, p, energy, sigma, momentum_x, momentum_y, internal_energy, mach, vorticity,
-    density_gradient and schlieren.
+    density_gradient and schlieren; and NAME_mean and NAME_variance of those in output.averages.
     """
-    from gpu_igr.output.plots import View, save_animation, save_picture
-    from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
+    from gpu_igr.output import plots
+    from gpu_igr.output.sources import furthest_state
 
-    view = View(
-        words(fields),
-        numbers(window, "--window") if window else None,
-        numbers(line, "--line") if line else None,
-    )
-    if animate or (out and out.suffix.lower() == ".gif"):
-        paths = [path for source in sources for path in snapshot_paths(source)]
-        out = out or paths[0].with_name("animation.gif")
+    in_folder = sources[0] if sources[0].is_dir() else sources[0].parent
+    if animate:
+        out = out or in_folder / "animation.gif"
         if out.suffix.lower() != ".gif":
             raise CaseError(f"An animation is a GIF, so --out must end in .gif, not {out.name}.")
-        save_animation([partial(Snapshot, path) for path in paths], out, view, fps)
-    else:
-        names = labels or [str(source) for source in sources]
-        if len(set(names)) != len(sources) or len(names) != len(sources):
-            raise CaseError(f"{len(sources)} sources need {len(sources)} different labels.")
-        paths = [snapshot_paths(source)[-1] for source in sources]
-        runs = {name: Snapshot(path) for name, path in zip(names, paths, strict=True)}
-        out = out or (paths[0].with_suffix(".png") if len(paths) == 1 else Path("comparison.png"))
-        save_picture(runs, out, view)
+    elif out is None and len(sources) > 1:
+        out = Path("comparison.png")
+    elif out is None:
+        out = in_folder / "series.png" if series else furthest_state(sources[0]).with_suffix(".png")
+    plots.plot(
+        sources,
+        ",".join(fields or ()).replace(",", " ").split() if series else words(fields),  # columns keep their case
+        labels=labels,
+        window=numbers(window, "--window") if window else None,
+        line=numbers(line, "--line") if line else None,
+        series=series,
+        limits=dict(map(_limits, limits or ())),  # type: ignore[arg-type]
+        cmap=cmap,
+        log=log,
+        contours=None if not contours else int(contours) if contours.isdecimal() else numbers(contours, "--contours"),
+        mesh=mesh,
+        xlabel=xlabel,
+        ylabel=ylabel,
+        resolution=resolution,
+        out=out,
+        dpi=dpi,
+        animate=animate,
+        fps=fps,
+    )
     print(f"Wrote {out}")
+
+
+def _limits(text: str) -> tuple[str | None, tuple[float | None, float | None]]:
+    name, _, pair = text.rpartition("=")
+    try:
+        low, high = (float(end) if end.strip() else None for end in pair.strip("[] ").split(","))
+    except ValueError:
+        raise CaseError(f"--limits needs LOW,HIGH or FIELD=LOW,HIGH, like p=0,2.5, not {shorten(text)}.") from None
+    return name.strip() or None, (low, high)

@@ -78,7 +78,7 @@ def compare(
     threads: Threads = None,
 ) -> None:
     """IGR beside TVB."""
-    from gpu_igr.output.plots import View
+    from gpu_igr.output.view import View
 
     study = _study(case, settings, reference, backend=backend, threads=threads)
     _deliver(study.compare(view=View(words(fields))), _stem(out, study, "compare"))

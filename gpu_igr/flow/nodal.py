@@ -52,6 +52,11 @@ class NodalValues(ABC):
     def read_sigma(self, elements: np.ndarray, age: int = 0) -> np.ndarray:
         """Σ at `memory.sigma_times[age]`, (elements, [j,] i). Age 0 is now, and is zero without IGR."""
 
+    def read_element(self, element: int) -> np.ndarray:
+        """The state and then Σ of one of `self.elements`, as a contiguous float64 array (variables + 1, nodes)."""
+        rows = [*self.read_state(np.array([element])), self.read_sigma(np.array([element]))]
+        return np.array([row.ravel() for row in rows], np.float64)
+
     def read_averages(self, elements: np.ndarray) -> np.ndarray:
         """The mean of each of `averaging.fields`, then the variance of each: (2 × fields, elements, [j,] i)."""
         return np.empty((0, len(elements), *(self.case.scheme.degree + 1,) * self.mesh.dim))

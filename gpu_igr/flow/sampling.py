@@ -1,145 +1,162 @@
-"""Values and integrals of a flow, computed on the host from the few elements that they need."""
+"""Values of a flow at points, computed on the host from the few elements that they need."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_igr.case.conditions import boundaries_named
-from gpu_igr.errors import CaseError, nearest, shorten
+from gpu_igr.errors import CaseError, shorten
+from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
+from gpu_igr.flow.fields import needs_averages, read_rows, values_of
+from gpu_igr.flow.grids import Grid, Line
+from gpu_igr.flow.integrals import BoundaryForce as BoundaryForce
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import QuadMesh
-from gpu_igr.mesh.base import cofactors_of, face_axes
-from gpu_igr.mesh.basis import along_each, at_points, gauss_basis, tensor_weights
+from gpu_igr.mesh.base import cofactors_of
+from gpu_igr.mesh.basis import along_each, gauss_basis, point_weights
 from gpu_igr.mesh.quads import equally_spaced
-from gpu_igr.physics.gas import Gas
-from gpu_igr.physics.quantities import SAMPLED
 
-NEED_GRADIENTS = {"vorticity", "density_gradient"}
-
-
-def checked_fields(fields: Iterable[str] | None, known: Iterable[str] = SAMPLED) -> list[str]:
-    names = list(known) if fields is None else [fields] if isinstance(fields, str) else list(fields)
-    for name in names:
-        if name not in known:
-            raise CaseError(f"Unknown field {shorten(name)}. {nearest(str(name), known)}")
-    return names
-
-
-@np.errstate(all="ignore")
-def derive(gas: Gas, state: np.ndarray, sigma: np.ndarray, gradient: np.ndarray | None = None) -> dict[str, np.ndarray]:
-    """The sampled quantities. `gradient` is that of the state, as (direction, variable, ...)."""
-    rho, pressure, zero = state[0], gas.pressure(state), np.zeros_like(state[0])
-    u, v = (*gas.velocity(state), zero)[:2]
-    values = {"rho": rho, "u": u, "v": v, "p": pressure, "energy": gas.energy(state), "sigma": sigma}
-    values |= {
-        "momentum_x": rho * u,
-        "momentum_y": rho * v,
-        "internal_energy": gas.thermal(state).internal_energy / rho,
-    }
-    values["mach"] = np.hypot(u, v) / gas.sound_speed(state)
-    if gradient is not None:
-        values["density_gradient"] = np.linalg.norm(gradient[:, 0], axis=0)
-        values["vorticity"] = zero
-        if gas.dim == 2:
-            values["vorticity"] = (gradient[0, 2] - v * gradient[0, 0] - gradient[1, 1] + u * gradient[1, 0]) / rho
-    return values
+FEW_POINTS = 16  # up to which they are taken one by one, and remembered
+CROWDED = 32  # points an element, from which one product for each element is faster than gathering its nodes
 
 
 def on_grid(
-    flow: NodalValues, elements: np.ndarray, axes: list[np.ndarray], gradients: bool = False
+    flow: NodalValues, elements: np.ndarray, axes: list[np.ndarray], fields: list[str]
 ) -> dict[str, np.ndarray]:
-    """The quantities on one reference grid in each of some of `flow.elements`."""
-    basis, state = gauss_basis(flow.case.scheme.degree), flow.read_state(elements).astype(np.float64)
-    values, gradient = [basis.at(axis) for axis in axes], None
-    if gradients:
+    """On one reference grid in each of some of `flow.elements`."""
+    basis, rows, gradient = gauss_basis(flow.case.scheme.degree), read_rows(flow, elements, fields), None
+    if NEED_GRADIENTS.intersection(fields):
         slopes = [
-            along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], state) for d in range(len(axes))
+            along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], rows) for d in range(len(axes))
         ]
-        gradient = _physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes))
-    return derive(flow.case.gas_law, along_each(values, state), along_each(values, flow.read_sigma(elements)), gradient)
+        gradient = _physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes)).swapaxes(0, 1)
+    if any(axis is not basis.nodes for axis in axes):  # at the nodes themselves, it would only add round-off
+        rows = along_each([basis.at(axis) for axis in axes], rows)
+    return values_of(flow, fields, rows, gradient)
 
 
 def _physical_gradient(slopes: np.ndarray, tangents: np.ndarray) -> np.ndarray:
+    """From (reference direction, row, ...) to (axis, row, ...)."""
     cofactors, jacobian = cofactors_of(tangents)
-    return np.einsum("da...,dv...->av...", cofactors, slopes) / jacobian
+    return np.einsum("da...,dv...->av...", cofactors / jacobian, slopes)
 
 
-def sample(flow: NodalValues, points: ArrayLike, fields: Iterable[str] | None) -> dict[str, np.ndarray]:
-    dim = flow.mesh.dim
+def checked_points(points: ArrayLike, dim: int) -> tuple[np.ndarray, tuple[int, ...]]:
+    """As (n, dim), with the shape that their values get."""
     try:
         places = np.asarray(points, dtype=float)
-    except (TypeError, ValueError):
-        raise CaseError(f"Points must be an array of numbers, not {shorten(points)}.") from None
+    except (TypeError, ValueError, OverflowError):
+        places = None
+    if places is None or points is None:
+        raise CaseError(f"points must be an array of numbers, not {shorten(points)}.")
     if places.ndim < 2 and (dim == 1 or places.size in (0, dim)):
         places = places.reshape(-1, dim)
-    if places.ndim != 2 or places.shape[1] != dim:
-        raise CaseError(f"Points on this mesh need the shape (n, {dim}), not {places.shape}.")
-    return sample_located(flow, *flow.mesh.locate(places), checked_fields(fields))
+    if dim == 1 and places.shape[-1] != 1:
+        places = places[..., None]
+    if places.shape[-1:] != (dim,):
+        raise CaseError(f"points on this mesh need the shape (..., {dim}), not {places.shape}.")
+    return places.reshape(-1, dim), places.shape[:-1]
+
+
+def _held(flow: NodalValues, elements: np.ndarray) -> np.ndarray:
+    """The indices of those that this rank has."""
+    if flow.communicator.size == 1:
+        return np.flatnonzero(elements >= 0)
+    return np.flatnonzero(flow.elements.take(np.searchsorted(flow.elements, elements), mode="clip") == elements)
+
+
+def _tangents(flow: NodalValues, elements: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    mesh = flow.mesh
+    if not isinstance(mesh, QuadMesh):
+        return mesh.tangents(elements, [np.zeros(1)] * mesh.dim).reshape(mesh.dim, mesh.dim, -1)
+    return _interpolated(mesh.nodes, elements, point_weights(equally_spaced(mesh.order), reference, True)[1:]).swapaxes(
+        0, 1
+    )
+
+
+def _interpolated(rows: np.ndarray, index: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(kinds, rows, points) from (rows, elements, ...), each point's element, and (kinds, nodes, points) weights."""
+    rows, ends = rows.reshape(*rows.shape[:2], -1), np.flatnonzero(np.diff(index)) + 1
+    if len(index) < CROWDED * (len(ends) + 1):
+        return np.einsum("rpn,knp->krp", rows[:, index], weights)
+    runs = pairwise([0, *ends.tolist(), len(index)])
+    return np.concatenate([rows[:, index[start]] @ weights[..., start:stop] for start, stop in runs], axis=2)
+
+
+class Probes:
+    """A few points, with all that does not change from step to step worked out once."""
+
+    def __init__(self, flow: NodalValues, elements: np.ndarray, reference: np.ndarray) -> None:
+        own = _held(flow, elements)
+        weights = point_weights(gauss_basis(flow.case.scheme.degree).nodes, reference[own], slopes=True)
+        if len(own):
+            weights[1:] = _physical_gradient(weights[1:], _tangents(flow, elements[own], reference[own]))
+        self._own = list(zip(own.tolist(), elements[own].tolist(), np.ascontiguousarray(weights.T), strict=True))
+        self._blank = np.where(elements < 0, np.nan, 0.0)[:, None, None]
+        self._gas, self._variables = flow.case.gas_law, flow.case.gas_law.n_variables
+        self._alone = len(own) == len(elements) == flow.communicator.size == 1
+
+    def __call__(self, flow: NodalValues, fields: list[str]) -> dict[str, np.ndarray]:
+        averaged = 2 * len(flow.averaging.fields) if flow.averaging and needs_averages(fields) else 0
+        if self._alone and not averaged and (values := self._in_floats(flow, fields)):
+            return values
+        count = self._variables + 1
+        rows = np.empty((len(self._blank), count + averaged, 1 + flow.mesh.dim))
+        rows[...] = self._blank
+        for point, element, weights in self._own:
+            rows[point, :count] = flow.read_element(element).dot(weights)
+            if averaged:
+                rows[point, count:] = flow.read_averages(np.array([element])).reshape(averaged, -1).copy().dot(weights)
+        rows = flow.communicator.sum(rows)
+        values = values_of(flow, fields, rows[:, :, 0].T, rows[:, :, 1:].transpose(1, 2, 0))
+        return {name: array.copy() for name, array in values.items()}
+
+    def _in_floats(self, flow: NodalValues, fields: list[str]) -> dict[str, np.ndarray] | None:
+        """Several times as fast as arrays of one. Floats raise where arrays give NaN, so the state must be physical."""
+        _, element, weights = self._own[0]
+        *rows, sigma = flow.read_element(element).dot(weights).tolist()
+        quantities = Quantities(self._gas, [row[0] for row in rows], sigma[0], lambda index: rows[index][1:])
+        if not (quantities["rho"] > 0 and quantities["p"] > 0):
+            return None
+        return dict(zip(fields, np.array([quantities[name] for name in fields])[:, None], strict=True))
 
 
 def sample_located(
-    flow: NodalValues, elements: np.ndarray, reference: np.ndarray, fields: list[str]
+    flow: NodalValues, elements: np.ndarray, reference: np.ndarray, fields: Iterable[str]
 ) -> dict[str, np.ndarray]:
-    mesh, nodes = flow.mesh, gauss_basis(flow.case.scheme.degree).nodes
-    gradients, values = bool(NEED_GRADIENTS & set(fields)), np.zeros((len(fields), len(elements)))
-    own = np.flatnonzero(flow.elements.take(np.searchsorted(flow.elements, elements), mode="clip") == elements)
+    """At points that `mesh.locate` has found. Collective."""
+    names = list(dict.fromkeys(fields))
+    if len(elements) <= FEW_POINTS:
+        return Probes(flow, elements, reference)(flow, names)
+    nodes = gauss_basis(flow.case.scheme.degree).nodes
+    gradients, values = bool(NEED_GRADIENTS.intersection(names)), np.zeros((len(names), len(elements)))
+    own = _held(flow, elements)
     own = own[np.argsort(elements[own], kind="stable")]
     for chunk in chunks(len(own), len(nodes)):
         chosen = own[chunk]
-        distinct, index = np.unique(elements[chosen], return_inverse=True)
-        xi, gradient = reference[chosen], None
-        state, *slopes = at_points(flow.read_state(distinct)[:, index], nodes, xi, gradients)
-        if gradients:
-            if isinstance(mesh, QuadMesh):
-                tangents = np.stack(
-                    at_points(mesh.nodes[:, elements[chosen]], equally_spaced(mesh.order), xi, True)[1:], 1
-                )
-            else:
-                tangents = mesh.tangents(elements[chosen], [np.zeros(1)] * mesh.dim).reshape(mesh.dim, mesh.dim, -1)
-            gradient = _physical_gradient(np.stack(slopes), tangents)
-        derived = derive(flow.case.gas_law, state, at_points(flow.read_sigma(distinct)[index], nodes, xi)[0], gradient)
-        for row, name in zip(values, fields, strict=True):
-            row[chosen] = derived[name]
+        ascending, xi = elements[chosen], reference.T.take(chosen, axis=1).T
+        is_new = np.diff(ascending, prepend=-1) > 0
+        stored = read_rows(flow, ascending[is_new], names)
+        rows = _interpolated(stored, np.cumsum(is_new) - 1, point_weights(nodes, xi, gradients))
+        slopes = _physical_gradient(rows[1:], _tangents(flow, ascending, xi)).swapaxes(0, 1) if gradients else None
+        for row, sampled in zip(values, values_of(flow, names, rows[0], slopes).values(), strict=True):
+            row[chosen] = sampled
     values = flow.communicator.sum(values)
     values[:, elements < 0] = np.nan
-    return dict(zip(fields, values, strict=True))
+    return dict(zip(names, values, strict=True))
 
 
-def integrate_conserved(flow: NodalValues) -> np.ndarray:
-    """This rank's mass, momentum and energy."""
-    gas, basis = flow.case.gas_law, gauss_basis(flow.case.scheme.degree)
-    sums = np.zeros(gas.dim + 2)
-    for chunk in chunks(len(flow.elements), basis.size**gas.dim):
-        elements = flow.elements[chunk]
-        state = flow.read_state(elements).astype(np.float64)
-        jacobian = cofactors_of(flow.mesh.tangents(elements, [basis.nodes] * gas.dim))[1]
-        volumes = tensor_weights(basis.weights, gas.dim) * jacobian
-        sums += [(volumes * values).sum() for values in (state[0], *gas.momentum(state), gas.energy(state))]
-    return sums
+def sample_grid(flow: NodalValues, points: Grid | Line, fields: list[str]) -> tuple[dict[str, np.ndarray], int]:
+    """The values in the shape of the points, and how many of those lie inside the mesh.
 
-
-class BoundaryForce:
-    """Finds a boundary's faces once, for a time series of the force on it."""
-
-    def __init__(self, flow: NodalValues, name: str, key: str = "boundary_force") -> None:
-        mesh, basis = flow.mesh, gauss_basis(flow.case.scheme.degree)
-        names = boundaries_named(name, mesh.boundary_names, mesh.boundary_aliases, key)
-        chosen = np.isin(mesh.neighbours(flow.elements).boundary, [mesh.boundary_names.index(one) for one in names])
-        if not flow.communicator.sum(np.array([chosen.sum()]))[0]:
-            raise CaseError(f"{key}: the boundary {name} is periodic, so no force acts on it.")
-        self._flow, self._faces = flow, []
-        for face in np.flatnonzero(chosen.any(axis=0)).tolist():
-            elements, axes = flow.elements[chosen[:, face]], face_axes(face, basis.nodes, mesh.dim)
-            outward = (2 * (face % 2) - 1) * cofactors_of(mesh.tangents(elements, axes))[0][face // 2]
-            weighted = outward.reshape(mesh.dim, len(elements), -1) * tensor_weights(basis.weights, mesh.dim - 1)
-            self._faces.append((elements, axes, weighted.reshape(mesh.dim, -1)))
-
-    def __call__(self) -> np.ndarray:
-        flow, force = self._flow, np.zeros(self._flow.mesh.dim)
-        for elements, axes, areas in self._faces:
-            to_face = [gauss_basis(flow.case.scheme.degree).at(axis) for axis in axes]
-            state, sigma = (along_each(to_face, read(elements)) for read in (flow.read_state, flow.read_sigma))
-            force += areas @ (flow.case.gas_law.pressure(state) + sigma).ravel()
-        return flow.communicator.sum(force)
+    Locating points takes several times the memory of their values, so it is done a part at a time.
+    """
+    values, inside = {name: np.empty(points.size) for name in fields}, 0
+    for part in chunks(points.size):
+        elements, reference = flow.mesh.locate(points.points(part))
+        inside += int((elements >= 0).sum())
+        for name, sampled in sample_located(flow, elements, reference, fields).items():
+            values[name][part] = sampled
+    return {name: array.reshape(points.shape) for name, array in values.items()}, inside

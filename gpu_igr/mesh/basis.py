@@ -37,18 +37,21 @@ def along_each(matrices: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray
     return values
 
 
-def at_points(values: np.ndarray, nodes: np.ndarray, points: np.ndarray, slopes: bool = False) -> list[np.ndarray]:
-    """Polynomial k of (..., k, [j,] i) at points[k]; with `slopes`, then its derivative in each direction."""
-    dim = points.shape[1]
-    weights = [[interpolation_matrix(nodes, xi, order) for order in range(1 + slopes)] for xi in points.T]
-    results = []
-    for differentiated in [None, *range(dim * slopes)]:
-        result = values
-        for d in range(dim):
-            pattern = "...kji,ki->...kj" if dim - d == 2 else "...ki,ki->...k"
-            result = np.einsum(pattern, result, weights[d][d == differentiated])
-        results.append(result)
-    return results
+def point_weights(nodes: np.ndarray, points: np.ndarray, slopes: bool = False) -> np.ndarray:
+    """Each node's share in the value at (n, dim) points, then with `slopes` in each derivative: (kinds, nodes, n)."""
+    count, dim = points.shape
+    lines = [[_lagrange(nodes, xi, order) for order in range(1 + slopes)] for xi in points.T]
+    weights = np.empty((1 + dim * slopes, *(len(nodes),) * dim, count))
+    for kind, product in enumerate(weights):
+        first, *rest = (line[d + 1 == kind] for d, line in enumerate(lines))
+        np.multiply(first, rest[0][:, None] if rest else 1, out=product)
+    return weights.reshape(len(weights), len(nodes) ** dim, count)
+
+
+def _lagrange(nodes: np.ndarray, points: np.ndarray, derivative: int) -> np.ndarray:
+    """`interpolation_matrix`, transposed and contiguous."""
+    coefficients = _legendre_coefficients(tuple(nodes.tolist()), derivative)
+    return coefficients.T @ legendre.legvander(points, len(coefficients) - 1).T
 
 
 def tensor_weights(weights: np.ndarray, dim: int) -> np.ndarray:

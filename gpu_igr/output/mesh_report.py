@@ -5,8 +5,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from gpu_igr.mesh import QuadMesh
-from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.gmsh_cells import jacobian_ratios
+from gpu_igr.output.labels import add_legend, plain
+from gpu_igr.output.view import cell_edges, face_curves
 
 
 def describe_mesh(mesh: QuadMesh) -> list[str]:
@@ -29,23 +30,16 @@ def describe_mesh(mesh: QuadMesh) -> list[str]:
 
 
 def draw_mesh(mesh: QuadMesh) -> Figure:
-    along = np.linspace(-1, 1, 2 if mesh.order == 1 else 9)
-
-    def curves(chosen: np.ndarray) -> list[np.ndarray]:
-        sides = [mesh.positions(np.flatnonzero(chosen[:, face]), face_axes(face, along, 2)) for face in range(4)]
-        return [curve for side in sides for curve in side.reshape(2, -1, len(along)).transpose(1, 2, 0)]
-
     width, height = mesh.upper - mesh.lower
     figure = Figure((11, np.clip(9 * height / width, 2, 10) + 0.5), layout="constrained")
     axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
-    once = (mesh.links.element >= np.arange(mesh.n_elements)[:, None]) | (mesh.links.element < 0)
-    axes.add_collection(LineCollection(curves(once), colors="0.45", linewidths=0.4))
+    axes.add_collection(LineCollection(cell_edges(mesh), colors="0.45", linewidths=0.4))
+    boundaries = {}
     for index, name in enumerate(mesh.boundary_names):
         if (chosen := mesh.links.boundary == index).any():
-            axes.add_collection(
-                LineCollection(curves(chosen), colors=f"C{index}", linewidths=2, label=name.replace("$", r"\$"))
-            )
+            curves = LineCollection(face_curves(mesh, chosen), colors=f"C{index}", linewidths=2)
+            boundaries[plain(name)] = axes.add_collection(curves)
     axes.autoscale_view()
-    if (mesh.links.boundary >= 0).any():
-        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    if boundaries:
+        add_legend(axes, boundaries, loc="upper left", bbox_to_anchor=(1, 1))
     return figure

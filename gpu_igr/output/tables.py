@@ -1,53 +1,86 @@
-"""A flow on a line or a uniform grid, as CSV or NPZ."""
+"""A flow on a line or a uniform grid, as CSV or NPZ. A table is written a part at a time, however large it is."""
 
-import math
 import os
-from collections.abc import Iterable, Sequence
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
+from gpu_igr.errors import CaseError, warn
 from gpu_igr.flow import Flow
+from gpu_igr.flow.grids import Grid, Line
+from gpu_igr.flow.sampling import sample_located
 from gpu_igr.host.atomic import atomic_file
-from gpu_igr.host.memory import check_main_memory
-from gpu_igr.mesh import Mesh
+from gpu_igr.host.memory import chunks, format_bytes
 
-BYTES_PER_POINT = 400
+BYTES_A_VALUE = 16  # about, in a CSV file; and in an NPZ file with the scratch copy that it is made from
+ROWS_SHARE = 4  # parts this much smaller than usual, since a row has many values
 
 
 def grid_points(
     lower: Sequence[float] | np.ndarray, upper: Sequence[float] | np.ndarray, counts: Sequence[int]
 ) -> np.ndarray:
     """The centres of a uniform grid's cells, as ([ny,] nx, dim)."""
-    check_main_memory(BYTES_PER_POINT * math.prod(counts), f"A grid of {math.prod(counts):,} points needs")
-    axes = [low + (high - low) * (np.arange(n) + 0.5) / n for low, high, n in zip(lower, upper, counts, strict=True)]
-    return np.stack(np.meshgrid(*axes), axis=-1)
+    grid = Grid(lower, upper, counts)
+    return grid.points().reshape(*grid.shape, len(counts))
 
 
-def line_points(start: Sequence[float], end: Sequence[float], count: int) -> np.ndarray:
-    check_main_memory(BYTES_PER_POINT * count, f"A line of {count:,} points needs")
-    return np.linspace(start, end, count)
+def check_disk_space(path: Path, values: int, subject: str, option: str) -> None:
+    folder = next(parent for parent in path.absolute().parents if os.path.isdir(parent))
+    needed, free = BYTES_A_VALUE * values, shutil.disk_usage(folder).free
+    if needed > free:
+        raise CaseError(
+            f"{subject} needs about {format_bytes(min(needed, 1e100))} of disk, but {format_bytes(free)} is free. "
+            f"Lower {option}, or choose fewer fields with --field."
+        )
 
 
-def natural_counts(mesh: Mesh, degree: int) -> list[int]:
-    """A grid with about as many points as the solution has."""
-    extent = mesh.upper - mesh.lower
-    cells = getattr(mesh, "cells", extent * (mesh.n_elements / extent.prod()) ** (1 / mesh.dim))
-    return [math.ceil(count) * (degree + 1) for count in cells]
+def _parts(flow: Flow, points: Grid | Line, fields: list[str]) -> Iterator[np.ndarray]:
+    """(columns, rows): the coordinates, then the fields."""
+    outside = 0
+    for part in chunks(points.size, ROWS_SHARE):
+        places = points.points(part)
+        elements, reference = flow.mesh.locate(places)
+        outside += int((elements < 0).sum())
+        yield np.array([*places.T, *sample_located(flow, elements, reference, fields).values()])
+    mesh, kind = flow.mesh, "line" if isinstance(points, Line) else "grid"
+    spans = " and ".join(
+        f"{a} from {low:g} to {high:g}" for a, low, high in zip("xy", mesh.lower, mesh.upper, strict=False)
+    )
+    if outside == points.size:
+        raise CaseError(f"The {kind} lies wholly outside the mesh, which has {spans}.")
+    if outside and kind == "line":  # a grid covers the mesh's bounding box, so its gaps are the mesh's own
+        warn(f"{outside:,} of the line's {points.size:,} points lie outside the mesh, and their values are NaN.")
 
 
-def tabulate(flow: Flow, points: np.ndarray, fields: Iterable[str] | None = None) -> dict[str, np.ndarray]:
-    """The coordinates and fields at (..., dim) points, each in that shape."""
-    values = flow.sample(points.reshape(-1, flow.mesh.dim), fields)
-    coordinates = dict(zip("xy", np.moveaxis(points, -1, 0), strict=False))
-    return coordinates | {name: column.reshape(points.shape[:-1]) for name, column in values.items()}
-
-
-def write_csv(path: str | os.PathLike, columns: dict[str, np.ndarray]) -> None:
+def write_csv(flow: Flow, path: Path, points: Grid | Line, fields: list[str]) -> None:
+    names = [*"xy"[: flow.mesh.dim], *fields]
+    row = ",".join(["%.17g"] * len(names)) + "\n"
     with atomic_file(path) as file:
-        table = np.stack([column.ravel() for column in columns.values()], axis=1)
-        np.savetxt(file, table, fmt="%.17g", delimiter=",", header=",".join(columns), comments="")
+        file.write((",".join(names) + "\n").encode())
+        for part in _parts(flow, points, fields):
+            file.write("".join(row % tuple(values.tolist()) for values in part.T).encode())
 
 
-def write_npz(path: str | os.PathLike, columns: dict[str, np.ndarray], time: float) -> None:
-    with atomic_file(path) as file:
-        np.savez(file, time=time, **columns)  # type: ignore[arg-type]
+def write_npz(flow: Flow, path: Path, points: Grid | Line, fields: list[str]) -> None:
+    """An archive takes one array after another, so the columns first go to a scratch file beside it."""
+    names, done = [*"xy"[: flow.mesh.dim], *fields], 0
+    with atomic_file(path) as file, tempfile.TemporaryFile(dir=path.parent) as scratch:
+        for part in _parts(flow, points, fields):
+            for index, column in enumerate(part.astype("<f8")):
+                scratch.seek(8 * (index * points.size + done))
+                scratch.write(column.tobytes())
+            done += part.shape[1]
+        scratch.seek(0)
+        with zipfile.ZipFile(file, "w") as archive:
+            with archive.open("time.npy", "w") as member:
+                np.lib.format.write_array(member, np.array(flow.time))
+            for name in names:
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    header = {"descr": "<f8", "fortran_order": False, "shape": points.shape}
+                    np.lib.format.write_array_header_1_0(member, header)
+                    for chunk in chunks(points.size):
+                        member.write(scratch.read(8 * (chunk.stop - chunk.start)))

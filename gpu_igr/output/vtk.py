@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from gpu_igr.flow import Flow
-from gpu_igr.flow.sampling import NEED_GRADIENTS, on_grid
+from gpu_igr.flow.sampling import on_grid
 from gpu_igr.host.atomic import atomic_file, write_text
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import Mesh, QuadMesh
@@ -66,8 +66,8 @@ def write_vtu(
         return np.stack([*components, *[np.zeros_like(components[0])] * (3 - len(components))], axis=-1)
 
     def arrays_of(elements: np.ndarray) -> dict[str, np.ndarray]:
-        values = on_grid(flow, elements, axes, gradients=bool(NEED_GRADIENTS & set(fields)))
-        values |= {name: as_vectors([values[part] for part in parts]) for name, parts in _VECTORS.items()}
+        values = on_grid(flow, elements, axes, [part for name in fields for part in _VECTORS.get(name, [name])])
+        values |= {name: as_vectors([values[part] for part in _VECTORS[name]]) for name in fields if name in _VECTORS}
         return {name: values[name].astype("<f8") for name in fields} | {
             "Points": as_vectors(list(mesh.positions(elements, axes))).astype("<f8"),
             "connectivity": (points * elements[:, None, None] + cells).astype("<i8"),
@@ -102,7 +102,7 @@ def _write_arrays(
     *data, positions, connectivity, offsets, types = tags.values()
     head = "\n".join(
         [
-            '<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian" header_type="UInt64">',
+            '<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">',
             "<UnstructuredGrid><FieldData>",
             '<DataArray Name="TimeValue" type="Float64" NumberOfTuples="1" format="ascii">',
             f"{flow.time!r}</DataArray></FieldData>",

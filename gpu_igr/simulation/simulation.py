@@ -1,33 +1,43 @@
 """A running case: the class that Python users drive."""
 
+import contextlib
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.backends.selection import choose_backend
 from gpu_igr.case import Case, load_case
+from gpu_igr.case.arguments import as_count, as_flag, as_number, as_path, refuse
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, warn
 from gpu_igr.flow import Flow, StepperMemory
+from gpu_igr.flow.fields import checked_fields
+from gpu_igr.flow.nodal import Averaging
 from gpu_igr.mesh import build_mesh
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.launch import world
+from gpu_igr.simulation.averages import TimeAverages
+from gpu_igr.simulation.new_state import write_primitives
+from gpu_igr.simulation.progress_bar import progress_bar
 from gpu_igr.stepping.stepper import Stepper
-from gpu_igr.storage.snapshot import write_snapshot
+from gpu_igr.storage.snapshot import Snapshot, write_snapshot
 
 if TYPE_CHECKING:
     from scipy import sparse
 
 
 class Simulation(Flow):
-    """The state of a case, on a back end. Under MPI, every rank calls every method.
+    """The state of a case, on a back end, in the case's own units. Under MPI, every rank calls every method.
 
-    `threads` is for the cpu back end and `device` for cuda. `resume` is a snapshot of the same case, which
-    the run continues bit for bit.
+    `case` is anything that `load_case` takes. `backend` is auto, cuda, cpu or numpy; `threads` is for cpu, and
+    `device` is a GPU's number. `resume` is a snapshot of the same case, or its path, which the run continues bit
+    for bit.
     """
 
     def __init__(
@@ -37,10 +47,26 @@ class Simulation(Flow):
         threads: int | None = None,
         device: int | None = None,
         communicator: Communicator | None = None,
-        resume: Flow | None = None,
+        resume: Flow | str | os.PathLike | None = None,
     ) -> None:
+        if not isinstance(case, Case | str | os.PathLike | Mapping):
+            refuse("case", "a name, a path, a dict or a Case", case)
+        if not isinstance(backend, str):
+            refuse("backend", "auto, cuda, cpu or numpy", backend)
+        if not isinstance(communicator, Communicator | None):
+            refuse("communicator", "left out: the ranks are those of the MPI launcher", communicator)
+        threads = None if threads is None else as_count(threads, "threads")
+        device = None if device is None else as_count(device, "device", least=0)
         self.communicator = ranks = communicator or world()
         self.case = case if isinstance(case, Case) else load_case(case)
+        with contextlib.ExitStack() as opened:
+            if not isinstance(resume, Flow | None):
+                path = as_path(resume, "resume", "a snapshot or its path")
+                resume = opened.enter_context(ranks.together(lambda: Snapshot(path)))
+            self._build(backend, threads, device, resume)
+
+    def _build(self, backend: str, threads: int | None, device: int | None, resume: Flow | None) -> None:
+        ranks = self.communicator
         self.mesh = ranks.together(lambda: build_mesh(self.case))
         choice = choose_backend(backend, threads, device, ranks)
         ranks.together(lambda: choice.check(self.case, self.mesh, ranks))
@@ -58,18 +84,30 @@ class Simulation(Flow):
         else:
             self._check_resumable(resume)
             self.stepper.resume(resume)
+        self._averages = ranks.together(lambda: self._start_averages(resume)) if self.case.output.averages else None
+
+    def _start_averages(self, resume: Flow | None) -> TimeAverages:
+        averages, start = TimeAverages(self._arrays, self.stepper), self.case.output.averages_from
+        if resume is not None:
+            averages.resume(resume)
+        averages.follow(stepped=False)
+        if start >= self.case.time.end:
+            warn(f"output.averages_from = {start:g} is not before time.end, so the averages will be NaN.")
+        return averages
 
     @property
     def time(self) -> float:  # type: ignore[override]
+        """The present time, in the case's units."""
         return self.stepper.time
 
     @property
     def steps(self) -> int:  # type: ignore[override]
+        """The number of steps so far."""
         return self.stepper.steps
 
     @property
     def dt(self) -> float:
-        """The last step's length."""
+        """The last step's length, in the case's unit of time."""
         return self.stepper.dt
 
     @property
@@ -86,23 +124,78 @@ class Simulation(Flow):
     def memory(self) -> StepperMemory:
         return self.stepper.memory
 
+    @property
+    def averaging(self) -> Averaging | None:  # type: ignore[override]
+        """The `fields` that are averaged over time, and the `duration` that they cover; None without any."""
+        return self._averages.averaging if self._averages else None
+
     def step(self, until: float | None = None) -> None:
-        """Take one step, but not past `until`. By default that is time.end, while it lies ahead."""
+        """Take one step, but not past the time `until`. By default that is time.end, while it lies ahead."""
         if until is None:
             until = self.case.time.end if self.time < self.case.time.end else math.inf
-        if not until > self.time:
-            raise CaseError(f"Cannot step to t = {until:g}: the simulation is already at t = {self.time:g}.")
+        if not (until := as_number(until, "until")) > self.time:
+            raise CaseError(f"Cannot step until t = {until:g}: the simulation is already at t = {self.time:g}.")
         self.stepper.step(until)
+        if self._averages:
+            self._averages.follow(stepped=True)
 
-    def advance(self, until: float | None = None, callback: Callable[["Simulation"], Any] | None = None) -> None:
-        """Run to `until`, by default time.end. `callback(self)` follows each step; a true result stops."""
-        until = self.case.time.end if until is None else float(until)
+    def advance(
+        self,
+        until: float | None = None,
+        callback: Callable[["Simulation"], Any] | None = None,
+        *,
+        progress: bool = False,
+    ) -> None:
+        """Run to the time `until`, in the case's units; by default time.end.
+
+        `callback(self)` follows each step, and a true result stops. `progress` shows a bar, in a notebook too.
+        """
+        until = self.case.time.end if until is None else as_number(until, "until")
         if not math.isfinite(until) or until < self.time * (1 - 1e-12):
-            raise CaseError(f"Cannot advance to t = {until:g}: the simulation is at t = {self.time:g}.")
-        while self.time < until:
-            self.stepper.step(until)
-            if callback and callback(self):
-                break
+            raise CaseError(f"Cannot advance until t = {until:g}: the simulation is at t = {self.time:g}.")
+        if callback is not None and not callable(callback):
+            refuse("callback", "a function that takes the simulation", callback)
+        shown = as_flag(progress, "progress") and self.communicator.rank == 0
+        with progress_bar(self, until) if shown else contextlib.nullcontext(lambda: None) as update:
+            while self.time < until:
+                self.step(until)
+                update()
+                if callback and callback(self):
+                    break
+
+    def nodes(self, fields: Iterable[str] | None = None, *, on_device: bool = False) -> dict[str, Any]:
+        """The solution where it is stored: `x`, in 2D `y`, `weight`, and all of `self.fields` or those of `fields`.
+
+        Each is a new float64 array in the case's units, of shape (elements, p + 1) in 1D and
+        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, so that
+        `(weight * rho).sum()` is the mass. Under MPI they hold this rank's own elements.
+
+        With `on_device`, the cuda back end gives CuPy arrays, and the solution never leaves the GPU. The other
+        back ends give NumPy arrays all the same.
+        """
+        if not as_flag(on_device, "on_device") or self._arrays.xp is np:
+            return super().nodes(fields)
+        arrays, names, whole = self._arrays, checked_fields(self, fields), slice(None)
+        arrays.activate()
+        values = self._averages.variables if self._averages else {}
+        present = [name for name in names if name not in values]
+        values |= zip(present, arrays.quantities(self.stepper.state, self._sigma, present, whole), strict=True)
+        index, shape = arrays.index_of_run(whole), (len(self.elements), *self.discretization.node_shape)
+        copies = {name: array * 1.0 for name, array in self._geometry.items()}
+        return copies | {name: values[name][index].reshape(*shape) for name in names}
+
+    def set_state(self, rho: Any = None, u: Any = None, v: Any = None, p: Any = None, **unknown: Any) -> None:
+        """Go on from this density, velocity and pressure, in the case's units. One left out keeps its values.
+
+        Each is a number, or an array of the shape that `nodes` gives. On the cuda back end it may be a CuPy array,
+        which never leaves the GPU. The state is limited like an initial one, and Σ is solved for. The time, the
+        averages so far and the boundary values stay. A state that is not valid raises CaseError, and changes nothing.
+        """
+        given = {"rho": rho, "u": u, "v": v, "p": p} | unknown
+        write = partial(write_primitives, self._arrays, given, self.stepper.state)
+        self.stepper.replace_state(lambda target: self.communicator.together(partial(write, target)))
+        if self._averages:
+            self._averages.follow(stepped=False)
 
     def read_state(self, elements: np.ndarray) -> np.ndarray:
         return self.engine.read(self.stepper.state, self.discretization.local_index(elements))
@@ -113,16 +206,27 @@ class Simulation(Flow):
             return np.zeros((len(elements), *space.node_shape), space.dtype)
         return self.engine.read(solver.fields[age], space.local_index(elements))[0]
 
+    def read_element(self, element: int) -> np.ndarray:
+        arrays, sigma = self._arrays, self._sigma
+        arrays.activate()
+        local = int(self.discretization.local_index(element))  # type: ignore[arg-type]
+        state = arrays.of_element(self.stepper.state, local)
+        rows = np.zeros((len(state) + 1, state.shape[1]))
+        rows[:-1] = state
+        if sigma is not None:
+            rows[-1:] = arrays.of_element(sigma, local)
+        return rows
+
+    def read_averages(self, elements: np.ndarray) -> np.ndarray:
+        if self._averages is None:
+            return super().read_averages(elements)
+        return self._averages.read(self.discretization.local_index(elements))
+
     def _own_totals(self) -> np.ndarray:
         return self._measure()[0]
 
-    def extrema(self) -> dict[str, float]:
-        """The range of density, pressure and Σ over the nodes, and the largest Mach number."""
-        *bounds, mach_squared = self.communicator.max(self._measure()[1]).tolist()
-        result: dict[str, float] = {}
-        for index, name in enumerate(("rho", "p", "sigma")):
-            result |= {f"{name}_min": 0.0 - bounds[2 * index], f"{name}_max": bounds[2 * index + 1]}
-        return result | {"mach_max": math.sqrt(mach_squared)}
+    def _own_maxima(self) -> np.ndarray:
+        return self._measure()[1]
 
     def sigma_system(self) -> tuple["sparse.csr_array", np.ndarray]:
         """A and b of the Σ equation, divided by α, for the present state.
@@ -140,11 +244,26 @@ class Simulation(Flow):
 
     def save(self, path: str | os.PathLike) -> None:
         """Write a snapshot, which a later run can also continue from."""
-        write_snapshot(self, path)
+        write_snapshot(self, as_path(path, "path"))
+
+    def _described(self) -> dict[str, str]:
+        return super()._described() | {"runs on": self.backend_note}
+
+    @cached_property
+    def _arrays(self) -> NodeArrays:
+        return NodeArrays(self.discretization, self.engine)
+
+    @cached_property
+    def _geometry(self) -> dict[str, Any]:
+        """Kept on the device, so that later calls of `nodes` copy nothing to it."""
+        return {name: self._arrays.upload(array) for name, array in super().nodes([]).items()}
+
+    @property
+    def _sigma(self) -> Any:
+        return self.stepper.sigma.fields[0] if self.stepper.sigma else None
 
     def _measure(self) -> tuple[np.ndarray, np.ndarray]:
-        solver = self.stepper.sigma
-        return self.engine.measure(self.stepper.state, solver.fields[0] if solver else None)
+        return self.engine.measure(self.stepper.state, self._sigma)
 
     def _check_resumable(self, flow: Flow) -> None:
         def shape(source: Flow) -> str:

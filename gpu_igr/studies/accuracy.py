@@ -7,9 +7,10 @@ import numpy as np
 from gpu_igr.case import Case, initial_state
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
-from gpu_igr.flow.sampling import derive
+from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
+from gpu_igr.flow.grids import Grid
 from gpu_igr.mesh import Mesh
-from gpu_igr.output.tables import grid_points
+from gpu_igr.physics.quantities import SAMPLED
 from gpu_igr.studies.riemann import RiemannSolution
 
 MEASURED = ("rho", "momentum_x", "energy")
@@ -42,7 +43,9 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
     def solution(points: np.ndarray) -> dict[str, np.ndarray]:
         primitives = (from_formulas if exact.riemann is None else from_riemann)(points)
         rho, *velocity, p = (np.broadcast_to(values, len(points)) for values in primitives)
-        return derive(gas, gas.conserved(rho, np.stack(velocity), p), np.zeros(len(points)))
+        with np.errstate(all="ignore"):  # in a vacuum
+            quantities = Quantities(gas, gas.conserved(rho, np.stack(velocity), p), np.zeros(len(points)))
+            return {name: quantities[name] for name in SAMPLED if name not in NEED_GRADIENTS}
 
     return solution
 
@@ -50,7 +53,7 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
 def l1_errors(flow: Flow, reference: Solution) -> dict[str, float]:
     """The mean absolute differences over the mesh."""
     mesh = flow.mesh
-    points = grid_points(mesh.lower, mesh.upper, GRID[mesh.dim]).reshape(-1, mesh.dim)
+    points = Grid(mesh.lower, mesh.upper, GRID[mesh.dim]).points()
     own, expected = flow.sample(points, MEASURED), reference(points)
     inside = np.isfinite(own["rho"] + expected["rho"])
     return {name: float(abs(own[name] - expected[name])[inside].mean()) for name in MEASURED}

@@ -7,7 +7,9 @@ from typing import Any
 
 from gpu_igr.case import load_case
 from gpu_igr.flow import Flow
-from gpu_igr.output.plots import View, draw, sample_view, save_figure
+from gpu_igr.output.drawing import draw
+from gpu_igr.output.figures import save_figure
+from gpu_igr.output.view import View, sample_view
 from gpu_igr.simulation import Simulation
 from gpu_igr.studies.accuracy import has_exact
 from gpu_igr.studies.report import Report

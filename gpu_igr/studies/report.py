@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from gpu_igr.host.atomic import write_text
-from gpu_igr.output.plots import save_figure
+from gpu_igr.output.figures import save_figure
 from gpu_igr.physics.quantities import SAMPLED
 from gpu_igr.studies.accuracy import MEASURED
 

@@ -11,10 +11,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from gpu_igr.case import Case, load_case
-from gpu_igr.errors import CaseError, SimulationError
+from gpu_igr.errors import CaseError, SimulationError, warn
 from gpu_igr.flow import Flow
 from gpu_igr.mesh import build_mesh
-from gpu_igr.output.plots import Drawn, View, draw, sample_view
+from gpu_igr.output.drawing import draw
+from gpu_igr.output.labels import plain
+from gpu_igr.output.view import Drawn, View, sample_view
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.simulation import Simulation
 from gpu_igr.storage.snapshot import Snapshot
@@ -35,9 +37,16 @@ class Study:
         self.size = self._finest = case.mesh.cells[0] * 2**case.mesh.refine if case.mesh.cells else 2**case.mesh.refine
 
     def run(self, overrides: Mapping[str, Any]) -> Simulation:
+        return self._timed_run(overrides)[0]
+
+    def _timed_run(self, overrides: Mapping[str, Any]) -> tuple[Simulation, float]:
+        """The seconds are those of the steps. Set-up may include compiling, which the next run would not."""
         simulation = Simulation(load_case(self.case, overrides), communicator=Communicator(), **self._backend)
+        simulation.engine.synchronize()
+        started = time.perf_counter()
         simulation.advance()
-        return simulation
+        simulation.engine.synchronize()
+        return simulation, time.perf_counter() - started
 
     def at_size(self, size: int) -> dict[str, Any]:
         if cells := self.case.mesh.cells:
@@ -133,20 +142,20 @@ class Study:
             least = round(holds * ALPHA0_STEP, 3)
             rows.append({parameter: float(value), "least_alpha0": least if least <= LARGEST_ALPHA0 else math.nan})
         title, figure = f"{self.case.name}: the least stable α₀", Figure((5.5, 3.8), layout="constrained")
-        axes = figure.add_subplot(xlabel=parameter, ylabel="α₀", title=title)
+        axes = figure.add_subplot(xlabel=parameter, ylabel="α₀", title=plain(title))
         axes.plot(values, [row["least_alpha0"] for row in rows], "o-")
         return Report(title, rows, figure)
 
     def _measured(self, overrides: Mapping[str, Any]) -> tuple[Row, Flow | None]:
         """A run that fails keeps its row, with NaN."""
         load_case(self.case, overrides)  # so that bad input shows before a long reference run
-        reference, started = self._reference[1], time.perf_counter()
+        reference = self._reference[1]
         try:
-            flow = self.run(overrides)
+            flow, seconds = self._timed_run(overrides)
         except SimulationError as failure:
-            print(f"Warning: with {dict(overrides)}: {failure}")
+            warn(f"With {dict(overrides)}: {failure}")
             return dict.fromkeys(["points", "seconds", *(f"l1_{name}" for name in MEASURED)], math.nan), None
-        row = {"points": flow.n_points, "seconds": round(time.perf_counter() - started, 2)}
+        row = {"points": flow.n_points, "seconds": round(seconds, 4)}
         return row | {f"l1_{name}": error for name, error in l1_errors(flow, reference).items()}, flow
 
     def _title(self, kind: str) -> str:

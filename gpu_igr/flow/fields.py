@@ -1,0 +1,56 @@
+"""Which fields a flow has, and their values from its interpolated rows."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.case.arguments import refuse
+from gpu_igr.errors import CaseError, nearest, shorten
+from gpu_igr.flow.derived import Quantities
+from gpu_igr.flow.nodal import NodalValues
+from gpu_igr.physics.quantities import AVERAGED, SAMPLED, averaged_names
+
+
+def averaged_fields(flow: NodalValues) -> list[str]:
+    return averaged_names(flow.averaging.fields) if flow.averaging else []
+
+
+def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Iterable[str] = SAMPLED) -> list[str]:
+    """Some of the `usual` ones and of the flow's time averages; by default, all."""
+    known = [*usual, *averaged_fields(flow)]
+    if fields is None:
+        return known
+    names = [fields] if isinstance(fields, str) else list(fields) if isinstance(fields, Iterable) else [fields]
+    for name in names:
+        if not isinstance(name, str):
+            refuse("fields", "a name or a list of names", fields)
+        if name in AVERAGED and name not in known:
+            raise CaseError(f"This flow has no field {name}. Run it with {name.rpartition('_')[0]} in output.averages.")
+        if name not in known:
+            raise CaseError(f"Unknown field {shorten(name)} in fields. {nearest(name, known)}")
+    return names
+
+
+def read_rows(flow: NodalValues, elements: np.ndarray, fields: Iterable[str]) -> np.ndarray:
+    """What these fields are made from, in float64: the state, Σ, and the averages if any is asked for."""
+    rows = [flow.read_state(elements), flow.read_sigma(elements)[None]]
+    if needs_averages(fields):
+        rows.append(flow.read_averages(elements))
+    return np.ascontiguousarray(np.concatenate(rows, dtype=np.float64))
+
+
+def needs_averages(fields: Iterable[str]) -> bool:
+    return not AVERAGED.keys().isdisjoint(fields)
+
+
+@np.errstate(all="ignore")
+def values_of(flow: NodalValues, fields: Iterable[str], rows: Any, slopes: Any = None) -> dict[str, np.ndarray]:
+    """From those rows at some points, and their gradients as (row, axis, ...)."""
+    gas = flow.case.gas_law
+    count = gas.n_variables
+    quantities = Quantities(gas, rows[:count], rows[count], None if slopes is None else slopes.__getitem__)
+    for name, values in zip(averaged_fields(flow), rows[count + 1 :], strict=False):
+        # Between nodes, a polynomial may dip below zero.
+        quantities[name] = np.maximum(values, 0) if name.endswith("_variance") else values
+    return {name: quantities[name] for name in fields}

@@ -1,0 +1,118 @@
+"""What a picture shows of a flow, and the values at its points."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpu_igr.errors import CaseError
+from gpu_igr.flow import Flow
+from gpu_igr.flow.fields import checked_fields
+from gpu_igr.flow.grids import Grid, Line, natural_counts
+from gpu_igr.flow.sampling import sample_grid
+from gpu_igr.mesh import Box, Mesh
+from gpu_igr.mesh.base import face_axes
+from gpu_igr.output.figures import DPI
+from gpu_igr.physics.quantities import PLOTTED
+
+PIXELS = 800  # the most along a field's longer side, unless a resolution is given
+LINE_POINTS = 2000
+SCHLIEREN_CONTRAST = 20
+
+
+@dataclass(frozen=True)
+class View:
+    """`window` is (x0, x1[, y0, y1]), and `cut` a line (x0, y0, x1, y1) through a 2D flow."""
+
+    fields: Sequence[str] | None = None
+    window: Sequence[float] | None = None
+    cut: Sequence[float] | None = None
+    resolution: int | None = None  # points along a line, or along a field's longer side
+    mesh: bool = False
+
+
+@dataclass
+class Drawn:
+    """Values at the points of a view."""
+
+    title: str
+    values: dict[str, np.ndarray]
+    abscissa: np.ndarray | None = None  # for lines
+    abscissa_label: str = "x"
+    extent: tuple[float, float, float, float] = (0, 1, 0, 1)  # for fields
+    edges: list[np.ndarray] = field(default_factory=list)  # of cells: (points, 2) curves, or for lines abscissas
+
+
+def panel_inches(width: float, height: float) -> tuple[float, float]:
+    """The room that a field of this extent gets."""
+    aspect = min(max(width / height, 0.2), 5)
+    inches = min(4.0 if aspect > 0.6 else 6.0, 7.25 / aspect)
+    return aspect * inches, inches
+
+
+def sample_view(flow: Flow, view: View) -> Drawn:
+    mesh, case = flow.mesh, flow.case
+    usual = ["rho", *["u"] * (mesh.dim == 1), "p", "sigma" if case.scheme.shocks == "igr" else "mach"]
+    fields = checked_fields(flow, view.fields or case.output.picture or usual, PLOTTED)
+    drawn, points = Drawn(f"{case.name}, t = {flow.time:.4g}", {}), _points_of(flow, view)
+    sources = {name: "density_gradient" if name == "schlieren" else name for name in fields}
+    values, inside = sample_grid(flow, points, sorted(set(sources.values())))
+    if not inside:
+        raise CaseError("That window or line lies wholly outside the mesh.")
+    drawn.values = {name: values[source] for name, source in sources.items()}
+    if "schlieren" in fields:
+        steepness = drawn.values["schlieren"]
+        drawn.values["schlieren"] = np.exp(-SCHLIEREN_CONTRAST * steepness / (np.nanmax(steepness) or 1))
+
+    if len(points.shape) == 2:
+        (x0, y0), (x1, y1) = _corners(mesh, view)
+        drawn.extent, drawn.edges = (x0, x1, y0, y1), cell_edges(mesh) if view.mesh else []
+        return drawn
+    places = points.points()
+    along = int(abs(places[-1] - places[0]).argmax())
+    drawn.abscissa, drawn.abscissa_label = places[:, along], "xy"[along]
+    if view.mesh:
+        crossed = np.flatnonzero(np.diff(mesh.locate(places)[0]))
+        drawn.edges = [(drawn.abscissa[crossed] + drawn.abscissa[crossed + 1]) / 2]
+    return drawn
+
+
+def _corners(mesh: Mesh, view: View) -> tuple[np.ndarray, np.ndarray]:
+    if view.window is None:
+        return mesh.lower, mesh.upper
+    lower, upper = np.array(view.window[::2], float), np.array(view.window[1::2], float)
+    if len(view.window) != 2 * mesh.dim or not (lower < upper).all():
+        raise CaseError(f"A window on this flow is {'x0,x1,y0,y1'[: 6 * mesh.dim - 1]}, each pair rising.")
+    return lower, upper
+
+
+def _points_of(flow: Flow, view: View) -> Grid | Line:
+    mesh = flow.mesh
+    if view.cut is not None:
+        if mesh.dim != 2 or len(view.cut) != 4 or tuple(view.cut[:2]) == tuple(view.cut[2:]):
+            raise CaseError("A line needs a 2D flow, and four numbers for two different points: x0,y0,x1,y1.")
+        _corners(mesh, view)
+        return Line(view.cut[:2], view.cut[2:], view.resolution or LINE_POINTS)
+    (lower, upper), detail = _corners(mesh, view), 2 * max(natural_counts(mesh, flow.case.scheme.degree))
+    if mesh.dim == 1:
+        return Grid(lower, upper, [view.resolution or min(max(LINE_POINTS, detail), 50000)])
+    # More points than pixels help only if the solution has detail that a pixel would miss.
+    longer = view.resolution or min(max(DPI * max(panel_inches(*upper - lower)), detail), PIXELS)
+    return Grid(lower, upper, [max(2, round(count)) for count in longer * (upper - lower) / (upper - lower).max()])
+
+
+def face_curves(mesh: Mesh, chosen: np.ndarray) -> list[np.ndarray]:
+    """(points, 2) along each face that (elements, faces) marks."""
+    along = np.linspace(-1, 1, 2 if getattr(mesh, "order", 1) == 1 else 9)
+    sides = [mesh.positions(np.flatnonzero(chosen[:, face]), face_axes(face, along, 2)) for face in range(4)]
+    return [curve for side in sides for curve in side.reshape(2, -1, len(along)).transpose(1, 2, 0)]
+
+
+def cell_edges(mesh: Mesh) -> list[np.ndarray]:
+    if isinstance(mesh, Box):
+        (x0, y0), (x1, y1), (nx, ny) = mesh.lower, mesh.upper, mesh.cells
+        upright = [np.array([[x, y0], [x, y1]]) for x in np.linspace(x0, x1, nx + 1)]
+        return upright + [np.array([[x0, y], [x1, y]]) for y in np.linspace(y0, y1, ny + 1)]
+    elements = np.arange(mesh.n_elements)
+    across = mesh.neighbours(elements).element
+    return face_curves(mesh, (across >= elements[:, None]) | (across < 0))

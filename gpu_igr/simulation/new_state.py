@@ -1,0 +1,80 @@
+"""Turns the numbers and arrays that a user hands to `set_state` into a state, on the device."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gpu_igr.backends.base import Array
+from gpu_igr.backends.node_arrays import NodeArrays
+from gpu_igr.case.arguments import refuse
+from gpu_igr.errors import CaseError, describe_point, nearest, warn
+
+PRIMITIVES = ("rho", "u", "v", "p")
+
+
+def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Array, target: Array) -> None:
+    """What is not `given` is taken from the `present` state."""
+    gas, xp = arrays.space.gas, arrays.xp
+    for name in given.keys() - PRIMITIVES:
+        raise CaseError(f"set_state takes no {name}. {nearest(name, PRIMITIVES)}")
+    values = {name: _checked(arrays, name, value) for name, value in given.items() if value is not None}
+    if not values:
+        raise CaseError(f"set_state needs at least one of {', '.join(PRIMITIVES)}.")
+    if "p" in values and not gas.has_energy:
+        warn(f"set_state ignores p: the pressure of the {gas.law} gas follows from its density.")
+
+    arrays.activate()
+    for run in arrays.element_runs():
+        index = arrays.index_of_run(run)
+        old = [arrays.variable(present, k)[index].astype(np.float64) for k in range(gas.n_variables)]
+        new = {name: _on_device(arrays, name, value, run) for name, value in values.items()}
+        with np.errstate(all="ignore"):  # the stepper refuses a state that overflows
+            rho = new.get("rho", old[0])
+            speeds = [new[name] if name in new else old[1 + d] / old[0] for d, name in enumerate("uv"[: gas.dim])]
+            rows = [rho, *(rho * speed for speed in speeds)]
+            if gas.has_energy:
+                internal = new["p"] / (gas.gamma - 1) if "p" in new else old[-1] - _kinetic(old[0], old[1:-1])
+                rows.append(internal + _kinetic(rho, rows[1:]))
+            for k, row in enumerate(rows):
+                arrays.variable(target, k)[index] = row.astype(arrays.space.dtype)
+        if gas.dim == 1 and "v" in new and new["v"][xp.not_equal(new["v"], 0)].size:
+            raise CaseError("v needs a 2D mesh, but this one is 1D.")
+
+
+def _kinetic(rho: Array, momentum: list[Array]) -> Array:
+    return sum((part * part for part in momentum[1:]), momentum[0] * momentum[0]) * 0.5 / rho
+
+
+def _checked(arrays: NodeArrays, name: str, value: Any) -> Array:
+    """A real array of NumPy or of the device, with no axes or the nodes' shape."""
+    array, shape = value, (len(arrays.space.elements), *arrays.space.node_shape)
+    if not isinstance(value, arrays.xp.ndarray) or arrays.xp is np:
+        try:
+            array = np.asarray(np.ma.filled(value, np.nan))
+        except (TypeError, ValueError):
+            array = np.array(None)
+    if array.dtype.kind not in "iuf":
+        refuse(name, "a number or an array of real numbers", value)
+    if array.shape not in ((), shape):
+        raise CaseError(f"{name} must be a number or have the shape of nodes(), {shape}, not {array.shape}.")
+    return array
+
+
+def _on_device(arrays: NodeArrays, name: str, value: Array, run: slice) -> Array:
+    """(elements, nodes) of a run. A bad value is refused here, since the limiter might hide it."""
+    space, xp = arrays.space, arrays.xp
+    values = xp.zeros((run.stop - run.start, space.n_nodes), np.float64)
+    part = value[run].reshape(-1, space.n_nodes) if value.ndim else value.reshape(1, 1)
+    values[...] = arrays.upload(part.astype(np.float64)) if isinstance(part, np.ndarray) else part
+    positive = name == "rho" or (name == "p" and space.gas.has_energy)
+    bad = xp.logical_not(xp.logical_and(xp.greater(values, 0 if positive else -math.inf), xp.less(values, math.inf)))
+    if values[bad].size:
+        element, node = np.argwhere(arrays.download(bad))[0]
+        place = space.mesh.positions(space.elements[run][[element]], space.node_axes).reshape(space.dim, -1)[:, node]
+        raise CaseError(
+            f"{name} is {arrays.download(values)[element, node]:.6g} at {describe_point(place)}; "
+            f"it must be {'positive and ' * positive}finite."
+        )
+    return values
