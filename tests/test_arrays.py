@@ -86,7 +86,7 @@ def test_points_on_a_curved_wall_are_inside(name, centre, radius, refine):
     assert np.isnan(simulation.sample(0.995 * circle + np.array([centre, 0]))["rho"]).all()
 
 
-@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+@pytest.mark.parametrize("backend", [pytest.param("numpy", marks=pytest.mark.heavy), "cpu"])
 def test_a_state_that_is_set_runs_like_one_that_is_typed(case, backend):
     simulation = run(case, {"initial": {"rho": 7, "v": 0.2 * (case.dim - 1), "p": 7}}, backend, steps=0)
     x = simulation.nodes([])["x"]
@@ -176,7 +176,9 @@ def test_averages_start_within_a_step_and_span_a_new_state():
     assert simulation.sample([0.5])["u_mean"][0] == pytest.approx((values["u_mean"][0] + 1.02495) / 2, rel=1e-12)
 
 
-@pytest.mark.parametrize(("backend", "precision"), [("numpy", "float32"), ("cpu", "float64")])
+@pytest.mark.parametrize(
+    ("backend", "precision"), [pytest.param("numpy", "float32", marks=pytest.mark.heavy), ("cpu", "float64")]
+)
 @pytest.mark.parametrize("start", [0, 0.004])
 def test_averages_go_on_bit_for_bit_after_a_restart(backend, precision, start, tmp_path):
     overrides = {"output.averages": ["p", "sigma", "vorticity"], "output.averages_from": start, "time.dt": 0.001}
@@ -223,6 +225,7 @@ def test_a_gas_without_energy():
     assert simulation.nodes()["p_mean"] == pytest.approx(6)
 
 
+@pytest.mark.heavy
 def test_a_labelled_grid():
     flow = run(lumpy_case(), {"initial": TYPED, "mesh.upper": [1, 2]}, "numpy", steps=0)
     grid = flow.to_xarray((5, 4), ["rho", "u"])

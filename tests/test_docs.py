@@ -22,9 +22,12 @@ def page(name):
 @pytest.mark.parametrize(
     ("name", "made"),
     [
-        ("tutorial.md", ["cloud.png", "cut.png", "light_cloud.png", "runs/cloud/export/snapshot_0005.vtu"]),
+        (
+            "tutorial.md",
+            ["cloud.png", "cut.png", "runs/cloud/series.png", "light_cloud.png", "runs/cloud/export/snapshot_0005.vtu"],
+        ),
         ("output.md", ["line.csv", "linear/series.pvd", "runs/blast_2d/export/snapshot_0002.npz"]),
-        ("interface.md", ["state.h5", "runs/tube/series.csv"]),
+        ("interface.md", ["state.h5", "pressure.png", "runs/tube/series.csv"]),
     ],
 )
 @pytest.mark.heavy

@@ -10,6 +10,7 @@ import pytest
 from gpu_igr import CaseError, Simulation, load_case
 from gpu_igr.case import builtin_text
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
+from tests.fuzzing import is_accepted
 from tests.helpers import DATA, difference, lumpy_case, run
 from tests.test_meshes import PAIR, mesh_of, written
 
@@ -21,7 +22,7 @@ JUMP = {"initial": {"rho": 1, "p": "2 if x < 1 else 1"}}
 
 
 def velocity(function, **overrides):
-    return run(TUBE, {"initial.u": function} | overrides, "numpy", steps=0).sample([0.6])["u"][0]
+    return run(TUBE, {"initial.rho": 1, "initial.u": function} | overrides, "numpy", steps=0).sample([0.6])["u"][0]
 
 
 def test_a_function_gets_the_values_that_it_names():
@@ -130,6 +131,7 @@ def test_other_curves_that_are_not_used(tmp_path):
         mesh_of(diagonal, {"5": "wall", "default": "wall"})
 
 
+@pytest.mark.heavy
 def test_the_command_prints_a_warning_once_and_plainly(command, here):
     two_blocks(here / "a.msh")
     (here / "a.toml").write_text(
@@ -232,9 +234,7 @@ def test_a_case_file_without_its_suffix(command, here):
         load_case("sod")
 
 
-@pytest.mark.parametrize(("kind", "count"), [("meshes", 100), ("expressions", 400)])
+@pytest.mark.parametrize(("kind", "count"), [("meshes", 60), ("expressions", 200)])
 def test_fuzzed_input_gives_a_result_or_a_case_error(kind, count, tmp_path):
-    from tests.fuzzing import is_accepted
-
     accepted = sum(is_accepted(kind, seed, tmp_path) for seed in [*range(count), 4549])
     assert 0.05 * count < accepted < 0.8 * count

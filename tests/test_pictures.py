@@ -17,7 +17,7 @@ from tests.helpers import lumpy_case, run, square_mesh
 @pytest.fixture(scope="module")
 def plane():
     initial = {"rho": "exp(3*x)", "u": "x - 0.25", "p": "1 + y"}
-    return run(lumpy_case(), {"initial": initial, "output.averages": "p"}, steps=1)
+    return run(lumpy_case(), {"initial": initial, "output.averages": "p", "time.dt": 1e-6}, steps=1)
 
 
 @pytest.fixture(scope="module")
@@ -93,6 +93,7 @@ def test_a_folder_stands_for_its_furthest_state(stopped, command, here):
         assert gpu_igr.open_run(damaged).latest.time == 0.01
 
 
+@pytest.mark.heavy
 def test_an_animation_plays_its_sources_in_turn_and_says_so(stopped, command):
     last = stopped / "snapshot_0001.h5"
     status, _, errors = command("plot", stopped, last, "-f", "p", "--label=a", "--label=b", "--animate", "-o", "a.gif")
@@ -144,9 +145,11 @@ def test_meshio_reads_the_export_with_its_averages(options, command, here):
     assert command("export", "a.h5", "-o", "a.vtu", *options)[0] == 0
     mesh = meshio.read("a.vtu")
     assert len(mesh.cells[0]) == (24 if options else 6) and {"velocity", "rho_variance"} < set(mesh.point_data)
-    centres = slice(4, None, 9) if options else slice(len(mesh.points) // 12 + 1, len(mesh.points) // 12 + 2)
-    expected = flow.sample(mesh.points[centres, :2])["rho_mean"]
-    assert mesh.point_data["rho_mean"].ravel()[centres] == pytest.approx(expected, rel=1e-10)
+    each = len(mesh.points) // 6
+    inner = slice(round(each**0.5) + 1, None, each)  # a point of each element that no neighbour shares
+    expected = flow.sample(mesh.points[inner, :2])
+    for name in ("rho", "u", "v", "p", "energy", "sigma", "mach", "vorticity", "rho_mean", "rho_variance"):
+        assert mesh.point_data[name].ravel()[inner] == pytest.approx(expected[name], rel=1e-9), name
 
 
 def test_a_line_outside_the_mesh(plane, command, here):
@@ -166,6 +169,7 @@ def test_a_huge_grid_is_told_to_be_smaller(plane, command):
     assert status == 2 and "Lower --grid" in errors and "degree" not in errors
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("name", "side"), [("a.csv", 100), ("a.npz", 200)])
 def test_a_table_is_never_whole_in_memory(name, side, plane, command, monkeypatch):
     plane.save("a.h5")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from itertools import accumulate
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
@@ -87,13 +88,10 @@ def _write_arrays(
 ) -> None:
     """Each array is appended as raw bytes after its length. One element's arrays give the sizes of all."""
     count, sample = flow.mesh.n_elements, arrays_of(flow.elements[:1])
-    starts = dict(
-        zip(
-            sample,
-            np.cumsum([0, *(8 + count * array.nbytes for array in sample.values())]).tolist(),
-            strict=False,
-        )
-    )
+    # Last in the header, first in the file: meshio looks an array up by its offset while it rewrites those of the
+    # arrays before, and in the other order it may find one of them.
+    sizes = {name: 8 + count * array.nbytes for name, array in reversed(sample.items())}
+    starts = dict(zip(sizes, accumulate(sizes.values(), initial=0), strict=False))
     tags = {
         name: f'<DataArray Name="{name}" type="{_TYPE_NAMES[array.dtype.str]}" format="appended" '
         f'offset="{starts[name]}" NumberOfComponents="{3 if name in (*_VECTORS, "Points") else 1}"/>'
