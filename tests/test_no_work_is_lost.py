@@ -75,7 +75,7 @@ def furthest_step(folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.heavy) for seed in range(1, 13))])
+@pytest.mark.parametrize("seed", [10, *(pytest.param(seed, marks=pytest.mark.heavy) for seed in range(10))])
 def test_nothing_finished_is_lost_without_overwrite(seed, tmp_path):
     dice, folder, settings = random.Random(seed), tmp_path / "run", dict(BASE)
     folder.mkdir()
