@@ -30,6 +30,7 @@ def test_a_function_gets_the_values_that_it_names():
     assert velocity(lambda amp, *, x, gamma: amp * x + gamma, **{"parameters.amp": 2}) == pytest.approx(2.6)
     assert velocity(lambda bump: bump) == pytest.approx(0.15)
     assert velocity(lambda time, X: X + 5 * time) == pytest.approx(0.6)
+    assert velocity(lambda X, T: X + 5 * T) == velocity(lambda x, _: x) == pytest.approx(0.6)
     assert velocity(lambda x, new: new * x, **{"parameters.new": 3}) == pytest.approx(1.8)
     assert velocity(functools.partial(lambda x, amp: amp * x, amp=2)) == pytest.approx(1.2)
     with pytest.warns(UserWarning, match="the case's amp = 0.25, not its own default"):

@@ -35,7 +35,7 @@ def test_it_runs_in_a_jupyter_kernel(tmp_path, monkeypatch):
     shown = [output.get("data", {}) for output in outputs]
     html = "".join(data.get("text/html", "") for data in shown)
     assert sum("image/png" in data for data in shown) == 4
-    assert html.count('<progress value="1.0000">') == 2 and "Case riemann_2d" in html and "Simulation of" in html
+    assert html.count('<progress value="1.0000">') == 2 and "Case blast_2d" in html and "Simulation of" in html
     assert not [output.text for output in outputs if output.get("name") == "stderr" and "Warning" in output.text]
 
 

@@ -87,6 +87,7 @@ def test_a_folder_stands_for_its_furthest_state(stopped, command, here):
     (checkpoint,) = stopped.glob("checkpoint_*.h5")
     assert command("plot", stopped, "-f", "p", "-o", "a.svg")[0] == 0
     assert f"t = {gpu_igr.open_snapshot(checkpoint).time:.4g}" in (here / "a.svg").read_text()
+    assert checkpoint.name in command("export", stopped, "-o", "exported")[2]
     damaged = shutil.copytree(stopped, here / "damaged")
     (damaged / checkpoint.name).write_bytes(checkpoint.read_bytes()[:3000])
     with pytest.warns(UserWarning, match="passed over"):

@@ -54,7 +54,8 @@ class FunctionField(Field):
                 if isinstance(one.default, Real) and not field.variables and field({}) != one.default:
                     warn(f"{key}: its function gets the case's {one.name} = {field({}):g}, not its own default.")
             elif one in required:
-                stands_for_a_place = one.name.startswith("_") or not (by_name or one.name.lower() in _MEANINGFUL)
+                in_its_place = not one.name.strip("_") or [one.name.strip("_").lower()] == left[:1]
+                stands_for_a_place = in_its_place or not (by_name or one.name.lower() in _MEANINGFUL)
                 if one.kind == one.KEYWORD_ONLY or not (left and stands_for_a_place):
                     names = ", ".join([*allowed, *scope.parameters])
                     raise ValueError(f"is a function that needs {one.name}, but it gets {names} only")

@@ -4,7 +4,7 @@ from typing import Annotated
 import typer
 
 from gpu_igr.cli.options import Fields, counts, numbers, words
-from gpu_igr.errors import CaseError, nearest
+from gpu_igr.errors import CaseError, nearest, warn
 
 SUFFIXES = {"vtk": ".vtu", "vtu": ".vtu", "csv": ".csv", "npz": ".npz"}
 
@@ -32,6 +32,7 @@ def export(
     from gpu_igr.flow.fields import checked_fields
     from gpu_igr.flow.grids import Grid, Line, natural_counts
     from gpu_igr.output import tables, vtk
+    from gpu_igr.output.sources import furthest_state
     from gpu_igr.physics.quantities import SAMPLED
     from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
 
@@ -75,6 +76,8 @@ def export(
                 target, places.size * (mesh.dim + len(names)), subject, "--points" if line else "--grid"
             )
             (tables.write_csv if suffix == ".csv" else tables.write_npz)(flow, target, places, names)
+    if (furthest := furthest_state(source)) not in paths:
+        warn(f"The run got further than its last snapshot. To export that state too, name {furthest}.")
     print(f"Wrote {target}" if len(paths) == 1 else f"Wrote {len(paths)} {suffix} files to {folder}")
     if suffix == ".vtu" and source.is_dir() and not single:
         vtk.write_pvd(folder / "series.pvd", times)

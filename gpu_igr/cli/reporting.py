@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NoReturn
 
 from gpu_igr.errors import CaseWarning
+from gpu_igr.run import console
 
 
 @contextlib.contextmanager
@@ -17,7 +18,7 @@ def plain_warnings() -> Iterator[None]:
         from gpu_igr.parallel.launch import started_world
 
         if str(message) not in shown and started_world().rank == 0:
-            print(f"Warning: {message}", file=sys.stderr, flush=True)
+            console.warn(str(message))
         shown.add(str(message))
 
     with warnings.catch_warnings():

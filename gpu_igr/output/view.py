@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, warn
 from gpu_igr.flow import Flow
 from gpu_igr.flow.fields import checked_fields
 from gpu_igr.flow.grids import Grid, Line, natural_counts
@@ -91,7 +91,8 @@ def _points_of(flow: Flow, view: View) -> Grid | Line:
     if view.cut is not None:
         if mesh.dim != 2 or len(view.cut) != 4 or tuple(view.cut[:2]) == tuple(view.cut[2:]):
             raise CaseError("A line needs a 2D flow, and four numbers for two different points: x0,y0,x1,y1.")
-        _corners(mesh, view)
+        if view.window is not None:
+            warn("A window does nothing to a picture along a line. Shorten the line.")
         return Line(view.cut[:2], view.cut[2:], view.resolution or LINE_POINTS)
     (lower, upper), detail = _corners(mesh, view), 2 * max(natural_counts(mesh, flow.case.scheme.degree))
     if mesh.dim == 1:
