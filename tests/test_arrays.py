@@ -73,7 +73,12 @@ def test_a_point_that_is_sampled_again_is_not_located_again(monkeypatch):
 
 @pytest.mark.parametrize(
     ("name", "centre", "radius", "refine"),
-    [("../../cases/cylinder", 0.6, 0.25, 0), ("ring_22_binary_order2", 0, 1, 0), ("ring_41_text_order3", 0, 1, 2)],
+    [
+        ("../../cases/cylinder", 0.6, 0.25, 0),
+        ("ring_22_binary_order2", 0, 1, 0),
+        ("ring_41_text_order3", 0, 1, 2),
+        ("ring_41_binary_order4", 0, 1, 2),
+    ],
 )
 def test_points_on_a_curved_wall_are_inside(name, centre, radius, refine):
     overrides = {"mesh.file": DATA / f"{name}.msh", "mesh.refine": refine, "scheme.shocks": "none"}

@@ -12,20 +12,24 @@ from gpu_igr.mesh.bins import Bins
 
 OUTSIDE_TOLERANCE = 1e-6  # in reference coordinates
 NEWTON_STEPS = 20
+# By geometric order, how far a face may miss its true curve: as a share of its bulge, and of its radius.
+WALL_MISSES = {2: (1 / 20, 3e-4), 3: (1 / 50, 1e-4), 4: (1 / 1000, 1e-5)}
 CACHE_SHARE = 4  # chunks this much smaller than usual keep their temporaries in the cache
 
 
 def wall_tolerances(nodes: np.ndarray) -> np.ndarray:
     """How far the true curve may lie from each face's polynomial, as a distance: (elements, faces).
 
-    Through points of a circle, a parabola misses by under a twentieth of its bulge. Refinement shrinks the bulge
-    but not the miss, so a small share of the radius is allowed too.
+    The share of the bulge covers a face that spans up to a quarter of a circle. Refinement shrinks the bulge but
+    not the miss, hence the share of the radius.
     """
     z = nodes[0] + 1j * nodes[1]
     faces = np.stack([z[:, :, 0], z[:, :, -1], z[:, 0], z[:, -1]], axis=1)
     chord = faces[..., -1:] - faces[..., :1]
     length, bulge = abs(chord[..., 0]), abs(((faces - faces[..., :1]) / chord).imag).max(axis=2)
-    relative = np.maximum(bulge / 20, np.minimum(0.02, 2e-4 / (8 * np.maximum(bulge, 1e-9))))
+    of_bulge, of_radius = WALL_MISSES.get(nodes.shape[-1] - 1, (0, 0))
+    radius = 1 / (8 * np.maximum(bulge, 1e-9))
+    relative = np.maximum(of_bulge * bulge, np.minimum(of_radius * radius, 0.02))
     return np.where(bulge > 1e-6, relative * length, 0)
 
 
