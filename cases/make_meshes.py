@@ -19,7 +19,39 @@ def rectangle(xs: tuple[float, float], ys: tuple[float, float], cells: tuple[int
     return mapped_block(lambda s, t: (np.interp(s, (0, 1), xs), np.interp(t, (0, 1), ys)), cells, order)
 
 
+def cylinder_side(x: float, y: float) -> str:
+    return "inflow" if x < 1e-9 else "outflow" if x > 4 - 1e-9 else "walls" if abs(y) > 0.9 else "cylinder"
+
+
+def cylinder_polar(path: Path, order: int = 3) -> None:
+    """The grid is polar wherever the flow behind the bow shock is subsonic, so that no kink sheds vortices there."""
+    layers, growth = 4, 1.18
+    outer = RADIUS + (RING - RADIUS) * (growth**layers - 1) / (growth - 1)
+
+    def quarter(turn: complex, polar: bool) -> np.ndarray:
+        def place(s: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            ray, side = np.exp(0.25j * np.pi * (2 * t - 1)), CENTRE * (1 + 1j * (2 * t - 1))
+            if polar:
+                z = (RADIUS + (RING - RADIUS) * (growth ** (layers * s) - 1) / (growth - 1)) * ray
+            else:
+                z = (outer + s * (CENTRE - outer)) * ray + s**2 * (side - CENTRE * ray)
+            return CENTRE + (turn * z).real, (turn * z).imag
+
+        return mapped_block(place, (layers if polar else 2, CELLS_A_SIDE), order)
+
+    blocks = [quarter(turn, polar) for turn in (1, 1j, -1, -1j) for polar in (True, False)]
+    blocks.append(rectangle((2 * CENTRE, 4), (-CENTRE, CENTRE), (19, CELLS_A_SIDE), order))
+    for ys in ((-1, -CENTRE), (CENTRE, 1)):
+        blocks += [
+            rectangle((0, 2 * CENTRE), ys, (CELLS_A_SIDE, 3), order),
+            rectangle((2 * CENTRE, 4), ys, (19, 3), order),
+        ]
+    write_gmsh(path, np.concatenate(blocks, axis=1), cylinder_side)
+
+
 def cylinder(path: Path, order: int = 3) -> None:
+    """The mesh of release 0.1, which that release's runs of the case continue on."""
+
     def quarter(turn: complex, outer: bool) -> np.ndarray:
         def place(s: np.ndarray, t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             ray, side = np.exp(0.25j * np.pi * (2 * t - 1)), SQUARE * (1 + 1j * (2 * t - 1))
@@ -38,10 +70,7 @@ def cylinder(path: Path, order: int = 3) -> None:
         if not (middle and xs == columns[1][0]):
             blocks.append(rectangle(xs, ys, (across, CELLS_A_SIDE if middle else 1), order))
 
-    def name_at(x: float, y: float) -> str:
-        return "inflow" if x < 1e-9 else "outflow" if x > 4 - 1e-9 else "walls" if abs(y) > 0.9 else "cylinder"
-
-    write_gmsh(path, np.concatenate(blocks, axis=1), name_at)
+    write_gmsh(path, np.concatenate(blocks, axis=1), cylinder_side)
 
 
 def forward_step(path: Path) -> None:
@@ -60,4 +89,5 @@ def forward_step(path: Path) -> None:
 if __name__ == "__main__":
     folder = Path(sys.argv[1] if sys.argv[1:] else Path(__file__).parent)
     cylinder(folder / "cylinder.msh")
+    cylinder_polar(folder / "cylinder_polar.msh")
     forward_step(folder / "forward_step.msh")

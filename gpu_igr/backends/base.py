@@ -5,11 +5,12 @@ A state or a scalar field is an array in the back end's own layout and memory.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.constants import WaveRates
 
 Array = Any  # of NumPy or of CuPy
 
@@ -23,7 +24,7 @@ class StageSigma(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """target = start + weight (state − start + dt L(state, time)), then limited."""
+    """target = start + weight (state − start + dt L(state, time)), then damped and limited."""
 
     state: Array
     start: Array
@@ -33,6 +34,7 @@ class Stage(NamedTuple):
     time: float
     sigma: StageSigma | None
     speed_limit: float  # of `Gas`
+    damping_dt: float = 0.0  # the rates are those that the last Σ solve found
 
 
 class Norms(NamedTuple):
@@ -49,7 +51,10 @@ class SigmaSystem(ABC):
 
     @abstractmethod
     def prepare(self, state: Array, guess: Sequence[tuple[float, Array]], solution: Array) -> None:
-        """Set A and b from `state`, `solution` to the weighted sum `guess`, and r = b − A solution."""
+        """Set A and b from `state`, `solution` to the weighted sum `guess`, and r = b − A solution.
+
+        An empty guess is zero.
+        """
 
     @abstractmethod
     def norms(self) -> Norms:
@@ -65,12 +70,25 @@ class SigmaSystem(ABC):
 
     @abstractmethod
     def solve_with_library(self, solution: Array, target: float, max_iterations: int) -> tuple[int, bool]:
-        """After `prepare`, bring ‖r‖ to `target` with SciPy's or CuPy's `cg`: (iterations, converged)."""
+        """After `prepare` and `norms`, bring ‖r‖ to `target` with SciPy's or CuPy's `cg`: (iterations, converged)."""
+
+
+class Solved(NamedTuple):
+    iterations: int
+    converged: bool
+    wave_rates: WaveRates | None = None  # over all ranks, if the solver surveys the state
+
+
+class WholeSolver(Protocol):
+    """Surveys a state, and solves for its Σ from zero."""
+
+    def __call__(self, state: Array, solution: Array, tolerance: float, max_iterations: int) -> Solved: ...
 
 
 class Backend(ABC):
-    sigma_system: SigmaSystem  # only with IGR
-    default_solver: str
+    sigma_system: SigmaSystem  # with IGR, unless there is a whole solver
+    whole_solver: WholeSolver | None = None
+    solver: str  # igr.solver, or its default here
     boundaries: BoundaryFaces
 
     @abstractmethod
@@ -88,12 +106,12 @@ class Backend(ABC):
         """Call after writing a state, for layouts that hold more than the mesh's elements."""
 
     @abstractmethod
-    def settle(self, state: Array) -> float:
-        """Limit an initial state in place, and return its wave rate, as `run_stage` does."""
+    def settle(self, state: Array) -> WaveRates:
+        """Limit an initial state in place, and return its wave rates, as `run_stage` does."""
 
     @abstractmethod
-    def run_stage(self, stage: Stage, survey: bool) -> float:
-        """With `survey`, return this rank's largest (|uₙ| + c)/h, or FAILED_RATE if the result is not valid."""
+    def run_stage(self, stage: Stage, survey: bool) -> WaveRates | None:
+        """With `survey`, return this rank's wave rates of the result."""
 
     @abstractmethod
     def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:

@@ -54,7 +54,7 @@ class Choice:
     def build(self, space: Discretization, initial: InitialState) -> Backend:
         together = space.communicator.together
         boundaries = together(lambda: BoundaryFaces(space, initial))
-        coarse = CoarseSpace(space) if space.has_sigma else None
+        coarse = CoarseSpace(space) if space.has_sigma and not space.short_range else None
         if self.device is None:
             from gpu_igr.backends.reference.backend import NumpyBackend
 

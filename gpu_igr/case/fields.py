@@ -69,6 +69,10 @@ class Scope:
         names = names_in(tree)
         return names.union(*(self._reach.get(name, ()) for name in names))
 
+    def definitions(self, tree: Tree) -> list[tuple[str, Tree]]:
+        needed = self.reach(tree)
+        return [(name, self.trees[name]) for name in self._order if name in needed]
+
     def evaluate(self, tree: Tree, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
         values, needed = dict(variables), self.reach(tree)
         for name in self._order:
@@ -101,9 +105,9 @@ class Field:
     on_host = False  # whether it needs NumPy arrays
 
     def __init__(self, value: object, scope: Scope, allowed: Collection[str]) -> None:
-        self._tree, self._scope = as_tree(value), scope
-        scope.check_names(self._tree, allowed)
-        self.variables = scope.reach(self._tree) & set(VARIABLES)
+        self.tree, self._scope = as_tree(value), scope
+        scope.check_names(self.tree, allowed)
+        self.variables = scope.reach(self.tree) & set(VARIABLES)
         for name in sorted(self.variables - set(allowed)):
             raise ValueError(f"depends on {name}, but may depend on {', '.join(allowed) or 'parameters'} only")
         if not self.variables and not math.isfinite(constant := self({})):
@@ -111,7 +115,11 @@ class Field:
 
     def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
         numbers = {name: float(value) for name, value in variables.items() if isinstance(value, Real)}
-        return self._scope.evaluate(self._tree, {**variables, **numbers}, xp)
+        return self._scope.evaluate(self.tree, {**variables, **numbers}, xp)
+
+    def definitions(self) -> list[tuple[str, Tree]]:
+        """The parameters that its tree uses, each after those that it uses itself."""
+        return self._scope.definitions(self.tree)
 
     def is_affine_in(self, variable: str) -> bool:
-        return self._scope.degree_in(self._tree, variable) < 2
+        return self._scope.degree_in(self.tree, variable) < 2

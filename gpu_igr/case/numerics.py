@@ -2,13 +2,19 @@
 
 from typing import Annotated, Any
 
+from pydantic import model_validator
+
 from gpu_igr.case.sections import Flag, NotNegative, Positive, Section
 from gpu_igr.case.values import choice, is_false, number
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 
-DEFAULT_ALPHA0 = 0.14
-# With the sensor's sharp shocks, extrapolating Σ to the later stages errs by as much as a solve to this residual.
+SHARP_ALPHA0 = 0.001
+SENSOR_ALPHA0 = 0.14
+# With the sensor's sharp shocks, the lag of Σ within a step errs by as much as a solve to this residual.
 TOLERANCE_WITH_SENSOR = 1e-2
+# A solve from zero leaves no noise away from shocks, and errs little in the shape of Σ.
+SHARP_TOLERANCE = 0.03
+Share = Annotated[float, number(0, 10)]
 
 
 class Scheme(Section):
@@ -24,16 +30,36 @@ class Igr(Section):
     alpha0: Annotated[float, number(1e-6, 1e6)] | None = None  # `load_case` puts in the default
     alpha: Annotated[float, number(1e-100, 1e100)] | None = None
     length: Annotated[str, choice("element", "nodal")] = "element"
-    width: Annotated[str, choice("shortest", "mean", "longest")] = "shortest"
+    width: Annotated[str, choice("shortest", "mean", "longest", "directional")] = "shortest"
     size: Annotated[str, choice("local", "smallest", "largest")] = "local"
     sensor: Flag = True
     threshold: Annotated[float, number(1e-6, 1e3)] = 0.1
     boost: Annotated[float, number(0, 100)] = 10.0
     bounded: Flag = True  # `load_case` makes it follow `sensor` if it is absent
-    update: Annotated[str, choice("step", "stage")] = "step"
+    sharp: Flag = False  # `load_case` makes it follow `sensor`, and the next five follow it
+    gain: Share = 0.0
+    damping: Share = 0.0
+    widening: Share = 0.0
+    gate: Flag = False
+    jumps: Flag = False
+    update: Annotated[str, choice("step", "stage", "hold")] = "step"
     tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3  # `load_case` puts in a looser one with `sensor`
     solver: Annotated[str, choice("library", "fused")] | None = None
     max_iterations: Annotated[int, number(1, 1e6, whole=True)] = 500
+
+    @property
+    def directional(self) -> bool:
+        return self.width == "directional"
+
+    @property
+    def has_sharp_parts(self) -> bool:
+        return bool(self.gain or self.damping or self.widening or self.gate or self.jumps or self.directional)
+
+    @model_validator(mode="after")
+    def _directional_needs_the_local_width(self) -> "Igr":
+        if self.directional and not (self.sensor and self.alpha is None and self.size == "local"):
+            raise ValueError('has width = "directional", which needs sensor = true, size = "local" and no fixed alpha')
+        return self
 
 
 class Tvb(Section):
@@ -44,21 +70,42 @@ class Tvb(Section):
 class Time(Section):
     end: Positive
     cfl: Annotated[float, number(above=0, most=100)] = 0.4
+    rate: Annotated[str, choice("largest", "mean")] = "largest"
     dt: Positive | None = None
     max_retries: Annotated[int, number(0, 30, whole=True)] = 8
 
 
 def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
     """A case's tables as typed, with the defaults that depend on other keys."""
-    igr = {key: value for key, value in tables["igr"].items() if value is not None}
-    defaults = {"bounded": igr.get("sensor")}
-    if "alpha" not in igr:
-        defaults["alpha0"] = DEFAULT_ALPHA0
-    if not is_false(igr.get("sensor")):
+
+    def given(name: str) -> dict[str, Any]:
+        table = tables[name] if isinstance(tables[name], dict) else {}
+        return {key: value for key, value in table.items() if value is not None}
+
+    def is_word(table: str, key: str, default: str) -> bool:
+        return str(given(table).get(key, default)).strip().lower() == default
+
+    igr, time = given("igr"), given("time")
+    sensor = not is_false(igr.get("sensor"))
+    sharp = not is_false(igr.get("sharp", sensor))
+    defaults: dict[str, Any] = {"bounded": igr.get("sensor"), "sharp": sharp}
+    if sensor:
         defaults["tolerance"] = TOLERANCE_WITH_SENSOR
+    if "alpha" not in igr:
+        defaults["alpha0"] = SHARP_ALPHA0 if sharp else SENSOR_ALPHA0
+    if sharp:
+        defaults |= {"gain": 1, "damping": 1, "widening": 1, "gate": True, "jumps": True, "update": "hold"}
+        if sensor and "alpha" not in igr and is_word("igr", "size", "local"):
+            defaults["width"] = "directional"
+            if "width" not in igr and "alpha0" not in igr:
+                defaults["tolerance"] = SHARP_TOLERANCE
+        # A cfl that the case gives is that of the largest rate.
+        if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
+            tables = tables | {"time": {"rate": "mean"} | time}
     return tables | {"igr": defaults | igr}
 
 
 def as_released(tables: dict[str, Any]) -> dict[str, Any]:
     """A stored case's tables, with each key that its release lacked set to what that release did."""
-    return tables
+    igr = tables.get("igr")
+    return tables | {"igr": {"sharp": False} | igr} if isinstance(igr, dict) else tables

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_igr.case import Field, boundary_conditions
 from gpu_igr.case.sections import Boundary
+from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point
@@ -18,6 +19,7 @@ from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryT
 class MovingValue:
     """One prescribed variable of one boundary, which depends on time."""
 
+    condition: Boundary
     field: Field
     variable: int
     faces: np.ndarray  # indices into BoundaryFaces
@@ -62,17 +64,30 @@ class BoundaryFaces:
         """For each face, whether its type passes the test."""
         return np.array([False, *map(test, BOUNDARY_TYPES.values())])[self.kind]
 
+    def image_of(self, vectors: np.ndarray, normals: np.ndarray) -> np.ndarray:
+        """What a velocity or a momentum, as (direction, face, points), looks like from beyond each face."""
+        mirrored, sticks = (
+            self.are(lambda kind: kind.image == "mirrored"),
+            self.are(lambda kind: kind.image == "reversed"),
+        )
+        vectors = vectors - 2 * mirrored[:, None] * (vectors * normals).sum(axis=0) * normals
+        return np.where(sticks[:, None], -vectors, vectors)
+
     @property
-    def wave_rate(self) -> float:
+    def wave_rates(self) -> WaveRates:
         """Of the Dirichlet states at the start. A fast inflow into still gas must shorten the first step."""
         space, faces = self._space, np.flatnonzero(self.kind == BOUNDARY_KINDS.index("dirichlet"))
         if not len(faces):
-            return 0.0
+            return WaveRates(0.0, 0.0)
         rho, *velocity, pressure = self.states[:, faces]
         state = space.gas.conserved(rho, np.stack(velocity), pressure)
-        speed = abs(space.gas.velocity(state)).max(axis=0) + space.gas.sound_speed(state)
-        widths = space.mesh.widths(space.elements[self.element[faces]])[self.face[faces] // 2, np.arange(len(faces))]
-        return float((speed.max(axis=1) / widths).max())
+        sound = space.gas.sound_speed(state)
+        speed = abs(space.gas.velocity(state)).max(axis=0) + sound
+        widths, index = space.mesh.widths(space.elements[self.element[faces]]), np.arange(len(faces))
+        across = widths[self.face[faces] // 2, index]
+        largest = speed.max(axis=1) / across
+        along = sound.max(axis=1) * ((1 / widths).sum(axis=0) - 1 / across)
+        return WaveRates(float(largest.max()), float(np.minimum(largest + along, space.dim * largest).max()))
 
     def _on_faces(self, faces: np.ndarray, points: np.ndarray, values_of: Callable) -> np.ndarray:
         """`values_of(elements, axes)` at these points along each face: (rows, faces, points)."""
@@ -109,7 +124,7 @@ class BoundaryFaces:
                     f"{'positive and ' if key in ('rho', 'p') else ''}finite."
                 )
             if "t" in field.variables:
-                self.moving.append(MovingValue(field, variable, faces, place))
+                self.moving.append(MovingValue(condition, field, variable, faces, place))
 
     def _open_facing_neumann_pairs(self) -> None:
         """A zero-Neumann face copies the opposite face's flux. If that one copies too, each uses its own."""

@@ -10,8 +10,11 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import tensor_weights
 
 
-def assemble_sigma_matrix(space: Discretization, density: np.ndarray) -> sparse.csr_array:
-    """The SIPG form of Σ/(αρ) − ∇·(∇Σ/ρ). Unknowns are ordered as `density`: (elements, [j,] i)."""
+def assemble_sigma_matrix(space: Discretization, density: np.ndarray, screening: np.ndarray) -> sparse.csr_array:
+    """The SIPG form of Σ/(αρ) − ∇·(∇Σ/ρ). Unknowns are ordered as `density`: (elements, [j,] i).
+
+    `screening` is J/α.
+    """
     basis, dim, count = space.basis, space.dim, len(space.elements)
 
     def along(matrix: np.ndarray, direction: int) -> sparse.csr_array:
@@ -25,7 +28,7 @@ def assemble_sigma_matrix(space: Discretization, density: np.ndarray) -> sparse.
     gradient = [along(basis.derivative, d) for d in range(dim)]
     flux = [sum(diagonal(stiffness[d, e] / density) @ gradient[e] for e in range(dim)) for d in range(dim)]
     weights = diagonal(np.broadcast_to(space.node_weights, density.shape))
-    matrix = weights @ diagonal(space.screening(space.elements) / density)
+    matrix = weights @ diagonal(screening / density)
     matrix += sum(gradient[d].T @ weights @ flux[d] for d in range(dim))
 
     # Face points are ordered (face, element, point), and each interior face is visited from both sides.

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_igr.case import Case
+from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes
 from gpu_igr.mesh.basis import along_each, gauss_basis, tensor_weights
@@ -27,6 +28,8 @@ class Discretization:
         self.gas = case.gas_law
         self.dtype = np.dtype(case.scheme.precision)
         self.has_sigma = case.scheme.shocks == "igr"
+        self.sharp = self.has_sigma and case.igr.has_sharp_parts
+        self.short_range = self.has_sigma and is_short_range(case)
         self.basis = gauss_basis(case.scheme.degree)
         self.quadrature = gauss_basis((case.scheme.quadrature or self.basis.size) - 1)
         self.node_axes = [self.basis.nodes] * self.dim
@@ -68,9 +71,16 @@ class Discretization:
         normals = [self.metrics(elements, self.face_axes(f))[0][f // 2] for f in range(2 * self.dim)]
         return np.stack([normal.reshape(self.dim, len(elements), -1) for normal in normals])
 
+    def _sigma_metrics(self, elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the Σ equation. With a directional width it is posed on cells of unit width."""
+        if not self.case.igr.directional:
+            return self.metrics(elements, self.node_axes)
+        halves = np.eye(self.dim).reshape(self.dim, self.dim, *(1,) * (1 + self.dim)) / 2
+        return cofactors_of(np.broadcast_to(halves, (self.dim, self.dim, len(elements), *self.node_shape)))
+
     def stiffness(self, elements: np.ndarray) -> np.ndarray:
         """G = J ∇ξ_d·∇ξ_e at the nodes: (d, e, elements, ...)."""
-        cofactors, jacobian = self.metrics(elements, self.node_axes)
+        cofactors, jacobian = self._sigma_metrics(elements)
         return (cofactors[:, None] * cofactors[None]).sum(axis=2) / jacobian
 
     def skew(self, stiffness: np.ndarray) -> np.ndarray:
@@ -82,7 +92,7 @@ class Discretization:
     def screening(self, elements: np.ndarray) -> np.ndarray:
         """J/α at the nodes."""
         igr = self.case.igr
-        jacobian = self.metrics(elements, self.node_axes)[1]
+        jacobian = self._sigma_metrics(elements)[1]
         if igr.alpha is not None:
             return jacobian / igr.alpha
         assert igr.alpha0 is not None
@@ -97,6 +107,8 @@ class Discretization:
 
     def igr_width(self, elements: np.ndarray) -> np.ndarray:
         """The h of α and of the sensor, at the nodes."""
+        if self.case.igr.directional:
+            return np.ones((len(elements), *self.node_shape))
         if self.case.igr.size == "local":
             return self.local_width(elements, self.node_axes)
         extreme = min if self.case.igr.size == "smallest" else max
@@ -123,7 +135,7 @@ class Discretization:
         widths = self.mesh.widths(np.arange(self.mesh.n_elements if self.mesh.curved else 1))
         if self.case.igr.width == "mean":
             return widths.prod(axis=0) ** (1 / self.dim)
-        return widths.min(axis=0) if self.case.igr.width == "shortest" else widths.max(axis=0)
+        return widths.max(axis=0) if self.case.igr.width == "longest" else widths.min(axis=0)
 
     @cached_property
     def _width_range(self) -> tuple[float, float]:

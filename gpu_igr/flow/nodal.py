@@ -19,6 +19,7 @@ class StepperMemory:
     dt_limit: float  # a cap on the next step after a retry; infinite otherwise
     sigma_iterations: int
     retries: int
+    summed_rate: float = 0.0  # as `wave_rate`, but summed over the directions; 0 if not known
 
 
 @dataclass(frozen=True)

@@ -233,14 +233,12 @@ class Simulation(Flow):
 
         Unknowns are ordered by element, then node, as in `read_sigma(elements).ravel()`.
         """
-        from gpu_igr.backends.reference.sigma import SigmaEquation
-        from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
+        from gpu_igr.backends.reference.sigma import assembled_system
 
         if not self.discretization.has_sigma or self.communicator.size > 1:
             raise CaseError('sigma_system() needs scheme.shocks = "igr", and a run on one rank.')
         state = self.read_state(self.elements).astype(np.float64)
-        source = SigmaEquation(self.discretization).source(state)
-        return assemble_sigma_matrix(self.discretization, state[0]), source.ravel()
+        return assembled_system(self.discretization, self.engine.boundaries, state)
 
     def save(self, path: str | os.PathLike) -> None:
         """Write a snapshot, which a later run can also continue from."""

@@ -1,11 +1,11 @@
-"""Explains a state from which a run cannot go on. Runs on the host, and only after a failure."""
+"""Explains a state from which a run cannot go on."""
 
 import numpy as np
 
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.case import Case
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.errors import describe_point
+from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.basis import along_each
 
 
@@ -37,6 +37,28 @@ def _fault_on(
     return None
 
 
+def check_range(space: Discretization, backend: Backend, state: Array) -> None:
+    """Refuse units in which products of float32 values would overflow or vanish. Collective."""
+    if space.dtype != np.float32:
+        return
+    _, rho, _, pressure, *_ = space.communicator.max(backend.measure(state, None)[1]).tolist()
+    if not (rho > 0 and pressure > 0):
+        return  # `find_fault` says where
+    sizes = {
+        "density": (rho, 18),
+        "pressure": (pressure, 18),
+        "density times pressure": (rho * pressure, 28),
+        "pressure over density": (pressure / rho, 14),
+        "element width": (space.smallest_width, 12),
+    }
+    for name, (size, digits) in sizes.items():
+        if not 10.0**-digits <= size <= 10.0**digits:
+            raise CaseError(
+                f"The {name} is of size {size:.3g}, but in float32 it must be within 1e±{digits}. "
+                'Scale the case to other units, or set scheme.precision = "float64".'
+            )
+
+
 def find_fastest(space: Discretization, backend: Backend, state: Array) -> str:
     """The value and position of the largest wave speed. Collective."""
     fastest = (0.0, "")
@@ -57,7 +79,8 @@ def remedy(case: Case) -> str:
     if scheme.shocks == "igr":
         if not case.igr.sensor:
             advice.append("set igr.sensor = true")
-        advice.append(f"try another igr.{'alpha0' if case.igr.alpha is None else 'alpha'}, a larger one first")
+        key = "gain" if case.igr.gain else "alpha0" if case.igr.alpha is None else "alpha"
+        advice.append(f"try another igr.{key}, a larger one first")
     advice.append("lower time.dt" if case.time.dt else "lower time.cfl")
     if scheme.precision == "float32":
         advice.append('set scheme.precision = "float64"')

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_igr.backends.base import Array, Backend, Norms, StageSigma
+from gpu_igr.backends.base import Array, Backend, Norms, Solved, StageSigma
+from gpu_igr.discretization.constants import FAILED, NEGLIGIBLE_SIGMA, WaveRates
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import SimulationError
 
 KEPT_SOLUTIONS = 3
-# Where Σ is below this share of the pressure, the tolerance applies to that share in place of Σ.
-NEGLIGIBLE_SIGMA = 1e-6
 # Solutions closer in time than this share of the span to be extrapolated would only amplify solver noise.
 SHORTEST_GAP = 0.2
 
@@ -23,14 +22,15 @@ def lagrange_weights(times: Sequence[float], time: float) -> list[float]:
 class SigmaSolver:
     def __init__(self, space: Discretization, backend: Backend) -> None:
         igr = space.case.igr
-        self._system = backend.sigma_system
+        self._backend, self._from_zero = backend, space.short_range
         self._tolerance = max(igr.tolerance, float(np.finfo(space.dtype).eps))
         self._max_iterations = igr.max_iterations
-        self.method = igr.solver or ("fused" if space.communicator.size > 1 else backend.default_solver)
         self.iterations = 0
+        self.wave_rates: WaveRates | None = None  # of the last state solved for, if the back end surveys it then
         self.times: list[float] = []  # of the leading `fields`, newest first
+        self.kept = KEPT_SOLUTIONS if not self._from_zero else 2 if igr.update == "step" else 1
         # The last field is the one being solved for, so that a failed solve spoils nothing.
-        self.fields = [backend.new_field(1) for _ in range(KEPT_SOLUTIONS + 1)]
+        self.fields = [backend.new_field(1) for _ in range(self.kept + 1)]
 
     def current(self) -> StageSigma:
         return StageSigma(self.fields[0], self.fields[0], 0.0)
@@ -44,25 +44,40 @@ class SigmaSolver:
     def solve(self, state: Array, time: float, afresh: bool = False) -> StageSigma | None:
         """Σ of a state, or None if the state is not valid. It is forgotten unless `keep` follows."""
         solution = self.fields[-1]
-        self._system.prepare(state, [(0.0, self.fields[0])] if afresh else self._guess(time), solution)
-        norms = self._system.norms()
-        if not all(map(math.isfinite, norms)):
+        if self._backend.whole_solver:
+            solved = self._backend.whole_solver(state, solution, self._tolerance, self._max_iterations)
+        else:
+            solved = self._solve_by_parts(state, [] if afresh or self._from_zero else self._guess(time), solution)
+        self.wave_rates = solved.wave_rates
+        if solved.wave_rates and not solved.wave_rates.valid:
             return None
-        scale = math.sqrt(max(norms.source_squared, NEGLIGIBLE_SIGMA**2 * norms.pressure_squared))
-        target = self._tolerance * scale
-        if math.sqrt(norms.residual_squared) > target:
-            if self.method == "library":
-                iterations, converged = self._system.solve_with_library(solution, target, self._max_iterations)
-            else:
-                iterations, converged = self._conjugate_gradient(solution, norms, target)
-            self.iterations += iterations
-            if not converged:
-                raise SimulationError(
-                    f"The Σ solve did not converge at t = {time:.6g}: after {iterations} iterations its residual "
-                    f"is still above igr.tolerance = {self._tolerance:g}. Raise igr.max_iterations or "
-                    "igr.tolerance. Very stretched cells and a density near zero slow the solve."
-                )
+        self.iterations += solved.iterations
+        if not solved.converged:
+            raise SimulationError(
+                f"The Σ solve did not converge at t = {time:.6g}: after {solved.iterations} iterations its residual "
+                f"is still above igr.tolerance = {self._tolerance:g}. Raise igr.max_iterations or "
+                "igr.tolerance. Very stretched cells and a density near zero slow the solve."
+            )
         return StageSigma(solution, solution, 0.0)
+
+    def revisit(self, state: Array, time: float) -> None:
+        """Have the back end find the damping rates of a state whose Σ is known."""
+        iterations = self.iterations
+        self.solve(state, time)
+        self.iterations = iterations
+
+    def _solve_by_parts(self, state: Array, guess: list[tuple[float, Array]], solution: Array) -> Solved:
+        system = self._backend.sigma_system
+        system.prepare(state, guess, solution)
+        norms = system.norms()
+        if not all(map(math.isfinite, norms)):
+            return Solved(0, False, FAILED)
+        target = self._tolerance * math.sqrt(max(norms.source_squared, NEGLIGIBLE_SIGMA**2 * norms.pressure_squared))
+        if math.sqrt(norms.residual_squared) <= target:
+            return Solved(0, True)
+        if self._backend.solver == "library":
+            return Solved(*system.solve_with_library(solution, target, self._max_iterations))
+        return Solved(*self._conjugate_gradient(solution, norms, target))
 
     def keep(self, time: float) -> None:
         """Make the last solution the current one. After a very short step it replaces the one before."""
@@ -71,7 +86,7 @@ class SigmaSolver:
             self.fields.append(self.fields.pop(0))
             self.times.pop(0)
         self.fields.insert(0, solution)
-        self.times = [time, *self.times][:KEPT_SOLUTIONS]
+        self.times = [time, *self.times][: self.kept]
 
     def _guess(self, time: float) -> list[tuple[float, Array]]:
         times = self.times[:1]
@@ -79,17 +94,17 @@ class SigmaSolver:
             if times[-1] - earlier < SHORTEST_GAP * (time - times[0]):
                 break
             times.append(earlier)
-        return list(zip(lagrange_weights(times, time), self.fields, strict=False)) or [(0.0, self.fields[0])]
+        return list(zip(lagrange_weights(times, time), self.fields, strict=False))
 
     def _conjugate_gradient(self, solution: Array, norms: Norms, target: float) -> tuple[int, bool]:
         """Two reductions an iteration: p·Ap, then r·r and r·z together."""
         keep = 0.0
         for iteration in range(1, self._max_iterations + 1):
-            curvature = self._system.search(keep)
+            curvature = self._backend.sigma_system.search(keep)
             if not (curvature > 0 and norms.preconditioned > 0):
                 return iteration, False
-            self._system.advance(norms.preconditioned / curvature, solution)
-            before, norms = norms, self._system.norms()
+            self._backend.sigma_system.advance(norms.preconditioned / curvature, solution)
+            before, norms = norms, self._backend.sigma_system.norms()
             if math.sqrt(norms.residual_squared) <= target:
                 return iteration, True
             keep = norms.preconditioned / before.preconditioned

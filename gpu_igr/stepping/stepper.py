@@ -5,44 +5,39 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
-from gpu_igr.discretization.constants import FAILED_RATE
+from gpu_igr.discretization.constants import FAILED, WaveRates
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.flow import Flow, StepperMemory
-from gpu_igr.stepping.diagnosis import find_fastest, find_fault, remedy
+from gpu_igr.stepping.diagnosis import check_range, find_fastest, find_fault, remedy
 from gpu_igr.stepping.sigma_solver import SigmaSolver
+from gpu_igr.stepping.step_length import StepLength
 
 STAGES = ((0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3))  # (time within the step, weight)
 EVENED_STEPS = 8  # a target time is reached by this many equal steps: a short last one would spoil Σ's guess
 GROWTH_AFTER_RETRY = 1.25
+FIRST_STEP = 0.25  # of the usual one, with time.rate = "mean"
 SIGNAL_SPEED_LIMIT = 2  # over the fastest wave; Noh's shock needs 4/3
-
-
-def stiffness_factor(degree: int, dim: int) -> float:
-    """dt = cfl / (factor × wave rate).
-
-    The paper's 2p+1 is not enough in 2D above degree 3: the flux's damping has the eigenvalue
-    dim (p+1)(p+2) λ/h. The second term keeps that inside the stable range up to cfl = 0.43.
-    """
-    return max(2 * degree + 1, 7 * dim * (degree + 1) * (degree + 2) / 40)
 
 
 class Stepper:
     def __init__(self, space: Discretization, backend: Backend) -> None:
-        self._space, self._backend = space, backend
+        self._space, self._backend, self._length = space, backend, StepLength(space)
         self.state, *self._stages = (backend.new_field(space.gas.n_variables) for _ in range(3))
         self.sigma = SigmaSolver(space, backend) if space.has_sigma else None
         self.time, self.dt = 0.0, 0.0
         self.steps, self.retries = 0, 0
-        self._wave_rate, self._dt_limit = math.nan, math.inf
+        self._rates, self._dt_limit = FAILED, math.inf
+        self._damping_is_current = False  # whether the back end's last Σ solve was of `state`
 
     @property
     def memory(self) -> StepperMemory:
         times, iterations = (tuple(self.sigma.times), self.sigma.iterations) if self.sigma else ((), 0)
-        return StepperMemory(times, self._wave_rate, self._dt_limit, iterations, self.retries)
+        return StepperMemory(times, self._rates.largest, self._dt_limit, iterations, self.retries, self._rates.summed)
 
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)
@@ -55,15 +50,21 @@ class Stepper:
         """
         space, state = self._space, self._stages[0]
         fill(state)
+        check_range(space, self._backend, state)
         self._backend.fill_padding(state)
-        wave_rate = self._over_ranks(max(self._backend.settle(state), self._backend.boundaries.wave_rate))
-        if wave_rate >= FAILED_RATE or (self.sigma and not self.sigma.solve(state, self.time, afresh=True)):
+        self._damping_is_current = False
+        rates = self._over_ranks(np.maximum(self._backend.settle(state), self._backend.boundaries.wave_rates))
+        if not rates.valid or (self.sigma and not self.sigma.solve(state, self.time, afresh=True)):
             fault = find_fault(space, self._backend, state) or f"it overflows {space.dtype}"
             advice = "" if space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
-            name = "new" if self._wave_rate > 0 else "initial"
-            raise CaseError(f"The {name} state is not valid on this mesh: {fault}.{advice}")
+            raise CaseError(
+                f"The {'new' if self._rates.valid else 'initial'} state is not valid on this mesh: {fault}.{advice}"
+            )
+        usual = self._length(rates, self.time)
         self.state, self._stages[0] = state, self.state
-        self._wave_rate, self._dt_limit = wave_rate, math.inf
+        self._rates, self._damping_is_current = rates, True
+        # The waves that a jump sends out are faster than any in the state.
+        self._dt_limit = FIRST_STEP * usual if space.case.time.rate == "mean" else math.inf
         if self.sigma:
             self.sigma.times = []
             self.sigma.keep(self.time)
@@ -73,17 +74,18 @@ class Stepper:
         self._fill(self.state, flow.read_state)
         self._backend.fill_padding(self.state)
         self.time, self.steps, self.retries = flow.time, flow.steps, memory.retries
-        self._wave_rate, self._dt_limit = memory.wave_rate, memory.dt_limit
+        self._rates = WaveRates(memory.wave_rate, memory.summed_rate or self._space.dim * memory.wave_rate)
+        self._dt_limit = memory.dt_limit
         if self.sigma:
-            self.sigma.times, self.sigma.iterations = list(memory.sigma_times), memory.sigma_iterations
-            for age in range(len(memory.sigma_times)):
+            self.sigma.times = list(memory.sigma_times[: self.sigma.kept])
+            self.sigma.iterations = memory.sigma_iterations
+            for age in range(len(self.sigma.times)):
                 self._fill(self.sigma.fields[age], partial(flow.read_sigma, age=age))
 
     def step(self, until: float) -> None:
         """One step, which ends at `until` if it can reach it."""
-        settings, scheme = self._space.case.time, self._space.case.scheme
-        usual = settings.dt or settings.cfl / (stiffness_factor(scheme.degree, self._space.dim) * self._wave_rate)
-        shortest = usual / 2**settings.max_retries
+        usual = self._length(self._rates, self.time)
+        shortest = usual / 2**self._space.case.time.max_retries
         first = dt = self._evened(max(min(usual, self._dt_limit), shortest), until - self.time)
         if until - self.time > dt and dt < 1e-13 * self.time:
             raise SimulationError(
@@ -92,8 +94,8 @@ class Stepper:
             )
         while True:
             end = until if dt >= until - self.time else self.time + dt
-            wave_rate = self._attempt(dt, end)
-            if wave_rate < FAILED_RATE:
+            rates = self._attempt(dt, end)
+            if rates.valid:
                 break
             if dt / 2 < shortest:
                 raise self._failure(dt, first)
@@ -106,7 +108,7 @@ class Stepper:
         self._dt_limit = GROWTH_AFTER_RETRY * (dt if dt < first else self._dt_limit)
         if self._dt_limit >= usual:
             self._dt_limit = math.inf
-        self.time, self.dt, self._wave_rate = end, dt, wave_rate
+        self.time, self.dt, self._rates, self._damping_is_current = end, dt, rates, True
         self.steps += 1
 
     @staticmethod
@@ -114,34 +116,42 @@ class Stepper:
         steps = remaining / dt - 1e-9  # so that round-off in the time adds no step
         return dt if steps > EVENED_STEPS else remaining / max(1, math.ceil(steps))
 
-    def _attempt(self, dt: float, end: float) -> float:
-        """Leave the new state in the first spare and solve for its Σ. Return its wave rate."""
+    def _attempt(self, dt: float, end: float) -> WaveRates:
+        """Leave the new state in a spare and solve for its Σ. Return its wave rates."""
         results = list(self._run_stages(dt))
         if len(results) < len(STAGES):
-            return FAILED_RATE
-        state, wave_rate = results[-1][0], self._over_ranks(results[-1][1])
-        if wave_rate < FAILED_RATE and self.sigma and not self.sigma.solve(state, end):
-            return FAILED_RATE
-        return wave_rate
+            return FAILED
+        state, own = results[-1]
+        rates = self._over_ranks(own) if own else None
+        if self.sigma and (rates is None or rates.valid):
+            if not self.sigma.solve(state, end):
+                return FAILED
+            rates = rates or self.sigma.wave_rates
+        return rates or FAILED
 
-    def _run_stages(self, dt: float) -> Iterator[tuple[Array, float]]:
-        """Yield each stage's result and wave rate; stop early if a result has no Σ."""
-        state, speed_limit = self.state, SIGNAL_SPEED_LIMIT * self._wave_rate * self._space.smallest_width
+    def _run_stages(self, dt: float) -> Iterator[tuple[Array, WaveRates | None]]:
+        """Yield each stage's result, with its wave rates if they were surveyed; stop early if a result has no Σ."""
+        if self.sigma and self._space.sharp and not self._damping_is_current:
+            self.sigma.revisit(self.state, self.time)
+        self._damping_is_current = False
+        state = self.state
+        speed_limit = SIGNAL_SPEED_LIMIT * self._rates.largest * self._space.smallest_width
         for index, (offset, weight) in enumerate(STAGES):
-            time, target = self.time + offset * dt, self._stages[index % 2]
+            time, target, last = self.time + offset * dt, self._stages[index % 2], index == len(STAGES) - 1
             sigma = self._stage_sigma(index, state, time, dt)
             if self.sigma and not sigma:
                 return
-            stage = Stage(state, self.state, target, weight, dt, time, sigma, speed_limit)
-            yield target, self._backend.run_stage(stage, survey=index == len(STAGES) - 1)
+            stage = Stage(state, self.state, target, weight, dt, time, sigma, speed_limit, last * dt)
+            yield target, self._backend.run_stage(stage, survey=last and not self._backend.whole_solver)
             state = target
 
     def _stage_sigma(self, index: int, state: Array, time: float, dt: float) -> StageSigma | None:
         if not self.sigma:
             return None
-        if index == 0:
+        update = self._space.case.igr.update
+        if index == 0 or update == "hold":
             return self.sigma.current()
-        guess = self.sigma.extrapolated(time, dt) if self._space.case.igr.update == "step" else None
+        guess = self.sigma.extrapolated(time, dt) if update == "step" else None
         return guess or self.sigma.solve(state, time)
 
     def _failure(self, dt: float, first: float) -> SimulationError:
@@ -163,7 +173,5 @@ class Stepper:
 
         space.communicator.together(fill)
 
-    def _over_ranks(self, wave_rate: float) -> float:
-        # float32 may round FAILED_RATE down.
-        largest = float(self._space.communicator.max(np.array([wave_rate]))[0])
-        return largest if largest < FAILED_RATE / 2 else FAILED_RATE
+    def _over_ranks(self, rates: ArrayLike) -> WaveRates:
+        return WaveRates(*self._space.communicator.max(np.array(rates, float)).tolist())

@@ -10,4 +10,17 @@ struct BoundaryPorts {
   const int* rows;     // [port]: its place in the arrays below, or -1
   const real* kinds;   // [row][lane]: the type's number, or 0 in a lane that is on no boundary
   const real* states;  // [row][ρ, velocity, P][point][lane]
+  // For the states that formulas in time give:
+  const real* formulas;  // [row][lane]: the formula's number, or 0
+  const real* places;    // [row][position, h][point][lane]
+  const real* numbers;
 };
+
+// Turns a velocity or a momentum into its image beyond the boundaries of these kinds.
+DEVICE void put_image(Lanes* vector, Lanes kinds, const Direction& normal) {
+  Lanes images = splat(SAME);
+#define NOTE(kind, function, image) images = kinds == real(kind) ? splat(image) : images;
+  BOUNDARY_TYPES(NOTE)
+  normal.add_to(vector, images == real(MIRRORED) ? real(-2) * normal.dot(vector) : splat(0));
+  FOR(a, DIM) vector[a] = images == real(REVERSED) ? -vector[a] : vector[a];
+}

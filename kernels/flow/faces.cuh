@@ -12,7 +12,7 @@ struct FluxNormals {
   const real* faces;   // [block][face][a][point][lane]
 };
 
-// A stage's input. Σ is extrapolated in time: now + lead (now − before).
+// A stage's input. Unless Σ is HELD over the step, it is extrapolated in time: now + lead (now − before).
 struct StageInput {
   const real* state;
   const real* sigma_now;
@@ -25,7 +25,7 @@ struct StageInput {
     if constexpr (IGR) for_node_lines(index, [&](real weight, int part) {
       FOR(i, N) {
         const int node = node_of(d, part, i);
-        accumulate(values.sigma[i], weight * ((1 + lead) * now[node] - lead * before[node]));
+        accumulate(values.sigma[i], weight * (HELD ? now[node] : (1 + lead) * now[node] - lead * before[node]));
       }
     });
     return values;
@@ -53,8 +53,8 @@ DEVICE void end_fluxes(const Grid& grid, Gas gas, FluxNormals normals, const Sta
   Lanes links[2] = {};
   bool has_port = CURVED;
   FOR(side, 2) {
-    const int link = grid.links[block * FACES + 2 * D + side];
-    const bool is_port = CURVED || link < 0;
+    const int link = link_of(grid, block, 2 * D + side);
+    const bool is_port = link < 0;
     if (side == 0 && !is_port && carry.holds(link, block)) {
       FOR(v, VARIABLES) fluxes[0].q[v] = carry.of(link)[carried_row + v];
       continue;
@@ -74,9 +74,9 @@ DEVICE void end_fluxes(const Grid& grid, Gas gas, FluxNormals normals, const Sta
     const State &left = side ? inner : outer, &right = side ? outer : inner;
     if constexpr (CURVED) {
       const Direction normal = face_normal(normals, block, 2 * D + side, line);
-      const Lanes area = normal.length();
-      fluxes[side] = numerical_flux(gas, left, right, normal.scaled(real(1) / area));
-      FOR(v, VARIABLES) fluxes[side].q[v] *= area;
+      const Lanes squared_area = normal.dot(normal.n), inverse_area = inverse_root(squared_area);
+      fluxes[side] = numerical_flux(gas, left, right, normal.scaled(inverse_area));
+      FOR(v, VARIABLES) fluxes[side].q[v] *= squared_area * inverse_area;
     } else {
       fluxes[side] = numerical_flux(gas, left, right, Axis<D>{});
     }

@@ -55,8 +55,8 @@ DEVICE State state_at(Rows<T> state, int node) {
 }
 
 // Visits the points, other than nodes, at which a flux will be evaluated.
-template <class Visit>
-DEVICE void for_points_off_nodes(Rows<real> state, Visit visit) {
+template <class T, class Visit>
+DEVICE void for_points_off_nodes(Rows<T> state, Visit visit) {
   for_directions([&](auto along) {
     constexpr int D = decltype(along)::value;
     FOR_LINES(line, FLUX_LINES) {

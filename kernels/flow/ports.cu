@@ -3,21 +3,25 @@
 #include "flow/boundary_ports.cuh"
 #include "flow/faces.cuh"
 #include "physics/boundaries/*.cuh"
+#include "physics/formulas.cuh"
 
-DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, int row, int point, Lanes sigma) {
-  const auto values = rows_of(boundary.states, row, (DIM + 2) * FLUX_LINES).from(point);
-  Lanes velocity[DIM];
-  FOR(a, DIM) velocity[a] = values[(1 + a) * FLUX_LINES];
-  return conserved(gas, values[0], velocity, values[(1 + DIM) * FLUX_LINES], sigma);
+DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, real time, int row, int point, Lanes sigma) {
+  Lanes given[DIM + 2];
+  FOR(v, DIM + 2) given[v] = rows_of(boundary.states, row, (DIM + 2) * FLUX_LINES)[v * FLUX_LINES + point];
+  const real* numbers = boundary.numbers;
+  const auto place = [&](int k) { return rows_of(boundary.places, row, (DIM + 1) * FLUX_LINES)[k * FLUX_LINES + point]; };
+  const auto follows = [&](int formula) { return rows_of(boundary.formulas, row, 1)[0] == real(formula); };
+  GENERATED_BOUNDARY_FORMULAS
+  return conserved(gas, given[0], given + 1, given[1 + DIM], sigma);
 }
 
 // Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
-DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, int row, Offset block, int face,
-                              int point, const State& line_mean, State& record) {
+DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, real time, int row, Offset block,
+                              int face, int point, const State& line_mean, State& record) {
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
   const Direction normal = face_normal(normals, block, face, point);
   const Lanes signed_area = face % 2 ? normal.length() : -normal.length();
-  BoundaryPoint at{record, prescribed_state(gas, boundary, row, point, record.sigma), line_mean,
+  BoundaryPoint at{record, prescribed_state(gas, boundary, time, row, point, record.sigma), line_mean,
                    normal.scaled(real(1) / signed_area), face_normal(normals, block, face ^ 1, point)};
   FOR(a, DIM) at.turn.n[a] = (normal.n[a] - at.turn.n[a]) / signed_area;
 
@@ -30,7 +34,7 @@ DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts bounda
 }
 
 KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boundary, const real* state,
-       const real* sigma_now, const real* sigma_before, real lead, real* traces) {
+       const real* sigma_now, const real* sigma_before, real lead, real time, real* traces) {
   const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
   const int face = grid.port_faces[port] % FACES, boundary_row = boundary.rows[port];
   const StageInput input{state, sigma_now, sigma_before, lead};
@@ -50,7 +54,7 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
       if (boundary_row >= 0) line_mean = values.interpolate(MEAN);
     });
     if (boundary_row >= 0)
-      put_boundary_flux(gas, normals, boundary, boundary_row, block, face, line, line_mean, record);
+      put_boundary_flux(gas, normals, boundary, time, boundary_row, block, face, line, line_mean, record);
     FOR(v, VARIABLES) stored.set(v * FLUX_LINES + line, record.q[v]);
     if constexpr (IGR) stored.set(VARIABLES * FLUX_LINES + line, record.sigma);
   }

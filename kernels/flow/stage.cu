@@ -1,7 +1,8 @@
-// One Runge-Kutta stage in one kernel: volume fluxes, face fluxes, force, update, limiter and wave speed.
+// One Runge-Kutta stage in one kernel: volume fluxes, face fluxes, force, update, damping, limiter and wave speed.
 
 #include "flow/finish_stage.cuh"
 #include "flow/faces.cuh"
+#include "limiters/damping.cuh"
 
 template <int D>
 DEVICE Flux volume_flux(Gas gas, FluxNormals normals, Offset block, int line, int point, const Line& own) {
@@ -18,9 +19,10 @@ DEVICE Flux volume_flux(Gas gas, FluxNormals normals, Offset block, int line, in
 }
 
 // The weak form along one line, (∫ F φᵢ' dξ − [F̂ φᵢ]) / wᵢ, handed to `emit(variable, i, value)`.
-template <int D, class Emit>
+template <int D, class Prefetch, class Emit>
 DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
-                            const real* traces, Carry carry, Offset block, int line, Emit emit) {
+                            const real* traces, Carry carry, Offset block, int line, Prefetch prefetch_for,
+                            Emit emit) {
   const Line own = input.line(block, D, line);
   Flux ends[2];
   end_fluxes<D>(grid, gas, normals, input, traces, carry, block, line, own, ends);
@@ -33,6 +35,7 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   } else {
     Lanes fluxes[VARIABLES][Q + 2];  // at the low end, the nodes and the high end
     FOR(point, Q) {
+      prefetch_for(D, line, point);
       const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
       FOR(v, VARIABLES) fluxes[v][1 + point] = flux.q[v];
     }
@@ -59,14 +62,13 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
       else rate.set(v * NODES + node, value);
     };
     FOR_LINES(line, FLUX_LINES) {
-      prefetch_for(D, line);
       const auto emit = [&](int v, int i, Lanes value, bool more) {
         const int row = (v * N + i) * FLUX_LINES + line;
         if constexpr (!PROJECTED) deposit(v, node_of(D, line, i), value, more);
         else if (more) on_flux_lines.add(row, value);
         else on_flux_lines.set(row, value);
       };
-      line_divergence<D>(grid, gas, normals, input, traces, carry, block, line, emit);
+      line_divergence<D>(grid, gas, normals, input, traces, carry, block, line, prefetch_for, emit);
     }
     barrier();
     if constexpr (PROJECTED) {
@@ -96,21 +98,23 @@ DEVICE void add_force(Rows<const real> force, int node, const State& state, Lane
 // cannot make the totals drift.
 KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, const real* state,
        const real* sigma_now, const real* sigma_before, real lead, const real* traces, const real* force,
-       const real* start, real weight, real dt, real* target, int survey, Partials partials) {
+       const real* start, real weight, real dt, const real* damping_rates, real damping_dt, real* target,
+       int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   SHARED_ROWS(work, STATE_ROWS);
   CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
   const Offset ahead = block_ahead(grid, block);
-  const auto prefetch_for = [&](int d, int line) {
+  const auto prefetch_for = [&](int d, int line, int point) {
     if (d == 0) {
-      prefetch_share(ahead, STATE_ROWS, line, state);
-      if constexpr (IGR) prefetch_share(ahead, NODES, line, sigma_now, sigma_before);
-      if constexpr (CURVED) prefetch_share(ahead + RECORDS_AHEAD, FACES * TRACE_ROWS, line, traces);
-      if constexpr (CURVED) prefetch_share(ahead, FACES * DIM * FLUX_LINES, line, normals.faces);
+      prefetch_part(ahead, STATE_ROWS, line, point, state);
+      if constexpr (IGR) prefetch_part(ahead, NODES, line, point, sigma_now);
+      if constexpr (IGR && !HELD) prefetch_part(ahead, NODES, line, point, sigma_before);
+      if constexpr (CURVED) prefetch_part(ahead + RECORDS_AHEAD, FACES * TRACE_ROWS, line, point, traces);
+      if constexpr (CURVED) prefetch_part(ahead, FACES * DIM * FLUX_LINES, line, point, normals.faces);
     } else {
-      prefetch_share(block, STATE_ROWS, line, start, target);
-      if constexpr (CURVED) prefetch_share(ahead, DIM * DIM * NODES, line, grid.cofactors);
-      if constexpr (CURVED) prefetch_share(ahead, NODES, line, grid.inverse_jacobians);
+      prefetch_part(block, STATE_ROWS, line, point, start, target);
+      if constexpr (CURVED) prefetch_part(ahead, DIM * DIM * NODES, line, point, grid.cofactors);
+      if constexpr (CURVED) prefetch_part(ahead, NODES, line, point, grid.inverse_jacobians);
     }
   };
   const StageInput input{state, sigma_now, sigma_before, lead};
@@ -126,6 +130,8 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
     if constexpr (FORCE) add_force(rows_of(force, block, 2 * DIM * NODES), node, now, rate.q);
     FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + weight * (now.q[v] - first.q[v] + step * rate.q[v]));
   }
+
+  if (SHARP && damping_dt > 0) damp_modes(grid, block, rows_of(damping_rates, block, 2 * DIM), damping_dt, work);
 
   // The TVB limiter needs the neighbours' new means, so it finishes the stage in a kernel of its own.
   if constexpr (TVB) copy_state(work, rows_of(target, block, STATE_ROWS));

@@ -11,7 +11,7 @@ KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
 }
 
 // Sums of mass, momentum and energy; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.
-KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, Partials partials) {
+KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, int has_sigma, Partials partials) {
   constexpr int SUMS = DIM + 2, MAXIMA = 7;
   const Offset block = BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block), lowest = splat(-real(FAILED_RATE));
@@ -27,7 +27,7 @@ KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, P
     sums[DIM + 1] += volume *
                      (HAS_ENERGY ? point.q[ENERGY] : thermal(gas, point, w.inverse_density).internal_energy + kinetic);
 
-    const Lanes entropic = IGR ? rows_of(sigma, block, NODES)[node] : splat(0);
+    const Lanes entropic = has_sigma ? rows_of(sigma, block, NODES)[node] : splat(0);
     const Lanes mach_squared = real(2) * kinetic / w.bulk_modulus;
     const Lanes values[MAXIMA] = {-point.q[0], point.q[0], -w.pressure, w.pressure, -entropic, entropic, mach_squared};
     FOR(k, MAXIMA) maxima[k] = maximum(maxima[k], values[k]);

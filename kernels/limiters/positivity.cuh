@@ -10,15 +10,15 @@ DEVICE void for_checked_points(Rows<real> state, Visit visit) {
 }
 
 DEVICE Lanes internal_energy(const State& state) {
-  return state.q[ENERGY] - half_momentum_squared(state) / state.q[0];
+  return state.q[ENERGY] - half_momentum_squared(state) * inverse(state.q[0]);
 }
 
-// Scales the first COUNT variables so that a concave quantity rises from `lowest` to at least `floor`.
-template <int COUNT>
+// Scales the state so that a concave quantity rises from `lowest` to at least `floor`. All variables shrink
+// together, so that a contact keeps its velocity and pressure.
 DEVICE void shrink(Rows<real> state, const State& mean, Lanes at_mean, Lanes lowest, Lanes floor) {
   lowest = over_lines(lowest, Smallest{});
   const Lanes share = at_mean > floor ? (at_mean - floor) / (at_mean - lowest) : splat(0);
-  FOR_LINES(line, LINES) FOR(v, COUNT) FOR(i, N) {
+  FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
     const int row = v * NODES + node_of(0, line, i);
     state.set(row, lowest < floor ? mean.q[v] + share * (state[row] - mean.q[v]) : state[row]);
   }
@@ -42,7 +42,7 @@ DEVICE Mask is_plainly_positive(Rows<real> state) {
   }
   const Mask dense = worst.q[0] > real(POSITIVITY_MARGIN) * highest[0];
   if constexpr (!HAS_ENERGY) return dense;
-  const Lanes energy_floor = real(POSITIVITY_MARGIN + ROUND_OFF) * highest[ENERGY];
+  const Lanes energy_floor = real(ENERGY_MARGIN + ROUND_OFF) * highest[ENERGY];
   return dense & (worst.q[0] * (worst.q[ENERGY] - energy_floor) > half_momentum_squared(worst));
 }
 
@@ -52,7 +52,7 @@ DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
   const Lanes mean_energy = internal_energy(mean);
   const Lanes density_floor = real(POSITIVITY_MARGIN) * mean.q[0];
   // E − ρ|u|²/2 cannot be resolved below the round-off of E.
-  const Lanes energy_floor = real(POSITIVITY_MARGIN) * mean_energy + real(ROUND_OFF) * mean.q[ENERGY];
+  const Lanes energy_floor = real(ENERGY_MARGIN) * mean_energy + real(ROUND_OFF) * mean.q[ENERGY];
 
   // Most of the other blocks need nothing either, and this test has no division.
   Lanes lowest_density = mean.q[0], slack{};
@@ -63,12 +63,12 @@ DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
   });
   if (!any_in_block((lowest_density < density_floor) | (slack < real(0)))) return;
 
-  shrink<1>(state, mean, mean.q[0], lowest_density, density_floor);
+  shrink(state, mean, mean.q[0], lowest_density, density_floor);
   if constexpr (HAS_ENERGY) {
     Lanes lowest_energy = mean_energy;
     for_checked_points(state, [&](const State& point) {
       lowest_energy = minimum(lowest_energy, internal_energy(point));
     });
-    shrink<VARIABLES>(state, mean, mean_energy, lowest_energy, energy_floor);
+    shrink(state, mean, mean_energy, lowest_energy, energy_floor);
   }
 }

@@ -43,16 +43,6 @@ struct Shape {
   }
 };
 
-// The mean beyond a boundary: the image of the element's own.
-DEVICE State mean_beyond(State mean, Lanes kinds, const Direction& normal) {
-  Lanes images = splat(SAME);
-#define NOTE(kind, function, image) images = kinds == real(kind) ? splat(image) : images;
-  BOUNDARY_TYPES(NOTE)
-  normal.add_to(mean.q + MOMENTUM, images == real(MIRRORED) ? real(-2) * normal.dot(mean.q + MOMENTUM) : splat(0));
-  FOR(a, DIM) mean.q[MOMENTUM + a] = images == real(REVERSED) ? -mean.q[MOMENTUM + a] : mean.q[MOMENTUM + a];
-  return mean;
-}
-
 KERNEL(tvb_summarize, Grid grid, BoundaryPorts boundary, const real* state, real* summaries, real* records) {
   const Offset block = BLOCK_INDEX;
   const auto own = rows_of(state, block, STATE_ROWS);
@@ -73,8 +63,8 @@ KERNEL(tvb_summarize, Grid grid, BoundaryPorts boundary, const real* state, real
       record.set(VARIABLES + line, on_face);
       if (line != 0) continue;
       const int row = boundary.rows[port];
-      const State shown =
-          row < 0 ? mean : mean_beyond(mean, rows_of(boundary.kinds, row, 1)[0], shape.normal[face / 2]);
+      State shown = mean;
+      if (row >= 0) put_image(shown.q + MOMENTUM, rows_of(boundary.kinds, row, 1)[0], shape.normal[face / 2]);
       FOR(v, VARIABLES) record.set(v, shown.q[v]);
     }
   }

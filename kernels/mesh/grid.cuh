@@ -36,6 +36,11 @@ DEVICE void for_directions(Body body) {
   if constexpr (D + 1 < DIM) for_directions<D + 1>(body);
 }
 
+// On a curved mesh the compiler so knows that every face is a port.
+DEVICE int link_of(const Grid& grid, Offset block, int face) {
+  return CURVED ? ~int((block * FACES + face) & 0x7fffffff) : grid.links[block * FACES + face];
+}
+
 // Point i of a line in direction d, on a grid of `size` points a direction.
 DEVICE int node_of(int d, int line, int i, int size = N) { return d == 0 ? line * size + i : i * size + line; }
 
@@ -44,6 +49,13 @@ template <class... Arrays>
 DEVICE void prefetch_share(Offset block, int rows_per_block, int line, Arrays... arrays) {
   const int share = (rows_per_block + LINES - 1) / LINES * LANES;
   (prefetch(arrays + block * rows_per_block * LANES + line * share, share), ...);
+}
+
+// The same for one of the line's N points. A long burst of requests would stall the core.
+template <class... Arrays>
+DEVICE void prefetch_part(Offset block, int rows_per_block, int line, int point, Arrays... arrays) {
+  const int share = (rows_per_block + NODES - 1) / NODES * LANES;
+  (prefetch(arrays + block * rows_per_block * LANES + (line * N + point) * share, share), ...);
 }
 
 // On a curved mesh most neighbours are within this many blocks, so port records are asked for that early.
@@ -70,7 +82,7 @@ DEVICE Lanes inverse_jacobian(const Grid& grid, Offset block, int node) {
 // The quadrature weight of node i of a line in direction 0, Jacobian included.
 DEVICE Lanes node_volume(const Grid& grid, Offset block, int line, int i) {
   const real weight = line_weight(line) * WEIGHT[i];
-  if constexpr (CURVED) return weight / inverse_jacobian(grid, block, node_of(0, line, i));
+  if constexpr (CURVED) return weight * inverse(inverse_jacobian(grid, block, node_of(0, line, i)));
   else return splat(weight * grid.jacobian);
 }
 

@@ -62,9 +62,10 @@ DEVICE Lanes sound_speed(const Primitive& w) { return root(sound_speed_squared(w
 DEVICE void bound_total_pressure(Gas gas, Primitive& w) {
   const Lanes safe = gas.safe_ratio * w.pressure;
   w.total_pressure = maximum(splat(0), w.total_pressure);
-  if (!any_lane(w.total_pressure > safe)) return;
-  w.total_pressure = minimum(w.total_pressure, safe * maximum(splat(1), gas.speed_limit / sound_speed(w)));
-  const Lanes excess = maximum(splat(1), w.total_pressure / safe);
+  if (__builtin_expect(!any_lane(w.total_pressure > safe), 1)) return;
+  const Lanes room = maximum(splat(1), gas.speed_limit * inverse_root(sound_speed_squared(w)));
+  w.total_pressure = minimum(w.total_pressure, safe * room);
+  const Lanes excess = maximum(splat(1), w.total_pressure * inverse(safe));
   w.signal_modulus = w.bulk_modulus * excess * excess;
 }
 
@@ -74,7 +75,7 @@ DEVICE Thermal thermal(Gas gas, const State& state, Lanes inverse_density) {
 
 DEVICE Primitive primitive(Gas gas, const State& state) {
   Primitive w;
-  w.inverse_density = real(1) / state.q[0];
+  w.inverse_density = inverse(state.q[0]);
   FOR(a, DIM) w.velocity[a] = state.q[MOMENTUM + a] * w.inverse_density;
   const Thermal law = thermal(gas, state, w.inverse_density);
   w.pressure = law.pressure;

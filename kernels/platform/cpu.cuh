@@ -7,7 +7,11 @@
 #define SHARED_MEMORY alignas(64)
 #define BLOCK_INDEX block_index
 #define BLOCKS_JUST_RUN blocks_just_run
-#define CARRY_MEMORY(name, size) alignas(64) static thread_local real name[size]
+// The `asm` makes the compiler find the thread's copy once. Each search is a call, which spills every vector.
+#define CARRY_MEMORY(name, size)                              \
+  alignas(64) static thread_local real name##_storage[size];  \
+  real* name = name##_storage;                                \
+  asm("" : "+r"(name))
 #define FOR_LINES(line, count) NO_UNROLL for (int line = 0; line < (count); ++line)
 #define FOR_GROUPS(group, count) \
   for (Offset group = BLOCK_INDEX * GROUPS; group < (BLOCK_INDEX + 1) * GROUPS && group < (count); ++group)
@@ -48,6 +52,7 @@ constexpr int OWN_LANES = LANES;
 constexpr int CARRIED_BLOCKS = 32;  // more than BAND in gpu_igr/backends/compiled/layout.py
 
 DEVICE int first_lane() { return 0; }
+DEVICE bool is_first_thread() { return true; }
 DEVICE void barrier() {}
 
 DEVICE Lanes splat(real value) { return value - Lanes{}; }
@@ -64,9 +69,30 @@ DEVICE void prefetch(const real* first, int count) {
 
 DEVICE float root(float x) { return __builtin_sqrtf(x); }
 DEVICE double root(double x) { return __builtin_sqrt(x); }
-DEVICE float power(float x, float exponent) { return __builtin_powf(x, exponent); }
-DEVICE double power(double x, double exponent) { return __builtin_pow(x, exponent); }
 
+#if defined(__AVX512F__) && VECTOR_BYTES == 64
+// A 14-bit estimate and a short series reach full precision at a quarter of the divider's cost.
+#if REAL_BYTES == 8
+#define ESTIMATE(name, x) __builtin_ia32_##name##14pd512_mask(x, x, -1)
+#else
+#define ESTIMATE(name, x) __builtin_ia32_##name##14ps512_mask(x, x, -1)
+#endif
+
+DEVICE Lanes inverse(Lanes x) {
+  const Lanes guess = ESTIMATE(rcp, x), error = 1 - x * guess, better = guess + guess * error;
+  return REAL_BYTES == 4 ? better : better + better * (error * error);
+}
+
+// value/√x, for value = `scaled` over the estimate `guess` of 1/√x.
+DEVICE Lanes refine_root(Lanes x, Lanes guess, Lanes scaled) {
+  const Lanes error = 1 - x * guess * guess;
+  const Lanes series = REAL_BYTES == 4 ? splat(0.5) : real(0.5) + error * (real(0.375) + real(0.3125) * error);
+  return scaled + scaled * error * series;
+}
+
+DEVICE Lanes inverse_root(Lanes x) { return refine_root(x, ESTIMATE(rsqrt, x), ESTIMATE(rsqrt, x)); }
+DEVICE Lanes root(Lanes x) { return x == real(0) ? x : refine_root(x, ESTIMATE(rsqrt, x), x * ESTIMATE(rsqrt, x)); }
+#else
 DEVICE Lanes root(Lanes x) {
 #if defined(__AVX__) && !defined(__clang__) && VECTOR_BYTES == 32 && REAL_BYTES == 8
   return __builtin_ia32_sqrtpd256(x);
@@ -79,6 +105,10 @@ DEVICE Lanes root(Lanes x) {
 #endif
 }
 
+DEVICE Lanes inverse(Lanes x) { return real(1) / x; }
+DEVICE Lanes inverse_root(Lanes x) { return real(1) / root(x); }
+#endif
+
 DEVICE Lanes magnitude(Lanes x) { return (Lanes)((Mask)x & ~(Mask)(-Lanes{})); }
 
 template <class Function>
@@ -88,14 +118,25 @@ DEVICE Lanes each_lane(Lanes x, Function function) {
   return result;
 }
 
-DEVICE Lanes power(Lanes x, real exponent) { return each_lane(x, [=](real one) { return power(one, exponent); }); }
-DEVICE Lanes logarithm(Lanes x) { return each_lane(x, [](real one) { return real(__builtin_log(one)); }); }
-DEVICE Lanes exponential(Lanes x) { return each_lane(x, [](real one) { return real(__builtin_exp(one)); }); }
+template <class Function>
+DEVICE Lanes each_lane(Lanes x, Lanes y, Function function) {
+  Lanes result;
+  UNROLL for (int lane = 0; lane < LANES; ++lane) result[lane] = function(x[lane], y[lane]);
+  return result;
+}
 
 DEVICE bool any_lane(Mask mask) {
+#if defined(__AVX512F__) && !defined(__clang__) && VECTOR_BYTES == 64
+  typedef int Words __attribute__((vector_size(64)));
+  return __builtin_ia32_ptestmd512((Words)mask, (Words)mask, -1);
+#elif defined(__AVX__) && !defined(__clang__) && VECTOR_BYTES == 32
+  typedef float Words __attribute__((vector_size(32)));
+  return __builtin_ia32_movmskps256((Words)mask);
+#else
   auto any = mask[0];
   UNROLL for (int lane = 1; lane < LANES; ++lane) any |= mask[lane];
   return any != 0;
+#endif
 }
 
 DEVICE bool any_in_block(Mask mask) { return any_lane(mask); }
@@ -109,7 +150,9 @@ DEVICE void reduce_block(double value, double* result, Combine) { *result = valu
 
 template <class Combine>
 DEVICE void reduce_block(Lanes value, double* result, Combine combine) {
-  double total = value[0];
-  UNROLL for (int lane = 1; lane < LANES; ++lane) total = combine(total, double(value[lane]));
-  *result = total;
+  double totals[LANES];
+  UNROLL for (int lane = 0; lane < LANES; ++lane) totals[lane] = value[lane];
+  UNROLL for (int half = LANES / 2; half > 0; half /= 2)  // in pairs, for a short chain
+    UNROLL for (int lane = 0; lane < half; ++lane) totals[lane] = combine(totals[lane], totals[lane + half]);
+  *result = totals[0];
 }

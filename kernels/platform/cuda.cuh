@@ -25,6 +25,7 @@ constexpr int CARRIED_BLOCKS = 0;  // blocks run side by side
 
 DEVICE int thread_index() { return threadIdx.y * LANES + threadIdx.x; }
 DEVICE int first_lane() { return threadIdx.x; }
+DEVICE bool is_first_thread() { return thread_index() == 0; }
 DEVICE void barrier() { __syncthreads(); }
 
 DEVICE Lanes splat(real value) { return value; }
@@ -37,14 +38,15 @@ DEVICE void prefetch(const real*, int) {}  // other warps hide the wait
 
 DEVICE float root(float x) { return sqrtf(x); }
 DEVICE double root(double x) { return sqrt(x); }
+DEVICE Lanes inverse(Lanes x) { return real(1) / x; }
+DEVICE Lanes inverse_root(Lanes x) { return real(1) / root(x); }
 DEVICE float magnitude(float x) { return fabsf(x); }
 DEVICE double magnitude(double x) { return fabs(x); }
-DEVICE float power(float x, float exponent) { return powf(x, exponent); }
-DEVICE double power(double x, double exponent) { return pow(x, exponent); }
-DEVICE float logarithm(float x) { return logf(x); }
-DEVICE double logarithm(double x) { return log(x); }
-DEVICE float exponential(float x) { return expf(x); }
-DEVICE double exponential(double x) { return exp(x); }
+
+template <class Function>
+DEVICE Lanes each_lane(Lanes x, Function function) { return function(x); }
+template <class Function>
+DEVICE Lanes each_lane(Lanes x, Lanes y, Function function) { return function(x, y); }
 
 // Whether work that only some lanes need can be skipped. It is no barrier.
 DEVICE bool any_lane(Mask mask) { return mask; }

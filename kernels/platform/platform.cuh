@@ -14,6 +14,15 @@ using Offset = long long;
 #include "platform/cpu.cuh"
 #endif
 
+// A function of the C library, for `real`. NVRTC declares them all; a host compiler has them as built-ins.
+#if defined(__CUDACC_RTC__)
+#define LIBRARY(name) ::name
+#elif REAL_BYTES == 4
+#define LIBRARY(name) __builtin_##name##f
+#else
+#define LIBRARY(name) __builtin_##name
+#endif
+
 #define FOR(i, count) UNROLL for (int i = 0; i < (count); ++i)
 
 // Rows of LANES numbers, one number for each element of a block.
@@ -60,6 +69,12 @@ DEVICE Lanes gather_lanes(const real* values, const int* indices) {
   Lanes result{};
   FOR(own, OWN_LANES) set_lane(result, own, values[indices[first_lane() + own]]);
   return result;
+}
+
+DEVICE Lanes logarithm(Lanes x) { return each_lane(x, [](real one) { return LIBRARY(log)(one); }); }
+DEVICE Lanes exponential(Lanes x) { return each_lane(x, [](real one) { return LIBRARY(exp)(one); }); }
+DEVICE Lanes power(Lanes x, real exponent) {
+  return each_lane(x, [=](real one) { return LIBRARY(pow)(one, exponent); });
 }
 
 DEVICE Lanes minimum(Lanes a, Lanes b) { return a < b ? a : b; }

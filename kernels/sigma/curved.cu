@@ -103,7 +103,8 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
     }
     FOR(i, N) {
       const int node = node_of(0, line, i);
-      const Lanes screened = WEIGHT[i] * screening.at(block, node) * conductivity[node] * values[i];
+      const Lanes screened =
+          WEIGHT[i] * screening.factor(block) * screening.of_case(block, node) * conductivity[node] * values[i];
       total.add(node, WEIGHT[line] * (dot(WEIGHTED_TRANSPOSE[i], fluxes) + faces.tested(i) + screened));
     }
   }

@@ -1,21 +1,24 @@
 // What the Σ kernels share. Divided by α, which may vary, the equation is symmetric:
-//   Σ/(αρ) − ∇·(∇Σ/ρ) = (∇·u)² + tr((∇u)²)
+//   Σ/(αρ) − ∇·(∇Σ/ρ) = source
+// If DIRECTIONAL, it is posed on cells of unit width, so that a curved mesh has the operator of a box.
 
 #include "mesh/grid.cuh"
 #include "reductions/partials.cuh"
 
-// The rows of the partial sums, in the order that gpu_igr/backends/compiled/sigma.py reads them.
+constexpr bool SEPARABLE = !CURVED || DIRECTIONAL;
+
+// The rows of the partial results, in the order that gpu_igr/backends/compiled/sigma.py reads them.
 enum SigmaSum { CURVATURE, SOURCE_SQUARED, PRESSURE_SQUARED, RESIDUAL_SQUARED, BLOCK_PRODUCT, COARSE_PRODUCT };
 
 struct Screening {
-  const real* per_node;  // curved: J/α, [block][node][lane]
-  real constant;         // box: J/α
+  const real* per_node;  // unless SEPARABLE: J/α, [block][node][lane]
+  real* narrowing;       // if SHARP: the case's α over the element's, [block][lane]
+  real constant;         // if SEPARABLE: J/α
+  real stiffness[DIM];   // and J (∂ξ_d/∂x_d)²
 
-  DEVICE Lanes at(Offset block, int node) const {
-    if constexpr (CURVED) return rows_of(per_node, block, NODES)[node];
-    else return splat(constant);
+  DEVICE Lanes of_case(Offset block, int node) const {
+    if constexpr (SEPARABLE) return splat(constant);
+    else return rows_of(per_node, block, NODES)[node];
   }
+  DEVICE Lanes factor(Offset block) const { return SHARP ? rows_of(narrowing, block, 1)[0] : splat(1); }
 };
-
-// J (∂ξ_d/∂x_d)² on a box.
-DEVICE real box_stiffness(const Grid& grid, int d) { return grid.jacobian * grid.scale[d] * grid.scale[d]; }

@@ -1,8 +1,8 @@
 // The element part of the two-level preconditioner z = √ρ (B + P C Pᵀ)(√ρ r), fused with CG's vector work.
-// B inverts the element blocks for ρ = 1 by fast diagonalization. P interpolates from the corners, and C is
-// in sigma/coarse.cu.
+// B inverts the element blocks for ρ = 1. P interpolates from the corners, and C is
+// in sigma/coarse.cu; without TWO_LEVEL it is 0.
 
-#include "sigma/equation.cuh"
+#include "sigma/element_inverse.cuh"
 
 // The bilinear function of a corner, across the lines.
 DEVICE real hat_across(int corner, int line) { return DIM == 1 ? real(1) : HAT[corner / 2][line]; }
@@ -11,59 +11,45 @@ enum Update { KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH };
 
 // As `update` says: residual −= step product, solution += step direction. Then `product` is overwritten with
 // B(√ρ r), and `corners` with each element's part of Pᵀ(√ρ r).
-// `block_scales` is for curved meshes: the element's mean J/α, G₀₀ and G₁₁, as [block][3][lane].
-KERNEL(update_and_smooth, Grid grid, Screening screening, const real* block_scales, const real* root_density,
+// `block_scales` is read unless SEPARABLE: the element's mean J/α, G₀₀ and G₁₁, as [block][3][lane].
+KERNEL(update_and_smooth, Screening screening, const real* block_scales, const real* root_density,
        int update, real step, const real* direction, real* solution, real* residual, real* product, real* corners,
        Partials partials) {
   const Offset block = BLOCK_INDEX;
   const auto r = rows_of(residual, block, NODES), z = rows_of(product, block, NODES);
   SHARED_ROWS(modes, NODES);
-  prefetch<true>(corners + (block + 8) * CORNERS * LANES, CORNERS * LANES);  // other cores read them last
-  Lanes residual_squared{}, block_product{}, moments[CORNERS] = {}, scales[1 + DIM];
+  if constexpr (TWO_LEVEL) prefetch<true>(corners + (block + 8) * CORNERS * LANES, CORNERS * LANES);
+  Lanes residual_squared{}, moments[CORNERS] = {}, scales[1 + DIM];
   FOR(k, 1 + DIM) {
-    if constexpr (CURVED) scales[k] = rows_of(block_scales, block, 1 + DIM)[k];
-    else scales[k] = splat(k == 0 ? screening.constant : box_stiffness(grid, k - 1));
+    if constexpr (!SEPARABLE) scales[k] = rows_of(block_scales, block, 1 + DIM)[k];
+    else scales[k] = splat(k == 0 ? screening.constant : screening.stiffness[k - 1]);
   }
+  scales[0] *= screening.factor(block);
 
-  FOR_LINES(line, LINES) {
-    Lanes values[N];
+  const auto take = [&](int line, Lanes (&values)[N]) {
+    Lanes scale[N], sum[N];  // all loads come before the stores, so that they are in flight together
+    load_line(r, 0, line, values), load_line(rows_of(root_density, block, NODES), 0, line, scale);
+    if (update != KEEP_RESIDUAL) FOR(i, N) values[i] -= step * z[node_of(0, line, i)];
+    if (update == UPDATE_BOTH) {
+      load_line(rows_of(solution, block, NODES), 0, line, sum);
+      FOR(i, N) sum[i] += step * rows_of(direction, block, NODES)[node_of(0, line, i)];
+      FOR(i, N) rows_of(solution, block, NODES).set(node_of(0, line, i), sum[i]);
+    }
     FOR(i, N) {
-      const int node = node_of(0, line, i);
-      values[i] = r[node];
-      if (update != KEEP_RESIDUAL) {
-        values[i] -= step * z[node];
-        r.set(node, values[i]);
-      }
-      if (update == UPDATE_BOTH)
-        rows_of(solution, block, NODES).add(node, step * rows_of(direction, block, NODES)[node]);
+      if (update != KEEP_RESIDUAL) r.set(node_of(0, line, i), values[i]);
       residual_squared += values[i] * values[i];
-      values[i] *= rows_of(root_density, block, NODES)[node];
+      values[i] *= scale[i];
     }
     FOR(corner, CORNERS) moments[corner] += hat_across(corner, line) * dot(HAT[corner % 2], values);
-    FOR(i, N) modes.set(node_of(0, line, i), dot(TO_MODES[i], values));
-  }
-  barrier();
-  FOR_LINES(line, LINES) {
-    Lanes values[N], amplitudes[N];
-    load_line(modes, DIM - 1, line, values);
-    if constexpr (DIM == 2) multiply(TO_MODES, values, amplitudes);
-    else FOR(i, N) amplitudes[i] = values[i];
-    const Lanes shift = DIM == 2 ? scales[0] + scales[1] * EIGENVALUE[line] : scales[0];
-    FOR(i, N) {
-      values[i] = amplitudes[i] / (shift + scales[DIM] * EIGENVALUE[i]);
-      block_product += values[i] * amplitudes[i];
-    }
-    FOR(i, N) modes.set(node_of(DIM - 1, line, i), DIM == 2 ? dot(FROM_MODES[i], values) : values[i]);
-  }
-  barrier();
-  FOR_LINES(line, LINES) {
-    Lanes values[N];
-    load_line(modes, 0, line, values);
-    FOR(i, N) z.set(node_of(0, line, i), dot(FROM_MODES[i], values));
-  }
+  };
+  const Lanes block_product = invert_element(modes, scales, take, [&](int line, const Lanes (&values)[N]) {
+    FOR(i, N) z.set(node_of(0, line, i), values[i]);
+  });
 
-  FOR(corner, CORNERS) moments[corner] = over_lines(moments[corner], Sum{});
-  FOR_LINES(line, 1) FOR(corner, CORNERS) rows_of(corners, block, CORNERS).set(corner, moments[corner]);
+  if constexpr (TWO_LEVEL) {
+    FOR(corner, CORNERS) moments[corner] = over_lines(moments[corner], Sum{});
+    FOR_LINES(line, 1) FOR(corner, CORNERS) rows_of(corners, block, CORNERS).set(corner, moments[corner]);
+  }
   store_partial(partials, RESIDUAL_SQUARED, block, residual_squared, Sum{});
   store_partial(partials, BLOCK_PRODUCT, block, block_product, Sum{});
 }
@@ -74,20 +60,22 @@ KERNEL(new_direction, Grid grid, const int* corner_vertices, const real* root_de
   const Offset block = BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block);
   SHARED_ROWS(at_corner, CORNERS);
-  FOR_LINES(corner, CORNERS)
-    at_corner.set(corner, gather_lanes(coarse, corner_vertices + (block * CORNERS + corner) * LANES));
+  FOR_LINES(corner, CORNERS) {
+    const int* vertices = corner_vertices + (block * CORNERS + corner) * LANES;
+    at_corner.set(corner, TWO_LEVEL ? gather_lanes(coarse, vertices) : splat(0));
+  }
   barrier();
 
   const auto p = rows_of(direction, block, NODES);
   FOR_LINES(line, LINES) {
-    Lanes ends[2] = {};
+    Lanes ends[2] = {}, values[N];
     FOR(corner, CORNERS) ends[corner % 2] += hat_across(corner, line) * live * at_corner[corner];
     FOR(i, N) {
       const int node = node_of(0, line, i);
       const Lanes both = rows_of(smoothed, block, NODES)[node] + HAT[0][i] * ends[0] + HAT[1][i] * ends[1];
-      Lanes value = rows_of(root_density, block, NODES)[node] * both;
-      if (keep != 0) value += keep * p[node];  // a first direction must not read what the buffer held
-      p.set(node, value);
+      values[i] = rows_of(root_density, block, NODES)[node] * both;
+      if (keep != 0) values[i] += keep * p[node];  // a first direction must not read what the buffer held
     }
+    FOR(i, N) p.set(node_of(0, line, i), values[i]);
   }
 }

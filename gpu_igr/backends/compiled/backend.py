@@ -6,10 +6,13 @@ from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.launch import Reduction
 from gpu_igr.backends.compiled.prescribed import BodyForce, BoundaryPorts
+from gpu_igr.backends.compiled.short_range import ShortRangeSolver
 from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
+from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
+from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.space import Discretization
 
 
@@ -38,13 +41,13 @@ class CompiledBackend(Backend):
     def __init__(
         self, space: Discretization, boundaries: BoundaryFaces, coarse: CoarseSpace | None, device: Device
     ) -> None:
-        self.device, self.default_solver = device, device.default_solver
         self.work = work = Workspace(space, boundaries, device)
+        self.device, self.solver = device, work.solver
         self._space, self._layout, self.boundaries = space, work.layout, boundaries
         self._boundary = BoundaryPorts(work, boundaries)
         self._force = BodyForce(work)
         self._traces = work.port_records(work.trace_rows)
-        self._survey = Reduction(work.program, sums=0, maxima=1, blocks=work.layout.n_blocks)
+        self._survey = Reduction(work.program, sums=0, maxima=2, blocks=work.layout.n_blocks)
         self._measures = Reduction(work.program, sums=space.dim + 2, maxima=7, blocks=work.layout.n_blocks)
 
         volume_normals = work.common["grid"]["cofactors"]
@@ -54,12 +57,16 @@ class CompiledBackend(Backend):
         normals = {"volume": volume_normals, "faces": work.if_curved(space.face_normals, axis=2)}
         shared = {"normals": normals, "traces": self._traces.array, "partials": self._survey.partials}
         self._publish = work.kernel("publish_flow", gas=None, boundary=self._boundary.argument, **shared)
-        self._stage = work.kernel("flow_stage", gas=None, force=self._force.array, **shared)
+        source = SigmaSource(work, self._boundary) if space.has_sigma else None
+        rates = source.damping_rates if source else work.unused
+        self._stage = work.kernel("flow_stage", gas=None, force=self._force.array, damping_rates=rates, **shared)
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
-        if coarse:
-            self.sigma_system = CompiledSigmaSystem(work, coarse)
+        if source and work.program.variant.whole_solver:
+            self.whole_solver = ShortRangeSolver(work, source)
+        elif source:
+            self.sigma_system = CompiledSigmaSystem(work, source, coarse)
 
     def new_field(self, variables: int) -> Array:
         return self.work.new_rows(variables * self._space.n_nodes)
@@ -86,14 +93,14 @@ class CompiledBackend(Backend):
             uniform = np.repeat(first @ self._space.node_weights.ravel() / 2**self._space.dim, first.shape[1])
             state[self._index(padding)] = self.device.upload(uniform.astype(self._space.dtype))
 
-    def settle(self, state: Array) -> float:
+    def settle(self, state: Array) -> WaveRates:
         if self._tvb:
             self._tvb(state, survey=True)
         else:
             self._settle(self._layout.n_blocks, state=state)
-        return self._survey()[0]
+        return WaveRates(*self._survey().tolist())
 
-    def run_stage(self, stage: Stage, survey: bool) -> float:
+    def run_stage(self, stage: Stage, survey: bool) -> WaveRates | None:
         self.device.activate()
         self._boundary.update(stage.time)
         self._force.update(stage.state, stage.time)
@@ -105,23 +112,25 @@ class CompiledBackend(Backend):
             "sigma_before": sigma.before,
             "lead": sigma.lead,
         }
-        self._publish(self._layout.n_ports, **inputs)
+        self._publish(self._layout.n_ports, time=stage.time, **inputs)
         self._traces.launch(
             self._stage,
             start=stage.start,
             weight=stage.weight,
             dt=stage.dt,
+            damping_dt=stage.damping_dt,
             target=stage.target,
             survey=survey,
             **inputs,
         )
         if self._tvb:
             self._tvb(stage.target, survey)
-        return self._survey()[0] if survey else 0.0
+        return WaveRates(*self._survey().tolist()) if survey else None
 
     def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:
         self.device.activate()
-        self._measure(self._layout.n_blocks, state=state, sigma=self.work.unused if sigma is None else sigma)
+        given = sigma is not None
+        self._measure(self._layout.n_blocks, state=state, sigma=sigma if given else self.work.unused, has_sigma=given)
         sums, maxima = np.split(self._measures(), [self._space.dim + 2])
         return sums, maxima
 

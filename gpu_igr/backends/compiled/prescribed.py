@@ -1,4 +1,4 @@
-"""Boundary values and the body force on the device. Expressions run there as array operations."""
+"""Boundary values and the body force on the device. What no kernel evaluates runs there as array operations."""
 
 from typing import Any
 
@@ -38,8 +38,16 @@ class BoundaryPorts:
         self._states = device.upload(states.ravel())
         self.argument = {"rows": device.upload(rows), "kinds": device.upload(kinds), "states": self._states}
 
+        written = work.boundary_formulas
+        formulas, places = np.zeros_like(kinds), np.ones_like(states[:, 1:])
+        for number, value in written.in_kernel:
+            formulas[row[value.faces], lane[value.faces]] = number
+            places[row[value.faces], :, :, lane[value.faces]] = np.stack(list(value.place.values()), axis=1)
+        arrays = {"formulas": formulas, "places": places, "numbers": np.array([*written.numbers, 0], dtype)}
+        self.argument |= {name: device.upload(array) for name, array in arrays.items()}
+
         self._moving = []
-        for value in faces.moving:
+        for value in written.left_over:
             index = (row[value.faces, None], value.variable, np.arange(points), lane[value.faces, None])
             place = {name: device.upload(array) for name, array in value.place.items()}
             self._moving.append((value.field, place, device.upload(np.ravel_multi_index(index, states.shape))))

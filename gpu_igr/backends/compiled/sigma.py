@@ -1,12 +1,14 @@
 """Launches the Σ kernels."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from gpu_igr.backends.base import Array, Norms, SigmaSystem
 from gpu_igr.backends.compiled.coarse import CoarseSolver, coarse_blocks
 from gpu_igr.backends.compiled.launch import Reduction
+from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.discretization.coarse import CoarseSpace
@@ -16,12 +18,14 @@ SUMS = 6  # `SigmaSum` in kernels/sigma/equation.cuh
 
 
 class CompiledSigmaSystem(SigmaSystem):
-    def __init__(self, work: Workspace, coarse: CoarseSpace) -> None:
-        space, layout, igr = work.space, work.layout, work.space.case.igr
+    def __init__(self, work: Workspace, source: SigmaSource, coarse: CoarseSpace | None) -> None:
+        space, layout = work.space, work.layout
         self._device, self._ranks, self._blocks = work.device, space.communicator, layout.n_blocks
-        self._publishers = layout.n_blocks if space.mesh.curved else layout.n_ports
+        self._publishers = layout.n_ports if source.separable else layout.n_blocks
         self._records = work.port_records(3 * space.basis.size ** (space.dim - 1))
-        self._sums = Reduction(work.program, SUMS, 0, max(layout.n_blocks, coarse_blocks(work, coarse)))
+        self._sums = Reduction(
+            work.program, SUMS, 0, max(layout.n_blocks, coarse_blocks(work, coarse) if coarse else 0)
+        )
         # `_product` holds A p, and then the element part of the preconditioned residual.
         self._residual, self._direction, self._product = (work.new_rows(space.n_nodes) for _ in range(3))
 
@@ -30,55 +34,38 @@ class CompiledSigmaSystem(SigmaSystem):
             rows = [g[0, 0], g[0, 1], g[1, 1], space.skew(g)]
             return np.hstack([row.reshape(len(elements), -1) for row in rows])
 
-        first = space.elements[:1]
-        self._coarse = CoarseSolver(work, coarse, self._sums.partials, product_row=SUMS - 1)
-        shared = {
-            "screening": {
-                "per_node": work.if_curved(space.screening),
-                "constant": space.screening(first).flat[0],
-            },
-            "metrics": work.if_curved(metrics),
+        self._coarse = CoarseSolver(work, coarse, self._sums.partials, product_row=SUMS - 1) if coarse else None
+        shared = source.arguments | {
+            "metrics": work.unused if source.separable else work.tabulate(metrics),
+            "block_scales": work.unused if source.separable else work.tabulate(space.block_scales, axis=1),
             "inverse_density": work.new_rows(space.n_nodes),
             "root_density": work.new_rows(space.n_nodes),
             "records": self._records.array,
             "partials": self._sums.partials,
+            "corners": self._coarse.corners if self._coarse else work.unused,
+            "corner_vertices": self._coarse.corner_vertices if self._coarse else work.device.zeros(1, np.int32),
+            "coarse": self._coarse.solution if self._coarse else work.unused,
         }
-        sensor = {
-            "width_squared": work.if_curved(lambda elements: space.igr_width(elements) ** 2),
-            "box_width_squared": space.igr_width(first).flat[0] ** 2,
-            "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
-            "boost": igr.boost,
-        }
-        self._source = work.kernel("sigma_source", sensor=sensor, source=self._residual, **shared)
+        self._find_source = partial(source.launch, work.kernel("sigma_source", source=self._residual, **shared))
         self._publish = work.kernel("publish_sigma", **shared)
         self._operator = work.kernel("apply_sigma", **shared)
-        self._update = work.kernel(
-            "update_and_smooth",
-            block_scales=work.if_curved(space.block_scales, axis=1),
-            direction=self._direction,
-            product=self._product,
-            corners=self._coarse.corners,
-            **shared,
-        )
-        self._new_direction = work.kernel(
-            "new_direction",
-            corner_vertices=self._coarse.corner_vertices,
-            smoothed=self._product,
-            coarse=self._coarse.solution,
-            **shared,
-        )
+        self._update = work.kernel("update_and_smooth", direction=self._direction, product=self._product, **shared)
+        self._new_direction = work.kernel("new_direction", smoothed=self._product, **shared)
 
     def prepare(self, state: Array, guess: Sequence[tuple[float, Array]], solution: Array) -> None:
-        terms = [*guess, (0.0, guess[0][1]), (0.0, guess[0][1])]
+        terms = [*guess, *[(0.0, guess[0][1] if guess else state)] * 3]  # any finite array will do, times 0
         history: dict[str, Array] = {}
         for name, (weight, field) in zip(("newest", "older", "oldest"), terms, strict=False):
             history |= {name: field, f"{name}_weight": weight}
-        self._source(self._blocks, state=state, guess=solution, **history)
-        self._apply(solution, self._product)
-        self._update(self._blocks, update=UPDATE_RESIDUAL, step=1.0, solution=solution, residual=self._residual)
+        self._find_source(state, guess=solution, **history)
+        if guess:
+            self._apply(solution, self._product)
+        update = UPDATE_RESIDUAL if guess else KEEP_RESIDUAL
+        self._update(self._blocks, update=update, step=1.0, solution=solution, residual=self._residual)
 
     def norms(self) -> Norms:
-        self._coarse()
+        if self._coarse:
+            self._coarse()
         _, source, pressure, residual, block_part, coarse_part = self._ranks.sum(self._sums()).tolist()
         return Norms(source, pressure, residual, block_part + coarse_part)
 
@@ -98,15 +85,19 @@ class CompiledSigmaSystem(SigmaSystem):
             self._apply(vector, product)
             return product
 
-        def precondition(residual: Array) -> Array:
-            result = xp.empty_like(residual)
-            self._update(self._blocks, update=KEEP_RESIDUAL, step=0.0, solution=solution, residual=residual)
-            self._coarse()
+        def preconditioned() -> Array:
+            result = xp.empty_like(self._residual.ravel())
             self._new_direction(self._blocks, keep=0.0, direction=result)
             return result
 
+        def precondition(residual: Array) -> Array:
+            self._update(self._blocks, update=KEEP_RESIDUAL, step=0.0, solution=solution, residual=residual)
+            if self._coarse:
+                self._coarse()
+            return preconditioned()
+
         correction, iterations, converged = library_cg(
-            self._device.linalg(), apply, precondition, self._residual.ravel(), target, max_iterations
+            self._device.linalg(), apply, precondition, self._residual.ravel(), preconditioned(), target, max_iterations
         )
         solution += correction.reshape(solution.shape)
         return iterations, converged

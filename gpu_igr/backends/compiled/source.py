@@ -13,6 +13,7 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.discretization import constants
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
 from gpu_igr.mesh.basis import gauss_basis
@@ -42,10 +43,16 @@ class Variant:
     positivity: bool = True
     force: bool = False
     bounded: bool = True
+    sharp: bool = False  # whether any of the default scheme's parts is on
+    directional: bool = False
+    held: bool = False  # Σ over a step
+    two_level: bool = True
+    whole_solver: bool = False  # whether sigma/short_range.cu does all of the Σ solve
+    boundary_formulas: str = ""  # code from formulas.py
 
     @classmethod
-    def of(cls, case: Case, curved: bool, on_gpu: bool, lanes: int) -> "Variant":
-        scheme = case.scheme
+    def of(cls, case: Case, curved: bool, on_gpu: bool, lanes: int, solver: str) -> "Variant":
+        scheme, igr = case.scheme, case.scheme.shocks == "igr"
         return cls(
             on_gpu=on_gpu,
             lanes=lanes,
@@ -60,13 +67,20 @@ class Variant:
             positivity=scheme.positivity,
             force=case.force.x is not None or case.force.y is not None,
             bounded=case.gas_law.bounded,
+            sharp=igr and case.igr.has_sharp_parts,
+            directional=igr and case.igr.directional,
+            held=igr and case.igr.update == "hold",
+            two_level=not is_short_range(case),
+            whole_solver=is_short_range(case) and solver == "fused",
         )
 
     @property
     def modules(self) -> list[str]:
         """The files of kernels/ that a run needs, the slowest to compile first."""
-        operator = "sigma/curved" if self.curved else "sigma/box"
-        extra = {"igr": [operator, "sigma/source", "sigma/precondition", "sigma/coarse"], "tvb": ["limiters/tvb"]}
+        operator = "sigma/curved" if self.curved and not self.directional else "sigma/box"
+        by_parts = [operator, "sigma/source", "sigma/precondition", *["sigma/coarse"] * self.two_level]
+        sigma = (["sigma/short_range"] if self.whole_solver else by_parts) + ["sigma/shock_ports"] * self.sharp
+        extra = {"igr": sigma, "tvb": ["limiters/tvb"]}
         return ["flow/stage", "flow/ports", "flow/survey", *extra.get(self.shocks, []), "reductions/rows"]
 
     @property
@@ -115,6 +129,7 @@ def _code(module: str, flux: str, law: str) -> tuple[str, frozenset[str]]:
 def module_source(variant: Variant, module: str) -> str:
     """Only what a module mentions goes in, so that variants share the modules that do not differ."""
     text, used = _code(module, variant.flux, variant.law)
+    text = text.replace("GENERATED_BOUNDARY_FORMULAS", variant.boundary_formulas)
     dtype = np.dtype(variant.precision)
     lanes, lines = variant.block_shape(module)
     settings: dict[str, float | str] = {
@@ -132,11 +147,16 @@ def module_source(variant: Variant, module: str) -> str:
         "GAS_LAW": f"law_{variant.law}",
         "IGR": variant.shocks == "igr",
         "BOUNDED": variant.bounded and variant.shocks == "igr",
+        "SHARP": variant.sharp,
+        "DIRECTIONAL": variant.directional,
+        "HELD": variant.held,
+        "TWO_LEVEL": variant.two_level,
         "TVB": variant.shocks == "tvb",
         "NUMERICAL_FLUX": f"flux_{variant.flux}",
         "POSITIVITY": variant.positivity,
         "FORCE": variant.force,
         "POSITIVITY_MARGIN": constants.POSITIVITY_MARGIN,
+        "ENERGY_MARGIN": constants.SHARP_ENERGY_MARGIN if variant.sharp else constants.POSITIVITY_MARGIN,
         "STRONG_SHOCK": constants.STRONG_SHOCK,
         "FAILED_RATE": constants.FAILED_RATE,
         "ROUND_OFF": constants.round_off(dtype),
@@ -172,6 +192,9 @@ def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
         "TO_QUADRATURE": basis.at(quadrature.nodes),
         "FROM_QUADRATURE": basis.at(quadrature.nodes).T * weighted,
         "WEAK_FORM": np.column_stack([lift[0], basis.at(quadrature.nodes, derivative=1).T * weighted, -lift[1]]),
+        "TO_LEGENDRE": np.linalg.inv(legendre_modes(basis.nodes)),
+        "FROM_LEGENDRE": legendre_modes(basis.nodes),
+        "MODE_DAMPING": mode_damping(degree),
         "HAT": hats(basis.nodes).T,
         "EIGENVALUE": eigenvalues,
         "TO_MODES": modes.T,

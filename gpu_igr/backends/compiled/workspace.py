@@ -1,6 +1,7 @@
 """The mesh on a device: what the flow kernels and the Σ kernels share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.exchange import PortRecords
+from gpu_igr.backends.compiled.formulas import BoundaryFormulas
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.source import Variant
@@ -19,11 +21,14 @@ class Workspace:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, device: Device) -> None:
         self.space, self.device = space, device
         lanes = device.lanes(space.dim, space.basis.degree, space.quadrature.size, space.dtype)
-        self.program = Program(device, Variant.of(space.case, space.mesh.curved, device.on_gpu, lanes))
+        self.solver = space.case.igr.solver or ("fused" if space.communicator.size > 1 else device.default_solver)
+        self.boundary_formulas = BoundaryFormulas(space, boundaries)
+        variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, lanes, self.solver)
+        self.program = Program(device, replace(variant, boundary_formulas=self.boundary_formulas.code))
         self.layout = layout = Layout(space, boundaries, lanes)
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
-        # The kinds of record are never in use together, and the flow's is the largest.
+        # Kinds of record that are never in use together share storage. The flow's is the largest.
         self.trace_rows = (space.gas.n_variables + space.has_sigma) * space.quadrature.size ** (space.dim - 1)
         rows = max(self.trace_rows, space.gas.n_variables + 1)
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
@@ -50,8 +55,10 @@ class Workspace:
     def new_rows(self, rows: int) -> Array:
         return self.device.zeros((self.layout.n_blocks, rows, self.layout.lanes), self.space.dtype)
 
-    def port_records(self, rows: int) -> PortRecords:
-        return PortRecords(self.device, self.space.communicator, self.layout, self._records, rows)
+    def port_records(self, rows: int, own_storage: bool = False) -> PortRecords:
+        size = self.layout.n_stored_ports * rows * self.layout.lanes
+        storage = self.device.zeros(size, self.space.dtype) if own_storage else self._records
+        return PortRecords(self.device, self.space.communicator, self.layout, storage, rows)
 
     def tabulate(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> Array:
         """[block][row][lane] of a function of elements, whose result has them on `axis`.

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along, tensor_weights
+from gpu_igr.physics.gas import Gas
 
 
 class Elements:
@@ -13,6 +14,7 @@ class Elements:
         self.dim, self.basis, self.count = space.dim, space.basis, len(space.elements)
         self.cofactors, self.jacobian = space.metrics(space.elements, space.node_axes)
         self.volumes = space.node_weights * self.jacobian
+        self.widths = 2 * self.jacobian / np.linalg.norm(self.cofactors, axis=1)  # along each direction, at the nodes
         self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
         self._node_axes = tuple(range(-space.dim, 0))
@@ -28,6 +30,11 @@ class Elements:
 
     def mean(self, values: np.ndarray) -> np.ndarray:
         return self.sum(self.volumes * values) / self.sum(self.volumes)
+
+    def wave_rates(self, gas: Gas, state: np.ndarray) -> np.ndarray:
+        """(|uₙ| + c)/h along each direction."""
+        flow = abs((self.cofactors * gas.velocity(state)).sum(axis=1)) / (2 * self.jacobian)
+        return flow + gas.sound_speed(state) / self.widths
 
     def spread(self, per_element: np.ndarray) -> np.ndarray:
         """(..., elements), ready to combine with nodal values."""

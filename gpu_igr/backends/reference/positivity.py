@@ -4,8 +4,8 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.backends.reference.transport import Transport
-from gpu_igr.discretization.constants import POSITIVITY_MARGIN, round_off
-from gpu_igr.physics.gas import Gas
+from gpu_igr.discretization.constants import POSITIVITY_MARGIN, SHARP_ENERGY_MARGIN, round_off
+from gpu_igr.discretization.space import Discretization
 
 
 def checked_points(transport: Transport, state: np.ndarray) -> np.ndarray:
@@ -22,11 +22,12 @@ def _shrunk(
     return np.where(lowest < floor, mean + share * (values - mean), values)
 
 
-def limit_positivity(gas: Gas, elements: Elements, transport: Transport, state: np.ndarray) -> None:
+def limit_positivity(space: Discretization, elements: Elements, transport: Transport, state: np.ndarray) -> None:
+    gas, energy_margin = space.gas, SHARP_ENERGY_MARGIN if space.sharp else POSITIVITY_MARGIN
     mean = elements.mean(state)
     lowest = elements.spread(checked_points(transport, state[:1])[0].min(axis=1))
-    state[0] = _shrunk(state[0], mean[0], mean[0], lowest, POSITIVITY_MARGIN * mean[0])
+    state[:] = _shrunk(state, mean, mean[0], lowest, POSITIVITY_MARGIN * mean[0])
     if gas.has_energy:
         lowest = elements.spread(gas.pressure(checked_points(transport, state)).min(axis=1))
-        floor = POSITIVITY_MARGIN * gas.pressure(mean) + round_off(state.dtype) * (gas.gamma - 1) * mean[-1]
+        floor = energy_margin * gas.pressure(mean) + round_off(state.dtype) * (gas.gamma - 1) * mean[-1]
         state[:] = _shrunk(state, mean, gas.pressure(mean), lowest, floor)

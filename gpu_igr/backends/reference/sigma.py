@@ -4,40 +4,64 @@
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from gpu_igr.backends.base import Norms, SigmaSystem
 from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.backends.reference.elements import Elements
+from gpu_igr.backends.reference.sharp import ShockFinder
+from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import STRONG_SHOCK
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
 from gpu_igr.discretization.space import Discretization, hats
 from gpu_igr.mesh.basis import along, along_each
 
 
 class SigmaEquation:
-    def __init__(self, space: Discretization, elements: Elements | None = None) -> None:
+    """`source` also sets `narrowing` and `damping_rates` for its state."""
+
+    def __init__(self, space: Discretization, boundaries: BoundaryFaces, elements: Elements | None = None) -> None:
         self._space, self._elements = space, elements or Elements(space)
         self._stiffness = space.stiffness(space.elements)
         self._skew = space.skew(self._stiffness)[:, None]
         self._width = space.igr_width(space.elements)
+        self._find_shocks = ShockFinder(space, self._elements, boundaries) if space.sharp else None
         self.mass = space.node_weights * space.screening(space.elements)
+        self.narrowing = np.ones(1)
 
     def _reference_gradient(self, values: np.ndarray) -> np.ndarray:
         return np.stack([along(self._space.basis.derivative, values, d) for d in range(self._space.dim)])
 
     def source(self, state: np.ndarray) -> np.ndarray:
-        gas, igr, elements = self._space.gas, self._space.case.igr, self._elements
+        if not self._find_shocks:
+            return self._papers_source(state)
+        shocks, sound = self._find_shocks(state), self._space.gas.sound_speed(state)
+        self.narrowing, self.damping_rates = shocks.narrowing, shocks.damping_rates
+        if not self._space.case.igr.directional:
+            return shocks.narrowing * shocks.gate * (self.mass * shocks.pressure + self._papers_source(state))
+        # In a plane shock the paper's source is 2 (∇·u)².
+        volumes = self._space.node_weights / 2**self._space.dim
+        papers = 2 * volumes * shocks.compression**2 * self._sensor(shocks.compression / sound)
+        negligible = self.mass * self._find_shocks.constants.negligible * sound**2
+        return shocks.narrowing * np.maximum(0, shocks.gate * (self.mass * shocks.pressure + papers) - negligible)
+
+    def _papers_source(self, state: np.ndarray) -> np.ndarray:
+        gas, elements = self._space.gas, self._elements
         reference = self._reference_gradient(gas.velocity(state))
         gradient = np.einsum("da...,db...->ab...", reference, elements.cofactors) / elements.jacobian
         divergence = np.trace(gradient)
         source = divergence**2 + np.einsum("ab...,ba...->...", gradient, gradient)
-        if igr.sensor:
-            s2 = (self._width * np.maximum(-divergence, 0) / gas.sound_speed(state)) ** 2
-            source *= s2 / (s2 + igr.threshold**2) * (1 + igr.boost * s2 / (s2 + STRONG_SHOCK**2))
+        if self._space.case.igr.sensor:
+            source *= self._sensor(self._width * np.maximum(-divergence, 0) / gas.sound_speed(state))
         return elements.volumes * source
+
+    def _sensor(self, s: np.ndarray) -> np.ndarray:
+        igr = self._space.case.igr
+        return s**2 / (s**2 + igr.threshold**2) * (1 + igr.boost * s**2 / (s**2 + STRONG_SHOCK**2))
 
     def apply(self, density: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """The symmetric interior penalty form. A boundary sees its own values, so its terms vanish."""
@@ -59,28 +83,30 @@ class SigmaEquation:
         lift = basis.ends / basis.weights
         gradient -= np.stack([elements.from_ends(elements.outward * jump / 2, d, lift) for d in directions])
         flux = self._space.node_weights * (conductivity * gradient).sum(axis=1)
-        result = self.mass * sigma / density
+        result = self.narrowing * self.mass * sigma / density
         for d in directions:
             result += along(basis.derivative.T, flux[d], d)
             result += elements.from_ends(elements.line_weights * on_value, d, basis.ends)
         return result
 
 
-class TwoLevelPreconditioner:
-    """Element blocks plus a bilinear coarse space, both built once for ρ = 1 and scaled by √ρ."""
+class Preconditioner:
+    """Element blocks plus, if there is one, a bilinear coarse space. Both are built for ρ = 1 and scaled by √ρ."""
 
-    def __init__(self, space: Discretization, elements: Elements, coarse: CoarseSpace) -> None:
+    def __init__(self, space: Discretization, elements: Elements, coarse: CoarseSpace | None) -> None:
         self._coarse, self._dim = coarse, space.dim
         self._hats = hats(space.basis.nodes)
         eigenvalues, self._modes = element_modes(space.basis)
-        screening, *stiffness = elements.spread(space.block_scales(space.elements))
+        self._screening, *stiffness = elements.spread(space.block_scales(space.elements))
         along_each_direction = np.meshgrid(*[eigenvalues] * space.dim, indexing="xy")
-        self._spectrum = screening + sum(g * values for g, values in zip(stiffness, along_each_direction, strict=True))
+        self._spectrum = sum(g * values for g, values in zip(stiffness, along_each_direction, strict=True))
 
-    def __call__(self, density: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    def __call__(self, density: np.ndarray, narrowing: np.ndarray, residual: np.ndarray) -> np.ndarray:
         dim, coarse, root = self._dim, self._coarse, np.sqrt(density)
-        scaled = root * residual
-        blocks = along_each([self._modes] * dim, along_each([self._modes.T] * dim, scaled) / self._spectrum)
+        scaled, spectrum = root * residual, narrowing * self._screening + self._spectrum
+        blocks = along_each([self._modes] * dim, along_each([self._modes.T] * dim, scaled) / spectrum)
+        if coarse is None:
+            return root * blocks
 
         source = np.bincount(coarse.corner_vertices.ravel(), along_each([self._hats.T] * dim, scaled).ravel())
         current = previous = np.zeros(coarse.size)
@@ -92,10 +118,11 @@ class TwoLevelPreconditioner:
 
 
 class NumpySigmaSystem(SigmaSystem):
-    def __init__(self, space: Discretization, elements: Elements, coarse: CoarseSpace) -> None:
-        self._gas = space.gas
-        self._equation = SigmaEquation(space, elements)
-        self._precondition = TwoLevelPreconditioner(space, elements, coarse)
+    def __init__(
+        self, space: Discretization, elements: Elements, equation: SigmaEquation, coarse: CoarseSpace | None
+    ) -> None:
+        self._gas, self._equation = space.gas, equation
+        self._precondition = Preconditioner(space, elements, coarse)
 
     @np.errstate(all="ignore")
     def prepare(self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray) -> None:
@@ -110,7 +137,7 @@ class NumpySigmaSystem(SigmaSystem):
     @np.errstate(all="ignore")
     def norms(self) -> Norms:
         r = self._residual
-        self._preconditioned = self._precondition(self._density, r)
+        self._preconditioned = self._precondition(self._density, self._equation.narrowing, r)
         return Norms(*self._sizes, float((r * r).sum()), float((r * self._preconditioned).sum()))
 
     def search(self, keep: float) -> float:
@@ -129,10 +156,19 @@ class NumpySigmaSystem(SigmaSystem):
         correction, iterations, converged = library_cg(
             linalg,
             lambda vector: self._equation.apply(density, vector.reshape(density.shape)).ravel(),
-            lambda vector: self._precondition(density, vector.reshape(density.shape)).ravel(),
+            lambda vector: self._precondition(density, self._equation.narrowing, vector.reshape(density.shape)).ravel(),
             self._residual.ravel(),
+            self._preconditioned.ravel(),
             target,
             max_iterations,
         )
         solution += correction.reshape(density.shape)
         return iterations, converged
+
+
+def assembled_system(space: Discretization, boundaries: BoundaryFaces, state: np.ndarray) -> tuple[Any, np.ndarray]:
+    """The sparse A and the b of a state."""
+    equation = SigmaEquation(space, boundaries)
+    source = equation.source(state)
+    screening = equation.narrowing * space.screening(space.elements)
+    return assemble_sigma_matrix(space, state[0], screening), source.ravel()

@@ -6,7 +6,6 @@ from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import round_off, still_mach
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.physics.boundaries import mirrored, reversed_flow
 from gpu_igr.physics.gas import Gas
 
 
@@ -76,9 +75,7 @@ class TvbLimiter:
         faces, shape = self._boundaries, (len(mean), 2 * self._space.dim, mean.shape[1])
         on_faces = np.broadcast_to(mean[:, None, :, None], (*shape, len(self._elements.line_weights)))
         beyond = self._elements.across(on_faces)[..., 0]
-        own = mean[:, faces.element]
-        image = mirrored(self._gas, own, self._normals[faces.face // 2, :, faces.element].T)
-        own = np.where(faces.are(lambda kind: kind.image == "mirrored"), image, own)
-        sticks = faces.are(lambda kind: kind.image == "reversed")
-        beyond[:, faces.face, faces.element] = np.where(sticks, reversed_flow(self._gas, own), own)
+        own, normals = mean[:, faces.element], self._normals[faces.face // 2, :, faces.element].T
+        self._gas.momentum(own)[:] = faces.image_of(self._gas.momentum(own)[..., None], normals[..., None])[..., 0]
+        beyond[:, faces.face, faces.element] = own
         return beyond

@@ -1,0 +1,47 @@
+"""The arguments that the Σ kernels share, and the launch of a kernel that finds the source."""
+
+import numpy as np
+
+from gpu_igr.backends.base import Array
+from gpu_igr.backends.compiled.launch import Kernel
+from gpu_igr.backends.compiled.prescribed import BoundaryPorts
+from gpu_igr.backends.compiled.workspace import Workspace
+from gpu_igr.discretization.sharp import sharp_constants
+
+
+class SigmaSource:
+    def __init__(self, work: Workspace, boundary: BoundaryPorts) -> None:
+        space, igr, first = work.space, work.space.case.igr, work.space.elements[:1]
+        self._layout = work.layout
+        self.separable = not space.mesh.curved or igr.directional
+        self.damping_rates = work.new_rows(2 * space.dim) if space.sharp else work.unused
+        self._records = work.port_records((space.dim + 1) * space.basis.size ** (space.dim - 1))
+        self._publish = None
+        if space.sharp:
+            self._publish = work.kernel("publish_shock", boundary=boundary.argument, records=self._records.array)
+
+        def squared_width(elements: np.ndarray) -> np.ndarray:
+            return space.igr_width(elements) ** 2
+
+        self.arguments = {
+            "screening": {
+                "per_node": work.unused if self.separable else work.tabulate(space.screening),
+                "narrowing": work.new_rows(1) if space.sharp else work.unused,
+                "constant": space.screening(first).flat[0],
+                "stiffness": [space.stiffness(first)[d, d].flat[0] for d in range(space.dim)],
+            },
+            "sensor": {
+                "width_squared": work.unused if self.separable else work.tabulate(squared_width),
+                "box_width_squared": squared_width(first).flat[0],
+                "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
+                "boost": igr.boost,
+            },
+            "sharp": {"records": self._records.array, "damping_rates": self.damping_rates}
+            | sharp_constants(space.case)._asdict(),
+        }
+
+    def launch(self, kernel: Kernel, state: Array, **arguments: object) -> None:
+        if self._publish is None:
+            return kernel(self._layout.n_blocks, first_block=0, state=state, **arguments)
+        self._publish(self._layout.n_ports, state=state)
+        self._records.launch(kernel, state=state, **arguments)

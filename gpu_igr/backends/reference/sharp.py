@@ -1,0 +1,113 @@
+"""The default scheme's parts: roughness, compression, the source of Σ, and the damping of modes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_igr.backends.reference.elements import Elements
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.basis import along
+
+
+class Shocks(NamedTuple):
+    """What a state's shocks ask for. All but `compression` and `pressure` are constant in an element."""
+
+    compression: np.ndarray  # δ, the fall of velocity across one element width
+    pressure: np.ndarray  # the added Σ/ρ, before the gate and the smoothing
+    gate: np.ndarray
+    narrowing: np.ndarray  # the case's α over the element's
+    damping_rates: np.ndarray  # (damping or flattening, direction, ...)
+
+
+class ShockFinder:
+    def __init__(self, space: Discretization, elements: Elements, boundaries: BoundaryFaces) -> None:
+        self._space, self._elements, self._boundaries = space, elements, boundaries
+        self.constants = sharp_constants(space.case)
+        self._to_modes = np.linalg.inv(legendre_modes(space.basis.nodes))
+
+    def __call__(self, state: np.ndarray) -> Shocks:
+        k, gas = self.constants, self._space.gas
+        roughness = self._roughness(state)
+        roughest = roughness.max(axis=0)
+        gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
+        excess = np.minimum(self._pressure_ratio(state) - 1, 1e9) ** 2
+        strength = gate * excess / (excess + k.strong_ratio**2)
+
+        (compression, across), sound = self._compression(state), gas.sound_speed(state)
+        s2 = (compression / sound) ** 2
+        linear = (k.linear + k.strong_linear * strength) * s2 / (s2 + k.linear_onset**2)
+        quadratic = (k.quadratic + k.strong_quadratic * strength) * s2 / (s2 + k.quadratic_onset**2)
+        rates = self._mean(self._elements.wave_rates(gas, state))
+        contrast = self._mean((state[0] / self._mean(state[0]) - 1) ** 2)
+        contact = roughness * contrast / (contrast + k.contrast**2)
+        damping = (k.damping * roughness + k.strong_damping * strength) * rates
+        flattening = k.flattening * gate * across + k.contact_flattening * contact * rates
+        pressure = linear * sound * compression + quadratic * compression**2
+        narrowing = 1 / (1 + k.widening * gate + k.strong_widening * strength)
+        return Shocks(
+            compression,
+            pressure,
+            gate,
+            narrowing,
+            np.stack([damping, flattening]),
+        )
+
+    def _mean(self, values: np.ndarray) -> np.ndarray:
+        """Over the reference element."""
+        return self._elements.sum(self._space.node_weights * values) / 2**self._space.dim
+
+    def _roughness(self, state: np.ndarray) -> np.ndarray:
+        space, k = self._space, self.constants
+        modulus = space.gas.thermal(state).bulk_modulus
+        rho, stiffness = self._mean(state[0]), self._mean(modulus)
+        velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
+        fields = np.stack([state[0] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
+        variance = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
+        top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in range(space.dim)])
+        return np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
+
+    def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
+        """Among the element's mean and the means of its neighbours' lines of nodes."""
+        elements, modulus = self._elements, self._space.gas.thermal(state).bulk_modulus
+        beyond = elements.across(elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))))
+        highest = np.maximum(self._mean(modulus), elements.spread(beyond.max(axis=(0, 2))))
+        return highest / np.minimum(self._mean(modulus), elements.spread(beyond.min(axis=(0, 2))))
+
+    def _compression(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """δ; and for each direction d, the mean of δ (h − 2h_d)/h_d² with the δ and h of the other one."""
+        space, elements, basis = self._space, self._elements, self._space.basis
+        velocity = space.gas.velocity(state)
+        inner = elements.to_faces(velocity)
+        jumps = self.constants.jump_share * elements.outward * (self._velocity_beyond(inner) - inner)
+        slopes = [
+            along(basis.derivative, velocity, d) + elements.from_ends(jumps, d, basis.ends / basis.weights)
+            for d in range(space.dim)
+        ]
+        parts = (elements.cofactors * np.stack(slopes)).sum(axis=1) / elements.jacobian  # of ∇·u, by direction
+        if not space.case.igr.directional:
+            return np.maximum(0, -space.igr_width(space.elements) * parts.sum(axis=0)), 0 * self._mean(parts)
+        # Each direction counts with its own width, but a strain that compresses nothing counts for nothing.
+        widths = elements.widths
+        falls, net = np.maximum(0, -widths * parts), np.maximum(0, -(widths * parts).sum(axis=0))
+        across = falls[::-1] * np.maximum(0, widths[::-1] - 2 * widths) / widths**2
+        return np.minimum(np.linalg.norm(falls, axis=0), 1.5 * net), self._mean(across)
+
+    def _velocity_beyond(self, inner: np.ndarray) -> np.ndarray:
+        elements, faces = self._elements, self._boundaries
+        outer, here = elements.across(inner), (slice(None), faces.face, faces.element)
+        normals = np.concatenate([elements.to_ends(elements.cofactors[d], d) for d in range(elements.dim)], axis=1)[
+            here
+        ]
+        outer[here] = faces.image_of(inner[here], normals / np.linalg.norm(normals, axis=0))
+        return outer
+
+
+def damp_modes(elements: Elements, rates: np.ndarray, dt: float, state: np.ndarray) -> None:
+    modes, before = legendre_modes(elements.basis.nodes), elements.mean(state)
+    for d in range(elements.dim):
+        k = np.arange(elements.basis.size).reshape(-1, *(1,) * d)
+        decay = dt * (rates[0, d] * mode_damping(elements.basis.degree)[k] + rates[1, d] * k * (k + 1) / 2)
+        state -= along(modes, decay / (1 + decay) * along(np.linalg.inv(modes), state, d), d)
+    state += before - elements.mean(state)

@@ -1,0 +1,89 @@
+"""The constants of the default scheme's parts. docs/method.md has the equations; none of these carries a unit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_igr.case import Case
+
+# Element blocks alone precondition the Σ equation well up to this α₀.
+LONGEST_SHORT_RANGE = 0.02
+DAMPING_EXPONENT = 3.5
+# By degree from 1: factors on the added pressure, its strong part, the damping and its strong part; and what α₀ gains
+# in any rough element, without which a Σ that is held over a step would ring.
+_BY_DEGREE = (
+    (0.4, 0.4, 0.0, 0.0, 0.0),
+    (0.9, 0.8, 0.06, 0.05, 0.0),
+    (1.0, 1.0, 1.0, 1.0, 0.0),
+    (1.0, 1.1, 1.5, 1.3, 0.001),
+    (1.0, 1.2, 2.2, 1.5, 0.002),
+    (1.0, 1.2, 2.2, 1.5, 0.002),
+    (1.0, 1.2, 2.2, 1.5, 0.002),
+)
+
+
+class SharpConstants(NamedTuple):
+    """The values are those of degree 3. A `strong_` value is what the one before it gains at strength 1."""
+
+    floor: float = 0.005  # variations below this count as smooth
+    dead_zone: float = 0.005  # of the roughness
+    gate: float = 0.006  # the roughness at which the source is half on; 0 leaves it on
+    jump_share: float = 0.5
+    strong_ratio: float = 35.0  # the pressure ratio, less 1, of a shock of strength ½
+    widening: float = 0.0  # what α₀ gains
+    strong_widening: float = 0.02
+    damping: float = 13.0
+    strong_damping: float = 60.0
+    linear: float = 0.019
+    strong_linear: float = 0.15
+    linear_onset: float = 0.055
+    quadratic: float = 0.1
+    strong_quadratic: float = 0.15
+    quadratic_onset: float = 0.45
+    negligible: float = 1e-6  # a Σ below this share of ρc² is left out, so that quiet elements have none at all
+    flattening: float = 0.2  # of a thin element's short direction, in a shock that runs along it
+    contact_flattening: float = 0.45
+    contrast: float = 0.2  # the rms of ρ/ρ̄ − 1 at which that is half on
+
+
+TUNED = SharpConstants()
+
+
+def sharp_constants(case: Case) -> SharpConstants:
+    """For the case's degree and switches, with the widenings as multiples of α."""
+    igr, k = case.igr, TUNED
+    pressure, strong, damping, strong_damping, widening = _BY_DEGREE[case.scheme.degree - 1]
+    f = (case.scheme.degree + 1) / 4  # a shock as wide as the nodes' spacing has this times the compression
+    per_alpha = igr.widening / igr.alpha0 if igr.alpha0 else 0.0
+    return k._replace(
+        gate=k.gate * igr.gate,
+        jump_share=k.jump_share * igr.jumps,
+        widening=per_alpha * widening,
+        strong_widening=per_alpha * strong * k.strong_widening / f**2,
+        damping=igr.damping * damping * k.damping,
+        strong_damping=igr.damping * igr.widening * strong_damping * k.strong_damping,
+        flattening=igr.damping * k.flattening,
+        contact_flattening=igr.damping * min(1, damping) * k.contact_flattening,
+        linear=igr.gain * pressure * k.linear / f,
+        strong_linear=igr.gain * igr.widening * strong * k.strong_linear / f,
+        linear_onset=k.linear_onset * f,
+        quadratic=igr.gain * pressure * k.quadratic / f**2,
+        strong_quadratic=igr.gain * igr.widening * strong * k.strong_quadratic / f**2,
+        quadratic_onset=k.quadratic_onset * f,
+    )
+
+
+def is_short_range(case: Case) -> bool:
+    """Whether the Σ solve starts from zero and has no coarse level."""
+    return case.igr.directional and (case.igr.alpha0 or 0) <= LONGEST_SHORT_RANGE
+
+
+def legendre_modes(nodes: np.ndarray) -> np.ndarray:
+    """Entry [i, k] is the Legendre polynomial of degree k and mean square 1, at nodes[i]."""
+    return np.polynomial.legendre.legvander(nodes, len(nodes) - 1) * np.sqrt(2 * np.arange(len(nodes)) + 1)
+
+
+def mode_damping(degree: int) -> np.ndarray:
+    """Each mode's share of the highest one's damping rate."""
+    k = np.arange(degree + 1)
+    return (k * (k + 1) / (degree * (degree + 1))) ** DAMPING_EXPONENT

@@ -1,0 +1,46 @@
+"""How long a step is."""
+
+from gpu_igr.discretization.constants import WaveRates
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.errors import CaseError, warn
+
+# By degree from 1, the largest dt × Σ (|uₙ| + c)/h at which no Fourier mode grows. A test derives them.
+LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)
+SAFE_SHARE = 0.98  # of a limit
+SHORTEST_CROSSING = 1e-12  # a step in which no wave crosses this share of an element changes nothing
+
+
+def stiffness_factor(degree: int, dim: int) -> float:
+    """dt = cfl / (factor × wave rate).
+
+    The paper's 2p+1 is not enough in 2D above degree 3: the flux's damping has the eigenvalue
+    dim (p+1)(p+2) λ/h. The second term keeps that inside the stable range up to cfl = 0.43.
+    """
+    return max(2 * degree + 1, 7 * dim * (degree + 1) * (degree + 2) / 40)
+
+
+class StepLength:
+    """The step that the case asks for, or the longest stable one if that is shorter."""
+
+    def __init__(self, space: Discretization) -> None:
+        self._settings, self._dim, degree = space.case.time, space.dim, space.case.scheme.degree
+        self._factor = stiffness_factor(degree, space.dim)
+        self._limit = SAFE_SHARE * LIMITS[degree - 1]
+        self._warned = False
+
+    def __call__(self, rates: WaveRates, time: float) -> float:
+        settings = self._settings
+        rate = rates.summed / self._dim if settings.rate == "mean" else rates.largest
+        asked, stable = settings.dt or settings.cfl / (self._factor * rate), self._limit / rates.summed
+        key, value = ("time.dt", settings.dt) if settings.dt else ("time.cfl", settings.cfl)
+        if asked * rates.largest < SHORTEST_CROSSING:
+            raise CaseError(
+                f"{key} = {value:g} is too small to advance the flow. Up to {value / asked * stable:.3g} is stable."
+            )
+        if asked > stable and not self._warned:
+            self._warned = True
+            warn(
+                f"{key} = {value:g} is not stable at t = {time:.6g}, where the limit is {value / asked * stable:.3g}. "
+                "Steps are shortened to the limit wherever they would pass it."
+            )
+        return min(asked, stable)

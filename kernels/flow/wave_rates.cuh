@@ -1,0 +1,60 @@
+// How fast waves cross an element, which sets the time step; and whether its state is valid.
+
+#include "flow/lines.cuh"
+
+// 1 over the element's width along direction d at a node.
+DEVICE Lanes inverse_width(const Grid& grid, Offset block, int d, int node) {
+  if constexpr (!CURVED) return splat(real(0.5) * grid.scale[d]);
+  Direction normal;
+  FOR(a, DIM) normal.n[a] = cofactor(grid, block, d, a, node);
+  return real(0.5) * inverse_jacobian(grid, block, node) * normal.length();
+}
+
+DEVICE Lanes width_along(const Grid& grid, Offset block, int d, int node) {
+  return CURVED ? inverse(inverse_width(grid, block, d, node)) : splat(2 / grid.scale[d]);
+}
+
+// vector·∇ξ_d
+DEVICE Lanes contravariant(const Grid& grid, Offset block, int d, int node, const Lanes* vector) {
+  if constexpr (!CURVED) return grid.scale[d] * vector[d];
+  Direction normal;
+  FOR(a, DIM) normal.n[a] = cofactor(grid, block, d, a, node);
+  return inverse_jacobian(grid, block, node) * normal.dot(vector);
+}
+
+DEVICE Mask is_positive(const State& state) {
+  if constexpr (!HAS_ENERGY) return state.q[0] > real(0);
+  else return (state.q[0] > real(0)) & (state.q[0] * state.q[ENERGY] > half_momentum_squared(state));
+}
+
+// Maxima over nodes of (|uₙ| + c)/h: of the largest of the directions, and of their sum.
+struct WaveRates {
+  Lanes largest, summed;  // `summed` is FAILED_RATE unless the state is positive and finite
+
+  DEVICE void include(const Grid& grid, Offset block, int node, const Primitive& w, Lanes (&rates)[DIM]) {
+    const Lanes sound = sound_speed(w);
+    FOR(d, DIM) {
+      const Lanes flow = real(0.5) * magnitude(contravariant(grid, block, d, node, w.velocity));
+      rates[d] = flow + sound * inverse_width(grid, block, d, node);
+      largest = maximum(largest, rates[d]);
+    }
+    Lanes sum = rates[0];
+    FOR(d, DIM - 1) sum += rates[d + 1];
+    const Lanes lowest = minimum(w.inverse_density, w.pressure), failed = splat(real(FAILED_RATE));
+    summed = maximum(summed, lowest > real(0) ? minimum(sum, failed) : failed);  // `minimum` turns NaN to `failed`
+  }
+
+  // Without the limiter, the points between the nodes may fail too.
+  template <class T>
+  DEVICE void check_off_nodes(Rows<T> state) {
+    if constexpr (!POSITIVITY) for_points_off_nodes(state, [&](const State& point) {
+      summed = is_positive(point) ? summed : splat(real(FAILED_RATE));
+    });
+  }
+
+  DEVICE void store(const Grid& grid, Offset block, Partials partials, int first_row) const {
+    const Mask live = live_lanes(grid, block) > real(0);
+    store_partial(partials, first_row, block, live ? largest : splat(0), Largest{});
+    store_partial(partials, first_row + 1, block, live ? summed : splat(0), Largest{});
+  }
+};

@@ -1,0 +1,56 @@
+// A block's velocity and stiffness at the nodes, in shared memory, and what is summed from them.
+
+#include "flow/wave_rates.cuh"
+#include "sigma/equation.cuh"
+
+constexpr int SOURCE_ROWS = (2 * DIM + 1) * NODES;
+
+// Each thread holds its own line's part of these.
+struct Examined {
+  WaveRates survey;
+  Lanes pressure_squared;                             // of the source that would make Σ as large as P
+  Lanes density, velocity[DIM], modulus, rates[DIM];  // means over the reference element
+};
+
+DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] / CORNERS; }
+
+struct NodalFlow {
+  Rows<real> velocity, modulus, spare;  // DIM, 1 and DIM fields; the modulus is ρc²
+  Rows<const real> state;
+  Rows<real> inverse_density;
+
+  DEVICE NodalFlow(Rows<real> scratch, Rows<const real> state, Rows<real> inverse_density)
+      : velocity(scratch), modulus(scratch.from(DIM * NODES)), spare(scratch.from((DIM + 1) * NODES)), state(state),
+        inverse_density(inverse_density) {}
+
+  DEVICE Lanes sound_squared(int node) const { return modulus[node] * inverse_density[node]; }
+
+  // Fills the fields. `also(line)` is the caller's own work on a line in direction 0.
+  template <class Also>
+  DEVICE Examined examine(const Grid& grid, Gas gas, Screening screening, Offset block, Also also) const {
+    Examined sums{};
+    FOR_LINES(line, LINES) {
+      State points[N];  // all loads come before the stores, so that they are in flight together
+      FOR(i, N) points[i] = state_at(state, node_of(0, line, i));
+      FOR(i, N) {
+        const int node = node_of(0, line, i);
+        const Primitive w = primitive(gas, points[i]);
+        FOR(a, DIM) velocity.set(a * NODES + node, w.velocity[a]);
+        modulus.set(node, w.bulk_modulus);
+        inverse_density.set(node, w.inverse_density);
+        const Lanes like_pressure =
+            line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * w.pressure * w.inverse_density;
+        sums.pressure_squared += like_pressure * like_pressure;
+        if constexpr (SHARP) {
+          const real weight = mean_weight(line, i);
+          Lanes rates[DIM];
+          sums.survey.include(grid, block, node, w, rates);
+          sums.density += weight * points[i].q[0], sums.modulus += weight * w.bulk_modulus;
+          FOR(d, DIM) sums.velocity[d] += weight * w.velocity[d], sums.rates[d] += weight * rates[d];
+        }
+      }
+      also(line);
+    }
+    return sums;
+  }
+};

@@ -1,0 +1,61 @@
+// The paper's source of Σ, (∇·u)² + tr((∇u)²), and the compression sensor on it.
+
+#include "sigma/nodal_flow.cuh"
+
+// With s = h max(−∇·u, 0) / c, the sensor turns the source on where s passes the threshold, and boosts it where s
+// passes STRONG_SHOCK.
+struct Sensor {
+  const real* width_squared;  // unless SEPARABLE: h², [block][node][lane]
+  real box_width_squared;
+  real threshold_squared;  // 0 turns the sensor off
+  real boost;
+
+  DEVICE Lanes squared_width(Offset block, int node) const {
+    return SEPARABLE ? splat(box_width_squared) : rows_of(width_squared, block, NODES)[node];
+  }
+  DEVICE Lanes at(Lanes s2) const {
+    constexpr real STRONG = STRONG_SHOCK * STRONG_SHOCK;
+    return s2 * (STRONG + (1 + boost) * s2) * inverse((s2 + threshold_squared) * (STRONG + s2));
+  }
+};
+
+// Hands `emit(line, i, value)` the source times the node's volume.
+template <class Emit>
+DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const NodalFlow& flow, Emit emit) {
+  const Rows<real> across = flow.spare;  // ∂u_a/∂ξ₁
+  if constexpr (DIM == 2) {
+    barrier();
+    FOR_LINES(line, LINES) FOR(a, DIM) {
+      Lanes values[N];
+      load_line(flow.velocity.from(a * NODES), 1, line, values);
+      FOR(i, N) across.set(a * NODES + node_of(1, line, i), dot(DERIVATIVE[i], values));
+    }
+    barrier();
+  }
+  FOR_LINES(line, LINES) {
+    Lanes values[DIM][N];
+    FOR(a, DIM) load_line(flow.velocity.from(a * NODES), 0, line, values[a]);
+    FOR(i, N) {
+      const int node = node_of(0, line, i);
+      Lanes gradient[DIM][DIM] = {};  // ∂u_a/∂x_b
+      FOR(a, DIM) FOR(d, DIM) {
+        const Lanes reference = d == 0 ? dot(DERIVATIVE[i], values[a]) : across[a * NODES + node];
+        if constexpr (CURVED) FOR(b, DIM)
+          gradient[a][b] += reference * inverse_jacobian(grid, block, node) * cofactor(grid, block, d, b, node);
+        else gradient[a][d] = reference * grid.scale[d];
+      }
+      Lanes divergence{}, trace_of_square{};
+      FOR(a, DIM) {
+        divergence += gradient[a][a];
+        FOR(b, DIM) trace_of_square += gradient[a][b] * gradient[b][a];
+      }
+      Lanes value = node_volume(grid, block, line, i) * (divergence * divergence + trace_of_square);
+      if (sensor.threshold_squared > 0) {
+        const Lanes compression = minimum(divergence, splat(0));
+        const Lanes s2 = sensor.squared_width(block, node) * compression * compression * inverse(flow.sound_squared(node));
+        value *= sensor.at(minimum(s2, splat(real(1e15))));  // s⁴ fits a float
+      }
+      emit(line, i, value);
+    }
+  }
+}

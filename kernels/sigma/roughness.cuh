@@ -1,0 +1,35 @@
+// How much of an element's variation lies in its highest modes: near 0 where the mesh resolves the flow.
+
+#include "sigma/nodal_flow.cuh"
+
+// Along each direction, √(top/(all + floor²)) less the dead zone. `top` is the energy of the highest Legendre mode
+// and `all` the variance, each summed over ρ/ρ̄, u/c̄ and P/(γP̄). Returns the variance of ρ/ρ̄ alone.
+DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
+                               real dead_zone, Lanes (&roughness)[DIM]) {
+  constexpr int FIELDS = DIM + 2;  // the velocity, then the modulus and the density
+  Lanes means[FIELDS], scales[FIELDS];
+  FOR(a, DIM) means[a] = over_lines(sums.velocity[a], Sum{});
+  means[DIM] = mean_modulus, means[DIM + 1] = over_lines(sums.density, Sum{});
+  const Lanes inverse_modulus = inverse(mean_modulus);
+  FOR(a, DIM) scales[a] = root(means[DIM + 1] * inverse_modulus);
+  scales[DIM] = inverse_modulus * (1 / gas.gamma), scales[DIM + 1] = inverse(means[DIM + 1]);
+
+  Lanes all{}, of_density{}, top[DIM] = {};
+  FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
+    Lanes values[N], variance{};
+    if (f <= DIM) load_line(flow.velocity.from(f * NODES), d, line, values);
+    else load_line(flow.state, d, line, values);
+    const Lanes highest = scales[f] * dot(TO_LEGENDRE[N - 1], values);
+    top[d] += line_weight(line) / (CORNERS / 2) * highest * highest;
+    if (d > 0) continue;
+    FOR(i, N) {
+      const Lanes change = scales[f] * (values[i] - means[f]);
+      variance += WEIGHT[i] * change * change;
+    }
+    (f <= DIM ? all : of_density) += line_weight(line) / CORNERS * variance;
+  }
+  of_density = over_lines(of_density, Sum{});
+  const Lanes scale = inverse(over_lines(all, Sum{}) + of_density + floor * floor);
+  FOR(d, DIM) roughness[d] = maximum(root(scale * over_lines(top[d], Sum{})) - dead_zone, splat(0));
+  return of_density;
+}

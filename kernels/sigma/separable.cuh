@@ -1,0 +1,70 @@
+// The matrix-free Σ operator where the directions do not couple.
+
+#include "sigma/faces.cuh"
+
+struct SigmaLine {
+  Lanes values[N], conductivity[N], gradient[N];
+
+  DEVICE SigmaLine(const real* vector, const real* inverse_density, Offset block, int d, int line) {
+    load_line(rows_of(vector, block, NODES), d, line, values);
+    load_line(rows_of(inverse_density, block, NODES), d, line, conductivity);
+    differentiate(DERIVATIVE, values, gradient);
+  }
+
+  DEVICE SigmaTrace trace(int side) const {
+    Lanes fluxes[N];
+    FOR(i, N) fluxes[i] = conductivity[i] * gradient[i];
+    return trace_of(side, values, fluxes, conductivity);
+  }
+};
+
+constexpr int CARRIED_SIGMA_ROWS = 2 * DIM * LINES;
+
+// product = A vector on one block. Returns vector·product. `has_run(block)` tells whether an earlier block did this.
+template <class HasRun>
+DEVICE Lanes apply_separable(const Grid& grid, Screening screening, Offset block, const real* inverse_density,
+                             const real* vector, const real* records, real* product, Carry carry, HasRun has_run) {
+  const Lanes live = live_lanes(grid, block), screened = screening.constant * screening.factor(block);
+  SHARED_ROWS(earlier, NODES);
+  Lanes curvature{};
+  for_directions([&](auto along) {
+    constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last: its stores are contiguous
+    FOR_LINES(line, LINES) {
+      if (D == DIM - 1) prefetch_share(block, NODES, line, product);
+      else prefetch_share(block_ahead(grid, block) + 1, NODES, line, vector, inverse_density);
+      const SigmaLine own(vector, inverse_density, block, D, line);
+      const int carried_row = 2 * (D * LINES + line);
+      FaceTerms faces;
+      FOR(side, 2) {
+        const int link = link_of(grid, block, 2 * D + side);
+        if (side == 0 && link >= 0 && carry.holds(link, block) && has_run(link)) {
+          // Seen from the other side, both terms change sign.
+          faces.half_jump[0] = -carry.of(link)[carried_row], faces.on_value[0] = -carry.of(link)[carried_row + 1];
+          continue;
+        }
+        faces.set(side, own.trace(side),
+                  link < 0 ? gather_trace(grid, records, ~link, line)
+                           : SigmaLine(vector, inverse_density, link, D, line).trace(1 - side));
+      }
+      carry.leave(block, carried_row, faces.half_jump[1]), carry.leave(block, carried_row + 1, faces.on_value[1]);
+      Lanes fluxes[N], tested[N];
+      FOR(i, N) fluxes[i] = own.conductivity[i] * faces.lifted(own.gradient[i], i);
+      differentiate(WEIGHTED_TRANSPOSE, fluxes, tested);
+      const real scale = line_weight(line) * screening.stiffness[D];
+      FOR(i, N) {
+        const int node = node_of(D, line, i);
+        Lanes value = scale * (tested[i] + faces.tested(i));
+        if constexpr (D < DIM - 1) value += earlier[node];
+        if constexpr (D > 0) {
+          earlier.set(node, value);
+        } else {
+          value = live * (value + line_weight(line) * WEIGHT[i] * screened * own.conductivity[i] * own.values[i]);
+          rows_of(product, block, NODES).set(node, value);
+          curvature += value * own.values[i];
+        }
+      }
+    }
+    if constexpr (D > 0) barrier();
+  });
+  return curvature;
+}

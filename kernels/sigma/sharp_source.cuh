@@ -1,0 +1,148 @@
+// The default scheme's source of Σ, and the damping rate and screening length of each element. docs/method.md has
+// the equations.
+
+#include "sigma/paper_source.cuh"
+#include "sigma/roughness.cuh"
+#include "sigma/shock_faces.cuh"
+
+// The numbers are those of `SharpConstants` in gpu_igr/discretization/sharp.py.
+struct Sharp {
+  const real* records;  // of shock_ports.cu
+  real* damping_rates;  // [block][damping, flattening][direction][lane]
+  real floor;
+  real dead_zone;
+  real gate;
+  real jump_share;
+  real strong_ratio;
+  real widening;
+  real strong_widening;
+  real damping;
+  real strong_damping;
+  real linear;
+  real strong_linear;
+  real linear_onset;
+  real quadratic;
+  real strong_quadratic;
+  real quadratic_onset;
+  real negligible;
+  real flattening;
+  real contact_flattening;
+  real contrast;
+};
+
+template <class T>
+DEVICE T squared(T value) { return value * value; }
+
+// Leaves the compression δ, the fall of velocity across one element width, in the first field of `flow.spare`.
+// Returns the ratio of the highest to the lowest pressure round the element. Adds to `across` this line's part of
+// the mean of δ (h − 2h_d)/h_d² for a direction d that is under half as wide as the other, whose δ and h these are.
+DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
+                                 Offset block, const NodalFlow& flow, Lanes mean_modulus, Lanes (&across)[DIM]) {
+  Lanes highest = mean_modulus, lowest = mean_modulus;
+  for_directions([&](auto along) {
+    constexpr int D = DIM - 1 - decltype(along)::value;
+    FOR_LINES(line, LINES) {
+      Lanes values[DIM][N], slopes[DIM][N], jumps[2][DIM];
+      FOR(a, DIM) {
+        load_line(flow.velocity.from(a * NODES), D, line, values[a]);
+        differentiate(DERIVATIVE, values[a], slopes[a]);
+      }
+      FOR(side, 2) {
+        const ShockTrace outer = trace_beyond(grid, gas, state, sharp.records, block, D, side, line);
+        highest = maximum(highest, outer.modulus), lowest = minimum(lowest, outer.modulus);
+        FOR(a, DIM) jumps[side][a] = sharp.jump_share * (outer.velocity[a] - dot(END[side], values[a]));
+      }
+      FOR(i, N) {
+        const int node = node_of(D, line, i);
+        Lanes slope[DIM];
+        FOR(a, DIM) slope[a] = slopes[a][i] + LIFT[1][i] * jumps[1][a] - LIFT[0][i] * jumps[0][a];
+        Lanes divergence = contravariant(grid, block, D, node, slope);
+        if constexpr (D > 0) {
+          flow.spare.set(node, divergence);
+        } else if constexpr (!DIRECTIONAL) {
+          if constexpr (DIM == 2) divergence += flow.spare[node];
+          flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * divergence));
+        } else {
+          // Each direction counts with its own width, but a strain that compresses nothing counts for nothing.
+          Lanes widths[DIM], falls[DIM];
+          FOR(d, DIM) {
+            widths[d] = width_along(grid, block, d, node);
+            falls[d] = -widths[d] * (d ? flow.spare[node] : divergence);
+          }
+          Lanes fall = maximum(splat(0), falls[0]);
+          if constexpr (DIM == 2) {
+            const Lanes other = maximum(splat(0), falls[DIM - 1]), net = maximum(splat(0), falls[0] + falls[DIM - 1]);
+            FOR(d, DIM) {
+              const Lanes excess = maximum(splat(0), widths[DIM - 1 - d] - 2 * widths[d]);
+              across[d] += mean_weight(line, i) * (d ? fall : other) * excess * squared(inverse_width(grid, block, d, node));
+            }
+            fall = minimum(root(squared(fall) + squared(other)), real(1.5) * net);
+          }
+          flow.spare.set(node, fall);
+        }
+      }
+    }
+    if constexpr (D > 0) barrier();
+  });
+  return over_lines(highest, Largest{}) / over_lines(lowest, Smallest{});
+}
+
+// Hands `emit(line, i, value)` the right-hand side, or returns false if the whole block has none. `right` is
+// scratch that `emit` may write.
+template <class Emit>
+DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor sensor, const Sharp& sharp,
+                         const real* state, Offset block, const NodalFlow& flow, const Examined& sums,
+                         Rows<real> right, Emit emit) {
+  const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
+  Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{};
+  const Lanes contrast = measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone, roughness);
+  FOR(d, DIM) roughness[d] *= live, roughest = maximum(roughest, roughness[d]);
+  const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
+  const bool has_source = any_in_block(gate > real(0));
+
+  if (has_source) {
+    if constexpr (!DIRECTIONAL) {
+      paper_source(grid, sensor, block, flow, [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
+      barrier();
+    }
+    const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, mean_modulus, flattening);
+    FOR(d, DIM) flattening[d] = sharp.flattening * gate * over_lines(flattening[d], Sum{});
+    const Lanes excess = squared(minimum(ratio - 1, splat(real(1e9))));
+    strength = gate * excess / (excess + squared(sharp.strong_ratio));
+  }
+  const Lanes narrowing = real(1) / (1 + sharp.widening * gate + sharp.strong_widening * strength);
+  FOR(d, DIM) {
+    const Lanes rate = over_lines(sums.rates[d], Sum{});
+    const Lanes contact = roughness[d] * contrast * inverse(contrast + squared(sharp.contrast));
+    flattening[d] += sharp.contact_flattening * contact * rate;
+    roughness[d] = (sharp.damping * roughness[d] + sharp.strong_damping * strength) * rate;
+  }
+  FOR_LINES(line, 1) {
+    const auto rates = rows_of(sharp.damping_rates, block, 2 * DIM);
+    FOR(d, DIM) rates.set(d, roughness[d]), rates.set(DIM + d, flattening[d]);
+    rows_of(screening.narrowing, block, 1).set(0, narrowing);
+  }
+  if (!has_source) return false;
+
+  const Lanes linear = sharp.linear + sharp.strong_linear * strength;
+  const Lanes quadratic = sharp.quadratic + sharp.strong_quadratic * strength;
+  const real twice_alpha0 = real(2) / (CORNERS * screening.constant);  // if DIRECTIONAL
+  FOR_LINES(line, LINES) FOR(i, N) {
+    const int node = node_of(0, line, i);
+    const Lanes c2 = flow.sound_squared(node), slowness = inverse_root(c2), compression = flow.spare[node];
+    const Lanes s2 = minimum(squared(compression * slowness), splat(real(1e15)));  // s⁴ fits a float
+    const Lanes below_linear = s2 + squared(sharp.linear_onset), below_quadratic = s2 + squared(sharp.quadratic_onset);
+    const Lanes onset = s2 * inverse(below_linear * below_quadratic);
+    // Σ/ρ, if it were not smoothed.
+    Lanes pressure = compression * (linear * c2 * slowness * (onset * below_quadratic) +
+                                    quadratic * compression * (onset * below_linear));
+    if constexpr (DIRECTIONAL) {
+      pressure += twice_alpha0 * squared(compression) * sensor.at(s2);
+      pressure = maximum(splat(0), gate * pressure - sharp.negligible * c2);
+    }
+    Lanes value = line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * pressure;
+    if constexpr (!DIRECTIONAL) value = gate * (value + right[node]);
+    emit(line, i, narrowing * value);
+  }
+  return true;
+}

@@ -1,0 +1,23 @@
+// Publishes what the source of Σ needs at each port. On a boundary that is the image of the element's own.
+
+#include "flow/boundary_ports.cuh"
+#include "sigma/shock_faces.cuh"
+
+KERNEL(publish_shock, Grid grid, Gas gas, BoundaryPorts boundary, const real* state, real* records) {
+  const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
+  const int face = grid.port_faces[port] % FACES, d = face / 2, row = boundary.rows[port];
+  const auto record = rows_of(records, port, SHOCK_ROWS);
+  FOR_LINES(line, LINES) {
+    ShockTrace trace = shock_trace(gas, state, block, d, face % 2, line);
+    if (row >= 0) {
+      Direction normal{};
+      FOR(a, DIM) {
+        if constexpr (!CURVED) normal.n[a] = splat(a == d ? 1 : 0);
+        else FOR(i, N) normal.n[a] += END[face % 2][i] * cofactor(grid, block, d, a, node_of(d, line, i));
+      }
+      put_image(trace.velocity, rows_of(boundary.kinds, row, 1)[0], normal.scaled(real(1) / normal.length()));
+    }
+    FOR(a, DIM) record.set(a * LINES + line, trace.velocity[a]);
+    record.set(DIM * LINES + line, trace.modulus);
+  }
+}
