@@ -29,13 +29,13 @@ class SharpConstants(NamedTuple):
     dead_zone: float = 0.005  # of the roughness
     gate: float = 0.006  # the roughness at which the source is half on; 0 leaves it on
     jump_share: float = 0.5
-    strong_ratio: float = 35.0  # the pressure ratio, less 1, of a shock of strength ½
+    strong_ratio: float = 70.0  # the pressure ratio, less 1, of a shock of strength ½
     widening: float = 0.0  # what α₀ gains
     strong_widening: float = 0.02
     damping: float = 13.0
-    strong_damping: float = 60.0
+    strong_damping: float = 50.0
     linear: float = 0.019
-    strong_linear: float = 0.15
+    strong_linear: float = 0.12
     linear_onset: float = 0.055
     quadratic: float = 0.1
     strong_quadratic: float = 0.15
