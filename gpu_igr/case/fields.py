@@ -1,5 +1,6 @@
 """A number or an expression, with the case's parameters put in."""
 
+import copy
 import keyword
 import math
 from collections.abc import Collection, Mapping
@@ -14,6 +15,8 @@ from gpu_igr.case.expressions import CONSTANTS, FUNCTIONS, Call, Tree, evaluate,
 from gpu_igr.errors import CaseError, nearest, shorten
 
 VARIABLES = ("x", "y", "t", "h", "h_min", "rho")
+# Of the flow, like rho. Released cases have parameters of these names, so such a parameter hides the variable.
+YIELDING_VARIABLES = ("u", "v", "p", "temperature")
 MOST_PARAMETERS = 500
 
 
@@ -35,6 +38,7 @@ class Scope:
         if len(parameters) > MOST_PARAMETERS:
             raise CaseError(f"parameters has {len(parameters)} entries; a case may have {MOST_PARAMETERS}.")
         self.parameters = tuple(dict.fromkeys(["gamma", *parameters]))
+        self.variables = (*VARIABLES, *(name for name in YIELDING_VARIABLES if name not in parameters))
         self.trees: dict[str, Tree] = dict(CONSTANTS)
         for name, value in {"gamma": gamma, **parameters}.items():
             key = f"parameters.{name}" if name in parameters else "gas.gamma"
@@ -42,7 +46,7 @@ class Scope:
                 raise CaseError(f"{key}: a parameter needs a plain name that is not taken, so choose another.")
             try:
                 self.trees[name] = as_tree(value)
-                self.check_names(self.trees[name], [*VARIABLES, "gamma", *map(str, parameters)])
+                self.check_names(self.trees[name], [*self.variables, "gamma", *map(str, parameters)])
             except ValueError as error:
                 raise CaseError(f"{key} {error}".rstrip(".") + ".") from None
         uses = {name: names_in(tree) for name, tree in self.trees.items()}
@@ -53,14 +57,14 @@ class Scope:
         self._reach: dict[str, set[str]] = {}
         for name in self._order:
             self._reach[name] = self.reach(self.trees[name])
-            if name in parameters and not self._reach[name] & set(VARIABLES):
+            if name in parameters and not self._reach[name] & set(self.variables):
                 self.trees[name] = value = self.evaluate(self.trees[name], {})
                 self._reach[name] = set()
                 if not math.isfinite(value):
                     raise CaseError(f"parameters.{name} is {value}; it must be finite, and below 1e308.")
 
     def check_names(self, tree: Tree, variables: Collection[str]) -> None:
-        for name in sorted(names_in(tree) - {*self.trees, *VARIABLES, *variables}):
+        for name in sorted(names_in(tree) - {*self.trees, *self.variables, *variables}):
             known = dict.fromkeys([*variables, *self.trees])
             raise ValueError(f"uses the unknown name {shorten(name)}. {nearest(name, known)}")
 
@@ -107,7 +111,7 @@ class Field:
     def __init__(self, value: object, scope: Scope, allowed: Collection[str]) -> None:
         self.tree, self._scope = as_tree(value), scope
         scope.check_names(self.tree, allowed)
-        self.variables = scope.reach(self.tree) & set(VARIABLES)
+        self.variables = scope.reach(self.tree) & set(scope.variables)
         for name in sorted(self.variables - set(allowed)):
             raise ValueError(f"depends on {name}, but may depend on {', '.join(allowed) or 'parameters'} only")
         if not self.variables and not math.isfinite(constant := self({})):
@@ -117,9 +121,35 @@ class Field:
         numbers = {name: float(value) for name, value in variables.items() if isinstance(value, Real)}
         return self._scope.evaluate(self.tree, {**variables, **numbers}, xp)
 
+    def combined(self, function: str, other: "Field | float") -> "Field":
+        """`function(self, other)`, where that is one of the expressions' array functions."""
+        operand = other if isinstance(other, Field) else Field(other, self._scope, ())
+        if self.on_host or operand.on_host:
+            return _HostCombination(function, self, operand)
+        result = copy.copy(self)
+        result.tree, result.variables = Call(function, (self.tree, operand.tree)), self.variables | operand.variables
+        return result
+
     def definitions(self) -> list[tuple[str, Tree]]:
         """The parameters that its tree uses, each after those that it uses itself."""
         return self._scope.definitions(self.tree)
 
     def is_affine_in(self, variable: str) -> bool:
         return self._scope.degree_in(self.tree, variable) < 2
+
+
+class _HostCombination(Field):
+    """Of two fields, when a Python function leaves no tree to build on."""
+
+    on_host = True
+
+    def __init__(self, function: str, first: Field, second: Field) -> None:
+        self._function, self._operands, self._scope = function, (first, second), first._scope
+        self.variables = first.variables | second.variables
+
+    def __call__(self, variables: Mapping[str, Any], xp: ModuleType = np) -> Any:
+        with np.errstate(all="ignore"):  # the caller checks the result
+            return getattr(np, self._function)(*(operand(variables) for operand in self._operands))
+
+    def is_affine_in(self, variable: str) -> bool:
+        return variable not in self.variables

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_igr.case.fields import VARIABLES, Field, Scope
+from gpu_igr.case.fields import VARIABLES, YIELDING_VARIABLES, Field, Scope
 from gpu_igr.errors import CaseError, warn
 from gpu_igr.physics.quantities import SAMPLED
 
@@ -32,14 +32,16 @@ class FunctionField(Field):
     on_host = True
 
     def __init__(self, function: Callable, key: str, scope: Scope, allowed: Collection[str]) -> None:
-        self._function, self._key = function, key
+        self._function, self._key, self._scope = function, key, scope
         known = {name: name for name in (*allowed, *scope.parameters)}
         known = {other: name for other, name in _SPELLINGS.items() if name in allowed} | known
         arguments = [one for one in arguments_of(function) if one.kind != one.VAR_KEYWORD]
         required = [one for one in arguments if one.default is one.empty and one.kind != one.VAR_POSITIONAL]
         free = [name for name in BY_POSITION if name in allowed]
         by_name = any(one.name in known for one in required)
-        fixed = function.keywords if isinstance(function, functools.partial) else {}
+        fixed = set(function.keywords if isinstance(function, functools.partial) else ())
+        # In `lambda x, p=2: x**p`, p is no pressure.
+        fixed |= {one.name for one in arguments if one not in required} & set(YIELDING_VARIABLES) & set(allowed)
 
         positional: list[str] = []
         self._named: dict[str, Field] = {}

@@ -33,6 +33,9 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
             else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
             for key, before in zip(keys, inherited, strict=True)
         )
+        if table.temperature is not None:
+            ratio = case.gas.gas_constant * values_of(table.temperature, f"{prefix}.temperature", used, 0)
+            rho, pressure = (pressure / ratio, pressure) if table.rho is None else (rho, rho * ratio)
         return gas.conserved(rho, np.stack(velocity), pressure)
 
     with np.errstate(all="ignore"):

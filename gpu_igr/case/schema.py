@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Annotated, Any
 
 from pydantic import PrivateAttr, ValidationError
 
@@ -11,6 +11,8 @@ from gpu_igr.case.display import html_table, inline
 from gpu_igr.case.fields import Field, Scope
 from gpu_igr.case.functions import FunctionField
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
+from gpu_igr.case.state_rules import check_boundary, check_state
+from gpu_igr.case.values import LISTED
 from gpu_igr.errors import CaseError, shorten
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
@@ -38,6 +40,8 @@ class Case(Section):
     initial: sections.Initial
     boundary: dict[Name, Boundary]
     force: sections.Force
+    source: sections.Source
+    sponge: Annotated[tuple[sections.Sponge, ...], LISTED] = ()
     exact: sections.Exact
     output: sections.Output
 
@@ -48,7 +52,7 @@ class Case(Section):
     @classmethod
     def from_tables(cls, source: dict, folder: str = ".") -> "Case":
         """Paths in `source` are relative to `folder`."""
-        tables: dict[str, Any] = {name: {} for name in cls.model_fields if name != "name"}
+        tables: dict[str, Any] = {name: {} for name, field in cls.model_fields.items() if field.is_required()}
         tables |= {name: table for name, table in source.items() if table is not None}
         for name in ("parameters", "gas", "igr"):
             if not isinstance(tables[name], dict):
@@ -70,7 +74,9 @@ class Case(Section):
             raise CaseError(f"A value is not in the UTF-8 encoding: {shorten(error.object, 120)}.") from None
         case._scope, case._source, case._folder = scope, source, folder
         case._check_mesh()
+        case._check_symmetry()
         case._check_settings()
+        case._check_states()
         case._check_formulas()
         return case
 
@@ -110,6 +116,11 @@ class Case(Section):
         return 2 if self.mesh.cells is None else len(self.mesh.cells)
 
     @property
+    def radial_power(self) -> int:
+        """A volume grows with this power of the radius, which is the last coordinate: 0 if planar, 1 or 2."""
+        return sections.RADIAL_POWERS[self.mesh.symmetry]
+
+    @property
     def gas_law(self) -> Gas:
         """The gas, as the solver uses it."""
         bounded = self.scheme.shocks == "igr" and self.igr.bounded
@@ -128,7 +139,11 @@ class Case(Section):
     def field(self, value: object, key: str) -> Field:
         """The value of a key, ready to evaluate."""
         table = key.partition(".")[0]
-        allowed = [*"xy"[: self.dim], "t", "h", "h_min", *["rho"] * (table == "force")]
+        allowed = [*"xy"[: self.dim], "t", "h", "h_min"]
+        if table in ("force", "source"):
+            allowed += [
+                name for name in ("rho", *"uv"[: self.dim], "p", "temperature") if name in self._scope.variables
+            ]
         try:
             if callable(value):
                 return FunctionField(value, key, self._scope, allowed)
@@ -155,6 +170,19 @@ class Case(Section):
             if not high - low > max(1e-100, 1e-12 * abs(low)):
                 raise CaseError(f"mesh.upper must be above mesh.lower, but {axis} runs from {low:g} to {high:g}.")
 
+    def _check_symmetry(self) -> None:
+        symmetry = self.mesh.symmetry
+        if self.radial_power and (symmetry == "axisymmetric") != (self.dim == 2):
+            fitting = '"axisymmetric"' if self.dim == 2 else '"cylindrical" or "spherical"'
+            raise CaseError(f"mesh.symmetry cannot be {symmetry} on a {self.dim}D mesh, which takes {fitting}.")
+        if self.radial_power and self.dim == 1 and self.exact.riemann is not None:
+            raise CaseError(f"exact.riemann solves a planar problem, but mesh.symmetry is {symmetry}.")
+        for key, condition in self._conditions():
+            if condition.type == "axis" and not self.radial_power:
+                raise CaseError(
+                    f'{key} is an axis, but this case is planar. Set mesh.symmetry, or use "wall" for a mirror plane.'
+                )
+
     def _check_settings(self) -> None:
         if self.igr.alpha is not None and self.igr.alpha0 is not None:
             raise CaseError("igr.alpha and igr.alpha0 are both set. Keep one: alpha is fixed, alpha0 scales with h².")
@@ -173,9 +201,24 @@ class Case(Section):
                 raise CaseError(f"output.picture has {name}, so add {name.rpartition('_')[0]} to output.averages.")
         if len(set(self.output.averages)) < len(self.output.averages):
             raise CaseError("output.averages names a field twice.")
-        for key in ("rho", "p")[: 1 + self.gas_law.has_energy]:
-            if self.initial.snapshot is None and getattr(self.initial, key) is None:
-                raise CaseError(f"initial.{key} is missing.")
+        if self.source.heat is not None and not self.gas_law.has_energy:
+            raise CaseError(f"source.heat needs an energy equation, which the {self.gas.law} gas does not have.")
+
+    def _check_states(self) -> None:
+        gas, initial, reference = self.gas_law, self.initial, self.output.reference
+        for key, table in self._tables().items():
+            if isinstance(table, Primitives):
+                check_state(key, table, gas)
+        for key, condition in self._conditions():
+            check_boundary(key, condition, gas)
+        if reference:
+            check_state("output.reference", reference, gas)
+            if self.dim == 1 and reference.v:
+                raise CaseError("output.reference.v needs a 2D mesh, but this one is 1D.")
+        missing = [key for key in ("rho", "p")[: 1 + gas.has_energy] if getattr(initial, key) is None]
+        if initial.snapshot is None and len(missing) > (initial.temperature is not None):
+            advice = " Give two of rho, p and temperature." * gas.has_energy
+            raise CaseError(f"initial.{missing[0]} is missing.{advice}")
 
     def _check_formulas(self) -> None:
         for key, value in self._formulas():
@@ -183,14 +226,25 @@ class Case(Section):
             constant = None if field.variables or field.on_host else field({})
             if self.dim == 1 and key.endswith((".v", "force.y")) and constant != 0:
                 raise CaseError(f"{key} needs a 2D mesh, but this one is 1D.")
+            if constant is not None and key.endswith(".temperature") and constant <= 0:
+                raise CaseError(f"{key} is {constant:g}; it must be positive, as on the Kelvin scale.")
+            if constant is not None and key.endswith(".rate") and constant < 0:
+                raise CaseError(f"{key} is {constant:g}; it must not be negative.")
+
+    def _conditions(self) -> Iterator[tuple[str, Boundary]]:
+        for name, condition in self.boundary.items():
+            yield from condition.parts(f"boundary.{name}")
+
+    def _tables(self) -> dict[str, Section]:
+        """Those that hold formulas, by key."""
+        tables: dict[str, Section] = {name: getattr(self, name) for name in ("initial", "exact", "force", "source")}
+        tables |= {f"initial.region.{index}": region for index, region in enumerate(self.initial.region)}
+        tables |= {f"sponge.{index}": sponge for index, sponge in enumerate(self.sponge)}
+        return tables | dict(self._conditions())
 
     def _formulas(self) -> Iterator[tuple[str, object]]:
-        tables: dict[str, Section] = {"initial": self.initial, "exact": self.exact, "force": self.force}
-        tables |= {f"initial.region.{index}": region for index, region in enumerate(self.initial.region)}
-        for name, condition in self.boundary.items():
-            tables |= dict(condition.parts(f"boundary.{name}"))
-        for prefix, table in tables.items():
-            for key in (*Primitives.model_fields, "distance", "width", "where", "x", "y"):
+        for prefix, table in self._tables().items():
+            for key in (*Primitives.model_fields, "distance", "width", "where", "x", "y", "heat", "rate"):
                 if getattr(table, key, None) is not None:
                     yield f"{prefix}.{key}", getattr(table, key)
 

@@ -20,6 +20,9 @@ Name = Annotated[str, TEXT]
 FilePath = Annotated[str, PATH]
 Point = Annotated[tuple[Annotated[float, number(-1e100, 1e100)], ...], LISTED]
 
+RADIAL_POWERS = {"planar": 0, "axisymmetric": 1, "cylindrical": 1, "spherical": 2}
+PRESSURE_BOUNDARIES = ("reservoir", "pressure_outlet")  # the flow decides the velocity there
+
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -46,12 +49,14 @@ class MeshSection(Section):
     cells: Annotated[tuple[Annotated[int, number(1, 1e9, whole=True)], ...], LISTED] | None = None
     file: FilePath | None = None
     refine: Annotated[int, number(0, 15, whole=True)] = 0
+    symmetry: Annotated[str, choice(*RADIAL_POWERS)] = "planar"
 
 
 class GasSection(Section):
     gamma: Annotated[float, number(1, 100)] = 1.4
     law: Annotated[str, choice(*GAS_LAWS)] = "ideal"
     k: Positive = 1.0
+    gas_constant: Positive = 1.0
 
     @property
     def resolved_law(self) -> str:
@@ -72,6 +77,7 @@ class Primitives(Section):
     u: Formula = None
     v: Formula = None
     p: Formula = None
+    temperature: Formula = None
 
 
 class Region(Primitives):
@@ -87,6 +93,7 @@ class Initial(Primitives):
 class Boundary(Primitives):
     type: Annotated[str, choice(*BOUNDARY_KINDS)]
     partner: Name | None = pydantic.Field(None, alias="with")
+    direction: Point | None = None
     where: Formula = None
     elsewhere: "Boundary | None" = None
 
@@ -106,6 +113,14 @@ class Boundary(Primitives):
         given = [key for key in Primitives.model_fields if getattr(self, key) is not None]
         if given and (self.type == "periodic" or not BOUNDARY_TYPES[self.type].takes_state):
             raise ValueError(f"is a {self.type} boundary, which takes no {given[0]}")
+        for key in ("u", "v") if self.type in PRESSURE_BOUNDARIES else ():
+            if key in given:
+                hint = " Give `direction` for an inflow at an angle." * (self.type == "reservoir")
+                raise ValueError(f"is a {self.type} boundary, which takes no {key}: the flow sets the speed.{hint}")
+        if self.direction is not None and self.type != "reservoir":
+            raise ValueError(f"is a {self.type} boundary, but `direction` belongs to a reservoir")
+        if self.direction is not None and not any(self.direction):
+            raise ValueError("has a direction of no length")
         if self.partner is not None and self.type != "periodic":
             raise ValueError(f"is a {self.type} boundary, but `with` belongs to a periodic one")
         if (self.where is None) != (self.elsewhere is None):
@@ -120,8 +135,25 @@ class Force(Section):
     y: Formula = None
 
 
+class Source(Section):
+    heat: Formula = None
+
+
+class Sponge(Primitives):
+    rate: Formula
+
+
 class Exact(Primitives):
     riemann: Annotated[float, number()] | None = None
+
+
+class Reference(Section):
+    rho: Positive | None = None
+    u: Annotated[float, number()] | None = None
+    v: Annotated[float, number()] | None = None
+    p: Positive | None = None
+    temperature: Positive | None = None
+    length: Positive = 1.0
 
 
 class Output(Section):
@@ -131,6 +163,7 @@ class Output(Section):
     series_every: Annotated[int, number(1, whole=True)] = 10
     probes: Annotated[tuple[Point, ...], LISTED] = ()
     forces: Annotated[tuple[Name, ...], NAMES] = ()
+    reference: Reference | None = None
     averages: Annotated[tuple[Annotated[str, choice(*SAMPLED)], ...], LISTED] = ()
     averages_from: NotNegative = 0.0
     picture: Annotated[tuple[Annotated[str, choice(*LABELS)], ...], LISTED] | None = None

@@ -13,11 +13,14 @@ from gpu_igr.mesh.inner_curves import cut_named_curves, warn_of_unused_curves
 from gpu_igr.mesh.periodic import join_linked_sides, join_named_sides
 from gpu_igr.mesh.quads import QuadMesh
 from gpu_igr.mesh.seams import warn_of_seams
+from gpu_igr.mesh.symmetry import check_symmetry
 from gpu_igr.mesh.transforms import hilbert_ordered, refined, with_order_at_most
 
 
 def build_mesh(case: Case) -> Mesh:
-    return _box(case) if case.mesh.file is None else _quads(case, case.mesh.file)
+    mesh = _box(case) if case.mesh.file is None else _quads(case, case.mesh.file)
+    check_symmetry(case, mesh)
+    return mesh
 
 
 def _box(case: Case) -> Box:

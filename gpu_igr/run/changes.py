@@ -29,7 +29,7 @@ def changed_settings(stored: Case, case: Case) -> list[str]:
     if case.initial.snapshot and not stored.initial.snapshot:
         raise _another("initial.snapshot")
     for key in changed:
-        if key.partition(".")[0] in DEFINING_TABLES:
+        if key.partition(".")[0] in DEFINING_TABLES or key == "mesh.symmetry":
             raise _another(key)
     return changed
 

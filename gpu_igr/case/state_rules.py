@@ -1,0 +1,29 @@
+"""Which of rho, p and temperature a table may give, and must."""
+
+from gpu_igr.case.sections import PRESSURE_BOUNDARIES, Boundary, Primitives, Reference
+from gpu_igr.errors import CaseError
+from gpu_igr.physics.gas import Gas
+
+
+def check_state(key: str, table: Primitives | Reference, gas: Gas) -> None:
+    if table.temperature is None:
+        return
+    if not gas.has_energy:
+        raise CaseError(f"{key}.temperature cannot be given: in the {gas.law} gas it follows from rho. Give that.")
+    if table.rho is not None and table.p is not None:
+        raise CaseError(f"{key} gives rho, p and temperature, but any two fix the third. Leave one out.")
+
+
+def check_boundary(key: str, condition: Boundary, gas: Gas) -> None:
+    if condition.direction is not None and len(condition.direction) != gas.dim:
+        raise CaseError(f"{key}.direction must be a {gas.dim}D vector, like {[1, 0][: gas.dim]}.")
+    if condition.type not in PRESSURE_BOUNDARIES:
+        return
+    start = f"{key} is a {condition.type} boundary, which needs"
+    if not gas.has_energy:
+        if (condition.p is None) == (condition.rho is None):
+            raise CaseError(f"{start} one of p and rho: in the {gas.law} gas each follows from the other.")
+    elif condition.p is None:
+        raise CaseError(f"{start} p, the {'total' if condition.type == 'reservoir' else 'static'} pressure.")
+    elif condition.type == "reservoir" and condition.rho is None and condition.temperature is None:
+        raise CaseError(f"{start} temperature or rho beside p: those of the gas at rest in it.")

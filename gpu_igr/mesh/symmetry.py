@@ -1,0 +1,95 @@
+"""Meshes that stand for a body of revolution or a sphere. The radius is the last coordinate."""
+
+import numpy as np
+
+from gpu_igr.case import Case, boundary_conditions
+from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.host.memory import chunks
+from gpu_igr.mesh.base import Mesh, face_axes
+
+ON_THE_AXIS = ("axis", "wall", "reflective")
+ROUND_OFF = 1e-8  # of a radius, in widths of its element
+_ALONG = np.linspace(-1, 1, 7)  # more points than a curved side has nodes, and the middle among them
+
+
+def swept(case: Case, positions: np.ndarray) -> np.ndarray:
+    """The volume that a unit of the mesh stands for at (dim, ...) positions: 1, 2πr or 4πr², of shape (...)."""
+    power, radius = case.radial_power, np.maximum(positions[-1], 0.0)
+    return 2 * power * np.pi * radius**power if power else np.ones_like(radius)
+
+
+def check_symmetry(case: Case, mesh: Mesh) -> None:
+    if not case.radial_power:
+        return
+    for chunk in chunks(mesh.n_elements, len(_ALONG) * 2 * mesh.dim):
+        elements = np.arange(chunk.start, min(chunk.stop, mesh.n_elements))
+        links = mesh.neighbours(elements)
+        if not mesh.curved:  # its inner elements can hold no fault that those on its sides do not
+            elements = elements[((links.element < 0) | _wraps(elements, links.element)).any(axis=1)]
+            links = mesh.neighbours(elements)
+        if not len(elements):
+            continue
+        sides, width = _sides(mesh, elements), mesh.widths(elements).min(axis=0)
+        slack = ROUND_OFF * width[:, None]
+        _refuse_negative_radius(case, sides, slack)
+        inner = links.element >= 0
+        theirs = _sides(mesh, links.element[inner])[-1, np.arange(inner.sum()), links.face[inner]]
+        theirs = np.where(links.flipped[inner][:, None], theirs[:, ::-1], theirs)
+        # Periodic sides match less closely than round-off, so only a real shift counts.
+        if (
+            abs(theirs - sides[-1, inner]).max(axis=1) > 1e-3 * np.broadcast_to(width[:, None], inner.shape)[inner]
+        ).any():
+            raise CaseError(
+                f"mesh.symmetry is {case.mesh.symmetry}, so the mesh cannot be periodic along the radius, "
+                f"{'xy'[mesh.dim - 1]}. Give those sides other conditions, such as axis and wall."
+            )
+        on_axis = sides[-1].max(axis=2) <= slack
+        for index in np.unique(links.boundary[~inner]):
+            chosen = links.boundary == index
+            centres = sides[:, chosen, sides.shape[-1] // 2]
+            _check_conditions(
+                case, mesh, mesh.boundary_names[index], centres, width[chosen.nonzero()[0]], on_axis[chosen]
+            )
+
+
+def _wraps(elements: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
+    """Of each face of a box's elements: whether its neighbour is on the far side."""
+    return (neighbours - elements[:, None]) * (np.arange(neighbours.shape[1]) % 2 * 2 - 1) <= 0
+
+
+def _sides(mesh: Mesh, elements: np.ndarray) -> np.ndarray:
+    """Points along the faces: (dim, elements, faces, points)."""
+    each = [mesh.positions(elements, face_axes(face, _ALONG, mesh.dim)) for face in range(2 * mesh.dim)]
+    return np.stack([points.reshape(mesh.dim, len(elements), len(_ALONG) ** (mesh.dim - 1)) for points in each], axis=2)
+
+
+def _refuse_negative_radius(case: Case, sides: np.ndarray, slack: np.ndarray) -> None:
+    if (sides[-1].min(axis=2) < -slack).any():
+        lowest = sides.reshape(len(sides), -1)[:, sides[-1].argmin()]
+        raise CaseError(
+            f"mesh.symmetry is {case.mesh.symmetry}, so {'xy'[len(sides) - 1]} is the radius and cannot be negative, "
+            f"but the mesh reaches {describe_point(lowest)}."
+        )
+
+
+def _check_conditions(
+    case: Case, mesh: Mesh, name: str, centres: np.ndarray, width: np.ndarray, on_axis: np.ndarray
+) -> None:
+    """Of some faces of one boundary."""
+    others = [other for other in mesh.boundary_names if other != name]
+    whole = boundary_conditions(case, mesh.boundary_names, mesh.boundary_aliases, optional=others)[name]
+    place = dict(zip("xy", centres, strict=False)) | {"t": 0.0, "h": width, "h_min": width.min()}
+    left, radius = np.ones(len(width), bool), "xy"[mesh.dim - 1]
+    for key, condition in whole.parts(f"boundary.{name}"):
+        holds = left if condition.where is None else left & (case.field(condition.where, f"{key}.where")(place) != 0)
+        left = left & ~holds
+        if condition.type == "axis" and (bad := holds & ~on_axis).any():
+            raise CaseError(
+                f"{key} is an axis, so it must lie on {radius} = 0, but it passes through "
+                f'{describe_point(centres[:, bad.argmax()])}. Use "wall" for a surface off the axis.'
+            )
+        if condition.type not in ON_THE_AXIS and (bad := holds & on_axis).any():
+            raise CaseError(
+                f"{key} lies on {radius} = 0 at {describe_point(centres[:, bad.argmax()])}, where a face has no area, "
+                f'so it cannot be {condition.type}. Make it "axis".'
+            )
