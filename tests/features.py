@@ -16,6 +16,7 @@ MOVING = {
     "u": "0.5*(t < 1)",
     "p": "1.2 + 0.1*erf(x + t)",
 }
+NEED_MORE = ("reservoir", "pressure_outlet", "axis")  # than their name, so they have set-ups below
 FEATURES = {
     "defaults": {},
     "paper": {
@@ -42,19 +43,48 @@ FEATURES = {
     "open sides": {"boundary.left": "transmissive", "boundary.default": "zero_neumann"},
     "python functions": {
         "boundary.left": {"type": "dirichlet", "u": lambda t: t},
-        "force.x": lambda x, t: x * t,
+        "force.x": lambda x, t, u: x * t - u,
+        "sponge": {"rate": lambda x, t: x + t},
     },
+    "earlier default": {"igr.sharp": False, "boundary.default": "no_slip"},
+    "sharp parts with one width": {"igr.width": "mean", "igr.update": "step", "igr.alpha0": 0.05},
+    "spreading waves": {"initial": {"rho": 1, "p": "where(x < 0.15, 3, 1)"}, "igr.solver": "fused"},
+    "heat, drag and sponges": {
+        "source.heat": "0.3*sin(9*t + x)*temperature - 0.1*p*hypot(u, 1)",
+        "force.x": "-u*abs(u)*mod(x, 0.3)",
+        "sponge": [{"rate": "40*max(0, x - 0.6)"}, {"rate": "5 + 3*cos(t)", "u": "x*t", "temperature": 0.9}],
+        "gas.gas_constant": 1.3,
+    },
+    "pressure boundaries": {
+        "boundary.left": {"type": "reservoir", "p": "1.3 + t", "temperature": 0.8},
+        "boundary.right": {"type": "pressure_outlet", "p": "0.2 + 2*t"},
+    },
+    "steady": {"time.steady": 1e-9},
     "at rest": {"initial": {"rho": 1.3, "p": 0.7}},
 }
 # Whatever is registered and not named above gets a set-up of its own.
 _NAMED = {value for setup in FEATURES.values() for value in setup.values() if isinstance(value, str)}
 FEATURES |= {flux: {"scheme.flux": flux} for flux in list(NUMERICAL_FLUXES)[1:] if flux not in _NAMED}
-FEATURES |= {kind: {"boundary.left": kind} for kind in BOUNDARY_TYPES if kind not in {*_NAMED, "wall", "dirichlet"}}
+FEATURES |= {
+    kind: {"boundary.left": kind} for kind in BOUNDARY_TYPES if kind not in {*_NAMED, "wall", "dirichlet", *NEED_MORE}
+}
 FEATURES |= {law: {"gas": {"law": law, "k": 0.8}, "boundary.default": "transmissive"} for law in list(GAS_LAWS)[1:]}
+SYMMETRIC = {
+    "symmetry": {},
+    "symmetry, paper": {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6},
+    "symmetry, tvb": {"scheme.shocks": "tvb", "tvb.m": 0},
+}
+FEATURES |= SYMMETRIC
 
 
 def feature_case(feature, mesh, folder, **more):
     overrides = FEATURES[feature] | more
+    if feature in SYMMETRIC:
+        overrides |= (
+            {"mesh.symmetry": "spherical", "boundary.left": "axis"}
+            if mesh == "1d"
+            else {"mesh.symmetry": "axisymmetric", "boundary.bottom": "axis"}
+        )
     if mesh == "curved":
         overrides |= square_mesh(folder / "square.msh", (7, 5))
     return load_case(lumpy_case(1 if mesh == "1d" else 2), overrides)

@@ -34,7 +34,8 @@ class Stage(NamedTuple):
     time: float
     sigma: StageSigma | None
     speed_limit: float  # of `Gas`
-    damping_dt: float = 0.0  # the rates are those that the last Σ solve found
+    is_last: bool = False  # then the sponges act, and the damping at the rates that the last Σ solve found
+    fastest: float = 0.0  # with local steps, the summed wave rate of an element whose step is dt
 
 
 class Norms(NamedTuple):
@@ -112,6 +113,10 @@ class Backend(ABC):
     @abstractmethod
     def run_stage(self, stage: Stage, survey: bool) -> WaveRates | None:
         """With `survey`, return this rank's wave rates of the result."""
+
+    @abstractmethod
+    def set_local_steps(self, state: Array, previous: Array) -> float:
+        """Take each element's wave rate from `state`. Return this rank's sum of squared relative changes."""
 
     @abstractmethod
     def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:

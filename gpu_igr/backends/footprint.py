@@ -2,6 +2,8 @@
 
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.case import Case
+from gpu_igr.discretization.sharp import is_short_range
+from gpu_igr.discretization.sources import source_count
 from gpu_igr.host.memory import check_fits, check_main_memory
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
@@ -16,16 +18,20 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
     quadrature = case.scheme.quadrature or size
     igr, faces = case.scheme.shocks == "igr", 2 * dim
     per_node, per_element, indices = 3 * variables, 2, 2
-    if igr:
+    short = igr and is_short_range(case)
+    if short:
+        per_node += 7 + (8 if library_solver else 1)  # 2 of Σ, 1/ρ and 5 of CG; or 4 and `cg`'s temporaries
+        per_element += 2 * dim + 3 + curved * faces * 3 * size
+    elif igr:
         per_node += 9 + (8 if library_solver else 0)  # 4 of Σ, 2 of ρ, 3 of CG; and `cg`'s temporaries
         per_element += 2**dim + 6 + curved * 3**dim
         indices += 2 * 2**dim + curved * 3**dim
     if case.scheme.shocks == "tvb":
         per_element += variables + faces * size ** (dim - 1)
-    if case.force.x is not None or case.force.y is not None:
-        per_node += 3 * dim + 3
+    per_node += 2 * source_count(case) + (dim + 3) * len(case.sponge) + bool(case.radial_power)
+    per_node += (dim + 1) * bool(source_count(case) or case.sponge)  # the places, at most
     if curved:
-        per_node += 5 + (5 if igr else 0)
+        per_node += 5 + (5 if igr and not case.igr.directional else 0)
         per_element += faces * quadrature * (variables + 3) + (4 * quadrature**2 if quadrature > size else 0)
         indices += 3 * faces
     real = 4 if case.scheme.precision == "float32" else 8

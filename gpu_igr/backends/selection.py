@@ -14,6 +14,7 @@ from gpu_igr.case import Case
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.initial import InitialState
+from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.host.limits import processor_limit
@@ -54,16 +55,17 @@ class Choice:
     def build(self, space: Discretization, initial: InitialState) -> Backend:
         together = space.communicator.together
         boundaries = together(lambda: BoundaryFaces(space, initial))
+        sponges = together(lambda: Sponges(space, initial))
         coarse = CoarseSpace(space) if space.has_sigma and not space.short_range else None
         if self.device is None:
             from gpu_igr.backends.reference.backend import NumpyBackend
 
-            return NumpyBackend(space, boundaries, coarse)
+            return NumpyBackend(space, boundaries, sponges, coarse)
 
         from gpu_igr.backends.compiled.backend import CompiledBackend
 
         device = self.device
-        return together(lambda: CompiledBackend(space, boundaries, coarse, device))
+        return together(lambda: CompiledBackend(space, boundaries, sponges, coarse, device))
 
 
 def default_threads(ranks: Communicator) -> int:

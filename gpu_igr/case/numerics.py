@@ -14,6 +14,7 @@ SENSOR_ALPHA0 = 0.14
 TOLERANCE_WITH_SENSOR = 1e-2
 # A solve from zero leaves no noise away from shocks, and errs little in the shape of Σ.
 SHARP_TOLERANCE = 0.03
+NO_END = 1e300  # the time.end of a steady run that gives none
 Share = Annotated[float, number(0, 10)]
 
 
@@ -72,6 +73,7 @@ class Time(Section):
     cfl: Annotated[float, number(above=0, most=100)] = 0.4
     rate: Annotated[str, choice("largest", "mean")] = "largest"
     dt: Positive | None = None
+    steady: Annotated[float, number(1e-15, 0.5)] | None = None
     max_retries: Annotated[int, number(0, 30, whole=True)] = 8
 
 
@@ -102,6 +104,8 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             tables = tables | {"time": {"rate": "mean"} | time}
+    if "steady" in time:
+        tables = tables | {"time": {"end": NO_END} | given("time")}
     return tables | {"igr": defaults | igr}
 
 

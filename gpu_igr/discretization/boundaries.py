@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_igr.case import Field, boundary_conditions
-from gpu_igr.case.sections import Boundary
+from gpu_igr.case.sections import PRESSURE_BOUNDARIES, Boundary
 from gpu_igr.discretization.constants import WaveRates
+from gpu_igr.discretization.given_state import given_state, moving_fields
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.errors import CaseError
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryType
+from gpu_igr.physics.fluxes import normal_velocity
 
 
 @dataclass
@@ -75,8 +77,13 @@ class BoundaryFaces:
 
     @property
     def wave_rates(self) -> WaveRates:
-        """Of the Dirichlet states at the start. A fast inflow into still gas must shorten the first step."""
-        space, faces = self._space, np.flatnonzero(self.kind == BOUNDARY_KINDS.index("dirichlet"))
+        """Of the states that push in at the start. A fast inflow into still gas must shorten the first step."""
+        space, faces = (
+            self._space,
+            np.flatnonzero(
+                np.isin(self.kind, [BOUNDARY_KINDS.index(name) for name in ("dirichlet", *PRESSURE_BOUNDARIES)])
+            ),
+        )
         if not len(faces):
             return WaveRates(0.0, 0.0)
         rho, *velocity, pressure = self.states[:, faces]
@@ -103,28 +110,37 @@ class BoundaryFaces:
         return dict(zip([*"xy"[: self._space.dim], "h"], rows, strict=True))
 
     def _prescribe(self, prefix: str, condition: Boundary, faces: np.ndarray, initial: InitialState) -> None:
-        space, gas = self._space, self._space.gas
-        given = {key: getattr(condition, key) for key in ("rho", *"uv"[: space.dim], "p")}
-        place = self._place(faces, space.quadrature.nodes)
-        if any(value is None for key, value in given.items() if key != "p" or gas.has_energy):
-            state = self._on_faces(faces, space.quadrature.nodes, initial.at)
-            self.states[:, faces] = [state[0], *gas.velocity(state), gas.pressure(state)]
+        space, points = self._space, self._space.quadrature.nodes
+        place = self._place(faces, points)
+        self.states[:, faces] = given_state(
+            space, condition, prefix, place, lambda: self._on_faces(faces, points, initial.at)
+        )
+        for variable, field in moving_fields(space, condition, prefix).items():
+            self.moving.append(MovingValue(condition, field, variable, faces, place))
+        if condition.type in PRESSURE_BOUNDARIES:
+            self._direct_inflow(prefix, condition, faces, self._on_faces(faces, points, initial.at))
 
-        for variable, (key, value) in enumerate(given.items()):
-            if value is None:
-                continue
-            field = space.case.field(value, f"{prefix}.{key}")
-            self.states[variable, faces] = field(place | {"t": 0.0, "h_min": space.smallest_width})
-            values = self.states[variable, faces]
-            bad = ~np.isfinite(values) | ((values <= 0) & (key in ("rho", "p")))
-            if bad.any():
-                point = np.array([place[axis][bad][0] for axis in "xy"[: space.dim]])
-                raise CaseError(
-                    f"{prefix}.{key} is {values[bad][0]:.6g} at {describe_point(point)}; it must be "
-                    f"{'positive and ' if key in ('rho', 'p') else ''}finite."
-                )
-            if "t" in field.variables:
-                self.moving.append(MovingValue(condition, field, variable, faces, place))
+    def _direct_inflow(self, prefix: str, condition: Boundary, faces: np.ndarray, state: np.ndarray) -> None:
+        """At a pressure boundary, the given velocity only tells the direction of inflow. `state` is the initial one."""
+        space, gas = self._space, self._space.gas
+        normals = space.face_normals(space.elements[self.element[faces]])[self.face[faces], :, np.arange(len(faces))]
+        outward = (
+            np.moveaxis(normals, 1, 0) * (2 * (self.face[faces] % 2) - 1)[:, None] / np.linalg.norm(normals, axis=1)
+        )
+        if (
+            condition.type == "pressure_outlet"
+            and (normal_velocity(gas, state, outward) < -gas.sound_speed(state)).all()
+        ):
+            raise CaseError(
+                f"{prefix} is a pressure_outlet, but the initial flow enters there faster than sound, so no back "
+                'pressure can act. Use "dirichlet" for a supersonic inflow.'
+            )
+        direction = np.reshape(condition.direction or [0.0] * space.dim, (-1, 1, 1))
+        if direction.any():
+            direction = direction / np.linalg.norm(direction)
+            if ((direction * outward).sum(axis=0) > -1e-3).any():
+                raise CaseError(f"{prefix}.direction must point into the mesh all along that boundary.")
+        self.states[1:-1, faces] = direction * np.sqrt(self.states[-1, faces] / self.states[0, faces])
 
     def _open_facing_neumann_pairs(self) -> None:
         """A zero-Neumann face copies the opposite face's flux. If that one copies too, each uses its own."""

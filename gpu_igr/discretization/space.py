@@ -66,6 +66,10 @@ class Discretization:
         """The cofactors J ∂ξ_d/∂x_a, as (d, a, elements, ...), and the Jacobian J."""
         return cofactors_of(self.mesh.tangents(elements, axes))
 
+    def radii(self, elements: np.ndarray) -> np.ndarray:
+        """The last coordinate at the nodes."""
+        return self.mesh.positions(elements, self.node_axes)[-1]
+
     def face_normals(self, elements: np.ndarray) -> np.ndarray:
         """Towards increasing ξ, with the area element as length: (face, a, elements, points)."""
         normals = [self.metrics(elements, self.face_axes(f))[0][f // 2] for f in range(2 * self.dim)]

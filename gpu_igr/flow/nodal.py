@@ -20,6 +20,7 @@ class StepperMemory:
     sigma_iterations: int
     retries: int
     summed_rate: float = 0.0  # as `wave_rate`, but summed over the directions; 0 if not known
+    residuals: tuple[float, ...] = ()  # of a steady run: the last, the peak, the last new low and its step
 
 
 @dataclass(frozen=True)

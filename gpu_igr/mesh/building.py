@@ -54,5 +54,6 @@ def _quads(case: Case, path: str) -> QuadMesh:
     check_main_memory(count * (300 + 48 * (mesh.order + 1) ** 2), f"The geometry alone of {count:,} cells needs")
     for _ in range(case.mesh.refine):
         mesh = refined(mesh)
-    # The Gauss rule keeps a uniform flow uniform only on geometry up to this order.
-    return with_order_at_most(mesh, case.scheme.degree + 2)
+    # The Gauss rule keeps a uniform flow uniform only on geometry up to this order; half of it where the
+    # radius is a further factor.
+    return with_order_at_most(mesh, (case.scheme.degree + 2) // (2 if case.radial_power else 1))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpu_igr.physics.fluxes import NumericalFlux, Side, flux_rusanov, normal_velocity, physical_flux, pressure_flux
 from gpu_igr.physics.gas import Gas
-from gpu_igr.physics.isentrope import density_ratio_at, invariant_at, sound_ratio_at
+from gpu_igr.physics.isentrope import invariant_at, on_isentrope, sound_ratio_at
 
 
 class BoundaryPoint(NamedTuple):
@@ -67,10 +67,10 @@ def boundary_transmissive(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     inside, beyond = (invariant_at(gas.gamma, gas.pressure(state) / pressure) for state in (inner, at.given))
     outgoing, incoming = ui + sound * inside, ug - sound * beyond
     speed, invariant = (outgoing + incoming) / 2, (outgoing - incoming) / (2 * sound)
-    denser, faster = density_ratio_at(gas.gamma, invariant), sound_ratio_at(gas.gamma, invariant)
     velocity = gas.velocity(upwind) + (speed - normal_velocity(gas, upwind, normal)) * normal
-    subsonic = gas.conserved(denser * upwind[0], velocity, denser * faster**2 * pressure)
-    return at.against(gas, np.where((abs(ui) >= gas.sound_speed(inner)) | (faster <= 0), upwind, subsonic))
+    subsonic = on_isentrope(gas, upwind, invariant, velocity)
+    one_way = (abs(ui) >= gas.sound_speed(inner)) | (sound_ratio_at(gas.gamma, invariant) <= 0)
+    return at.against(gas, np.where(one_way, upwind, subsonic))
 
 
 def boundary_zero_neumann(gas: Gas, at: BoundaryPoint) -> np.ndarray:
@@ -83,6 +83,35 @@ def boundary_supersonic_outflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     return at.against(gas, np.where(supersonic, at.inner.state, at.line_mean), flux_rusanov)
 
 
+def boundary_reservoir(gas: Gas, at: BoundaryPoint) -> np.ndarray:
+    """An opening to gas at rest. Inflow follows the given state's velocity, or the normal if that is zero."""
+    inner, normal, half = at.inner.state, at.normal, (gas.gamma - 1) / 2
+    sound, speed = gas.sound_speed(inner), normal_velocity(gas, inner, normal)
+    mach, ratio = speed / sound, gas.pressure(at.given) / gas.pressure(inner)
+    invariant = invariant_at(gas.gamma, ratio)
+    suction = sound * invariant - speed  # the inward speed that the outgoing invariant has at the outer pressure
+
+    # Leaving gas is no faster than sound. Supersonic gas stays as it is unless the pressure pushes a shock in.
+    pushed_in = ratio > 1 + gas.gamma / (1 + half) * (mach**2 - 1)
+    change = np.where(mach < 1, np.maximum(invariant, (mach - 1) / (1 + half)), np.where(pushed_in, invariant, 0))
+    leaving = on_isentrope(gas, inner, change, gas.velocity(inner) - sound * change * normal)
+
+    # Entering gas expands until it meets that invariant. In units of its sound speed at rest, a q² + 2 b q − c = 0.
+    length, rest = np.linalg.norm(gas.velocity(at.given), axis=0), gas.sound_speed(at.given)
+    along = np.where(length > 0, gas.velocity(at.given) / np.where(length > 0, length, 1), -normal)
+    cosine, own = -(along * normal).sum(axis=0), sound * sound_ratio_at(gas.gamma, invariant) / rest
+    pull = np.clip(suction / rest, 0, own / half if half else np.inf)
+    a, b, c = own**2 + half * cosine**2, cosine * (own - half * pull), pull * (2 * own - half * pull)
+    q = np.minimum(c / (b + np.sqrt(b**2 + a * c)), (1 + half) ** -0.5)
+    entering = on_isentrope(gas, at.given, -(q**2) / (1 + np.sqrt(1 - half * q**2)), q * rest * along)
+    return np.where(suction > 0, physical_flux(gas, Side(entering, at.inner.sigma), normal), at.against(gas, leaving))
+
+
+def boundary_axis(gas: Gas, at: BoundaryPoint) -> np.ndarray:
+    """The axis of a symmetry has no area."""
+    return np.zeros_like(at.inner.state)
+
+
 BOUNDARY_TYPES = {
     "dirichlet": BoundaryType(boundary_dirichlet, takes_state=True),
     "wall": BoundaryType(boundary_wall, image="mirrored"),
@@ -91,5 +120,8 @@ BOUNDARY_TYPES = {
     "transmissive": BoundaryType(boundary_transmissive, takes_state=True),
     "zero_neumann": BoundaryType(boundary_zero_neumann, adds_opposite_flux=True),
     "supersonic_outflow": BoundaryType(boundary_supersonic_outflow),
+    "reservoir": BoundaryType(boundary_reservoir, takes_state=True),
+    "pressure_outlet": BoundaryType(boundary_reservoir, takes_state=True),
+    "axis": BoundaryType(boundary_axis, image="mirrored"),
 }
 BOUNDARY_KINDS = ("periodic", *BOUNDARY_TYPES)  # by their numbers in the kernels; 0 is an interior face

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from gpu_igr.physics.gas import Gas
+
 
 def invariant_at(gamma: float, pressure_ratio: np.ndarray) -> np.ndarray:
     """∫ dP/(ρc) from P₀ to P, over c₀."""
@@ -16,3 +18,8 @@ def sound_ratio_at(gamma: float, invariant: np.ndarray) -> np.ndarray:
 
 def density_ratio_at(gamma: float, invariant: np.ndarray) -> np.ndarray:
     return sound_ratio_at(gamma, invariant) ** (2 / (gamma - 1)) if gamma > 1 else np.exp(invariant)
+
+
+def on_isentrope(gas: Gas, state: np.ndarray, invariant: np.ndarray, velocity: np.ndarray) -> np.ndarray:
+    denser, faster = density_ratio_at(gas.gamma, invariant), sound_ratio_at(gas.gamma, invariant)
+    return gas.conserved(denser * state[0], velocity, denser * faster**2 * gas.pressure(state))

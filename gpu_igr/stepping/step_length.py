@@ -27,6 +27,7 @@ class StepLength:
         self._factor = stiffness_factor(degree, space.dim)
         self._limit = SAFE_SHARE * LIMITS[degree - 1]
         self._warned = False
+        self.steps_a_cell = self._factor / min(self._settings.cfl, self._factor * self._limit)  # that a wave takes
 
     def __call__(self, rates: WaveRates, time: float) -> float:
         settings = self._settings

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.stepping.diagnosis import check_range, find_fastest, find_fault, remedy
 from gpu_igr.stepping.sigma_solver import SigmaSolver
+from gpu_igr.stepping.steady import Convergence, Residuals, check_steady
 from gpu_igr.stepping.step_length import StepLength
 
 STAGES = ((0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3))  # (time within the step, weight)
@@ -33,11 +35,17 @@ class Stepper:
         self.steps, self.retries = 0, 0
         self._rates, self._dt_limit = FAILED, math.inf
         self._damping_is_current = False  # whether the back end's last Σ solve was of `state`
+        self.steady: Convergence | None = None
+        if space.case.time.steady:
+            check_steady(space.case, backend.boundaries)
+            self.steady = Convergence(space, self._length.steps_a_cell, float(np.finfo(space.dtype).eps))
 
     @property
     def memory(self) -> StepperMemory:
         times, iterations = (tuple(self.sigma.times), self.sigma.iterations) if self.sigma else ((), 0)
-        return StepperMemory(times, self._rates.largest, self._dt_limit, iterations, self.retries, self._rates.summed)
+        residuals = tuple(map(float, astuple(self.steady.residuals))) if self.steady else ()
+        largest, summed = self._rates
+        return StepperMemory(times, largest, self._dt_limit, iterations, self.retries, summed, residuals)
 
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)
@@ -68,6 +76,9 @@ class Stepper:
         if self.sigma:
             self.sigma.times = []
             self.sigma.keep(self.time)
+        if self.steady:
+            self._backend.set_local_steps(state, state)
+            self.steady.residuals = Residuals()
 
     def resume(self, flow: Flow) -> None:
         memory = flow.memory
@@ -81,6 +92,13 @@ class Stepper:
             self.sigma.iterations = memory.sigma_iterations
             for age in range(len(self.sigma.times)):
                 self._fill(self.sigma.fields[age], partial(flow.read_sigma, age=age))
+        if self.steady:
+            self._backend.set_local_steps(self.state, self.state)
+            if memory.residuals:
+                last, peak, low, low_step = memory.residuals
+                self.steady.residuals = Residuals(last, peak, low, int(low_step))
+                if self.steady.stalled(self.steps):  # whoever restarts a stalled run wants it to try again
+                    self.steady.residuals.low_step = self.steps
 
     def step(self, until: float) -> None:
         """One step, which ends at `until` if it can reach it."""
@@ -110,6 +128,9 @@ class Stepper:
             self._dt_limit = math.inf
         self.time, self.dt, self._rates, self._damping_is_current = end, dt, rates, True
         self.steps += 1
+        if self.steady:
+            change = np.array([self._backend.set_local_steps(self.state, self._stages[0])])
+            self.steady.record(float(self._space.communicator.sum(change)[0]), dt / usual, self.steps)
 
     @staticmethod
     def _evened(dt: float, remaining: float) -> float:
@@ -134,14 +155,14 @@ class Stepper:
         if self.sigma and self._space.sharp and not self._damping_is_current:
             self.sigma.revisit(self.state, self.time)
         self._damping_is_current = False
-        state = self.state
+        state, fastest = self.state, self._rates.summed if self.steady else 0.0
         speed_limit = SIGNAL_SPEED_LIMIT * self._rates.largest * self._space.smallest_width
         for index, (offset, weight) in enumerate(STAGES):
             time, target, last = self.time + offset * dt, self._stages[index % 2], index == len(STAGES) - 1
             sigma = self._stage_sigma(index, state, time, dt)
             if self.sigma and not sigma:
                 return
-            stage = Stage(state, self.state, target, weight, dt, time, sigma, speed_limit, last * dt)
+            stage = Stage(state, self.state, target, weight, dt, time, sigma, speed_limit, last, fastest)
             yield target, self._backend.run_stage(stage, survey=last and not self._backend.whole_solver)
             state = target
 

@@ -19,14 +19,15 @@ struct StageInput {
   const real* sigma_before;
   real lead;
 
+  DEVICE Lanes sigma(Offset block, int node) const {
+    const Lanes now = rows_of(sigma_now, block, NODES)[node];
+    return HELD ? now : (1 + lead) * now - lead * rows_of(sigma_before, block, NODES)[node];
+  }
+
   DEVICE Line line(Offset block, int d, int index) const {
     Line values(rows_of(state, block, STATE_ROWS), d, index);
-    const auto now = rows_of(sigma_now, block, NODES), before = rows_of(sigma_before, block, NODES);
     if constexpr (IGR) for_node_lines(index, [&](real weight, int part) {
-      FOR(i, N) {
-        const int node = node_of(d, part, i);
-        accumulate(values.sigma[i], weight * (HELD ? now[node] : (1 + lead) * now[node] - lead * before[node]));
-      }
+      FOR(i, N) accumulate(values.sigma[i], weight * sigma(block, node_of(d, part, i)));
     });
     return values;
   }

@@ -74,11 +74,11 @@ DEVICE State element_mean(const Grid& grid, Offset block, Rows<T> state) {
   State total{};
   Lanes volume{};
   FOR_LINES(line, LINES) FOR(i, N) {
-    const Lanes weight = CURVED ? node_volume(grid, block, line, i) : splat(line_weight(line) * WEIGHT[i]);
-    if constexpr (CURVED) volume += weight;
+    const Lanes weight = UNEVEN ? node_volume(grid, block, line, i) : splat(line_weight(line) * WEIGHT[i]);
+    if constexpr (UNEVEN) volume += weight;
     FOR(v, VARIABLES) total.q[v] += weight * state[v * NODES + node_of(0, line, i)];
   }
-  const Lanes share = CURVED ? real(1) / over_lines(volume, Sum{}) : splat(real(1) / CORNERS);
+  const Lanes share = UNEVEN ? real(1) / over_lines(volume, Sum{}) : splat(real(1) / CORNERS);
   FOR(v, VARIABLES) total.q[v] = share * over_lines(total.q[v], Sum{});
   return total;
 }

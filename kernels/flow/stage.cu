@@ -1,7 +1,8 @@
-// One Runge-Kutta stage in one kernel: volume fluxes, face fluxes, force, update, damping, limiter and wave speed.
+// One Runge-Kutta stage in one kernel: volume fluxes, face fluxes, sources, update, damping, limiter and wave speed.
 
 #include "flow/finish_stage.cuh"
 #include "flow/faces.cuh"
+#include "flow/sources.cuh"
 #include "limiters/damping.cuh"
 
 template <int D>
@@ -26,17 +27,30 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   const Line own = input.line(block, D, line);
   Flux ends[2];
   end_fluxes<D>(grid, gas, normals, input, traces, carry, block, line, own, ends);
+  Lanes radii[N] = {};
+  if constexpr (RADIAL) {
+    for_node_lines(line, [&](real weight, int index) {
+      FOR(i, N) accumulate(radii[i], weight * radius_at(grid, block, node_of(D, index, i)));
+    });
+    FOR(side, 2) FOR(v, VARIABLES) ends[side].q[v] *= swept(dot(END[side], radii));
+  }
+  const auto flux_at = [&](int point) {
+    Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
+    if constexpr (RADIAL)
+      FOR(v, VARIABLES) flux.q[v] *= swept(OVER_INTEGRATED ? dot(TO_QUADRATURE[point], radii) : radii[point]);
+    return flux;
+  };
   if constexpr (OVER_INTEGRATED) {
     FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][0] * ends[0].q[v] + WEAK_FORM[i][Q + 1] * ends[1].q[v], false);
     NO_UNROLL for (int point = 0; point < Q; ++point) {
-      const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
+      const Flux flux = flux_at(point);
       FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][1 + point] * flux.q[v], true);
     }
   } else {
     Lanes fluxes[VARIABLES][Q + 2];  // at the low end, the nodes and the high end
     FOR(point, Q) {
       prefetch_for(D, line, point);
-      const Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
+      const Flux flux = flux_at(point);
       FOR(v, VARIABLES) fluxes[v][1 + point] = flux.q[v];
     }
     FOR(v, VARIABLES) {
@@ -48,7 +62,7 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   }
 }
 
-// Fills `rate` with −∇·F, times the Jacobian on a curved mesh.
+// Fills `rate` with −∇·F, times the Jacobian on a curved mesh, and times `swept`.
 template <class Prefetch>
 DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
                             const real* traces, Carry carry, Offset block, Rows<real> rate, Prefetch prefetch_for) {
@@ -83,23 +97,20 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   });
 }
 
-// Adds (0, f, f·u), for the force f = base + ρ per_density stored as [base, per_density][direction][node].
-DEVICE void add_force(Rows<const real> force, int node, const State& state, Lanes (&rate)[VARIABLES]) {
-  Lanes work{};
-  FOR(a, DIM) {
-    const Lanes component = force[a * NODES + node] + state.q[0] * force[(DIM + a) * NODES + node];
-    rate[MOMENTUM + a] += component;
-    work += component * state.q[MOMENTUM + a];
-  }
-  if constexpr (HAS_ENERGY) rate[ENERGY] += work / state.q[0];
-}
+// With STEADY, each element's step is longer than dt by as much as its waves are slower than the fastest.
+struct LocalSteps {
+  const real* inverse_rates;  // of local_steps.cu
+  real fastest;
+
+  DEVICE Lanes share(Offset block) const { return STEADY ? fastest * rows_of(inverse_rates, block, 1)[0] : splat(1); }
+};
 
 // target = start + weight (state − start + dt L(state)). As an increment, so that rounding the weights
 // cannot make the totals drift.
 KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, const real* state,
-       const real* sigma_now, const real* sigma_before, real lead, const real* traces, const real* force,
-       const real* start, real weight, real dt, const real* damping_rates, real damping_dt, real* target,
-       int survey, Partials partials) {
+       const real* sigma_now, const real* sigma_before, real lead, const real* traces, Sources sources,
+       const real* start, real weight, real time, real dt, LocalSteps local, const real* damping_rates, int is_last,
+       real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   SHARED_ROWS(work, STATE_ROWS);
   CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
@@ -120,18 +131,26 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   const StageInput input{state, sigma_now, sigma_before, lead};
   flux_divergence(grid, gas, normals, input, traces, carry, block, work, prefetch_for);
 
-  const Lanes step = dt * live_lanes(grid, block);
+  const Lanes step = dt * live_lanes(grid, block) * local.share(block);
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
-    const State now = state_at(rows_of(state, block, STATE_ROWS), node);
+    State now = state_at(rows_of(state, block, STATE_ROWS), node);
     const State first = state_at(rows_of(start, block, STATE_ROWS), node);
     State rate = state_at(work, node);
     if constexpr (CURVED) FOR(v, VARIABLES) rate.q[v] *= inverse_jacobian(grid, block, node);
-    if constexpr (FORCE) add_force(rows_of(force, block, 2 * DIM * NODES), node, now, rate.q);
+    if constexpr (RADIAL) {
+      // The pressure also acts on the two sides of a wedge.
+      const Lanes inverse_radius = inverse(radius_at(grid, block, node));
+      FOR(v, VARIABLES) rate.q[v] *= swept(inverse_radius);
+      if constexpr (IGR) now.sigma = input.sigma(block, node);
+      rate.q[MOMENTUM + DIM - 1] += real(RADIAL) * primitive(gas, now).total_pressure * inverse_radius;
+    }
+    if constexpr (SOURCES > 0) add_sources(gas, sources, time, block, node, now, rate.q);
     FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + weight * (now.q[v] - first.q[v] + step * rate.q[v]));
   }
 
-  if (SHARP && damping_dt > 0) damp_modes(grid, block, rows_of(damping_rates, block, 2 * DIM), damping_dt, work);
+  if (SPONGES > 0 && is_last) apply_sponges(gas, sources, time, step, block, work);
+  if (SHARP && is_last) damp_modes(grid, block, rows_of(damping_rates, block, 2 * DIM), step, work);
 
   // The TVB limiter needs the neighbours' new means, so it finishes the stage in a kernel of its own.
   if constexpr (TVB) copy_state(work, rows_of(target, block, STATE_ROWS));

@@ -36,6 +36,9 @@ struct WaveRates {
     FOR(d, DIM) {
       const Lanes flow = real(0.5) * magnitude(contravariant(grid, block, d, node, w.velocity));
       rates[d] = flow + sound * inverse_width(grid, block, d, node);
+      // Modes at a sphere's centre are up to 1.41 times as fast as any in a plane. Those at an axis are no faster.
+      if constexpr (RADIAL == 2)
+        rates[d] += real(0.45) * (1 + NODE[0]) / grid.scale[0] * rates[d] / radius_at(grid, block, node);
       largest = maximum(largest, rates[d]);
     }
     Lanes sum = rates[0];

@@ -5,12 +5,12 @@
 
 // Mode k is divided by 1 + dt (damping MODE_DAMPING[k] + flattening k(k+1)/2), with the two from `rates`.
 // Each thread may have just written its own line in direction 0.
-DEVICE void damp_modes(const Grid& grid, Offset block, Rows<const real> rates, real dt, Rows<real> state) {
+DEVICE void damp_modes(const Grid& grid, Offset block, Rows<const real> rates, Lanes dt, Rows<real> state) {
   Lanes any_rate{};
   FOR(d, 2 * DIM) any_rate += rates[d];
   if (!any_in_block(any_rate > real(0))) return;
   State before{};
-  if constexpr (CURVED) before = element_mean(grid, block, state);
+  if constexpr (UNEVEN) before = element_mean(grid, block, state);
 
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last, as the caller goes on with it
@@ -43,7 +43,7 @@ DEVICE void damp_modes(const Grid& grid, Offset block, Rows<const real> rates, r
     if constexpr (D > 0) barrier();
   });
 
-  if constexpr (CURVED) {
+  if constexpr (UNEVEN) {
     const State after = element_mean(grid, block, state);
     FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N)
       state.add(v * NODES + node_of(0, line, i), before.q[v] - after.q[v]);

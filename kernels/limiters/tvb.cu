@@ -15,24 +15,29 @@ struct Shape {
   Lanes centroid[DIM];  // in reference coordinates
 
   DEVICE Shape(const Grid& grid, Offset block) : normal{}, centroid{} {
-    if constexpr (CURVED) {
+    if constexpr (UNEVEN) {
       Lanes volume{};
       FOR_LINES(line, LINES) FOR(i, N) {
         const Lanes weight = node_volume(grid, block, line, i);
         volume += weight;
-        FOR(d, DIM) {
-          centroid[d] += weight * NODE[d == 0 ? i : line];
-          FOR(a, DIM)
-            normal[d].n[a] += line_weight(line) * WEIGHT[i] * cofactor(grid, block, d, a, node_of(0, line, i));
-        }
+        FOR(d, DIM) centroid[d] += weight * NODE[d == 0 ? i : line];
       }
       volume = over_lines(volume, Sum{});
+      FOR(d, DIM) centroid[d] = over_lines(centroid[d], Sum{}) / volume;
+    }
+    if constexpr (CURVED) {
+      Lanes area{};
+      FOR_LINES(line, LINES) FOR(i, N) {
+        area += planar_volume(grid, block, line, i);
+        FOR(d, DIM) FOR(a, DIM)
+          normal[d].n[a] += line_weight(line) * WEIGHT[i] * cofactor(grid, block, d, a, node_of(0, line, i));
+      }
+      area = over_lines(area, Sum{});
       FOR(d, DIM) {
         FOR(a, DIM) normal[d].n[a] = over_lines(normal[d].n[a], Sum{});
         const Lanes inverse_length = real(1) / normal[d].length();
         normal[d] = normal[d].scaled(inverse_length);
-        width[d] = real(2) * volume * inverse_length;
-        centroid[d] = over_lines(centroid[d], Sum{}) / volume;
+        width[d] = real(2) * area * inverse_length;
       }
     } else {
       FOR(d, DIM) {

@@ -11,6 +11,7 @@
 constexpr int FACES = 2 * DIM;
 constexpr int CORNERS = 1 << DIM;
 constexpr int NODES = LINES * N;
+constexpr bool UNEVEN = CURVED || RADIAL;  // whether nodes have other volumes than in the reference element
 
 struct Grid {
   const int* links;              // [block][face]: the aligned block, or ~port
@@ -19,6 +20,7 @@ struct Grid {
   const real* live;              // [block][lane]: 0 in a lane that only pads the block, else 1
   const real* cofactors;         // curved: J ∂ξ_d/∂x_a at the nodes, [block][d][a][node][lane]
   const real* inverse_jacobians; // curved: [block][node][lane]
+  const real* radii;             // if RADIAL: [block][node][lane]
   real scale[DIM];               // box: ∂ξ_d/∂x_d
   real jacobian;                 // box
 };
@@ -79,11 +81,22 @@ DEVICE Lanes inverse_jacobian(const Grid& grid, Offset block, int node) {
   return rows_of(grid.inverse_jacobians, block, NODES)[node];
 }
 
+DEVICE Lanes radius_at(const Grid& grid, Offset block, int node) {
+  return RADIAL ? rows_of(grid.radii, block, NODES)[node] : splat(1);
+}
+
+// With a symmetry, volumes and areas grow with the power RADIAL of the radius, which is the last coordinate.
+DEVICE Lanes swept(Lanes radius) { return RADIAL == 2 ? radius * radius : radius; }
+
 // The quadrature weight of node i of a line in direction 0, Jacobian included.
-DEVICE Lanes node_volume(const Grid& grid, Offset block, int line, int i) {
+DEVICE Lanes planar_volume(const Grid& grid, Offset block, int line, int i) {
   const real weight = line_weight(line) * WEIGHT[i];
   if constexpr (CURVED) return weight * inverse(inverse_jacobian(grid, block, node_of(0, line, i)));
   else return splat(weight * grid.jacobian);
+}
+
+DEVICE Lanes node_volume(const Grid& grid, Offset block, int line, int i) {
+  return planar_volume(grid, block, line, i) * swept(radius_at(grid, block, node_of(0, line, i)));
 }
 
 template <class T>

@@ -7,6 +7,7 @@ struct Gas {
   real k;            // P = k ρ^γ, for the laws without an energy equation
   real safe_ratio;   // √(2γ/(γ−1)); see `bound_total_pressure`
   real speed_limit;
+  real gas_constant;
 };
 
 struct Thermal {

@@ -16,3 +16,8 @@ DEVICE Lanes density_ratio_at(Gas gas, Lanes invariant) {
   if (gas.gamma == 1) return exponential(invariant);
   return power(sound_ratio_at(gas, invariant), 2 / (gas.gamma - 1));
 }
+
+DEVICE State on_isentrope(Gas gas, Lanes density, Lanes pressure, Lanes invariant, const Lanes* velocity, Lanes sigma) {
+  const Lanes denser = density_ratio_at(gas, invariant), faster = sound_ratio_at(gas, invariant);
+  return conserved(gas, denser * density, velocity, denser * faster * faster * pressure, sigma);
+}

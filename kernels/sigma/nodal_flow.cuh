@@ -17,13 +17,15 @@ DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] 
 struct NodalFlow {
   Rows<real> velocity, modulus, spare;  // DIM, 1 and DIM fields; the modulus is ρc²
   Rows<const real> state;
-  Rows<real> inverse_density;
+  Rows<real> inverse_density;  // times `swept`, which enters the Σ operator just as 1/ρ does
 
   DEVICE NodalFlow(Rows<real> scratch, Rows<const real> state, Rows<real> inverse_density)
       : velocity(scratch), modulus(scratch.from(DIM * NODES)), spare(scratch.from((DIM + 1) * NODES)), state(state),
         inverse_density(inverse_density) {}
 
-  DEVICE Lanes sound_squared(int node) const { return modulus[node] * inverse_density[node]; }
+  DEVICE Lanes sound_squared(int node) const {
+    return modulus[node] * (RADIAL ? inverse(state[node]) : inverse_density[node]);
+  }
 
   // Fills the fields. `also(line)` is the caller's own work on a line in direction 0.
   template <class Also>
@@ -37,9 +39,10 @@ struct NodalFlow {
         const Primitive w = primitive(gas, points[i]);
         FOR(a, DIM) velocity.set(a * NODES + node, w.velocity[a]);
         modulus.set(node, w.bulk_modulus);
-        inverse_density.set(node, w.inverse_density);
+        const Lanes conductivity = w.inverse_density * swept(radius_at(grid, block, node));
+        inverse_density.set(node, conductivity);
         const Lanes like_pressure =
-            line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * w.pressure * w.inverse_density;
+            line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * w.pressure * conductivity;
         sums.pressure_squared += like_pressure * like_pressure;
         if constexpr (SHARP) {
           const real weight = mean_weight(line, i);

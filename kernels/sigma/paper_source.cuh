@@ -49,6 +49,10 @@ DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const No
         divergence += gradient[a][a];
         FOR(b, DIM) trace_of_square += gradient[a][b] * gradient[b][a];
       }
+      if constexpr (RADIAL) {
+        const Lanes hoop = values[DIM - 1][i] * inverse(radius_at(grid, block, node));
+        divergence += real(RADIAL) * hoop, trace_of_square += real(RADIAL) * hoop * hoop;
+      }
       Lanes value = node_volume(grid, block, line, i) * (divergence * divergence + trace_of_square);
       if (sensor.threshold_squared > 0) {
         const Lanes compression = minimum(divergence, splat(0));

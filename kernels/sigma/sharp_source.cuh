@@ -57,11 +57,12 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         Lanes slope[DIM];
         FOR(a, DIM) slope[a] = slopes[a][i] + LIFT[1][i] * jumps[1][a] - LIFT[0][i] * jumps[0][a];
         Lanes divergence = contravariant(grid, block, D, node, slope);
+        const Lanes hoop = RADIAL ? real(RADIAL) * values[DIM - 1][i] * inverse(radius_at(grid, block, node)) : splat(0);
         if constexpr (D > 0) {
           flow.spare.set(node, divergence);
         } else if constexpr (!DIRECTIONAL) {
           if constexpr (DIM == 2) divergence += flow.spare[node];
-          flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * divergence));
+          flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * (divergence + hoop)));
         } else {
           // Each direction counts with its own width, but a strain that compresses nothing counts for nothing.
           Lanes widths[DIM], falls[DIM];
@@ -69,15 +70,18 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
             widths[d] = width_along(grid, block, d, node);
             falls[d] = -widths[d] * (d ? flow.spare[node] : divergence);
           }
-          Lanes fall = maximum(splat(0), falls[0]);
+          Lanes fall = maximum(splat(0), falls[0]), net = falls[0];
+          if constexpr (RADIAL) net -= minimum(widths[0], widths[DIM - 1]) * hoop;
           if constexpr (DIM == 2) {
-            const Lanes other = maximum(splat(0), falls[DIM - 1]), net = maximum(splat(0), falls[0] + falls[DIM - 1]);
+            const Lanes other = maximum(splat(0), falls[DIM - 1]);
             FOR(d, DIM) {
               const Lanes excess = maximum(splat(0), widths[DIM - 1 - d] - 2 * widths[d]);
-              across[d] += mean_weight(line, i) * (d ? fall : other) * excess * squared(inverse_width(grid, block, d, node));
+              const Lanes rate = (d ? fall : other) * excess * squared(inverse_width(grid, block, d, node));
+              across[d] += mean_weight(line, i) * rate;
             }
-            fall = minimum(root(squared(fall) + squared(other)), real(1.5) * net);
+            fall = root(squared(fall) + squared(other)), net += falls[DIM - 1];
           }
+          fall = minimum(fall, maximum(splat(0), real(1.5) * net));
           flow.spare.set(node, fall);
         }
       }
@@ -141,6 +145,7 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
       pressure = maximum(splat(0), gate * pressure - sharp.negligible * c2);
     }
     Lanes value = line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * pressure;
+    value *= swept(radius_at(grid, block, node));
     if constexpr (!DIRECTIONAL) value = gate * (value + right[node]);
     emit(line, i, narrowing * value);
   }

@@ -17,13 +17,14 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, Sha
     if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
     if constexpr (CURVED) prefetch_share(block + 1, NODES, line, grid.inverse_jacobians);
     if constexpr (!SEPARABLE) prefetch_share(block + 1, NODES, line, screening.per_node, sensor.width_squared);
-    Lanes density[N], history[3][N];
-    load_line(flow.state, 0, line, density), load_line(rows_of(newest, block, NODES), 0, line, history[0]);
+    Lanes conductivity[N], history[3][N];
+    load_line(flow.inverse_density, 0, line, conductivity);
+    load_line(rows_of(newest, block, NODES), 0, line, history[0]);
     load_line(rows_of(older, block, NODES), 0, line, history[1]);
     load_line(rows_of(oldest, block, NODES), 0, line, history[2]);
     FOR(i, N) {
       const int node = node_of(0, line, i);
-      rows_of(root_density, block, NODES).set(node, root(density[i]));
+      rows_of(root_density, block, NODES).set(node, inverse_root(conductivity[i]));
       rows_of(guess, block, NODES)
           .set(node, newest_weight * history[0][i] + older_weight * history[1][i] + oldest_weight * history[2][i]);
     }

@@ -5,14 +5,16 @@ import numpy as np
 from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.launch import Reduction
-from gpu_igr.backends.compiled.prescribed import BodyForce, BoundaryPorts
+from gpu_igr.backends.compiled.prescribed import BoundaryPorts
 from gpu_igr.backends.compiled.short_range import ShortRangeSolver
 from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
 from gpu_igr.backends.compiled.sigma_source import SigmaSource
+from gpu_igr.backends.compiled.sources import SourceTables
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import WaveRates
+from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 
 
@@ -39,13 +41,18 @@ class CompiledBackend(Backend):
     """Fields are [block][variable][node][lane], and stay on the device."""
 
     def __init__(
-        self, space: Discretization, boundaries: BoundaryFaces, coarse: CoarseSpace | None, device: Device
+        self,
+        space: Discretization,
+        boundaries: BoundaryFaces,
+        sponges: Sponges,
+        coarse: CoarseSpace | None,
+        device: Device,
     ) -> None:
-        self.work = work = Workspace(space, boundaries, device)
+        self.work = work = Workspace(space, boundaries, sponges, device)
         self.device, self.solver = device, work.solver
         self._space, self._layout, self.boundaries = space, work.layout, boundaries
         self._boundary = BoundaryPorts(work, boundaries)
-        self._force = BodyForce(work)
+        self._sources = SourceTables(work, sponges)
         self._traces = work.port_records(work.trace_rows)
         self._survey = Reduction(work.program, sums=0, maxima=2, blocks=work.layout.n_blocks)
         self._measures = Reduction(work.program, sums=space.dim + 2, maxima=7, blocks=work.layout.n_blocks)
@@ -57,9 +64,22 @@ class CompiledBackend(Backend):
         normals = {"volume": volume_normals, "faces": work.if_curved(space.face_normals, axis=2)}
         shared = {"normals": normals, "traces": self._traces.array, "partials": self._survey.partials}
         self._publish = work.kernel("publish_flow", gas=None, boundary=self._boundary.argument, **shared)
+        self._inverse_rates = work.new_rows(1) if space.case.time.steady else work.unused
+        if space.case.time.steady:
+            self._change = Reduction(work.program, sums=1, maxima=0, blocks=work.layout.n_blocks)
+            self._local_steps = work.kernel(
+                "local_steps", inverse_rates=self._inverse_rates, partials=self._change.partials
+            )
         source = SigmaSource(work, self._boundary) if space.has_sigma else None
         rates = source.damping_rates if source else work.unused
-        self._stage = work.kernel("flow_stage", gas=None, force=self._force.array, damping_rates=rates, **shared)
+        self._stage = work.kernel(
+            "flow_stage",
+            gas=None,
+            sources=self._sources.argument,
+            local=None if space.case.time.steady else self._local(0.0),
+            damping_rates=rates,
+            **shared,
+        )
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
@@ -103,7 +123,7 @@ class CompiledBackend(Backend):
     def run_stage(self, stage: Stage, survey: bool) -> WaveRates | None:
         self.device.activate()
         self._boundary.update(stage.time)
-        self._force.update(stage.state, stage.time)
+        self._sources.update(stage.state, stage.time, stage.is_last)
         sigma = stage.sigma or StageSigma(self.work.unused, self.work.unused, 0.0)
         inputs = {
             "gas": self.work.common["gas"] | {"speed_limit": stage.speed_limit},
@@ -111,14 +131,17 @@ class CompiledBackend(Backend):
             "sigma_now": sigma.now,
             "sigma_before": sigma.before,
             "lead": sigma.lead,
+            "time": stage.time,
         }
-        self._publish(self._layout.n_ports, time=stage.time, **inputs)
+        self._publish(self._layout.n_ports, **inputs)
+        if stage.fastest:
+            inputs["local"] = self._local(stage.fastest)
         self._traces.launch(
             self._stage,
             start=stage.start,
             weight=stage.weight,
             dt=stage.dt,
-            damping_dt=stage.damping_dt,
+            is_last=stage.is_last,
             target=stage.target,
             survey=survey,
             **inputs,
@@ -127,12 +150,20 @@ class CompiledBackend(Backend):
             self._tvb(stage.target, survey)
         return WaveRates(*self._survey().tolist()) if survey else None
 
+    def _local(self, fastest: float) -> dict:
+        return {"inverse_rates": self._inverse_rates, "fastest": fastest}
+
+    def set_local_steps(self, state: Array, previous: Array) -> float:
+        self._local_steps(self._layout.n_blocks, state=state, previous=previous)
+        return float(self._change()[0])
+
     def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:
         self.device.activate()
         given = sigma is not None
         self._measure(self._layout.n_blocks, state=state, sigma=sigma if given else self.work.unused, has_sigma=given)
         sums, maxima = np.split(self._measures(), [self._space.dim + 2])
-        return sums, maxima
+        power = self._space.case.radial_power
+        return sums * (2 * np.pi * power or 1), maxima
 
     def synchronize(self) -> None:
         self.device.synchronize()

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from gpu_igr.case import Field
 from gpu_igr.case.expressions import Call, Tree
 from gpu_igr.discretization.boundaries import BoundaryFaces, MovingValue
+from gpu_igr.discretization.sources import Sponges, source_fields
 from gpu_igr.discretization.space import Discretization
 
 MOST_OPERATIONS = 2000  # a longer formula would be slow to compile, and is left to array operations
@@ -32,8 +33,9 @@ class FormulaWriter:
         `inputs` gives the C++ for each variable of the expressions.
         """
         self._lines: list[str] = []
+        self._names: dict[str, str] = {}
         self._known: dict[str, str] = {}  # the temporary that holds each piece of code
-        self._names = dict(inputs)
+        self._inputs = inputs  # a parameter hides an input of its name
         try:
             results = [template.format(self._field(field)) for template, field in assignments.items()]
         except TooLong:
@@ -48,7 +50,7 @@ class FormulaWriter:
 
     def _tree(self, tree: Tree) -> str:
         if isinstance(tree, str) and tree not in self._constants:
-            return self._names[tree]
+            return self._names.get(tree) or self._inputs[tree]
         if not isinstance(tree, Call):
             self.numbers.append(self._constants[tree] if isinstance(tree, str) else tree)
             return self._temporary(f"splat(numbers[{len(self.numbers) - 1}])")
@@ -70,6 +72,10 @@ class FormulaWriter:
         return self._known[code]
 
 
+def _place_inputs(space: Discretization) -> dict[str, str]:
+    return {name: f"place({k})" for k, name in enumerate([*"xy"[: space.dim], "h"])} | {"t": "splat(time)"}
+
+
 class BoundaryFormulas:
     """The code of `prescribed_state` in kernels/flow/ports.cu, for the boundary values that depend on time."""
 
@@ -78,7 +84,7 @@ class BoundaryFormulas:
         self.numbers = writer.numbers
         self.in_kernel: list[tuple[int, MovingValue]] = []  # each with its formula's number
         self.left_over = [value for value in boundaries.moving if value.field.on_host]
-        inputs = {name: f"place({k})" for k, name in enumerate([*"xy"[: space.dim], "h"])} | {"t": "splat(time)"}
+        inputs = _place_inputs(space)
 
         groups: dict[int, list[MovingValue]] = {}  # sides with one condition share their code
         for value in boundaries.moving:
@@ -92,3 +98,35 @@ class BoundaryFormulas:
             else:
                 self.code += f"if (any_lane(follows({number}))) {{\n{block}\n}}\n"
                 self.in_kernel += [(number, value) for value in values]
+
+
+class SourceFormulas:
+    """The code of kernels/flow/sources.cuh, for what no table can hold."""
+
+    def __init__(self, space: Discretization, sponges: Sponges) -> None:
+        writer, fields = FormulaWriter({"h_min": space.smallest_width}), source_fields(space.case)
+        self.numbers = writer.numbers
+        of_state = {"rho": "state.q[0]", "u": "w.velocity[0]", "v": "w.velocity[DIM - 1]", "p": "w.pressure"}
+        of_state["temperature"] = "(w.pressure * w.inverse_density * (1 / gas.gas_constant))"
+        changing = {"t", *of_state} - {"rho"}
+        self.tabulated = {
+            k: one for k, one in fields.items() if not one.variables & changing and one.is_affine_in("rho")
+        }
+        moving = {k: field for k, field in fields.items() if k not in self.tabulated}
+        self.variables = {
+            name for group in (moving, *sponges.moving) for one in group.values() for name in one.variables
+        }
+
+        def written(fields: dict[int, Field], target: str, inputs: dict[str, str]) -> tuple[str, dict[int, Field]]:
+            """Code for some of the fields, and the others."""
+            texts = {f"{target}[{k}] = {{}};": field for k, field in fields.items() if not field.on_host}
+            code = writer.block(texts, _place_inputs(space) | inputs)
+            return code or "", {k: field for k, field in fields.items() if field.on_host or code is None}
+
+        self.code, self.left_over = written(moving, "added", of_state)
+        self.sponge_code = ""
+        self.left_over_in_sponges: dict[int, Field] = {}  # by their field in the table
+        for index, values in enumerate(sponges.moving):
+            code, others = written(values, "given", {})
+            self.sponge_code += f"if (sponge == {index}) {{\n{code}\n}}\n" * bool(code)
+            self.left_over_in_sponges |= {index * (space.dim + 3) + row: field for row, field in others.items()}

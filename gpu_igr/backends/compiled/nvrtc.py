@@ -40,12 +40,15 @@ def gpu_variant(
 def covering_variants(degree: int, precision: str) -> list[Variant]:
     """Between them they hold every kernel, on each kind of mesh, each switch both ways, and every flux and law."""
     meshes = ({"dim": 1}, {"dim": 2}, {"dim": 2, "curved": True})
+    sharp = {"sharp": True, "directional": True, "held": True, "two_level": False}
     schemes: tuple[dict, ...] = (
-        {},
-        {"shocks": "tvb", "flux": "hllc", "force": True},
+        sharp | {"whole_solver": True},
+        {"shocks": "tvb", "flux": "hllc", "sources": 1, "radial": 1},
         {"law": "isentropic", "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
     options = [mesh | scheme for mesh, scheme in product(meshes, schemes)]
+    options += [sharp | {"steady": True, "sponges": 1}, {"sharp": True, "curved": True, "radial": 1}]
+    options += [{"dim": 1, "radial": 2, "sharp": True}]
     options += [{"flux": flux, "law": law} for flux, law in zip_longest(NUMERICAL_FLUXES, GAS_LAWS)]
     return [
         gpu_variant(

@@ -1,4 +1,4 @@
-"""Boundary values and the body force on the device. What no kernel evaluates runs there as array operations."""
+"""Boundary values on the device. What no kernel evaluates runs there as array operations."""
 
 from typing import Any
 
@@ -8,10 +8,9 @@ from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.case import Field
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.force import force_fields
 
 
-def _evaluate(work: Workspace, field: Field, arrays: dict[str, Array], time: float) -> Any:
+def evaluate_on_device(work: Workspace, field: Field, arrays: dict[str, Array], time: float) -> Any:
     device, numbers = work.device, {"t": time, "h_min": work.space.smallest_width}
     if not field.on_host:
         return field(arrays | numbers, device.xp)
@@ -54,38 +53,4 @@ class BoundaryPorts:
 
     def update(self, time: float) -> None:
         for field, place, indices in self._moving:
-            self._states[indices] = _evaluate(self._work, field, place, time)
-
-
-class BodyForce:
-    """f = base + ρ per_density, as `add_force` in kernels/flow/stage.cu reads it.
-
-    A force like gravity fits that form once and for all. Any other is put into `base` before each stage.
-    """
-
-    def __init__(self, work: Workspace) -> None:
-        self._work = work
-        space = work.space
-        fields = force_fields(space.case)
-        self._moving = {d: f for d, f in fields.items() if "t" in f.variables or not f.is_affine_in("rho")}
-
-        def steady_parts(elements: np.ndarray) -> np.ndarray:
-            place = space.place(elements, space.node_axes) | {"h_min": space.smallest_width}
-            parts = np.zeros((2, space.dim, len(elements), *space.node_shape))
-            for d in fields.keys() - self._moving.keys():
-                parts[0, d] = fields[d](place | {"rho": 0.0, "t": 0.0})
-                parts[1, d] = fields[d](place | {"rho": 1.0, "t": 0.0}) - parts[0, d]
-            return parts
-
-        def coordinate(name: str) -> Array:
-            return work.tabulate(lambda elements: space.place(elements, space.node_axes)[name])
-
-        self.array = work.tabulate(steady_parts, axis=2) if fields else work.unused
-        needed = set().union(*(field.variables for field in self._moving.values()))
-        self._place = {name: coordinate(name) for name in (*"xy"[: space.dim], "h") if name in needed}
-
-    def update(self, state: Array, time: float) -> None:
-        nodes = self._work.space.n_nodes
-        for d, field in self._moving.items():
-            arrays = self._place | {"rho": state[:, :nodes]}
-            self.array[:, d * nodes : (d + 1) * nodes] = _evaluate(self._work, field, arrays, time)
+            self._states[indices] = evaluate_on_device(self._work, field, place, time)

@@ -1,7 +1,7 @@
 """Builds the one string that a compiler gets: sizes, basis tables and a file of kernels/ with its includes.
 
-One string, because CuPy's cache does not see included files. It holds only our own sizes and numbers:
-nothing that a user typed.
+One string, because CuPy's cache does not see included files. It holds only our own sizes and numbers, and
+code written from checked expression trees: nothing that a user typed.
 """
 
 import re
@@ -14,6 +14,7 @@ from gpu_igr.case import Case
 from gpu_igr.discretization import constants
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
+from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
 from gpu_igr.mesh.basis import gauss_basis
@@ -41,14 +42,17 @@ class Variant:
     shocks: str = "igr"
     flux: str = "rusanov"
     positivity: bool = True
-    force: bool = False
+    sources: int = 0  # components of force and heat
+    sponges: int = 0
+    radial: int = 0  # the power of the radius in a volume
+    steady: bool = False
     bounded: bool = True
     sharp: bool = False  # whether any of the default scheme's parts is on
     directional: bool = False
     held: bool = False  # Σ over a step
     two_level: bool = True
     whole_solver: bool = False  # whether sigma/short_range.cu does all of the Σ solve
-    boundary_formulas: str = ""  # code from formulas.py
+    formulas: tuple[str, str, str] = ("", "", "")  # code from formulas.py, for boundaries, sources and sponges
 
     @classmethod
     def of(cls, case: Case, curved: bool, on_gpu: bool, lanes: int, solver: str) -> "Variant":
@@ -65,7 +69,10 @@ class Variant:
             shocks=scheme.shocks,
             flux=scheme.flux,
             positivity=scheme.positivity,
-            force=case.force.x is not None or case.force.y is not None,
+            sources=source_count(case),
+            sponges=len(case.sponge),
+            radial=case.radial_power,
+            steady=case.time.steady is not None,
             bounded=case.gas_law.bounded,
             sharp=igr and case.igr.has_sharp_parts,
             directional=igr and case.igr.directional,
@@ -81,7 +88,14 @@ class Variant:
         by_parts = [operator, "sigma/source", "sigma/precondition", *["sigma/coarse"] * self.two_level]
         sigma = (["sigma/short_range"] if self.whole_solver else by_parts) + ["sigma/shock_ports"] * self.sharp
         extra = {"igr": sigma, "tvb": ["limiters/tvb"]}
-        return ["flow/stage", "flow/ports", "flow/survey", *extra.get(self.shocks, []), "reductions/rows"]
+        return [
+            "flow/stage",
+            "flow/ports",
+            "flow/survey",
+            *extra.get(self.shocks, []),
+            *["flow/local_steps"] * self.steady,
+            "reductions/rows",
+        ]
 
     @property
     def list_lanes(self) -> int:
@@ -129,7 +143,8 @@ def _code(module: str, flux: str, law: str) -> tuple[str, frozenset[str]]:
 def module_source(variant: Variant, module: str) -> str:
     """Only what a module mentions goes in, so that variants share the modules that do not differ."""
     text, used = _code(module, variant.flux, variant.law)
-    text = text.replace("GENERATED_BOUNDARY_FORMULAS", variant.boundary_formulas)
+    for kind, code in zip(("BOUNDARY", "SOURCE", "SPONGE"), variant.formulas, strict=True):
+        text = text.replace(f"GENERATED_{kind}_FORMULAS", code)
     dtype = np.dtype(variant.precision)
     lanes, lines = variant.block_shape(module)
     settings: dict[str, float | str] = {
@@ -154,7 +169,10 @@ def module_source(variant: Variant, module: str) -> str:
         "TVB": variant.shocks == "tvb",
         "NUMERICAL_FLUX": f"flux_{variant.flux}",
         "POSITIVITY": variant.positivity,
-        "FORCE": variant.force,
+        "SOURCES": variant.sources,
+        "SPONGES": variant.sponges,
+        "RADIAL": variant.radial,
+        "STEADY": variant.steady,
         "POSITIVITY_MARGIN": constants.POSITIVITY_MARGIN,
         "ENERGY_MARGIN": constants.SHARP_ENERGY_MARGIN if variant.sharp else constants.POSITIVITY_MARGIN,
         "STRONG_SHOCK": constants.STRONG_SHOCK,

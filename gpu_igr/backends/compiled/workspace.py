@@ -9,22 +9,25 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.exchange import PortRecords
-from gpu_igr.backends.compiled.formulas import BoundaryFormulas
+from gpu_igr.backends.compiled.formulas import BoundaryFormulas, SourceFormulas
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 
 
 class Workspace:
-    def __init__(self, space: Discretization, boundaries: BoundaryFaces, device: Device) -> None:
+    def __init__(self, space: Discretization, boundaries: BoundaryFaces, sponges: Sponges, device: Device) -> None:
         self.space, self.device = space, device
         lanes = device.lanes(space.dim, space.basis.degree, space.quadrature.size, space.dtype)
         self.solver = space.case.igr.solver or ("fused" if space.communicator.size > 1 else device.default_solver)
         self.boundary_formulas = BoundaryFormulas(space, boundaries)
+        self.source_formulas = sources = SourceFormulas(space, sponges)
+        formulas = (self.boundary_formulas.code, sources.code, sources.sponge_code)
         variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, lanes, self.solver)
-        self.program = Program(device, replace(variant, boundary_formulas=self.boundary_formulas.code))
+        self.program = Program(device, replace(variant, formulas=formulas))
         self.layout = layout = Layout(space, boundaries, lanes)
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
@@ -41,12 +44,14 @@ class Workspace:
             "live": device.upload(layout.live.astype(space.dtype)),
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
             "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
+            "radii": self.tabulate(space.radii) if space.case.radial_power else self.unused,
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
         self.common = {
             "grid": grid,
-            "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "safe_ratio", "speed_limit")},
+            "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "safe_ratio", "speed_limit")}
+            | {"gas_constant": space.case.gas.gas_constant},
         }
 
     def kernel(self, name: str, **arguments: Any) -> Kernel:

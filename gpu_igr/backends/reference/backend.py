@@ -7,21 +7,26 @@ from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.backends.reference.positivity import checked_points, limit_positivity
 from gpu_igr.backends.reference.sharp import damp_modes
 from gpu_igr.backends.reference.sigma import NumpySigmaSystem, SigmaEquation
+from gpu_igr.backends.reference.sources import Sources
 from gpu_igr.backends.reference.transport import Transport
 from gpu_igr.backends.reference.tvb import TvbLimiter
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import FAILED, WaveRates
+from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 
 
 class NumpyBackend(Backend):
     """Fields are (variables, elements, [j,] i)."""
 
-    def __init__(self, space: Discretization, boundaries: BoundaryFaces, coarse: CoarseSpace | None) -> None:
+    def __init__(
+        self, space: Discretization, boundaries: BoundaryFaces, sponges: Sponges, coarse: CoarseSpace | None
+    ) -> None:
         self._space, self._gas, self.boundaries = space, space.gas, boundaries
         self._elements = elements = Elements(space)
         self._transport = Transport(space, elements, boundaries)
+        self._sources = Sources(space, sponges)
         self._tvb = TvbLimiter(space, elements, boundaries) if space.case.scheme.shocks == "tvb" else None
         self.solver = space.case.igr.solver or "library"
         if space.has_sigma:
@@ -48,9 +53,13 @@ class NumpyBackend(Backend):
         else:
             sigma = np.zeros_like(stage.state[0])
         rate = self._transport.rate(stage.state, sigma, stage.time, stage.speed_limit)
-        stage.target[:] = stage.start + stage.weight * (stage.state - stage.start + stage.dt * rate)
-        if stage.damping_dt and self._space.sharp:
-            damp_modes(self._elements, self._equation.damping_rates, stage.damping_dt, stage.target)
+        self._sources.add(stage.state, stage.time, rate)
+        dt = stage.dt * stage.fastest / self._local_rates if stage.fastest else stage.dt
+        stage.target[:] = stage.start + stage.weight * (stage.state - stage.start + dt * rate)
+        if stage.is_last:
+            self._sources.relax(stage.target, stage.time, dt)
+            if self._space.sharp:
+                damp_modes(self._elements, dt * self._equation.damping_rates, stage.target)
         self._limit(stage.target)
         return self._survey(stage.target) if survey else None
 
@@ -67,6 +76,12 @@ class NumpyBackend(Backend):
         found = WaveRates(float(rates.max()), float(rates.sum(axis=0).max()))
         return found if points[0].min() > 0 and self._gas.pressure(points).min() > 0 and found.valid else FAILED
 
+    def set_local_steps(self, state: np.ndarray, previous: np.ndarray) -> float:
+        gas, rates = self._gas, self._elements.wave_rates(self._gas, state).sum(axis=0)
+        self._local_rates = self._elements.spread(rates.reshape(len(rates), -1).max(axis=1))
+        sizes = [state[0], *[state[0] * gas.sound_speed(state)] * gas.dim, state[-1]][: len(state)]
+        return float((((state - previous) / sizes) ** 2).sum())
+
     def measure(self, state: np.ndarray, sigma: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         gas = self._gas
         sums = [
@@ -75,4 +90,6 @@ class NumpyBackend(Backend):
         ranged = (state[0], gas.pressure(state), np.zeros(1) if sigma is None else sigma)
         mach_squared = (gas.velocity(state) ** 2).sum(axis=0) / gas.sound_speed(state) ** 2
         maxima = [(sign * values).max() for values in ranged for sign in (-1, 1)]
-        return np.array(sums), np.array([*maxima, mach_squared.max()], np.float64)
+        return np.array(sums) * (2 * np.pi * self._elements.radial or 1), np.array(
+            [*maxima, mach_squared.max()], np.float64
+        )

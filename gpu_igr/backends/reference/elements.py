@@ -13,7 +13,10 @@ class Elements:
     def __init__(self, space: Discretization) -> None:
         self.dim, self.basis, self.count = space.dim, space.basis, len(space.elements)
         self.cofactors, self.jacobian = space.metrics(space.elements, space.node_axes)
-        self.volumes = space.node_weights * self.jacobian
+        self.radial, self.radii = space.case.radial_power, space.radii(space.elements)
+        self.swept = self.radii**self.radial  # with a symmetry, volumes and areas grow with the radius
+        self.areas = space.node_weights * self.jacobian
+        self.volumes = self.areas * self.swept
         self.widths = 2 * self.jacobian / np.linalg.norm(self.cofactors, axis=1)  # along each direction, at the nodes
         self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
@@ -34,7 +37,14 @@ class Elements:
     def wave_rates(self, gas: Gas, state: np.ndarray) -> np.ndarray:
         """(|uₙ| + c)/h along each direction."""
         flow = abs((self.cofactors * gas.velocity(state)).sum(axis=1)) / (2 * self.jacobian)
-        return flow + gas.sound_speed(state) / self.widths
+        rates = flow + gas.sound_speed(state) / self.widths
+        if self.radial == 2:  # modes at a sphere's centre are up to 1.41 times as fast as any in a plane
+            rates *= 1 + 0.45 * (1 + self.basis.nodes[0]) / 2 * self.widths / self.radii
+        return rates
+
+    def hoop_strain(self, gas: Gas, state: np.ndarray) -> np.ndarray:
+        """v/r, which ∇·u holds `radial` times."""
+        return gas.velocity(state)[-1] / self.radii if self.radial else np.zeros_like(state[0])
 
     def spread(self, per_element: np.ndarray) -> np.ndarray:
         """(..., elements), ready to combine with nodal values."""

@@ -86,11 +86,15 @@ class ShockFinder:
             for d in range(space.dim)
         ]
         parts = (elements.cofactors * np.stack(slopes)).sum(axis=1) / elements.jacobian  # of ∇·u, by direction
+        hoop = elements.radial * elements.hoop_strain(space.gas, state)
         if not space.case.igr.directional:
-            return np.maximum(0, -space.igr_width(space.elements) * parts.sum(axis=0)), 0 * self._mean(parts)
+            return np.maximum(0, -space.igr_width(space.elements) * (parts.sum(axis=0) + hoop)), 0 * self._mean(parts)
         # Each direction counts with its own width, but a strain that compresses nothing counts for nothing.
         widths = elements.widths
-        falls, net = np.maximum(0, -widths * parts), np.maximum(0, -(widths * parts).sum(axis=0))
+        falls, net = (
+            np.maximum(0, -widths * parts),
+            np.maximum(0, -(widths * parts).sum(axis=0) - widths.min(axis=0) * hoop),
+        )
         across = falls[::-1] * np.maximum(0, widths[::-1] - 2 * widths) / widths**2
         return np.minimum(np.linalg.norm(falls, axis=0), 1.5 * net), self._mean(across)
 
@@ -104,10 +108,11 @@ class ShockFinder:
         return outer
 
 
-def damp_modes(elements: Elements, rates: np.ndarray, dt: float, state: np.ndarray) -> None:
+def damp_modes(elements: Elements, rates: np.ndarray, state: np.ndarray) -> None:
+    """`rates` are multiplied by the step."""
     modes, before = legendre_modes(elements.basis.nodes), elements.mean(state)
     for d in range(elements.dim):
         k = np.arange(elements.basis.size).reshape(-1, *(1,) * d)
-        decay = dt * (rates[0, d] * mode_damping(elements.basis.degree)[k] + rates[1, d] * k * (k + 1) / 2)
+        decay = rates[0, d] * mode_damping(elements.basis.degree)[k] + rates[1, d] * k * (k + 1) / 2
         state -= along(modes, decay / (1 + decay) * along(np.linalg.inv(modes), state, d), d)
     state += before - elements.mean(state)

@@ -32,6 +32,7 @@ class SigmaEquation:
         self._find_shocks = ShockFinder(space, self._elements, boundaries) if space.sharp else None
         self.mass = space.node_weights * space.screening(space.elements)
         self.narrowing = np.ones(1)
+        self.swept = self._elements.swept  # enters the operator just as 1/ρ does
 
     def _reference_gradient(self, values: np.ndarray) -> np.ndarray:
         return np.stack([along(self._space.basis.derivative, values, d) for d in range(self._space.dim)])
@@ -41,20 +42,24 @@ class SigmaEquation:
             return self._papers_source(state)
         shocks, sound = self._find_shocks(state), self._space.gas.sound_speed(state)
         self.narrowing, self.damping_rates = shocks.narrowing, shocks.damping_rates
+        swept = self.swept
         if not self._space.case.igr.directional:
-            return shocks.narrowing * shocks.gate * (self.mass * shocks.pressure + self._papers_source(state))
+            return shocks.narrowing * shocks.gate * (swept * self.mass * shocks.pressure + self._papers_source(state))
         # In a plane shock the paper's source is 2 (∇·u)².
         volumes = self._space.node_weights / 2**self._space.dim
         papers = 2 * volumes * shocks.compression**2 * self._sensor(shocks.compression / sound)
         negligible = self.mass * self._find_shocks.constants.negligible * sound**2
-        return shocks.narrowing * np.maximum(0, shocks.gate * (self.mass * shocks.pressure + papers) - negligible)
+        return (
+            swept * shocks.narrowing * np.maximum(0, shocks.gate * (self.mass * shocks.pressure + papers) - negligible)
+        )
 
     def _papers_source(self, state: np.ndarray) -> np.ndarray:
         gas, elements = self._space.gas, self._elements
         reference = self._reference_gradient(gas.velocity(state))
         gradient = np.einsum("da...,db...->ab...", reference, elements.cofactors) / elements.jacobian
-        divergence = np.trace(gradient)
-        source = divergence**2 + np.einsum("ab...,ba...->...", gradient, gradient)
+        hoop = elements.hoop_strain(gas, state)
+        divergence = np.trace(gradient) + elements.radial * hoop
+        source = divergence**2 + np.einsum("ab...,ba...->...", gradient, gradient) + elements.radial * hoop**2
         if self._space.case.igr.sensor:
             source *= self._sensor(self._width * np.maximum(-divergence, 0) / gas.sound_speed(state))
         return elements.volumes * source
@@ -126,9 +131,9 @@ class NumpySigmaSystem(SigmaSystem):
 
     @np.errstate(all="ignore")
     def prepare(self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray) -> None:
-        self._density = state[0]
+        self._density = state[0] / self._equation.swept
         source = self._equation.source(state)
-        like_pressure = self._equation.mass * self._gas.pressure(state) / state[0]
+        like_pressure = self._equation.mass * self._gas.pressure(state) / self._density
         self._sizes = float((source**2).sum()), float((like_pressure**2).sum())
         solution[:] = sum(weight * field for weight, field in guess)
         self._residual = source - self._equation.apply(self._density, solution[0])
@@ -171,4 +176,4 @@ def assembled_system(space: Discretization, boundaries: BoundaryFaces, state: np
     equation = SigmaEquation(space, boundaries)
     source = equation.source(state)
     screening = equation.narrowing * space.screening(space.elements)
-    return assemble_sigma_matrix(space, state[0], screening), source.ravel()
+    return assemble_sigma_matrix(space, state[0] / equation.swept, screening), source.ravel()

@@ -1,4 +1,4 @@
-"""The DG right-hand side: M⁻¹ (∫ F·∇φ − ∮ F̂·n φ), plus the body force."""
+"""The DG right-hand side: M⁻¹ (∫ F·∇φ − ∮ F̂·n φ)."""
 
 from dataclasses import replace
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.force import force_fields
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint
@@ -27,8 +26,8 @@ class Transport:
         self._face_normals = np.moveaxis(space.face_normals(space.elements), 1, 0)
         self._areas = np.linalg.norm(self._face_normals, axis=0)
         self._outward = elements.outward * self._face_normals / self._areas
-        self._force = force_fields(space.case)
-        self._place = space.place(space.elements, space.node_axes) if self._force else {}
+        self._swept = self.in_volume(elements.radii) ** elements.radial
+        self._swept_areas = self._areas * self.on_faces(elements.radii) ** elements.radial
 
     def in_volume(self, values: np.ndarray) -> np.ndarray:
         """At the quadrature points."""
@@ -43,22 +42,18 @@ class Transport:
         self._gas = replace(self._gas, speed_limit=speed_limit)
         elements, dim, basis = self._elements, self._space.dim, self._space.basis
         inside = Side(self.in_volume(state), self.in_volume(sigma))
-        outflow = self._areas * self._face_fluxes(state, sigma, time)
+        outflow = self._swept_areas * self._face_fluxes(state, sigma, time)
         if dim == 2:
             outflow = outflow @ self._project.T
 
         rate = np.zeros(state.shape)
         for d in range(dim):
-            flux = physical_flux(self._gas, inside, self._cofactors[d])
+            flux = self._swept * physical_flux(self._gas, inside, self._cofactors[d])
             rate += along_each([self._weak_derivative if e == d else self._project for e in range(dim)], flux)
             rate -= elements.from_ends(outflow, d, basis.ends / basis.weights)
-        rate /= elements.jacobian
-
-        for d, field in self._force.items():
-            force = field(self._place | {"t": time, "h_min": self._space.smallest_width, "rho": state[0]})
-            rate[1 + d] += force
-            if self._gas.has_energy:
-                rate[-1] += force * state[1 + d] / state[0]
+        rate /= elements.jacobian * elements.swept
+        if elements.radial:  # the pressure also acts on the two sides of a wedge
+            rate[dim] += elements.radial * self._gas.total_pressure(state, sigma) / elements.radii
         return rate
 
     def _face_fluxes(self, state: np.ndarray, sigma: np.ndarray, time: float) -> np.ndarray:

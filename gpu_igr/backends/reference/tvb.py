@@ -34,7 +34,7 @@ class TvbLimiter:
         normals = elements.sum(space.node_weights * elements.cofactors).reshape(space.dim, space.dim, -1)
         lengths = np.linalg.norm(normals, axis=1)
         self._normals = normals / lengths[:, None]
-        self._widths = 2 * elements.sum(elements.volumes).ravel() / lengths
+        self._widths = 2 * elements.sum(elements.areas).ravel() / lengths
         self._coordinates = np.meshgrid(*space.node_axes, indexing="xy")
 
     def __call__(self, state: np.ndarray) -> None:

@@ -15,16 +15,17 @@ DEVICE Flux boundary_transmissive(Gas gas, const BoundaryPoint& at) {
 
   const Primitive w = primitive(gas, upwind);
   const Lanes sound = sound_speed(w);
-  const Lanes inside = invariant_at(gas, wi.pressure / w.pressure), beyond = invariant_at(gas, wg.pressure / w.pressure);
+  const Lanes inside = invariant_at(gas, wi.pressure / w.pressure);
+  const Lanes beyond = invariant_at(gas, wg.pressure / w.pressure);
   const Lanes speed = real(0.5) * (ui + ug + sound * (inside - beyond));
   const Lanes invariant = real(0.5) * (inside + beyond + (ui - ug) / sound);
-  const Lanes denser = density_ratio_at(gas, invariant), faster = sound_ratio_at(gas, invariant);
   Lanes velocity[DIM];
   FOR(a, DIM) velocity[a] = w.velocity[a];
   at.normal.add_to(velocity, speed - at.normal.dot(velocity));
-  State outer = conserved(gas, denser * upwind.q[0], velocity, denser * faster * faster * w.pressure, at.inner.sigma);
+  State outer = on_isentrope(gas, upwind.q[0], w.pressure, invariant, velocity, at.inner.sigma);
 
   // Supersonic flow takes everything from upwind, as does a state too far off for the invariants to meet.
-  FOR(v, VARIABLES) outer.q[v] = (supersonic | (faster <= real(0))) ? upwind.q[v] : outer.q[v];
+  const Mask one_way = supersonic | (sound_ratio_at(gas, invariant) <= real(0));
+  FOR(v, VARIABLES) outer.q[v] = one_way ? upwind.q[v] : outer.q[v];
   return numerical_flux(gas, at.inner, outer, at.normal);
 }
