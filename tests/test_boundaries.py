@@ -14,6 +14,10 @@ IMAGES = {
     "top": ("1 - y", "x", "v", "u", -1, lambda s, r: (r, 1 - s)),
 }
 OPPOSITE = {"left": "right", "right": "left", "bottom": "top", "top": "bottom"}
+WITH_VALUES = {
+    "reservoir": {"type": "reservoir", "p": 1.3, "rho": 1.2},
+    "pressure_outlet": {"type": "pressure_outlet", "p": 1.1},
+}
 
 
 def flow_at(side, kind, scheme):
@@ -34,7 +38,7 @@ def flow_at(side, kind, scheme):
 
 
 @pytest.mark.parametrize("scheme", [{}, {"scheme.shocks": "tvb", "scheme.flux": "hllc"}])
-@pytest.mark.parametrize("kind", BOUNDARY_KINDS)
+@pytest.mark.parametrize("kind", [WITH_VALUES.get(kind, kind) for kind in BOUNDARY_KINDS if kind != "axis"])
 def test_each_type_acts_alike_on_all_four_sides(kind, scheme):
     left = flow_at("left", kind, scheme)
     for side in ("right", "bottom", "top"):
@@ -114,7 +118,7 @@ def test_a_condition_on_a_part_of_a_side():
 
 @pytest.mark.parametrize("shocks", ["igr", "tvb"])
 def test_a_1d_problem_on_a_2d_mesh_matches_the_1d_run(shocks):
-    overrides = TIGHT | {"scheme.shocks": shocks, "time.end": 0.3}
+    overrides = TIGHT | {"scheme.shocks": shocks, "time.end": 0.3, "time.cfl": 0.4}
     line = run("shock_reflection", overrides | {"mesh.cells": [30]}).sample(X)
     strip = {"mesh": {"lower": [0, 0], "upper": [1, 0.2], "cells": [30, 3]}, "boundary.default": "wall"}
     plane = run("shock_reflection", overrides | strip).sample(np.stack([X, 0.2 * X], axis=1))

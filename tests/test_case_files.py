@@ -176,7 +176,12 @@ def test_loose_spellings():
 
 def test_the_default_tolerance_follows_the_sensor():
     assert (SOD.igr.sensor, SOD.igr.tolerance) == (False, 1e-3)
-    assert load_case(SOD, {"igr.sensor": True}).igr.tolerance == load_case(SOD, {"igr": {}}).igr.tolerance == 1e-2
+    assert (
+        load_case(SOD, {"igr.sensor": True}).igr.tolerance
+        == load_case("lax", {"igr.sharp": False}).igr.tolerance
+        == 1e-2
+    )
+    assert load_case(SOD, {"igr": {}}).igr.tolerance == 0.03
     assert [load_case("lax", {"igr.sensor": off}).igr.tolerance for off in (False, "False")] == [1e-3, 1e-3]
     assert load_case("lax", {"igr.tolerance": 1e-3}).igr.tolerance == 1e-3
 

@@ -18,7 +18,7 @@ CLOSED = {
     "blast_2d",
     "isentropic_vortex",
 }
-CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz"}
+CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz", "sedov_axisymmetric"}
 QUICK_AT_5 = {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d", "riemann_2d"}
 
 
@@ -40,17 +40,18 @@ def test_every_case_runs_to_its_end(name, degree):
         assert simulation.totals()[total] == pytest.approx(before[total], rel=1e-12, abs=0)
 
 
-SEEDS = [0, 1] + [pytest.param(n, marks=pytest.mark.heavy if n < 8 else pytest.mark.slow) for n in range(2, 200)]
+SEEDS = [0, 1] + [pytest.param(n, marks=pytest.mark.heavy if n < 8 else pytest.mark.slow) for n in range(2, 1000)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_random_riemann_problems_converge(seed):
     exact = random_riemann.problem(seed)
-    assert random_riemann.density_error(exact, 256) < 0.9 * random_riemann.density_error(exact, 32)
+    degree = {"scheme.degree": 3 if seed < 8 else 1 + seed % 7}
+    assert random_riemann.density_error(exact, 128, degree) < 0.9 * random_riemann.density_error(exact, 16, degree)
 
 
 @pytest.mark.parametrize(
-    ("name", "most"), [("lax", 8e-3), ("double_rarefaction", 9e-3), ("leblanc", 1.2e-3), ("noh", 5.5e-2)]
+    ("name", "most"), [("lax", 4.5e-3), ("double_rarefaction", 9e-3), ("leblanc", 1.2e-3), ("noh", 2.5e-2)]
 )
 def test_shock_tubes_against_their_exact_solutions(name, most):
     study = Study(load_case(name), backend="cpu", threads=1)
@@ -98,7 +99,7 @@ def test_results_do_not_depend_on_units(dim, length, density, pressure):
     assert abs(scaled(length, density, pressure) - scaled(1, 1, 1)).max() < 1e-8
 
 
-@pytest.mark.parametrize(("name", "most"), [("shu_osher", 2.1e-2), ("high_frequency", 0.7e-2)])
+@pytest.mark.parametrize(("name", "most"), [("shu_osher", 9e-3), ("high_frequency", 5.2e-3)])
 def test_sharp_without_ringing(name, most):
     expected = shared_solution(name)
     density = run(name, DEFAULT_SCHEME).sample(expected["x"])["rho"]

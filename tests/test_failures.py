@@ -12,7 +12,7 @@ from tests.helpers import difference, lumpy_case, run, settings, state
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 def test_a_step_that_fails_is_retried_with_a_smaller_dt(backend):
-    simulation = run("double_rarefaction", {"time.cfl": 20, "mesh.cells": [32], "time.end": 0.05}, backend)
+    simulation = run("sod", {"source.heat": "-2000*(p - 0.05)/0.4", "mesh.cells": [8], "time.end": 0.01}, backend)
     assert simulation.retries > 0 and simulation.extrema()["p_min"] > 0
 
 
@@ -105,7 +105,7 @@ def test_a_full_disk_is_a_clear_error_and_spoils_no_earlier_file(room, tmp_path)
         ("plot a.h5 --window 5,6", "outside the mesh"),
         ("export a.h5 --format xls", "Unknown format"),
         ("export a.h5 --line 0,0,1,1", "needs 2 numbers"),
-        ("export a.h5 --grid 1e12", "main memory"),
+        ("export a.h5 --grid 1e12", "Lower --grid"),
         ("mesh file", "not a Gmsh mesh"),
         ("study convergence sod --cells 8,x,z", "needs numbers"),
         ("study stability sod", "no such parameter"),

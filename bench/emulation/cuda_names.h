@@ -25,12 +25,6 @@ template <int Kernel> constexpr int MOST_THREADS = 1024;
 #define sqrtf __builtin_sqrtf
 #define fabs __builtin_fabs
 #define fabsf __builtin_fabsf
-#define log __builtin_log
-#define logf __builtin_logf
-#define exp __builtin_exp
-#define expf __builtin_expf
-#define pow __builtin_pow
-#define powf __builtin_powf
 
 // The compiler's own view of a kernel's parameters, for the stand-in to check each argument against:
 // for each, a kind (f, i or V, in NumPy's letters), a size, and whether it is a pointer to that.

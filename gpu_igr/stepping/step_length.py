@@ -7,6 +7,9 @@ from gpu_igr.errors import CaseError, warn
 # By degree from 1, the largest dt × Σ (|uₙ| + c)/h at which no Fourier mode grows. A test derives them.
 LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)
 SAFE_SHARE = 0.98  # of a limit
+# With the sensor, Σ is a stiff viscosity, and shocks ring beyond these measured shares of a limit along one direction.
+SHARES_WITH_SENSOR = {"hold": 0.78, "stage": 0.78, "step": 0.6}
+USUAL_CFL = 0.4
 SHORTEST_CROSSING = 1e-12  # a step in which no wave crosses this share of an element changes nothing
 
 
@@ -26,13 +29,19 @@ class StepLength:
         self._settings, self._dim, degree = space.case.time, space.dim, space.case.scheme.degree
         self._factor = stiffness_factor(degree, space.dim)
         self._limit = SAFE_SHARE * LIMITS[degree - 1]
+        self._limit_along_one, igr = self._limit, space.case.igr
+        if space.has_sigma and igr.sensor:
+            self._limit_along_one = max(SHARES_WITH_SENSOR[igr.update] * LIMITS[degree - 1], USUAL_CFL / self._factor)
         self._warned = False
         self.steps_a_cell = self._factor / min(self._settings.cfl, self._factor * self._limit)  # that a wave takes
 
     def __call__(self, rates: WaveRates, time: float) -> float:
         settings = self._settings
-        rate = rates.summed / self._dim if settings.rate == "mean" else rates.largest
-        asked, stable = settings.dt or settings.cfl / (self._factor * rate), self._limit / rates.summed
+        rate = rates.largest
+        if settings.rate == "mean":
+            rate = max(rates.summed / self._dim, rate * USUAL_CFL / (self._factor * self._limit_along_one))
+        asked = settings.dt or settings.cfl / (self._factor * rate)
+        stable = (1 + 1e-12) * min(self._limit / rates.summed, self._limit_along_one / rates.largest)
         key, value = ("time.dt", settings.dt) if settings.dt else ("time.cfl", settings.cfl)
         if asked * rates.largest < SHORTEST_CROSSING:
             raise CaseError(
