@@ -84,7 +84,7 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
     j, i = np.transpose(gmsh_node_order(order)[: QUADS[kind]])
     grids[:, j, i] = nodes
     if kind in INCOMPLETE_QUADS:
-        inner = _blended(points[:, grids])[:, :, 1:-1, 1:-1]
+        inner = coons_patch(points[:, grids])[:, :, 1:-1, 1:-1]
         grids[:, 1:-1, 1:-1] = points.shape[1] + np.arange(inner[0].size).reshape(inner[0].shape)
         points = np.concatenate([points, inner.reshape(2, -1)], axis=1)
 
@@ -93,8 +93,8 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
     return points, grids, tags
 
 
-def _blended(nodes: np.ndarray) -> np.ndarray:
-    """The Coons patch of each cell's four edges."""
+def coons_patch(nodes: np.ndarray) -> np.ndarray:
+    """Each cell's (j, i) nodes, with those inside blended from its four edges."""
     s = np.linspace(0, 1, nodes.shape[-1])
     across = (1 - s) * nodes[..., :1] + s * nodes[..., -1:]
     rest = nodes - across
