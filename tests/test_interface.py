@@ -11,7 +11,7 @@ from gpu_igr import CaseError, Simulation, load_case
 from tests.helpers import ROOT, difference, lumpy_case, run
 
 TUBE = lumpy_case(1)
-FLOW_NAMES = ["sample", "nodes", "totals", "boundary_force", "extrema", "to_xarray", "fields"]
+FLOW_NAMES = ["surface", "sample", "nodes", "totals", "boundary_force", "extrema", "to_xarray", "fields"]
 
 
 @pytest.fixture(scope="module")
@@ -28,7 +28,7 @@ def test_every_public_name_is_documented():
     }
     names |= {name: getattr(owner, name) for owner, own in members.items() for name in own}
     manual = (ROOT / "docs" / "interface.md").read_text(encoding="utf-8")
-    assert {name for name, value in names.items() if not inspect.getdoc(value)} <= {"open_snapshot"}
+    assert [name for name, value in names.items() if not inspect.getdoc(value)] == []
     assert [name for name in names if not re.search(rf"[`.]{name}\b", manual)] == []
     assert [name for name in inspect.signature(gpu_igr.plot).parameters if name not in gpu_igr.plot.__doc__] == [
         "unknown"
@@ -46,6 +46,11 @@ def test_every_public_name_is_documented():
         (lambda _: Simulation(TUBE, resume=True), "resume"),
         (lambda _: load_case(None), "source"),
         (lambda _: load_case("sod", ["time.end=1"]), "overrides"),
+        (lambda _: gpu_igr.open_snapshot(1), "path"),
+        (lambda _: gpu_igr.run_case(TUBE, 1), "out"),
+        (lambda _: gpu_igr.run_case(TUBE, overwrite="no"), "overwrite"),
+        (lambda _: gpu_igr.run_case(TUBE, callback=3), "callback"),
+        (lambda flow: flow.surface(None), "name"),
         (lambda _: gpu_igr.open_run(1), "folder"),
         (lambda _: gpu_igr.open_run(ROOT / "docs"), "folder"),
         (lambda flow: flow.advance("abc"), "until"),

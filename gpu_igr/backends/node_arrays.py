@@ -96,7 +96,11 @@ class NodeArrays:
         if "sigma" in names:
             own = rows[0] * 0.0 if sigma is None else self.variable(sigma, 0)[run].astype(np.float64)
         quantities = Quantities(
-            gas, list(map(wrap, rows)), wrap(own), lambda index: list(map(wrap, self._gradient(rows[index], run)))
+            gas,
+            self.space.case.gas.gas_constant,
+            list(map(wrap, rows)),
+            wrap(own),
+            lambda index: list(map(wrap, self._gradient(rows[index], run))),
         )
         with np.errstate(all="ignore"):  # padding lanes may hold anything
             return [quantities[name] if xp is np else quantities[name].array for name in names]

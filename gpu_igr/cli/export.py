@@ -27,8 +27,11 @@ def export(
     grid: Annotated[
         str | None, typer.Option(metavar="NX[,NY]", help="csv, npz: the cell centres of a uniform grid.")
     ] = None,
+    surface: Annotated[
+        str | None, typer.Option(metavar="NAME", help="csv, npz: in order along this boundary, with Cp.")
+    ] = None,
 ) -> None:
-    """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line or a grid."""
+    """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line, a grid or a boundary."""
     from gpu_igr.flow.fields import checked_fields
     from gpu_igr.flow.grids import Grid, Line, natural_counts
     from gpu_igr.output import tables, vtk
@@ -38,7 +41,8 @@ def export(
 
     paths = snapshot_paths(source)
     single = out if out and out.suffix in SUFFIXES.values() else None
-    kind = (kind or (single.suffix[1:] if single else "csv" if line or grid else "vtk")).lower()
+    tabled = sum(place is not None for place in (line or None, grid or None, surface))
+    kind = (kind or (single.suffix[1:] if single else "csv" if tabled else "vtk")).lower()
     if kind not in SUFFIXES:
         raise CaseError(f"Unknown format {kind!r}. {nearest(kind, SUFFIXES)}")
     suffix = SUFFIXES[kind]
@@ -46,8 +50,8 @@ def export(
         raise CaseError(
             f"--out {out} is one {single.suffix} file, but this export makes {len(paths)} of {suffix}. Give a folder."
         )
-    if (line and grid) or (line or grid if suffix == ".vtu" else subdivide):
-        raise CaseError("--subdivide is for vtk; either --line or --grid is for csv and npz.")
+    if tabled > 1 or (tabled if suffix == ".vtu" else subdivide):
+        raise CaseError("--subdivide is for vtk; one of --line, --grid and --surface is for csv and npz.")
     folder = out or paths[0].parent / "export"
 
     times = {}
@@ -59,6 +63,9 @@ def export(
                 usual = dict.fromkeys([*vtk.VTK_FIELDS, *(SAMPLED if words(fields) else ())])
                 names = checked_fields(flow, words(fields) or None, usual)
                 vtk.write_vtu(flow, target, subdivide, tuple(names))
+                continue
+            if surface is not None:
+                tables.write_surface(flow, target, surface, words(fields) or None)
                 continue
             if line:
                 ends = numbers(line, "--line")

@@ -15,8 +15,10 @@ class Quantities(dict[str, Any]):
     `state[k]` is conserved variable k, and `gradient(k)[a]` its derivative along axis a.
     """
 
-    def __init__(self, gas: Gas, state: Any, sigma: Any, gradient: Callable[[int], Any] | None = None) -> None:
-        super().__init__(rho=state[0], momentum_x=state[1], sigma=sigma)
+    def __init__(
+        self, gas: Gas, gas_constant: float, state: Any, sigma: Any, gradient: Callable[[int], Any] | None = None
+    ) -> None:
+        super().__init__(rho=state[0], momentum_x=state[1], sigma=sigma, gas_constant=gas_constant)
         self.gas, self.state, self._gradient = gas, state, gradient
 
     def __missing__(self, name: str) -> Any:
@@ -53,6 +55,7 @@ _FORMULAS: dict[str, Callable[[Quantities], Any]] = {
     "u": lambda q: q["momentum_x"] / q["rho"],
     "v": lambda q: q["momentum_y"] / q["rho"],
     "p": lambda q: q["thermal"].pressure,
+    "temperature": lambda q: q["p"] / (q["rho"] * q["gas_constant"]),
     "energy": lambda q: q.state[-1] if q.gas.has_energy else q["thermal"].internal_energy + q["kinetic"],
     "internal_energy": lambda q: q["thermal"].internal_energy / q["rho"],
     "mach": lambda q: (2 * q["kinetic"] / q["thermal"].bulk_modulus) ** 0.5,

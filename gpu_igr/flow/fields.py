@@ -49,7 +49,8 @@ def values_of(flow: NodalValues, fields: Iterable[str], rows: Any, slopes: Any =
     """From those rows at some points, and their gradients as (row, axis, ...)."""
     gas = flow.case.gas_law
     count = gas.n_variables
-    quantities = Quantities(gas, rows[:count], rows[count], None if slopes is None else slopes.__getitem__)
+    gradient = None if slopes is None else slopes.__getitem__
+    quantities = Quantities(gas, flow.case.gas.gas_constant, rows[:count], rows[count], gradient)
     for name, values in zip(averaged_fields(flow), rows[count + 1 :], strict=False):
         # Between nodes, a polynomial may dip below zero.
         quantities[name] = np.maximum(values, 0) if name.endswith("_variance") else values

@@ -14,6 +14,7 @@ from gpu_igr.flow import integrals, sampling
 from gpu_igr.flow.fields import checked_fields
 from gpu_igr.flow.labelled import to_dataset
 from gpu_igr.flow.nodal import NodalValues
+from gpu_igr.flow.surface import surface_values
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.basis import gauss_basis
 
@@ -49,8 +50,9 @@ class Flow(NodalValues):
         """The solution where it is stored: `x`, in 2D `y`, `weight`, and all of `self.fields` or those of `fields`.
 
         Each is a new float64 array in the case's units, of shape (elements, p + 1) in 1D and
-        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, so that
-        `(weight * rho).sum()` is the mass. Under MPI they hold this rank's own elements.
+        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, or with
+        mesh.symmetry the volume, so that `(weight * rho).sum()` is the mass. Under MPI they hold this rank's
+        own elements.
         """
         names, basis, dim = checked_fields(self, fields), gauss_basis(self.case.scheme.degree), self.mesh.dim
         shape = (len(self.elements), *(basis.size,) * dim)
@@ -73,13 +75,26 @@ class Flow(NodalValues):
         return to_dataset(self, grid, fields)
 
     def boundary_force(self, name: str | int) -> np.ndarray:
-        """The force of the gas on a boundary, ∮ (P + Σ) n, of shape (dim,), for a unit depth in the case's units."""
-        if not isinstance(name, str | int | np.integer):
-            refuse("name", "a boundary's name or number", name)
-        return integrals.BoundaryForce(self, str(name))()
+        """The force of the gas on a boundary, ∮ (P + Σ) n, of shape (dim,), for a unit depth in the case's units.
+
+        With mesh.symmetry it is that on the whole surface of revolution, so its radial part is 0.
+        """
+        return integrals.BoundaryForce(self, _boundary_name(name))()
+
+    def surface(self, name: str | int, fields: Iterable[str] | None = None) -> dict[str, np.ndarray]:
+        """The solution along a boundary: `x`, in 2D `y`, `normal`, `weight`, and all fields or those of `fields`.
+
+        Each has shape (points,) in the case's units, but `normal`, which points out of the gas, has (points, dim).
+        The points follow each other with the gas on their left, and `weight` is the length or area that each stands
+        for. `cp` is a field too, if the case has a reference state that moves. Under MPI every rank gets all points.
+        """
+        return surface_values(self, _boundary_name(name), fields, "surface")
 
     def totals(self) -> dict[str, Any]:
-        """The integrals `mass`, `energy`, and `momentum` of shape (dim,), for a unit depth in the case's units."""
+        """The integrals `mass`, `energy`, and `momentum` of shape (dim,), for a unit depth in the case's units.
+
+        With mesh.symmetry they cover the whole revolution, and the last momentum is the integral of the radial one.
+        """
         sums = self.communicator.sum(self._own_totals())
         return {"mass": float(sums[0]), "momentum": sums[1:-1], "energy": float(sums[-1])}
 
@@ -133,3 +148,9 @@ class Flow(NodalValues):
                 del known[next(iter(known))]
             known[key] = sampling.Probes(self, *self.mesh.locate(places))
         return known[key]
+
+
+def _boundary_name(name: object) -> str:
+    return (
+        str(name) if isinstance(name, str | int | np.integer) else refuse("name", "a boundary's name or number", name)
+    )

@@ -12,6 +12,7 @@ from gpu_igr.flow.fields import needs_averages, read_rows, values_of
 from gpu_igr.flow.grids import Grid, Line
 from gpu_igr.flow.integrals import BoundaryForce as BoundaryForce
 from gpu_igr.flow.nodal import NodalValues
+from gpu_igr.flow.positive import keep_positive
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import QuadMesh
 from gpu_igr.mesh.base import cofactors_of
@@ -34,6 +35,7 @@ def on_grid(
         gradient = _physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes)).swapaxes(0, 1)
     if any(axis is not basis.nodes for axis in axes):  # at the nodes themselves, it would only add round-off
         rows = along_each([basis.at(axis) for axis in axes], rows)
+        keep_positive(flow, elements.reshape(-1, *(1,) * len(axes)), rows)
     return values_of(flow, fields, rows, gradient)
 
 
@@ -94,6 +96,7 @@ class Probes:
         if len(own):
             weights[1:] = _physical_gradient(weights[1:], _tangents(flow, elements[own], reference[own]))
         self._own = list(zip(own.tolist(), elements[own].tolist(), np.ascontiguousarray(weights.T), strict=True))
+        self._held, self._elements = own, elements[own]
         self._blank = np.where(elements < 0, np.nan, 0.0)[:, None, None]
         self._gas, self._variables = flow.case.gas_law, flow.case.gas_law.n_variables
         self._alone = len(own) == len(elements) == flow.communicator.size == 1
@@ -109,6 +112,9 @@ class Probes:
             rows[point, :count] = flow.read_element(element).dot(weights)
             if averaged:
                 rows[point, count:] = flow.read_averages(np.array([element])).reshape(averaged, -1).copy().dot(weights)
+        held = rows[self._held, :count, 0].T
+        keep_positive(flow, self._elements, held)
+        rows[self._held, :count, 0] = held.T
         rows = flow.communicator.sum(rows)
         values = values_of(flow, fields, rows[:, :, 0].T, rows[:, :, 1:].transpose(1, 2, 0))
         return {name: array.copy() for name, array in values.items()}
@@ -117,7 +123,8 @@ class Probes:
         """Several times as fast as arrays of one. Floats raise where arrays give NaN, so the state must be physical."""
         _, element, weights = self._own[0]
         *rows, sigma = flow.read_element(element).dot(weights).tolist()
-        quantities = Quantities(self._gas, [row[0] for row in rows], sigma[0], lambda index: rows[index][1:])
+        state = [row[0] for row in rows]
+        quantities = Quantities(self._gas, flow.case.gas.gas_constant, state, sigma[0], lambda index: rows[index][1:])
         if not (quantities["rho"] > 0 and quantities["p"] > 0):
             return None
         return dict(zip(fields, np.array([quantities[name] for name in fields])[:, None], strict=True))
@@ -140,6 +147,7 @@ def sample_located(
         is_new = np.diff(ascending, prepend=-1) > 0
         stored = read_rows(flow, ascending[is_new], names)
         rows = _interpolated(stored, np.cumsum(is_new) - 1, point_weights(nodes, xi, gradients))
+        keep_positive(flow, ascending, rows[0])
         slopes = _physical_gradient(rows[1:], _tangents(flow, ascending, xi)).swapaxes(0, 1) if gradients else None
         for row, sampled in zip(values, values_of(flow, names, rows[0], slopes).values(), strict=True):
             row[chosen] = sampled

@@ -27,7 +27,11 @@ def sample_series(source: Path, view: View) -> Drawn:
 
 def _usual(columns: Sequence[str]) -> list[str]:
     """What the case asked for comes first."""
-    asked = [name for name in columns if name.startswith("force_") or (name.startswith("probe") and name[-2:] == "_p")]
+    asked = [
+        name
+        for name in columns
+        if name.startswith(("force_", "cd_", "cl_")) or (name.startswith("probe") and name[-2:] == "_p")
+    ]
     return [*asked, *(name for name in USUAL if name in columns)][:MOST_PANELS] or list(columns)[:MOST_PANELS]
 
 

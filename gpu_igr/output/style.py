@@ -12,7 +12,8 @@ from gpu_igr.case.arguments import as_count, as_flag, as_number, as_numbers, ref
 from gpu_igr.errors import CaseError, nearest, shorten, warn
 
 SIGNED = ("vorticity", "u", "v", "momentum_x", "momentum_y")
-COLOUR_MAPS = {"schlieren": "gray", "sigma": "magma", "p": "cividis"} | dict.fromkeys(SIGNED, "RdBu_r")
+COLOUR_MAPS = {"schlieren": "gray", "sigma": "magma", "p": "cividis", "temperature": "inferno"}
+COLOUR_MAPS |= dict.fromkeys(SIGNED, "RdBu_r")
 LOG_DEPTH = 1e-4  # of the largest value: how far down a log scale goes for values that reach zero
 Limits = tuple[float | None, float | None]
 

@@ -1,4 +1,4 @@
-"""A flow on a line or a uniform grid, as CSV or NPZ. A table is written a part at a time, however large it is."""
+"""A flow on a line, a uniform grid or a boundary, as CSV or NPZ. A large table is written a part at a time."""
 
 import os
 import shutil
@@ -6,6 +6,7 @@ import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from gpu_igr.errors import CaseError, warn
 from gpu_igr.flow import Flow
 from gpu_igr.flow.grids import Grid, Line
 from gpu_igr.flow.sampling import sample_located
+from gpu_igr.flow.surface import surface_values
 from gpu_igr.host.atomic import atomic_file
 from gpu_igr.host.memory import chunks, format_bytes
 
@@ -63,6 +65,18 @@ def write_csv(flow: Flow, path: Path, points: Grid | Line, fields: list[str]) ->
         file.write((",".join(names) + "\n").encode())
         for part in _parts(flow, points, fields):
             file.write("".join(row % tuple(values.tolist()) for values in part.T).encode())
+
+
+def write_surface(flow: Flow, path: Path, name: str, fields: list[str] | None) -> None:
+    """As CSV or NPZ, by the path's suffix. A boundary is small enough to be held whole."""
+    columns: dict[str, Any] = {}
+    for key, values in surface_values(flow, name, fields, "--surface").items():
+        columns |= dict(zip(("normal_x", "normal_y"), values.T, strict=False)) if key == "normal" else {key: values}
+    with atomic_file(path) as file:
+        if path.suffix == ".npz":
+            np.savez(file, time=flow.time, **columns)
+        else:
+            np.savetxt(file, np.transpose(list(columns.values())), "%.17g", ",", header=",".join(columns), comments="")
 
 
 def write_npz(flow: Flow, path: Path, points: Grid | Line, fields: list[str]) -> None:

@@ -24,7 +24,7 @@ _CELL_TYPES = {
 HIGHEST_ORDER = 10
 _TYPE_NAMES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
 _VECTORS = {"velocity": ("u", "v"), "momentum": ("momentum_x", "momentum_y")}
-VTK_FIELDS = ("rho", "u", "v", "p", "energy", "sigma", "velocity", "momentum", "mach", "vorticity")
+VTK_FIELDS = ("rho", "u", "v", "p", "energy", "sigma", "velocity", "momentum", "mach", "vorticity", "temperature")
 
 
 def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:

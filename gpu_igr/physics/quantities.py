@@ -15,6 +15,7 @@ SAMPLED = {
     "mach": "Mach number",
     "vorticity": "vorticity ω",
     "density_gradient": "|∇ρ|",
+    "temperature": "temperature T",
 }
 # A schlieren picture is scaled by its own steepest gradient, so it has no value at a single point.
 PLOTTED = SAMPLED | {"schlieren": "numerical schlieren"}

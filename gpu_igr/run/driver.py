@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_igr.case import Case, load_case
+from gpu_igr.case.arguments import as_flag, as_path, refuse
 from gpu_igr.errors import CaseError, OutputError, SimulationError
 from gpu_igr.parallel.launch import world
 from gpu_igr.run.changes import changed_settings, changed_start, initial_record
@@ -54,11 +55,17 @@ def run_case(
 
     Without `keep_simulation`, the solver is freed before the picture is drawn, which lowers the peak memory.
     """
+    flags = {"restart": restart, "overwrite": overwrite, "quiet": quiet, "keep_simulation": keep_simulation}
+    for name, flag in flags.items():
+        as_flag(flag, name)
+    if callback is not None and not callable(callback):
+        refuse("callback", "a function that takes the simulation", callback)
+    out = None if out is None else as_path(out, "out", "the path of a folder")
     ranks = world()
     loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
     if restart and overwrite:
         raise CaseError("--restart continues earlier results and --overwrite deletes them. Give one of the two.")
-    folder = RunFolder(default_folder(loaded.name) if out is None else Path(out))
+    folder = RunFolder(out or default_folder(loaded.name))
     quiet = quiet or ranks.rank > 0
 
     with contextlib.ExitStack() as held:

@@ -7,6 +7,7 @@ from urllib.parse import quote
 import numpy as np
 
 from gpu_igr.case import Case
+from gpu_igr.case.reference import ReferenceState, reference_state
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.flow.sampling import BoundaryForce, sample_located
 from gpu_igr.run.series_file import SeriesFile
@@ -28,16 +29,23 @@ class Series:
         self._forces = {
             _label(name, output.forces): BoundaryForce(simulation, name, "output.forces") for name in output.forces
         }
+        self._reference = _coefficients_reference(simulation.case)
         self._last_step = -1
 
     def begin(self, earlier: Case | None) -> None:
         """Start the file, or cut it back to the present step. `earlier` is the case that a restart goes on from."""
-        simulation, header = self._simulation, ",".join(self._row())
-        output, cause = simulation.case.output, None
+        simulation, columns = self._simulation, list(self._row())
+        output, cause, header = simulation.case.output, None, ",".join(columns)
         if earlier is None:
             cause = "the run starts from t = 0, for its folder holds no snapshot"
         elif (earlier.output.probes, earlier.output.forces) != (output.probes, output.forces):
             cause = "the probes or forces of the time series have changed"  # perhaps under the same column names
+        elif _coefficients_reference(earlier) != self._reference:
+            cause = "the reference state of the force coefficients has changed"
+        elif self._reference:  # a series that an earlier release began has no coefficients, and goes on without
+            without = ",".join(name for name in columns if not name.startswith(("cd_", "cl_")))
+            if simulation.communicator.on_root(self._file.header) == without:
+                header, self._reference = without, None
         self._last_step = simulation.communicator.on_root(lambda: self._file.cut_back(header, simulation.steps, cause))
         if self._simulation.steps == 0:
             self.record()
@@ -72,9 +80,19 @@ class Series:
             values = sample_located(simulation, *self._probes, ["rho", *"uv"[: len(axes)], "p", "sigma"])
             for index in range(len(self._probes[0])):
                 row |= {f"probe{index}_{name}": float(column[index]) for name, column in values.items()}
-        for label, force in self._forces.items():
-            row |= {f"force_{label}_{axis}": part for axis, part in zip(axes, force().tolist(), strict=True)}
+        forces = {label: force() for label, force in self._forces.items()}
+        for label, force in forces.items():
+            row |= {f"force_{label}_{axis}": part for axis, part in zip(axes, force.tolist(), strict=True)}
+        if self._reference:
+            for label, force in forces.items():
+                row[f"cd_{label}"], lift = self._forces[label].coefficients(force, self._reference)
+                if not simulation.case.radial_power:
+                    row[f"cl_{label}"] = lift
         return row
+
+
+def _coefficients_reference(case: Case) -> ReferenceState | None:
+    return reference_state(case) if case.dim == 2 and case.output.forces else None
 
 
 def _label(name: str, names: Collection[str]) -> str:

@@ -13,6 +13,9 @@ class SeriesFile:
     def __init__(self, path: Path) -> None:
         self._path = path
 
+    def header(self) -> str | None:
+        return next(iter(_read_lines(self._path)), None)
+
     def cut_back(self, header: str, steps: int, break_cause: str | None) -> int:
         """Keep the rows that lead up to this step, unless there is a cause not to. Returns the last one's step."""
         first, *lines = _read_lines(self._path, steps) or [header]

@@ -11,7 +11,7 @@ from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.case.arguments import refuse
 from gpu_igr.errors import CaseError, describe_point, nearest, warn
 
-PRIMITIVES = ("rho", "u", "v", "p")
+PRIMITIVES = ("rho", "u", "v", "p", "temperature")
 
 
 def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Array, target: Array) -> None:
@@ -22,6 +22,10 @@ def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Arra
     values = {name: _checked(arrays, name, value) for name, value in given.items() if value is not None}
     if not values:
         raise CaseError(f"set_state needs at least one of {', '.join(PRIMITIVES)}.")
+    if "temperature" in values and not gas.has_energy:
+        raise CaseError(f"set_state takes no temperature: in the {gas.law} gas it follows from rho. Give that.")
+    if {"rho", "p", "temperature"} <= values.keys():
+        raise CaseError("set_state got rho, p and temperature, but any two fix the third. Leave one out.")
     if "p" in values and not gas.has_energy:
         warn(f"set_state ignores p: the pressure of the {gas.law} gas follows from its density.")
 
@@ -31,6 +35,13 @@ def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Arra
         old = [arrays.variable(present, k)[index].astype(np.float64) for k in range(gas.n_variables)]
         new = {name: _on_device(arrays, name, value, run) for name, value in values.items()}
         with np.errstate(all="ignore"):  # the stepper refuses a state that overflows
+            if "temperature" in new:
+                ratio = new["temperature"] * arrays.space.case.gas.gas_constant
+                if "rho" in new:
+                    new["p"] = new["rho"] * ratio
+                else:
+                    kept = new["p"] if "p" in new else (old[-1] - _kinetic(old[0], old[1:-1])) * (gas.gamma - 1)
+                    new["rho"] = kept / ratio
             rho = new.get("rho", old[0])
             speeds = [new[name] if name in new else old[1 + d] / old[0] for d, name in enumerate("uv"[: gas.dim])]
             rows = [rho, *(rho * speed for speed in speeds)]
@@ -68,7 +79,7 @@ def _on_device(arrays: NodeArrays, name: str, value: Array, run: slice) -> Array
     values = xp.zeros((run.stop - run.start, space.n_nodes), np.float64)
     part = value[run].reshape(-1, space.n_nodes) if value.ndim else value.reshape(1, 1)
     values[...] = arrays.upload(part.astype(np.float64)) if isinstance(part, np.ndarray) else part
-    positive = name == "rho" or (name == "p" and space.gas.has_energy)
+    positive = name in ("rho", "temperature") or (name == "p" and space.gas.has_energy)
     bad = xp.logical_not(xp.logical_and(xp.greater(values, 0 if positive else -math.inf), xp.less(values, math.inf)))
     if values[bad].size:
         element, node = np.argwhere(arrays.download(bad))[0]

@@ -13,6 +13,7 @@ from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.backends.selection import choose_backend
 from gpu_igr.case import Case, load_case
 from gpu_igr.case.arguments import as_count, as_flag, as_number, as_path, refuse
+from gpu_igr.case.shipped_meshes import on_earlier_mesh
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, warn
@@ -63,6 +64,11 @@ class Simulation(Flow):
             if not isinstance(resume, Flow | None):
                 path = as_path(resume, "resume", "a snapshot or its path")
                 resume = opened.enter_context(ranks.together(lambda: Snapshot(path)))
+            if resume is not None and (earlier := on_earlier_mesh(self.case, resume.case)) is not self.case:
+                if ranks.rank == 0:
+                    own, kept = (os.path.basename(str(one.mesh.file)) for one in (self.case, earlier))
+                    warn(f"This run began on the mesh {kept}, so it goes on with that, and not with {own}.")
+                self.case = earlier
             self._build(backend, threads, device, resume)
 
     def _build(self, backend: str, threads: int | None, device: int | None, resume: Flow | None) -> None:
@@ -167,8 +173,9 @@ class Simulation(Flow):
         """The solution where it is stored: `x`, in 2D `y`, `weight`, and all of `self.fields` or those of `fields`.
 
         Each is a new float64 array in the case's units, of shape (elements, p + 1) in 1D and
-        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, so that
-        `(weight * rho).sum()` is the mass. Under MPI they hold this rank's own elements.
+        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, or with
+        mesh.symmetry the volume, so that `(weight * rho).sum()` is the mass. Under MPI they hold this rank's
+        own elements.
 
         With `on_device`, the cuda back end gives CuPy arrays, and the solution never leaves the GPU. The other
         back ends give NumPy arrays all the same.
@@ -184,14 +191,18 @@ class Simulation(Flow):
         copies = {name: array * 1.0 for name, array in self._geometry.items()}
         return copies | {name: values[name][index].reshape(*shape) for name in names}
 
-    def set_state(self, rho: Any = None, u: Any = None, v: Any = None, p: Any = None, **unknown: Any) -> None:
+    def set_state(
+        self, rho: Any = None, u: Any = None, v: Any = None, p: Any = None, temperature: Any = None, **unknown: Any
+    ) -> None:
         """Go on from this density, velocity and pressure, in the case's units. One left out keeps its values.
+
+        `temperature` may replace one of `rho` and `p`. With neither beside it, the pressure stays.
 
         Each is a number, or an array of the shape that `nodes` gives. On the cuda back end it may be a CuPy array,
         which never leaves the GPU. The state is limited like an initial one, and Σ is solved for. The time, the
         averages so far and the boundary values stay. A state that is not valid raises CaseError, and changes nothing.
         """
-        given = {"rho": rho, "u": u, "v": v, "p": p} | unknown
+        given = {"rho": rho, "u": u, "v": v, "p": p, "temperature": temperature} | unknown
         write = partial(write_primitives, self._arrays, given, self.stepper.state)
         self.stepper.replace_state(lambda target: self.communicator.together(partial(write, target)))
         if self._averages:
@@ -267,6 +278,7 @@ class Simulation(Flow):
         def shape(source: Flow) -> str:
             scheme = source.case.scheme
             cells = f"{source.mesh.n_elements} {source.mesh.dim}D cells"
+            cells += f" ({source.case.mesh.symmetry})" * bool(source.case.radial_power)
             return f"{cells}, degree {scheme.degree}, {source.case.gas.law} gas and shocks = {scheme.shocks}"
 
         if shape(flow) != shape(self):

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from gpu_igr.case import Case
+from gpu_igr.case.arguments import as_path
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.host.memory import chunks
@@ -42,7 +43,7 @@ class Snapshot(Flow):
     """A stored flow. It keeps its file open and reads only what is asked for; `close` or `with` ends that."""
 
     def __init__(self, path: str | os.PathLike) -> None:
-        self.path, self.communicator = Path(path), Communicator()
+        self.path, self.communicator = as_path(path, "path", "the path of a snapshot"), Communicator()
         opened = contextlib.ExitStack()
         self._close = weakref.finalize(self, opened.close)
         try:
@@ -190,6 +191,7 @@ def _check_physical(name: str, values: np.ndarray, elements: np.ndarray) -> None
 
 
 def open_snapshot(path: str | os.PathLike) -> Snapshot:
+    """The flow in a snapshot or a checkpoint, in the case's units. `close` or a `with` block closes its file."""
     return Snapshot(path)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpu_igr.case import Case, initial_state
+from gpu_igr.case import Case, initial_state, primitive_fields
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
 from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
@@ -20,7 +20,7 @@ Solution = Callable[[np.ndarray], dict[str, np.ndarray]]  # from (n, dim) points
 
 
 def has_exact(case: Case) -> bool:
-    return case.exact.riemann is not None or case.exact.rho is not None
+    return case.exact.riemann is not None or "rho" in primitive_fields(case, case.exact, "exact")
 
 
 def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
@@ -29,8 +29,8 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
 
     def from_formulas(points: np.ndarray) -> list:
         place = dict(zip("xy", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
-        given = {key: getattr(exact, key) for key in ("rho", *"uv"[: gas.dim], "p")}
-        return [np.nan if value is None else case.field(value, f"exact.{key}")(place) for key, value in given.items()]
+        given = primitive_fields(case, exact, "exact")
+        return [given[key](place) if key in given else np.nan for key in ("rho", *"uv"[: gas.dim], "p")]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
         if not gas.has_energy:
@@ -44,7 +44,8 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
         primitives = (from_formulas if exact.riemann is None else from_riemann)(points)
         rho, *velocity, p = (np.broadcast_to(values, len(points)) for values in primitives)
         with np.errstate(all="ignore"):  # in a vacuum
-            quantities = Quantities(gas, gas.conserved(rho, np.stack(velocity), p), np.zeros(len(points)))
+            state = gas.conserved(rho, np.stack(velocity), p)
+            quantities = Quantities(gas, case.gas.gas_constant, state, np.zeros(len(points)))
             return {name: quantities[name] for name in SAMPLED if name not in NEED_GRADIENTS}
 
     return solution

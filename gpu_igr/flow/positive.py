@@ -1,0 +1,35 @@
+"""Keeps density and pressure positive off the nodes. The solver checks only the points that it uses itself."""
+
+import numpy as np
+
+from gpu_igr.flow.integrals import node_geometry
+from gpu_igr.flow.nodal import NodalValues
+
+LEAST_SHARE = 1e-3  # of the element's mean, that a point gets in place of a value that is not positive
+HALVINGS = 50
+
+
+@np.errstate(all="ignore")
+def keep_positive(flow: NodalValues, elements: np.ndarray, rows: np.ndarray) -> None:
+    """Pulls the points with ρ ≤ 0 or P ≤ 0 towards their elements' means, in place, and touches no others.
+
+    `rows` starts with the conserved variables, and `elements` broadcasts to one of them.
+    """
+    gas = flow.case.gas_law
+    state = rows[: gas.n_variables]
+    bad = ~((state[0] > 0) & (gas.pressure(state) > 0))
+    if not bad.any():
+        return
+    owners, index = np.unique(np.broadcast_to(elements, bad.shape)[bad], return_inverse=True)
+    weight = node_geometry(flow, owners)["weight"].reshape(len(owners), -1)
+    nodal = flow.read_state(owners).reshape(len(state), *weight.shape)
+    mean = ((nodal * weight).sum(axis=2) / weight.sum(axis=1))[:, index]
+
+    # The states that are far enough from zero form a convex set round the mean, so bisection finds its edge.
+    offset, kept = state[:, bad] - mean, np.zeros(len(index))
+    least_rho, least_pressure = LEAST_SHARE * mean[0], LEAST_SHARE * gas.pressure(mean)
+    for halving in range(1, HALVINGS + 1):
+        share = kept + 0.5**halving
+        trial = mean + share * offset
+        kept = np.where((trial[0] >= least_rho) & (gas.pressure(trial) >= least_pressure), share, kept)
+    state[:, bad] = mean + kept * offset
