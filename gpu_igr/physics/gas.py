@@ -1,6 +1,5 @@
 """The state of the gas. A state's first axis holds density, momentum and, for an ideal gas, energy."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +27,7 @@ class Gas:
     @property
     def safe_ratio(self) -> float:
         """While P + Σ is within this multiple of P, the usual Rusanov flux preserves positivity."""
-        return (2 * self.gamma / (self.gamma - 1)) ** 0.5 if self.gamma > 1 else math.inf
+        return (2 * self.gamma / (self.gamma - 1)) ** 0.5 if self.gamma > 1 else 1e15
 
     def momentum(self, state: np.ndarray) -> np.ndarray:
         return state[1 : 1 + self.dim]

@@ -1,0 +1,132 @@
+"""What each part of the default scheme is there for."""
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+from gpu_igr import CaseError, Simulation, load_case, open_snapshot
+from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
+from gpu_igr.studies.riemann import RiemannSolution
+from gpu_igr.studies.study import Study
+from tests.helpers import DATA, DEFAULT_SCHEME, difference, lumpy_case, run, side_name, state
+
+X = (np.arange(4000) + 0.5) / 4000
+PARTS_OFF = {"igr.gain": 0, "igr.damping": 0, "igr.widening": 0, "igr.gate": False, "igr.jumps": False}
+
+
+def test_a_typed_shock_tube_is_sharp_and_does_not_overshoot():
+    initial = {"rho": "1 if x < 0.5 else 0.125", "p": "1 if x < 0.5 else 0.1"}
+    values = run("lax", {"initial": initial, "time.end": 0.2, "boundary.default": "transmissive"}).sample(X)
+    exact = RiemannSolution((1, 0, 1), (0.125, 0, 0.1))((X - 0.5) / 0.2)[0]
+    assert abs(values["rho"] - exact).mean() < 1.3e-3 and values["p"].max() < 1.02
+
+
+@pytest.mark.parametrize("dim", [1, 2])
+def test_a_drifting_dense_body_keeps_pressure_and_velocity(dim):
+    inside = "abs(x - 0.5) < 0.2" if dim == 1 else "hypot(x - 0.5, y - 0.5) < 0.25"
+    initial = {"rho": f"1000 if {inside} else 1", "u": 1, "v": 0.5 * (dim - 1), "p": 1}
+    overrides = {"initial": initial, "boundary.default": "periodic", "igr": {}, "time.end": 0.3}
+    nodes = run(lumpy_case(dim), overrides | {"mesh.cells": [40] if dim == 1 else [12, 12]}).nodes()
+    assert abs(nodes["p"] - 1).max() < 1e-9 and abs(nodes["u"] - 1).max() < 1e-9 and nodes["rho"].max() > 900
+
+
+@pytest.mark.parametrize(("degree", "cells"), [(3, 64), (5, 32)])
+def test_smooth_flow_is_left_alone(degree, cells):
+    def density(x):
+        return 1 + 0.2 * np.sin(2 * np.pi * x)
+
+    def start_of(x):
+        return brentq(lambda s: s + 0.2 * 1.4**0.5 * (6 * density(s) ** 0.2 - 5) - x, x - 1, x, xtol=1e-15)
+
+    exact = density(np.array([start_of(x) for x in X[::9]]))
+    overrides = DEFAULT_SCHEME | {"scheme.degree": degree, "mesh.cells": cells, "time.end": 0.2, "time.cfl": 0.1}
+    default, plain = (
+        abs(run("simple_wave", overrides | {"scheme.shocks": shocks}).sample(X[::9])["rho"] - exact).mean()
+        for shocks in ("igr", "none")
+    )
+    assert default < 2 * plain
+
+
+@pytest.mark.parametrize(
+    "cells", [20, pytest.param(40, marks=pytest.mark.heavy), pytest.param(80, marks=pytest.mark.slow)]
+)
+def test_a_vortex_is_left_alone(cells):
+    rows = Study(load_case("isentropic_vortex"), backend="cpu", threads=1).convergence([cells], ["igr", "none"]).rows
+    assert rows[0]["l1_rho"] < 2 * rows[1]["l1_rho"]
+
+
+def test_nohs_shock_hardly_rings():
+    def ringing(overrides):
+        return np.sqrt(((run("noh", overrides).sample(X[160:680])["rho"] / 4 - 1) ** 2).mean())
+
+    assert ringing({}) < min(0.02, 0.7 * ringing({"igr.widening": 0}))
+
+
+def test_a_shock_stays_plane_along_thin_cells(tmp_path):
+    rows = mapped_block(lambda s, t: (s, t), (20, 8), 1)
+    rows[1] = (1.6 ** (8 * rows[1]) - 1) / (1.6**8 - 1) * 0.14
+    write_gmsh(tmp_path / "a.msh", rows, side_name)
+    behind = {"distance": "x - 0.3", "width": 0.05, "rho": 5.4, "u": 2.22222, "p": 10.33333}
+    overrides = {"mesh.file": tmp_path / "a.msh", "initial": {"rho": 1.4, "p": 1, "region": behind}, "igr": {}}
+    overrides |= {"boundary.left": "dirichlet", "boundary.right": "transmissive", "time.end": 0.12}
+    nodes = run(lumpy_case(), overrides).nodes()
+    assert abs(nodes["v"]).max() < 0.04 and nodes["p"].min() > 0.8 and nodes["p"].max() > 10
+
+
+@pytest.mark.heavy
+def test_a_mach_20_bow_shock_settles(tmp_path):
+    def place(s, t):
+        radius, angle = 0.25 + s * (0.2 + 0.35 * (2 * t - 1) ** 2), np.pi * (0.5 + t)
+        return radius * np.cos(angle), radius * np.sin(angle)
+
+    def name_at(x, y):
+        return "out" if x > -1e-9 else "body" if np.hypot(x, y) < 0.3 else "in"
+
+    write_gmsh(tmp_path / "a.msh", mapped_block(place, (8, 20), 3), name_at)
+    overrides = {"mesh.file": tmp_path / "a.msh", "initial": {"rho": 1.4, "u": 20, "p": 1}, "igr": {}, "time.end": 1.2}
+    overrides["boundary"] = {"in": "dirichlet", "body": "wall", "out": "supersonic_outflow"}
+    simulation, history = run(lumpy_case(), overrides | {"time.end": 1}), []
+    simulation.advance(1.2, lambda flow: history.append(flow.sample([-0.25, 0])["p"][0]))
+    assert np.ptp(history) < 0.002 * 515.5 and np.mean(history) == pytest.approx(515.5, rel=0.06)  # Rayleigh's pitot
+
+
+@pytest.mark.slow
+def test_rayleigh_taylor_and_four_shocks_stay_in_range():
+    mushroom = run("rayleigh_taylor", {"mesh.cells": [16, 64]}).extrema()
+    assert 0.7 < mushroom["rho_min"] < mushroom["rho_max"] < 2.4
+    assert run("riemann_2d", {"mesh.cells": [64, 64]}).extrema()["rho_max"] < 1.82
+
+
+@pytest.mark.parametrize("key", PARTS_OFF)
+def test_each_part_acts_and_can_be_switched_off(key):
+    on, off = (run("lax", {"mesh.cells": 32, "time.end": 0.02} | more) for more in ({}, {key: PARTS_OFF[key]}))
+    assert difference(on, off) > 1e-5
+
+
+def test_with_every_part_off_it_is_the_earlier_default():
+    earlier = {"igr.alpha0": 0.14, "igr.width": "shortest", "igr.update": "step", "time.cfl": 0.4}
+    by_parts, at_once = (run("lax", overrides, steps=20) for overrides in (PARTS_OFF | earlier, {"igr.sharp": False}))
+    assert difference(by_parts, at_once) == 0
+
+
+def test_a_released_snapshot_keeps_its_scheme_and_can_take_the_new_one():
+    with open_snapshot(DATA / "format_1_box.h5") as stored:
+        assert not stored.case.igr.has_sharp_parts and (stored.case.igr.update, stored.case.time.rate) == (
+            "step",
+            "largest",
+        )
+        simulation = Simulation(load_case(stored.case, {"igr": {}}), "numpy", resume=stored)
+        simulation.step()
+        assert simulation.case.igr.sharp and 0 < abs(state(simulation) - state(stored)).max() < 0.5
+
+
+def test_a_directional_width_is_refused_where_it_has_no_meaning():
+    for other in ({"igr.sensor": False}, {"igr.alpha": 0.1}, {"igr.size": "smallest"}):
+        assert not load_case("lax", other).igr.directional
+        with pytest.raises(CaseError, match="directional"):
+            load_case("lax", other | {"igr.width": "directional"})
+
+
+def test_sigma_is_exactly_zero_away_from_shocks():
+    sigma = run("lax", {"time.end": 0.05}).sample(X)["sigma"]
+    assert sigma.max() > 1e-3 and not sigma[X > 0.8].any()
