@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from gpu_igr import Case
-from gpu_igr.case.sections import Boundary, Region
+from gpu_igr.case.sections import Boundary, Region, Sponge
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 from gpu_igr.physics.laws import GAS_LAWS
@@ -47,7 +47,7 @@ def test_the_examples_run(name, made, command, here, monkeypatch):
 def test_the_reference_has_every_key_and_field():
     keys = list(dotted_keys(Case))
     keys = [key for key in keys if not any(other.startswith(f"{key}.") for other in keys)]
-    keys += [field.alias or name for table in (Boundary, Region) for name, field in table.model_fields.items()]
+    keys += [field.alias or name for table in (Boundary, Region, Sponge) for name, field in table.model_fields.items()]
     assert [
         key
         for key in (*keys, *BOUNDARY_KINDS, *NUMERICAL_FLUXES, *GAS_LAWS)

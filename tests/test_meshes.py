@@ -98,9 +98,8 @@ def test_a_damaged_file_is_explained(edit, message, tmp_path):
         mesh_of(written(tmp_path, PAIR.replace(*edit)))
 
 
-def test_triangles_solids_and_missing_files():
+def test_solids_and_missing_files():
     for name, message in (
-        ("triangles", "triangles, the first near x = .*RecombineAll"),
         ("solid", "3D cells"),
         ("none", "Cannot read"),
     ):

@@ -5,12 +5,12 @@ import typer
 
 
 def mesh(
-    file: Annotated[Path, typer.Argument(help="A Gmsh file.")],
+    file: Annotated[Path, typer.Argument(help="A Gmsh, SU2 or Abaqus file.")],
     out: Annotated[
         Path | None, typer.Option("--out", "-o", help="The picture. FILE's name with .png, here, if absent.")
     ] = None,
 ) -> None:
-    """Print a Gmsh mesh's cells, order, boundaries and quality, and draw it."""
+    """Print a mesh's cells, order, boundaries and quality, and draw it."""
     from gpu_igr.errors import CaseError, warn
     from gpu_igr.mesh.connectivity import FileMesh
     from gpu_igr.mesh.inner_curves import warn_of_unused_curves
@@ -27,6 +27,8 @@ def mesh(
         warn(f"{error} A case must give these sides another condition.")
     warn_of_unused_curves(cells)
     warn_of_seams(cells)
+    if cells.was_cut:
+        print("Each triangle of the file is cut into three cells, and each quadrilateral into four.")
     print(*describe_mesh(cells.finished()), sep="\n")
     out = out or Path(file.stem + ".png")
     save_figure(figure, out)

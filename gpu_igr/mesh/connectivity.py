@@ -10,9 +10,11 @@ import numpy as np
 
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.gmsh_cells import NodeIndex, check_untangled, face_nodes, quad_grids
-from gpu_igr.mesh.gmsh_reader import LINES, GmshFile, read_gmsh
+from gpu_igr.mesh.gmsh_reader import LINES, GmshFile
 from gpu_igr.mesh.gmsh_stream import Damaged
+from gpu_igr.mesh.other_formats import read_mesh_file
 from gpu_igr.mesh.quads import QuadMesh
+from gpu_igr.mesh.splitting import without_triangles
 
 UNNAMED = "unnamed"
 
@@ -29,8 +31,10 @@ class FileMesh:
     """A mesh whose periodic sides can still be joined."""
 
     def __init__(self, path: str | os.PathLike) -> None:
-        self.path, file = path, read_gmsh(path)
+        self.path, file = path, read_mesh_file(path)
         try:
+            whole, file = file, without_triangles(file)
+            self.was_cut = file is not whole
             index = NodeIndex(file)
             self.points, self.grids, tags = quad_grids(file, index)
             check_untangled(self.points[:, self.grids], tags)

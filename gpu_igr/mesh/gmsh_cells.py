@@ -1,13 +1,14 @@
 """From the elements of a Gmsh file to counter-clockwise grids of nodes, with their faults named."""
 
 import math
+from collections.abc import Collection
 from functools import cache
 
 import numpy as np
 
 from gpu_igr.errors import describe_point
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh.gmsh_reader import INCOMPLETE_QUADS, QUADS, TRIANGLES, GmshFile
+from gpu_igr.mesh.gmsh_reader import INCOMPLETE_QUADS, QUADS, GmshFile
 from gpu_igr.mesh.gmsh_stream import Damaged
 from gpu_igr.mesh.quads import equally_spaced, jacobians
 
@@ -50,27 +51,21 @@ class NodeIndex:
         return np.where(missing, -1, self._order[place])
 
 
-def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (2, nodes) coordinates, each cell's (j, i) grid of indices into them, and each cell's tag."""
-    triangles = [cells for cells in file.cells if cells.kind in TRIANGLES and len(cells.tags)]
-    if triangles:
-        place = describe_point(file.points[index(triangles[0].nodes[0])].mean(axis=0))
-        raise Damaged(
-            f"has {sum(len(cells.tags) for cells in triangles):,} triangles, the first near {place}, but the solver "
-            "needs quadrilaterals. In Gmsh set Mesh.RecombineAll = 1; if some remain, add Mesh.SubdivisionAlgorithm = 1"
-        )
-    blocks = [cells for cells in file.cells if cells.kind in QUADS and len(cells.tags)]
+def distinct_cells(
+    file: GmshFile, index: NodeIndex, shape: Collection[int], noun: str, corners: int
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """Of the cells whose types are in `shape`: their one type, the indices of their nodes, and their tags."""
+    blocks = [cells for cells in file.cells if cells.kind in shape and len(cells.tags)]
     if not blocks:
         raise Damaged(
-            "has no quadrilaterals. Gmsh saves only the physical groups if there are any, so add a Physical Surface"
+            "has no quadrilaterals or triangles. Gmsh saves only the physical groups if there are any, so add a "
+            "Physical Surface"
         )
-    kinds = {cells.kind for cells in blocks}
-    if len(kinds) > 1:
-        raise Damaged("mixes quadrilaterals of different orders. Set one Mesh.ElementOrder")
-    kind = kinds.pop()
+    if len({cells.kind for cells in blocks}) > 1:
+        raise Damaged(f"mixes {noun} of different orders. Set one Mesh.ElementOrder")
     nodes, tags = index(np.concatenate([b.nodes for b in blocks])), np.concatenate([b.tags for b in blocks])
     # Format 2 lists a cell once for each physical surface that it is in.
-    kept = np.sort(np.unique(np.sort(nodes[:, :4], axis=1), axis=0, return_index=True)[1])
+    kept = np.sort(np.unique(np.sort(nodes[:, :corners], axis=1), axis=0, return_index=True)[1])
     nodes, tags = nodes[kept], tags[kept]
 
     used = file.points[nodes.ravel()]
@@ -78,7 +73,12 @@ def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray
         raise Damaged("has a coordinate that is not finite, or too large")
     if np.ptp(used[:, 2]) > 1e-8 * np.ptp(used[:, :2], axis=0).max():
         raise Damaged(f"does not lie in the x-y plane: z runs from {used[:, 2].min():g} to {used[:, 2].max():g}")
+    return blocks[0].kind, nodes, tags
 
+
+def quad_grids(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The (2, nodes) coordinates, each cell's (j, i) grid of indices into them, and each cell's tag."""
+    kind, nodes, tags = distinct_cells(file, index, QUADS, "quadrilaterals", corners=4)
     order = INCOMPLETE_QUADS.get(kind) or math.isqrt(QUADS[kind]) - 1
     points, grids = file.points[:, :2].T.copy(), np.zeros((len(nodes), order + 1, order + 1), np.int64)
     j, i = np.transpose(gmsh_node_order(order)[: QUADS[kind]])

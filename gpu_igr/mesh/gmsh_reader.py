@@ -24,7 +24,9 @@ POINTS = {15: 1}
 LINES = {1: 2, 8: 3, 26: 4, 27: 5, 28: 6, 62: 7, 63: 8, 64: 9, 65: 10, 66: 11}
 QUADS = {3: 4, 16: 8, 10: 9, 39: 12, 36: 16, 40: 16, 37: 25}
 INCOMPLETE_QUADS = {16: 2, 39: 3, 40: 4}  # their orders; they have no interior nodes
+COMPLETE_QUADS = {1: 3, 2: 10, 3: 36, 4: 37}  # by order
 TRIANGLES = {2: 3, 9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21}
+TRIANGLE_ORDERS = {2: 1, 9: 2, 20: 3, 21: 3, 22: 4, 23: 4}
 SOLIDS = {4, 5, 6, 7, 11, 12, 13, 14, 17, 18, 19, 29, 30, 31, 90, 91, 92, 93, 118, 119}
 NODE_COUNTS = POINTS | LINES | QUADS | TRIANGLES
 
@@ -57,7 +59,10 @@ def read_gmsh(path: str | os.PathLike) -> GmshFile:
     found: dict[str, list[bytes]] = {}  # the format lets a section come several times
     try:
         if b"$MeshFormat" not in data[:4096].replace(b"\0", b""):
-            raise Damaged("is not a Gmsh mesh: it has no $MeshFormat. A .geo file must be meshed first, by gmsh -2")
+            raise Damaged(
+                "is not a Gmsh mesh: it has no $MeshFormat. A .geo file must be meshed first, by gmsh -2; "
+                "an SU2 or Abaqus file must end in .su2 or .inp"
+            )
         for name, body in sections(data):
             found.setdefault(name, []).append(body)
         for name in ("MeshFormat", "Nodes", "Elements"):
@@ -114,7 +119,7 @@ def _node_count(kind: int) -> int:
     if kind in SOLIDS:
         raise Damaged("has 3D cells, but the solver is 2D. Mesh a plane surface, with gmsh -2")
     if kind not in NODE_COUNTS:
-        raise Damaged(f"has elements of Gmsh type {kind}. Use quadrilaterals of order 1 to 4")
+        raise Damaged(f"has elements of Gmsh type {kind}. Use quadrilaterals or triangles of order 1 to 4")
     return NODE_COUNTS[kind]
 
 

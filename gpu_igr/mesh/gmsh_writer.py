@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from gpu_igr.mesh.gmsh_cells import face_nodes, gmsh_node_order
+from gpu_igr.mesh.gmsh_reader import COMPLETE_QUADS
 
-_LINE_TYPES, _QUAD_TYPES = (1, 8, 26, 27), (3, 10, 36, 37)  # by order, from 1
+_LINE_TYPES = (1, 8, 26, 27)  # by order, from 1
 
 
 def write_gmsh(path: str | os.PathLike, nodes: np.ndarray, name_at: Callable[[float, float], str]) -> None:
@@ -28,7 +29,7 @@ def write_gmsh(path: str | os.PathLike, nodes: np.ndarray, name_at: Callable[[fl
         number = numbers.setdefault(name_at(*points[face].mean(axis=0)), len(numbers) + 1)
         records.append([_LINE_TYPES[order - 1], 2, number, number, face[0] + 1, face[-1] + 1, *face[1:-1] + 1])
     j, i = np.transpose(gmsh_node_order(order))
-    records += [[_QUAD_TYPES[order - 1], 2, len(numbers) + 1, 1, *cell + 1] for cell in grids[:, j, i]]
+    records += [[COMPLETE_QUADS[order], 2, len(numbers) + 1, 1, *cell + 1] for cell in grids[:, j, i]]
 
     sections = {
         "PhysicalNames": [

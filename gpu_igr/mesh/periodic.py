@@ -10,6 +10,7 @@ from gpu_igr.errors import CaseError
 from gpu_igr.mesh.connectivity import FileMesh
 
 TOLERANCE = 1e-4  # of a face's length; nodes that are closer are moved onto each other
+MOST_SHIFTS = 3  # a shape that tiles the plane by translation has two or three pairs of sides
 
 
 def join_linked_sides(mesh: FileMesh, kept_open: Collection[str] = ()) -> None:
@@ -25,25 +26,56 @@ def join_linked_sides(mesh: FileMesh, kept_open: Collection[str] = ()) -> None:
 
 
 def join_named_sides(mesh: FileMesh, conditions: Mapping[str, Boundary]) -> None:
-    """Those that the case calls periodic. One without `with` pairs with the first that fits."""
+    """Those that the case calls periodic. One without `with` pairs with the first that fits, or else with itself."""
     periodic = {name: condition for name, condition in conditions.items() if condition.type == "periodic"}
     for name, condition in periodic.items():
         if condition.partner is not None and len(mesh.open_faces(name)):
             partners = boundaries_named(condition.partner, mesh.names, mesh.aliases, f"boundary.{name}.with")
             if name in partners:
-                raise CaseError(f"boundary.{name}.with must name another boundary.")
+                if not _joins_itself(mesh, name):
+                    raise CaseError(
+                        f"boundary.{name} is periodic with itself, but its face near "
+                        f"{mesh.place(mesh.open_faces(name)[0])} has no counterpart across the mesh."
+                    )
+                continue
             others = np.concatenate([mesh.open_faces(partner) for partner in partners])
             _require_joined(mesh, mesh.open_faces(name), others, f"{name} and {condition.partner}")
     for name in periodic:
         faces = mesh.open_faces(name)
         candidates = [other for other in periodic if other != name and len(mesh.open_faces(other))]
-        if len(faces) and len(candidates) == 1:
+        if not len(faces) or not all(_try_to_join(mesh, faces, mesh.open_faces(other)) for other in candidates):
+            continue
+        if _joins_itself(mesh, name):
+            continue
+        if len(candidates) == 1:  # for the message, which says why these two do not fit
             _require_joined(mesh, faces, mesh.open_faces(candidates[0]), f"{name} and {candidates[0]}")
-        elif len(faces) and all(_try_to_join(mesh, faces, mesh.open_faces(other)) for other in candidates):
-            raise CaseError(
-                f"boundary.{name} is periodic, but no other periodic boundary matches its faces, such as the one "
-                f'near {mesh.place(faces[0])}. Name its partner: {{ type = "periodic", with = "other" }}.'
-            )
+        raise CaseError(
+            f"boundary.{name} is periodic, but no periodic boundary matches its faces, such as the one near "
+            f'{mesh.place(mesh.open_faces(name)[0])}. Name its partner: {{ type = "periodic", with = "other" }}.'
+        )
+
+
+def _joins_itself(mesh: FileMesh, name: str) -> bool:
+    """Pairs the opposite sides of one boundary, each pair by the shift that matches the most faces."""
+    from scipy.spatial import cKDTree
+
+    for _ in range(MOST_SHIFTS):
+        if not len(faces := mesh.open_faces(name)):
+            break
+        start, end = mesh.points[:, mesh.face_nodes[faces][:, [0, -1]]].T
+        along = (end - start) * np.where(np.isin(faces % 4, (1, 2)), 1, -1)[:, None]  # with the gas on its left
+        centres, slack = (start + end) / 2, 2 * TOLERANCE * np.hypot(*along.T)
+        tree, best = cKDTree(np.hstack([centres, -along])), (faces[:0], faces[:0])
+        for shift in centres[np.hypot(*(along + along[0]).T) < slack[0]] - centres[0]:
+            gaps, others = tree.query(np.hstack([centres + shift, along]), distance_upper_bound=slack.max())
+            found = gaps < slack
+            x, y = along[found].sum(axis=0)
+            crosses_the_gas = x * shift[1] - y * shift[0] > 0  # and not a hole in it
+            if crosses_the_gas and found.sum() > len(best[0]):
+                best = faces[found], faces[others[found]]
+        if not len(best[0]) or _try_to_join(mesh, *best):
+            break
+    return not len(mesh.open_faces(name))
 
 
 def _require_joined(mesh: FileMesh, faces: np.ndarray, others: np.ndarray, sides: str) -> None:
