@@ -94,18 +94,21 @@ def run_case(
             ranks.on_root(folder.require_no_results)
         if not quiet:
             say(*opening, describe_case(simulation))
-        final, signal_number = run.carry_out()
+        final, signal_number, shortfall = run.carry_out()
         outcome = Outcome(simulation if keep_simulation else None, folder.path, signal_number)
         del simulation, run
         gc.collect()
         if final:
             ranks.on_root(lambda: _finish(folder, final, quiet))
+        if shortfall:
+            raise SimulationError(f"{shortfall} The last state is in {final}.")
         return outcome
 
 
 class _Ending(NamedTuple):
-    final: Path | None  # the file that holds the state at time.end, if the run got there
+    final: Path | None  # the file that holds the state at the end, if the run got there
     signal: int
+    shortfall: str | None  # why a steady run ended without converging
 
 
 def _finish(folder: RunFolder, final: Path, quiet: bool) -> None:
@@ -153,6 +156,8 @@ class _Run:
         self._series.begin(self._earlier_case)
         if self._latest is None:
             self._write_snapshot()
+        elif simulation.converged:
+            self._say(f"The residual is already {simulation.residual:.2g}. Lower time.steady to go further.")
         elif simulation.time >= simulation.case.time.end:
             self._say(f"The run is already at t = {simulation.time:.6g}. Raise time.end to go further.")
 
@@ -164,15 +169,22 @@ class _Run:
         if not finished:
             cause = signal.Signals(signal_number).name if signal_number else "the callback"
             self._say(f"Stopped by {cause}, with the state in {self._latest}. Add --restart to go on.")
-        return _Ending(self._latest if finished else None, signal_number)
+        return _Ending(self._latest if finished else None, signal_number, self._shortfall() if finished else None)
+
+    def _shortfall(self) -> str | None:
+        simulation, steady = self._simulation, self._simulation.stepper.steady
+        return steady.shortfall(simulation.steps, simulation.time) if steady else None
+
+    def _is_over(self, until: float) -> bool:
+        return self._simulation.time >= until or self._simulation.converged or bool(self._shortfall())
 
     def _step_to_the_end(self, progress: Progress) -> tuple[bool, int]:
         """Whether it got there, and the signal that stopped it."""
         simulation, output = self._simulation, self._simulation.case.output
         for until in simulation.case.output_times():
-            while simulation.time < until:
+            while not self._is_over(until):
                 self._step(until)
-                if simulation.time >= until:
+                if self._is_over(until):
                     self._write_snapshot()
                 elif simulation.steps % output.series_every == 0:
                     self._series.record()
@@ -186,7 +198,7 @@ class _Run:
                     self._write_checkpoint()
                     # One that came during the write must not wait for a second: the job's time may not allow two.
                     signal_number = int(self._ranks.max(np.array([self._stop.number]))[0])
-                if (signal_number or asked) and simulation.time < simulation.case.time.end:
+                if (signal_number or asked) and not self._is_over(simulation.case.time.end):
                     return False, signal_number
         return True, 0
 

@@ -26,7 +26,7 @@ class Progress:
                 progress.TextColumn("{task.description}"),
             )
             self._bar = progress.Progress(*columns, auto_refresh=False)
-            self._task = self._bar.add_task("", total=simulation.case.time.end)
+            self._task = self._bar.add_task("", total=1)
             self._bar.start()
 
     def update(self, finished: bool = False) -> None:
@@ -35,18 +35,21 @@ class Progress:
         steps = simulation.steps - self._before[0]
         if self._quiet or not steps or (now - self._shown < pause and not finished):
             return
-        end = simulation.case.time.end
-        left = (now - self._started) * (end - simulation.time) / (simulation.time - self._first_time)
-        parts = [f"t = {simulation.time:.5g}", f"step {simulation.steps}"]
+        end, steady = simulation.case.time.end, simulation.stepper.steady
+        share = steady.progress if steady else simulation.time / end
+        parts = [f"residual {steady.residual:.2e}" if steady else f"t = {simulation.time:.5g}"]
+        parts.append(f"step {simulation.steps}")
         if simulation.case.scheme.shocks == "igr":
             parts.append(f"{(simulation.sigma_iterations - self._before[1]) / steps:.1f} Σ iterations a step")
-        parts.append(f"{timedelta(seconds=round(min(left, 1e10)))} left")
+        if not steady:
+            left = (now - self._started) * (end - simulation.time) / (simulation.time - self._first_time)
+            parts.append(f"{timedelta(seconds=round(min(left, 1e10)))} left")
         self._shown, self._before = now, (simulation.steps, simulation.sigma_iterations)
         if self._bar:
             with surviving(sys.stdout):
-                self._bar.update(self._task, completed=simulation.time, description=", ".join(parts), refresh=True)
+                self._bar.update(self._task, completed=share, description=", ".join(parts), refresh=True)
         else:
-            say(f"{simulation.time / end:4.0%}  {', '.join(parts)}")
+            say(f"{share:4.0%}  {', '.join(parts)}")
 
     def close(self) -> None:
         if self._bar:

@@ -71,6 +71,8 @@ class Series:
             "time": simulation.time,
             "sigma_iterations": simulation.sigma_iterations,
         }
+        if simulation.residual is not None:
+            row["residual"] = simulation.residual
         row |= {
             "mass": totals["mass"],
             **{f"momentum_{a}": m for a, m in zip(axes, totals["momentum"].tolist(), strict=True)},

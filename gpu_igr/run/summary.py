@@ -14,9 +14,10 @@ from gpu_igr.simulation import Simulation
 
 def describe_case(simulation: Simulation) -> str:
     case, mesh, ranks = simulation.case, simulation.mesh, simulation.communicator.size
+    goal = f"a residual of {case.time.steady:g}" if case.time.steady else f"t = {case.time.end:g}"
     return (
         f"{case.name}: {_describe_cells(mesh)} of degree {case.scheme.degree}, {simulation.n_points:,} points, "
-        f"shocks = {case.scheme.shocks}, {case.scheme.precision}, to t = {case.time.end:g}"
+        f"shocks = {case.scheme.shocks}, {case.scheme.precision}, to {goal}"
         + (f", on {ranks} ranks" if ranks > 1 else "")
     )
 
@@ -67,7 +68,9 @@ class Tally:
         )
         retried = f", {simulation.retries} retried with a smaller dt" if simulation.retries else ""
         where = f"Reached t = {simulation.time:.6g} in"
-        if not finished:
+        if simulation.residual is not None:
+            where = f"{'Converged to' if simulation.converged else 'Stopped at'} a residual of {simulation.residual:.2g} in"
+        elif not finished:
             where = f"Interrupted at t = {simulation.time:.6g} of {simulation.case.time.end:g}, after"
         lines = [f"{where} {counted(simulation.steps, 'step')}{retried}."]
         if steps:
@@ -80,6 +83,8 @@ class Tally:
                 lines.append(
                     f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step."
                 )
+        if simulation.residual is not None:  # local steps conserve nothing on the way
+            return lines
         return [
             *lines,
             f"Drift since t = 0, any flow through the boundaries included: mass {mass:+.1e}, energy {energy:+.1e}.",

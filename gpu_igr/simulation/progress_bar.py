@@ -7,13 +7,14 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 
 from gpu_igr.flow import Flow
+from gpu_igr.stepping.steady import Convergence
 
 REFRESH_SECONDS = 0.2
 Show = Callable[[float, str], None]  # the share that is done, and a line of text
 
 
 @contextlib.contextmanager
-def progress_bar(flow: Flow, until: float) -> Iterator[Callable[[], None]]:
+def progress_bar(flow: Flow, until: float, steady: Convergence | None) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each step."""
     first, started = flow.time, time.monotonic()
     shown = started
@@ -23,7 +24,10 @@ def progress_bar(flow: Flow, until: float) -> Iterator[Callable[[], None]]:
         if (now := time.monotonic()) - shown >= REFRESH_SECONDS or at_once:
             share = (flow.time - first) / (until - first) if until > first else 1.0
             left = f", {timedelta(seconds=round(min((now - started) * (1 / share - 1), 1e10)))} left" if share else ""
-            show(share, f"t = {flow.time:.5g}, step {flow.steps}{left}")
+            if steady:
+                show(steady.progress, f"residual {steady.residual:.2e}, step {flow.steps}")
+            else:
+                show(share, f"t = {flow.time:.5g}, step {flow.steps}{left}")
             shown = now
 
     ipython = sys.modules.get("IPython")

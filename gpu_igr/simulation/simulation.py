@@ -16,7 +16,7 @@ from gpu_igr.case.arguments import as_count, as_flag, as_number, as_path, refuse
 from gpu_igr.case.shipped_meshes import on_earlier_mesh
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.errors import CaseError, warn
+from gpu_igr.errors import CaseError, SimulationError, warn
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.flow.fields import checked_fields
 from gpu_igr.flow.nodal import Averaging
@@ -127,6 +127,16 @@ class Simulation(Flow):
         return self.stepper.retries
 
     @property
+    def residual(self) -> float | None:
+        """With time.steady, the last step's change of the state, over the largest so far. Without it, None."""
+        return self.stepper.steady.residual if self.stepper.steady else None
+
+    @property
+    def converged(self) -> bool:
+        """Whether the residual has fallen to time.steady."""
+        return bool(self.stepper.steady and self.stepper.steady.converged)
+
+    @property
     def memory(self) -> StepperMemory:
         return self.stepper.memory
 
@@ -155,6 +165,8 @@ class Simulation(Flow):
         """Run to the time `until`, in the case's units; by default time.end.
 
         `callback(self)` follows each step, and a true result stops. `progress` shows a bar, in a notebook too.
+
+        With time.steady it stops once `converged`, and raises SimulationError if the residual stalls or time.end comes.
         """
         until = self.case.time.end if until is None else as_number(until, "until")
         if not math.isfinite(until) or until < self.time * (1 - 1e-12):
@@ -162,12 +174,15 @@ class Simulation(Flow):
         if callback is not None and not callable(callback):
             refuse("callback", "a function that takes the simulation", callback)
         shown = as_flag(progress, "progress") and self.communicator.rank == 0
-        with progress_bar(self, until) if shown else contextlib.nullcontext(lambda: None) as update:
-            while self.time < until:
+        bar = progress_bar(self, until, self.stepper.steady) if shown else contextlib.nullcontext(lambda: None)
+        with bar as update:
+            while self.time < until and not self.converged:
                 self.step(until)
                 update()
                 if callback and callback(self):
                     break
+                if self.stepper.steady and (shortfall := self.stepper.steady.shortfall(self.steps, self.time)):
+                    raise SimulationError(shortfall)
 
     def nodes(self, fields: Iterable[str] | None = None, *, on_device: bool = False) -> dict[str, Any]:
         """The solution where it is stored: `x`, in 2D `y`, `weight`, and all of `self.fields` or those of `fields`.

@@ -44,6 +44,7 @@ class Residuals:
 class Convergence:
     def __init__(self, space: Discretization, steps_a_cell: float, epsilon: float) -> None:
         self.residuals, self._goal = Residuals(), space.case.time.steady or 0.0
+        self._end = space.case.time.end
         self._patience = PATIENCE * steps_a_cell * space.mesh.n_elements ** (1 / space.dim)
         self._points, self._none = space.mesh.n_elements * space.n_nodes, ROUND_OFF_STEPS * epsilon
 
@@ -63,5 +64,23 @@ class Convergence:
         """Also if the start was steady already, to round-off."""
         return self.residuals.low_step > 0 and (self.residual <= self._goal or self.residuals.peak < self._none)
 
+    @property
+    def progress(self) -> float:
+        """The share of the orders of magnitude that the residual has to fall."""
+        return 1.0 if self.converged else math.log(self.residual) / math.log(self._goal) + 0.0  # never -0
+
     def stalled(self, steps: int) -> bool:
         return steps - self.residuals.low_step > max(self._patience, self.residuals.low_step / 2)
+
+    def shortfall(self, steps: int, time: float) -> str | None:
+        """Why the run ends here without a steady state, if it does."""
+        if self.converged or not (time >= self._end or self.stalled(steps)):
+            return None
+        short = f"the residual is at {self.residual:.2g} of its peak, and time.steady asks for {self._goal:g}"
+        if time >= self._end:
+            return f"No steady state by time.end = {self._end:g}: {short}. Raise time.end, or leave it out."
+        return (
+            f"The run has stalled: {short}. It has made no progress since step {self.residuals.low_step}. "
+            "The flow may be unsteady, as a wake or a shear layer is: then run it without time.steady. "
+            "If the forces or probes have settled, raise time.steady."
+        )
