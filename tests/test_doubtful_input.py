@@ -54,8 +54,8 @@ def test_a_function_that_changes_its_arguments_changes_nothing_else(backend):
 @pytest.mark.parametrize(
     ("key", "function", "message"),
     [
-        ("force.x", lambda rho, u: -rho * u, "force.x is a function that needs u, but it gets x, t, .*amp"),
-        ("force.x", lambda u: -u, "needs u"),
+        ("force.x", lambda rho, mach: -rho * mach, "force.x is a function that needs mach, but it gets x, t, .*amp"),
+        ("force.x", lambda mach: -mach, "needs mach"),
         ("initial.u", lambda x, ampl: ampl * x, "needs ampl"),
         ("initial.u", lambda z: z, "needs z"),
         ("initial.u", lambda x, *, size: x, "needs size"),

@@ -140,7 +140,7 @@ def test_a_studys_seconds_are_those_of_its_steps(monkeypatch):
 
 
 def test_help_cuts_no_description(command):
-    assert "or as CSV or NPZ on a line or a grid." in " ".join(command("--help")[1].split())
+    assert "or as CSV or NPZ on a line, a grid or a boundary." in " ".join(command("--help")[1].split())
     assert "at a fixed number of unknowns." in " ".join(command("study", "--help")[1].split())
     assert not re.search(r"\w\.\.\.\n", command("--help")[1] + command("study", "--help")[1])
 

@@ -74,7 +74,8 @@ def _read_su2(text: str) -> tuple[Any, Curves]:
 
 def _read_abaqus(text: str) -> tuple[Any, Curves]:
     text = "\n".join(line for line in _lines(text) if not line.startswith("**"))
-    kept, names, block_names = [], [], []
+    kept, block_names = [], []
+    names: list[str] = []
     for section in re.split(r"(?m)^\*", text)[1:]:
         head, _, body = section.strip().partition("\n")
         keyword, *options = (part.strip() for part in head.split(","))

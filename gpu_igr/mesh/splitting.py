@@ -42,7 +42,7 @@ def without_triangles(file: GmshFile) -> GmshFile:
     points = np.zeros((edges.next_node + nodes[0].size, 3))
     points[grids, :2] = np.moveaxis(nodes, 0, -1)
     points[corners, :2] = file.points[corners, :2]  # free of round-off, so that an axis stays at exactly 0
-    order, tags = grids.shape[-1] - 1, np.concatenate([np.repeat(tags, own.shape[1]) for own, _, tags in shapes])
+    order, tags = len(grids[0]) - 1, np.concatenate([np.repeat(tags, own.shape[1]) for own, _, tags in shapes])
     j, i = np.transpose(gmsh_node_order(order))
     cells = [Cells(COMPLETE_QUADS[order], tags, grids[:, j, i], 0 * tags, 0 * tags)]
     cells += [_halved(lines, index, edges) for lines in file.cells if lines.kind in LINES]

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_igr.case import Case, load_case
-from gpu_igr.case.arguments import as_flag, as_path, refuse
+from gpu_igr.case.arguments import as_flag, refuse
 from gpu_igr.errors import CaseError, OutputError, SimulationError
 from gpu_igr.parallel.launch import world
 from gpu_igr.run.changes import changed_settings, changed_start, initial_record
@@ -60,12 +60,13 @@ def run_case(
         as_flag(flag, name)
     if callback is not None and not callable(callback):
         refuse("callback", "a function that takes the simulation", callback)
-    out = None if out is None else as_path(out, "out", "the path of a folder")
+    if not isinstance(out, str | os.PathLike | None):
+        refuse("out", "the path of a folder", out)
     ranks = world()
     loaded = ranks.together(lambda: case if isinstance(case, Case) else load_case(case))
     if restart and overwrite:
         raise CaseError("--restart continues earlier results and --overwrite deletes them. Give one of the two.")
-    folder = RunFolder(out or default_folder(loaded.name))
+    folder = RunFolder(default_folder(loaded.name) if out is None else Path(out))
     quiet = quiet or ranks.rank > 0
 
     with contextlib.ExitStack() as held:
