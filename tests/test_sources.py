@@ -38,7 +38,7 @@ def test_a_sponge_lets_a_vortex_leave_quietly():
         "boundary": {"default": "transmissive"},
         "time": {"end": 22},
     }
-    sponge = {"rate": "max(0, (x - 2)/3)^2", "rho": 1.4, "u": 0.3, "v": 0, "p": 1}
+    sponge = {"rate": "0.05*max(0, x - 1) + 0.3*max(0, max(-x, abs(y)) - 2.5)^2", "rho": 1.4, "u": 0.3, "v": 0, "p": 1}
     bare, damped = (run(case, overrides).nodes() for overrides in ({}, {"sponge": sponge}))
     echoes = [abs(nodes["p"] - 1)[nodes["x"] < 2].max() / 0.007 for nodes in (bare, damped)]
     assert echoes[0] > 0.2 and echoes[1] < 0.03

@@ -9,6 +9,9 @@ from gpu_igr.case import Case
 # Element blocks alone precondition the Σ equation well up to this α₀.
 LONGEST_SHORT_RANGE = 0.02
 DAMPING_EXPONENT = 3.5
+# δ loses its direction between these cosines of a cell's worst corner, and regains it between these aspect ratios.
+PLAIN_COSINES, PLAIN_ASPECTS = (0.05, 0.2), (2.0, 3.0)
+PLAIN_WIDTH = 0.85  # a square's δ is from 0.71 to 1 times −h ∇·u, as a shock turns
 # By degree from 1: factors on the added pressure, its strong part, the damping and its strong part; and what α₀ gains
 # in any rough element, without which a Σ that is held over a step would ring.
 _BY_DEGREE = (

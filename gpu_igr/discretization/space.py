@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_igr.case import Case
-from gpu_igr.discretization.sharp import is_short_range
+from gpu_igr.discretization.sharp import PLAIN_ASPECTS, PLAIN_COSINES, PLAIN_WIDTH, is_short_range
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes
 from gpu_igr.mesh.basis import along_each, gauss_basis, tensor_weights
@@ -122,7 +122,17 @@ class Discretization:
         """The element width h, made continuous by averaging at the vertices."""
         if not self.mesh.curved:
             return np.full((len(elements), *(len(axis) for axis in reversed(axes))), self.smallest_width)
-        corners = self._vertex_widths[self.mesh.vertices(elements)].reshape(-1, *(2,) * self.dim)
+        return self._between_vertices(self._vertex_widths, elements, axes)
+
+    def plain_compression(self, elements: np.ndarray) -> np.ndarray:
+        """At the nodes of a curved mesh: the share of δ that is −h ∇·u whatever the direction, and that h.
+
+        Skewed cells turn from one to the next. A δ that followed them would wrinkle a shock into a carbuncle.
+        """
+        return np.stack([self._between_vertices(part, elements, self.node_axes) for part in self._vertex_shapes])
+
+    def _between_vertices(self, values: np.ndarray, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+        corners = values[self.mesh.vertices(elements)].reshape(-1, *(2,) * self.dim)
         return along_each([hats(axis) for axis in axes], corners)
 
     @property
@@ -147,6 +157,21 @@ class Discretization:
 
     @cached_property
     def _vertex_widths(self) -> np.ndarray:
+        return self._at_vertices(self._element_widths)
+
+    @cached_property
+    def _vertex_shapes(self) -> tuple[np.ndarray, np.ndarray]:
+        count, ends = self.mesh.n_elements, np.array([-1.0, 1.0])
+        widths, cosines = self.mesh.widths(np.arange(count)), np.empty(count)
+        for chunk in chunks(count, 4):
+            sides = self.mesh.tangents(np.arange(chunk.start, chunk.stop), [ends, ends])
+            sides = sides / np.maximum(np.linalg.norm(sides, axis=0), np.finfo(float).tiny)
+            cosines[chunk] = abs(sides.prod(axis=1).sum(axis=0)).max(axis=(1, 2))
+        skewed = np.interp(self._at_vertices(cosines), PLAIN_COSINES, (0, 1))
+        compact = np.interp(self._at_vertices(widths.max(axis=0) / widths.min(axis=0)), PLAIN_ASPECTS, (1, 0))
+        return skewed * compact, PLAIN_WIDTH * self._at_vertices(np.sqrt(widths.prod(axis=0)))
+
+    def _at_vertices(self, of_elements: np.ndarray) -> np.ndarray:
         vertices = self.mesh.vertices(np.arange(self.mesh.n_elements)).ravel()
-        totals = np.bincount(vertices, np.repeat(self._element_widths, 2**self.dim))
+        totals = np.bincount(vertices, np.repeat(of_elements, 2**self.dim))
         return totals / np.maximum(np.bincount(vertices), 1)

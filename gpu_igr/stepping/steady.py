@@ -82,5 +82,5 @@ class Convergence:
         return (
             f"The run has stalled: {short}. It has made no progress since step {self.residuals.low_step}. "
             "The flow may be unsteady, as a wake or a shear layer is: then run it without time.steady. "
-            "If the forces or probes have settled, raise time.steady."
+            "A shock that flickers may settle with a lower time.cfl. If the forces have settled, raise time.steady."
         )

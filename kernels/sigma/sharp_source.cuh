@@ -9,6 +9,7 @@
 struct Sharp {
   const real* records;  // of shock_ports.cu
   real* damping_rates;  // [block][damping, flattening][direction][lane]
+  const real* plain;    // if CURVED and DIRECTIONAL: [block][share, h][node][lane] of a δ that is −h ∇·u
   real floor;
   real dead_zone;
   real gate;
@@ -82,6 +83,11 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
             fall = root(squared(fall) + squared(other)), net += falls[DIM - 1];
           }
           fall = minimum(fall, maximum(splat(0), real(1.5) * net));
+          if constexpr (CURVED) {
+            const auto plain = rows_of(sharp.plain, block, 2 * NODES);
+            const Lanes whole = divergence + flow.spare[node] + hoop;
+            fall += plain[node] * (maximum(splat(0), -plain[NODES + node] * whole) - fall);
+          }
           flow.spare.set(node, fall);
         }
       }

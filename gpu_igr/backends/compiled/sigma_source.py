@@ -23,6 +23,7 @@ class SigmaSource:
         def squared_width(elements: np.ndarray) -> np.ndarray:
             return space.igr_width(elements) ** 2
 
+        plain = work.if_curved(space.plain_compression, axis=1) if igr.directional else work.unused
         self.arguments = {
             "screening": {
                 "per_node": work.unused if self.separable else work.tabulate(space.screening),
@@ -36,7 +37,7 @@ class SigmaSource:
                 "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
                 "boost": igr.boost,
             },
-            "sharp": {"records": self._records.array, "damping_rates": self.damping_rates}
+            "sharp": {"records": self._records.array, "damping_rates": self.damping_rates, "plain": plain}
             | sharp_constants(space.case)._asdict(),
         }
 

@@ -26,6 +26,7 @@ class ShockFinder:
         self._space, self._elements, self._boundaries = space, elements, boundaries
         self.constants = sharp_constants(space.case)
         self._to_modes = np.linalg.inv(legendre_modes(space.basis.nodes))
+        self._plain = space.plain_compression(space.elements) if space.mesh.curved else None
 
     def __call__(self, state: np.ndarray) -> Shocks:
         k, gas = self.constants, self._space.gas
@@ -96,7 +97,11 @@ class ShockFinder:
             np.maximum(0, -(widths * parts).sum(axis=0) - widths.min(axis=0) * hoop),
         )
         across = falls[::-1] * np.maximum(0, widths[::-1] - 2 * widths) / widths**2
-        return np.minimum(np.linalg.norm(falls, axis=0), 1.5 * net), self._mean(across)
+        fall = np.minimum(np.linalg.norm(falls, axis=0), 1.5 * net)
+        if self._plain is not None:
+            share, width = self._plain
+            fall += share * (np.maximum(0, -width * (parts.sum(axis=0) + hoop)) - fall)
+        return fall, self._mean(across)
 
     def _velocity_beyond(self, inner: np.ndarray) -> np.ndarray:
         elements, faces = self._elements, self._boundaries
