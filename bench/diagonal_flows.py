@@ -2,11 +2,13 @@
 
 import math
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from gpu_igr import Case, Simulation, load_case
+from gpu_igr import Case, Simulation, load_case, open_snapshot
 from gpu_igr.case import initial_state
+from gpu_igr.flow import Flow
 from gpu_igr.mesh.basis import along_each, gauss_basis
 
 SIDE = math.sqrt(2)
@@ -32,7 +34,8 @@ FLOWS = {
 
 
 class DiagonalFlow:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, references: Path | None = None) -> None:
+        self._kept = references / f"{name}.h5" if references else None
         self.end, self._density, self._speed, self._pressure = FLOWS[name]
 
     def case(self, cells: int, dim: int = 2) -> Case:
@@ -48,10 +51,14 @@ class DiagonalFlow:
         )
 
     @cached_property
-    def _reference(self) -> Simulation:
+    def _reference(self) -> Flow:
         """With the limiter, so that it owes nothing to the scheme that is measured."""
+        if self._kept and self._kept.exists():
+            return open_snapshot(self._kept)
         line = Simulation(load_case(self.case(REFERENCE_CELLS, dim=1), {"scheme.shocks": "tvb"}), "cpu", 1)
         line.advance()
+        if self._kept:
+            line.save(self._kept)
         return line
 
     @staticmethod

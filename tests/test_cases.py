@@ -31,8 +31,10 @@ def coarse(name):
 
 def fingerprint(name):
     """Early and at a tight tolerance, so that another compiler's rounding has no time to grow."""
-    overrides = coarse(name) | {"time.end": load_case(name).time.end / 10, "igr.tolerance": 1e-10}
-    simulation = run(name, overrides | ({"mesh.cells": [48, 48]} if name == "shock_vortex" else {}))
+    time = load_case(name).time
+    overrides = coarse(name) | {"time.end": time.end / 10, "igr.tolerance": 1e-10}
+    overrides |= {"mesh.cells": [48, 48]} if name == "shock_vortex" else {}
+    simulation = run(name, overrides, steps=30 if time.steady else None)
     rows = [*state(simulation), simulation.read_sigma(simulation.elements)]
     return [float(np.sqrt((row**2).mean())) for row in rows]
 
