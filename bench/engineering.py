@@ -106,10 +106,18 @@ def main() -> None:
     flow = open_snapshot(arguments.snapshot)
     if flow.case.name == "nozzle":
         theory = quasi_1d_nozzle(float(flow.case.parameters["back_pressure"]))
-        print("Mass flow {:.6f} against {:.6f}; shock at x = {:.3f} against {:.3f}".format(*np.ravel([nozzle(flow), theory], "F")))
+        print(
+            "Mass flow {:.6f} against {:.6f}; shock at x = {:.3f} against {:.3f}".format(
+                *np.ravel([nozzle(flow), theory], "F")
+            )
+        )
     elif flow.case.name == "cone":
         theory = taylor_maccoll(5, 20)
-        print("Shock at {:.2f}° against {:.2f}°; pressure {:.4f} against {:.4f}".format(*np.ravel([cone(flow), theory], "F")))
+        print(
+            "Shock at {:.2f}° against {:.2f}°; pressure {:.4f} against {:.4f}".format(
+                *np.ravel([cone(flow), theory], "F")
+            )
+        )
     else:
         draw_aerofoil(flow, arguments.out)
 

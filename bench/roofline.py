@@ -1,126 +1,140 @@
 """A model of the GPU time of a step. Nothing here runs on a GPU.
 
-Registers and shared memory come from NVRTC. Bytes, flops, launches and synchronizations are counted while the
-CUDA build takes steps of the blast in the emulator.
+Registers, shared memory and instructions come from NVRTC's code. Bytes, launches and synchronizations are counted
+while the CUDA build takes a step of the blast in the emulator.
 """
 
 import argparse
 import math
 from collections import Counter
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from bench.emulation import arrays, stand_in
+from bench.sass import Instructions, instructions
 from gpu_igr import Simulation, load_case
 from gpu_igr.backends.compiled.nvrtc import Resources, compile_for
-from gpu_igr.backends.compiled.source import module_source
+from gpu_igr.backends.compiled.source import Variant, module_source
 from gpu_igr.diagnostics.workload import developed_blast
 
-CELLS, STEPS = 128, 2
+CELLS = 128
+ARCHITECTURE = "sm_80"  # its code stands for that of every card
+DEFAULTS: dict = {"igr": {}, "scheme": {}}
+SCHEMES: dict[str, tuple[dict, tuple[str | None, ...]]] = {
+    "Defaults": (DEFAULTS, ("fused", "library")),
+    "The paper's IGR": ({}, ("fused",)),
+    "TVB": ({"scheme.shocks": "tvb"}, (None,)),
+}
+
+
+class Work(NamedTuple):
+    """Of a kernel, or of all array operations, for one point and one step."""
+
+    memory_bytes: float  # each number moved once
+    l2_bytes: float  # every sector that a warp asks for, as if the L1 cache held none
+    instructions: float = 0.0
+    float64: float = 0.0
 
 
 class Gpu(NamedTuple):
-    """From the data sheets of the 80 GB SXM parts."""
+    """From data sheets, which give no bandwidth for L2. That is a round figure, of the size that is reported."""
 
     name: str
-    architecture: str
-    gb_per_second: float
-    gflops: dict[str, float]
-    shared_bytes: int  # of a multiprocessor
+    per_nanosecond: Work
 
-    def occupancy(self, kernel: Resources, threads: int) -> float:
-        warps = math.ceil(threads / 32)
-        by_registers = 65536 // (256 * math.ceil(kernel.registers / 8)) // warps
-        return min(32, 64 // warps, by_registers, self.shared_bytes // (kernel.shared_bytes + 1024)) * warps / 64
-
-    def nanoseconds(self, moved: float, flops: float, precision: str) -> float:
-        return max(moved / self.gb_per_second, flops / self.gflops[precision])
+    def nanoseconds(self, work: Work) -> float:
+        return max(amount / rate for amount, rate in zip(work, self.per_nanosecond, strict=True))
 
 
+# A multiprocessor starts 128 instructions a cycle, and an FMA is two of a data sheet's flops.
 GPUS = (
-    Gpu("A100", "sm_80", 2039, {"float64": 9700, "float32": 19500}, 164 * 1024),
-    Gpu("H100", "sm_90", 3350, {"float64": 34000, "float32": 67000}, 228 * 1024),
+    Gpu("A100", Work(2039, 4000, 108 * 128 * 1.41, 9700 / 2)),
+    Gpu("H100", Work(3350, 5500, 132 * 128 * 1.98, 34000 / 2)),
+    Gpu("RTX 4090", Work(1008, 5000, 128 * 128 * 2.52, 1290 / 2)),
 )
 
 
-def count_steps(simulation: Simulation) -> tuple[dict[str, Counter], Counter, float]:
-    """By kernel, in all, and the Σ iterations a step."""
-    before = simulation.sigma_iterations
-    stand_in.reset_counts()
-    for _ in range(STEPS):
-        simulation.step()
-    return dict(stand_in.traffic), arrays.counts.copy(), (simulation.sigma_iterations - before) / STEPS
+class Built(NamedTuple):
+    resources: Resources
+    instructions: Instructions
+    threads: int
+
+    @property
+    def occupancy(self) -> float:
+        """On an A100."""
+        warps, kernel = math.ceil(self.threads / 32), self.resources
+        by_registers = 65536 // (256 * math.ceil(kernel.registers / 8)) // warps
+        return min(32, 64 // warps, by_registers, 164 * 1024 // (kernel.shared_bytes + 1024)) * warps / 64
 
 
-def moved(counted: Counter) -> int:
-    return counted["read_bytes"] + counted["written_bytes"]
+@cache
+def _build(source: str, threads: int) -> dict[str, Built]:
+    cubin = compile_for(source, ARCHITECTURE)
+    return {name: Built(cubin.kernels[name], counts, threads) for name, counts in instructions(cubin).items()}
 
 
-def print_kernels(simulation: Simulation, traffic: dict[str, Counter]) -> None:
-    variant = simulation.engine.work.program.variant  # type: ignore[attr-defined]
-    print("| Kernel | Registers | Shared bytes | Occupancy | Launches | Bytes a point | Flops a point | Coalesced |")
+def kernels_of(variant: Variant) -> dict[str, Built]:
+    builds = (_build(module_source(variant, one), math.prod(variant.block_shape(one))) for one in variant.modules)
+    return {name: built for build in builds for name, built in build.items()}
+
+
+class CountedStep:
+    def __init__(self, start: Simulation, solver: str | None) -> None:
+        with stand_in.installed():
+            simulation = Simulation(load_case(start.case, {"igr.solver": solver}), "cuda", resume=start)
+            simulation.step()  # the first after a restart does more
+            before, stand_in.settings.measure = simulation.sigma_iterations, True
+            stand_in.reset_counts()
+            simulation.step()
+            self.traffic: dict[str, Counter] = dict(stand_in.traffic)
+            self.counts = arrays.counts.copy()
+        self.iterations, self._points = simulation.sigma_iterations - before, simulation.n_points
+        self.variant: Variant = simulation.engine.work.program.variant  # type: ignore[attr-defined]
+
+    def work(self, precision: str) -> dict[str, Work]:
+        """float32 has its own instructions, and half of the bytes."""
+        built = kernels_of(replace(self.variant, precision=precision))
+        scale = (0.5 if precision == "float32" else 1) / self._points
+        works = {"arrays": Work(*[scale * self.counts["array_bytes"]] * 2)}
+        for name, counted in self.traffic.items():
+            threads = counted["blocks"] * built[name].threads / self._points
+            moved = counted["read_bytes"] + counted["written_bytes"]
+            executed = (threads * count for count in built[name].instructions)
+            works[name] = Work(scale * moved, scale * counted["sector_bytes"], *executed)
+        return works
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(f"{cell:.0f}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+
+
+def print_kernels(step: CountedStep) -> None:
+    print_row("Kernel", "Registers", "Occupancy", "Launches", "Memory bytes", "L2 bytes", "Instructions", "FP64")
     print("|---" * 8 + "|")
-    for module in variant.modules:
-        builds = [compile_for(module_source(variant, module), gpu.architecture).kernels for gpu in GPUS]
-        for name in sorted(builds[0].keys() & traffic.keys()):
-            counted, threads = traffic[name], math.prod(variant.block_shape(module))
-            points = counted["launches"] * simulation.n_points
-            cells = [
-                f"`{name}`",
-                " / ".join(str(build[name].registers) for build in builds),
-                str(builds[0][name].shared_bytes),
-                " / ".join(
-                    f"{gpu.occupancy(build[name], threads):.0%}" for gpu, build in zip(GPUS, builds, strict=True)
-                ),
-                f"{counted['launches'] / STEPS:g}",
-                f"{moved(counted) / points:.1f}",
-                f"{counted['flops'] / points:.1f}",
-                f"{counted['used_bytes'] / counted['sector_bytes']:.0%}",
-            ]
-            print(f"| {' | '.join(cells)} |", flush=True)
-
-
-def step_row(
-    label: str, simulation: Simulation, traffic: dict[str, Counter], counts: Counter, iterations: float
-) -> str:
-    points, precision = STEPS * simulation.n_points, simulation.case.scheme.precision
-    parts = [(moved(counted), counted["flops"]) for counted in traffic.values()] + [(counts["array_bytes"], 0)]
-    cells = [
-        label,
-        f"{iterations:g}",
-        f"{(counts['launches'] + counts['array_operations']) / STEPS:.0f}",
-        f"{counts['synchronizations'] / STEPS:.0f}",
-        f"{sum(part[0] for part in parts) / points:.0f}",
-        *(f"{sum(gpu.nanoseconds(*part, precision) for part in parts) / points:.2f}" for gpu in GPUS),
-    ]
-    return f"| {' | '.join(cells)} |"
+    built, works = kernels_of(step.variant), step.work("float64")
+    for name, counted in step.traffic.items():
+        kernel = built[name]
+        print_row(f"`{name}`", kernel.resources.registers, f"{kernel.occupancy:.0%}", counted["launches"], *works[name])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--degree", type=int, default=3)
-    parser.add_argument("--precision", default="float64")
-    arguments, rows = parser.parse_args(), []
-    scheme = {"scheme.degree": arguments.degree, "scheme.precision": arguments.precision}
-    igr, tvb = (developed_blast(CELLS, scheme | {"scheme.shocks": shocks}, backend="cpu") for shocks in ("igr", "tvb"))
-    for label, start, solver in (
-        ("IGR, fused solver", igr, "fused"),
-        ("IGR, CuPy's `cg`", igr, "library"),
-        ("TVB", tvb, None),
-    ):
-        with stand_in.installed(measure=solver != "library"):
-            simulation = Simulation(load_case(start.case, {"igr.solver": solver}), "cuda", resume=start)
-            traffic, counts, iterations = count_steps(simulation)
-        if solver != "library":
-            print(f"\n{label}; A100 / H100\n")
-            print_kernels(simulation, traffic)
-        rows.append(step_row(label, simulation, traffic, counts, iterations))
-    print("\nA model, not a measurement: ns a point a step at the roofline\n")
-    print(
-        "| Step | Σ iterations | Launches | Synchronizations | Bytes a point | A100 | H100 |",
-        "|---" * 7 + "|",
-        *rows,
-        sep="\n",
-    )
+    parser.add_argument("--precision", help="has no effect: both are modelled")
+    degree, steps = {"scheme.degree": parser.parse_args().degree}, {}
+    for label, (overrides, solvers) in SCHEMES.items():
+        start = developed_blast(CELLS, overrides | degree, backend="cpu")
+        steps |= {label + ", CuPy's `cg`" * (one == "library"): CountedStep(start, one) for one in solvers}
+    print_kernels(steps["Defaults"])
+    print("\nA model, not a measurement: ns a point a step, in float64 / float32\n")
+    print_row("Step", "Σ iterations", "Launches", "Waits", *(gpu.name for gpu in GPUS))
+    print("|---" * (4 + len(GPUS)) + "|")
+    for label, step in steps.items():
+        works = [step.work(precision).values() for precision in ("float64", "float32")]
+        times = (" / ".join(f"{sum(map(gpu.nanoseconds, parts)):.2f}" for parts in works) for gpu in GPUS)
+        launches = step.counts["launches"] + step.counts["array_operations"]
+        print_row(label, step.iterations, launches, step.counts["synchronizations"], *times)
 
 
 if __name__ == "__main__":

@@ -46,9 +46,9 @@ def cylinder(folder: Path) -> None:
     final, x = open_snapshot(snapshot_paths(folder)[-1]), np.linspace(0, 0.35, 3501)
     pressure = final.sample(np.stack([x, 0 * x], axis=1))["p"]
     series = np.genfromtxt(folder / "series.csv", delimiter=",", names=True)
-    late = series["probe0_p"][series["time"] > 2]
+    late = series["probe0_p"][series["time"] >= 1.5]
     print(f"Stagnation pressure at the end: {pressure[-1]:.2f}")
-    print(f"After t = 2: {late.mean():.2f} on average, from {late.min():.2f} to {late.max():.2f}")
+    print(f"After t = 1.5: {late.mean():.2f} on average, from {late.min():.2f} to {late.max():.2f}")
     halfway = (1 + 31 / 3) / 2  # up a normal shock at Mach 3
     print(f"Stand-off: {0.35 - x[np.argmax(pressure > halfway)]:.3f}; Billig: {0.25 * 0.386 * math.exp(4.67 / 9):.3f}")
     print(f"Σ iterations a step: {final.memory.sigma_iterations / final.steps:.2f}")

@@ -86,11 +86,19 @@ def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_p
     stand_in.reset_counts()
     simulation.step()
     assert {direction for direction, _ in arrays.copies} == {"to_host"}
-    assert max(size for _, size in arrays.copies) <= 6 * 8  # the sums of one reduction
+    assert max(size for _, size in arrays.copies) <= 17 * 8  # the sums of one reduction, and the scalars of CG
     if feature in ("fused solver", "tvb"):
         assert arrays.counts["allocations"] == 0
     state(simulation)
     assert max(size for _, size in arrays.copies) > 10000  # a real copy does show
+
+
+def test_a_default_step_has_few_launches_and_waits(emulated):
+    simulation = run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=3)
+    stand_in.reset_counts()
+    simulation.step()
+    assert arrays.counts["launches"] + arrays.counts["array_operations"] <= 20
+    assert arrays.counts["synchronizations"] <= 2 and simulation.extrema()["sigma_max"] > 0
 
 
 @pytest.mark.parametrize("curved", [False, True])

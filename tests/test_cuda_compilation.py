@@ -10,6 +10,7 @@ from itertools import product
 
 import pytest
 
+from bench.sass import cuobjdump, instructions
 from gpu_igr.backends.compiled.nvrtc import compile_for, covering_variants, distinct_sources, gpu_variant
 from gpu_igr.backends.compiled.signatures import signatures
 from gpu_igr.backends.compiled.source import module_source
@@ -27,16 +28,8 @@ COMBINE_PARTIAL_RESULTS = {
     "sigma_source",
     "apply_sigma",
 }
-COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows"}
-
-
-def cuobjdump(cubin, option, folder):
-    tools = importlib.metadata.distribution("nvidia-cuda-cuobjdump").locate_file("nvidia/cu13/bin")
-    (folder / "a.cubin").write_bytes(cubin.code)
-    command = [tools / "cuobjdump", option, folder / "a.cubin"]
-    return subprocess.run(
-        command, capture_output=True, text=True, check=True, env=os.environ | {"NVDISASM_PATH": str(tools)}
-    ).stdout
+COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows", "local_steps"}
+COMBINE_PARTIAL_RESULTS |= {"start_sigma", "spread_sigma", "advance_sigma"}
 
 
 def section_of(kernel, listing):
@@ -55,7 +48,7 @@ def largest_block(section):
         for build in product(range(1, 8), ("float64", "float32"), ARCHITECTURES)
     ],
 )
-def test_every_kernel_compiles_without_spills(degree, precision, architecture, tmp_path):
+def test_every_kernel_compiles_without_spills(degree, precision, architecture):
     compiled = set()
     for source, (_, variant) in distinct_sources(covering_variants(degree, precision)).items():
         cubin = compile_for(source, architecture)
@@ -63,7 +56,7 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture, t
         for name, resources in cubin.kernels.items():
             assert resources.registers > 0 and (degree > 5 or resources.spilled_bytes == 0), (name, variant)
         if precision == "float32":
-            for listing in cuobjdump(cubin, "-sass", tmp_path).split("Function : ")[1:]:
+            for listing in cuobjdump(cubin, "-sass").split("Function : ")[1:]:
                 name = listing.split()[0]
                 assert not re.search(DOUBLE_ARITHMETIC, listing), (name, variant)
                 assert name in COMBINE_PARTIAL_RESULTS or not re.search(DOUBLE_SUMS, listing), (name, variant)
@@ -71,11 +64,11 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture, t
     assert compiled == set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
 
 
-def test_a_bare_double_constant_would_be_seen(tmp_path):
+def test_a_bare_double_constant_would_be_seen():
     source = module_source(gpu_variant(precision="float32"), "flow/ports").replace(
         "(gas.gamma - 1)", "(gas.gamma - 1.0)", 1
     )
-    assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass", tmp_path))
+    assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass"))
 
 
 @pytest.mark.parametrize("precision", ["float64", "float32"])
@@ -85,10 +78,10 @@ def test_the_most_shared_memory_that_a_case_can_ask_for_fits(precision):
 
 
 @pytest.mark.parametrize("options", [{"dim": 1, "precision": "float32", "shocks": "tvb"}, {"curved": True}])
-def test_our_arguments_and_blocks_have_the_sizes_that_the_cubin_takes(options, tmp_path):
+def test_our_arguments_and_blocks_have_the_sizes_that_the_cubin_takes(options):
     variant = gpu_variant(degree=1, **options)
     for module in variant.modules:
-        listing = cuobjdump(compile_for(module_source(variant, module), "sm_90"), "-elf", tmp_path)
+        listing = cuobjdump(compile_for(module_source(variant, module), "sm_90"), "-elf")
         for kernel, parameters in signatures(module, variant.precision, variant.dim).items():
             section = section_of(kernel, listing)
             assert largest_block(section) >= math.prod(variant.block_shape(module)), kernel
@@ -98,10 +91,10 @@ def test_our_arguments_and_blocks_have_the_sizes_that_the_cubin_takes(options, t
             assert sizes == {index: ctypes.sizeof(one.ctype) for index, one in enumerate(parameters)}, kernel
 
 
-def test_a_launch_bound_that_is_too_small_would_be_seen(tmp_path):
+def test_a_launch_bound_that_is_too_small_would_be_seen():
     variant = gpu_variant()
     source = module_source(variant, "reductions/rows").replace("bounds__(LANES * LINES,", "bounds__(LANES,")
-    section = section_of("reduce_rows", cuobjdump(compile_for(source, "sm_80"), "-elf", tmp_path))
+    section = section_of("reduce_rows", cuobjdump(compile_for(source, "sm_80"), "-elf"))
     assert largest_block(section) == 32 < math.prod(variant.block_shape("reductions/rows"))
 
 
@@ -111,3 +104,12 @@ def test_doctor_compiles_without_a_device(command, monkeypatch):
     assert status == 0 and "apply_sigma" in output and "compile for sm_90" in output
     status, _, errors = command("doctor", "--compile=sm_11")
     assert status == 2 and "NVRTC failed for sm_11" in errors
+
+
+def test_instructions_are_counted_in_the_machine_code():
+    def counted(statement):
+        source = f'extern "C" __global__ void f(double* a) {{ {statement}; }}'
+        return instructions(compile_for(source, "sm_80"))["f"]
+
+    fused, divided = counted("a[0] = a[1] * a[2] + a[3]"), counted("a[0] = a[1] / a[2]")
+    assert fused.float64 == 1 < 6 < divided.float64 < 12 and 5 < fused.total < 15

@@ -31,7 +31,8 @@ QUICK_AT_5 = {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov
     ],
 )
 def test_every_case_runs_to_its_end(name, degree):
-    case = load_case(name, DEFAULT_SCHEME | coarse(name) | {"scheme.degree": degree, "time.cfl": 0.4})
+    time = {"time.steady": 0.01} if load_case(name).time.steady else {"time.cfl": 0.4}
+    case = load_case(name, DEFAULT_SCHEME | coarse(name) | {"scheme.degree": degree} | time)
     simulation = Simulation(case, "cpu", 1)
     before = simulation.totals()
     simulation.advance()

@@ -130,3 +130,15 @@ def test_a_directional_width_is_refused_where_it_has_no_meaning():
 def test_sigma_is_exactly_zero_away_from_shocks():
     sigma = run("lax", {"time.end": 0.05}).sample(X)["sigma"]
     assert sigma.max() > 1e-3 and not sigma[X > 0.8].any()
+
+
+@pytest.mark.heavy
+def test_a_bow_shock_on_cut_triangles_is_that_on_squares():
+    def front(overrides):
+        flow, x = run("forward_step", overrides | {"time.end": 1.3}), np.linspace(0, 0.6, 300)
+        lines = [flow.sample(np.stack([x, 0 * x + y], axis=1))["p"] for y in (0.01, 0.2, 0.4)]
+        return [x[np.argmax(line > 4)] for line in lines], lines[0][-1]
+
+    squares = front({"mesh.refine": 0})
+    triangles = front({"mesh.refine": 0, "mesh.file": DATA / "cut" / "step_front.msh"})
+    assert triangles[0] == pytest.approx(squares[0], abs=0.025) and triangles[1] == pytest.approx(squares[1], rel=0.04)

@@ -52,7 +52,8 @@ class RawModule:
                 _as_bytes(name, value, *expected) for value, expected in zip(args, kernel.parameters, strict=True)
             ]
             (blocks,) = grid
-            traffic[name].update(kernel.launch(blocks, block, values, settings.order, settings.measure), launches=1)
+            counted = kernel.launch(blocks, block, values, settings.order, settings.measure)
+            traffic[name].update(counted, launches=1, blocks=blocks)
             arrays.queue("launches")
 
         return launch

@@ -4,13 +4,14 @@ A state or a scalar field is an array in the back end's own layout and memory.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import WaveRates
+from gpu_igr.discretization.space import Discretization
 
 Array = Any  # of NumPy or of CuPy
 
@@ -99,6 +100,16 @@ class Backend(ABC):
     @abstractmethod
     def write(self, field: Array, elements: np.ndarray, values: np.ndarray) -> None:
         """Set the elements with these local indices from (variables, elements, [j,] i)."""
+
+    def evaluate(self, field: Array, space: Discretization, values_of: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Set every element from a function of global indices, which may be asked for them in any order."""
+        self.load(field, space, values_of)
+
+    def load(self, field: Array, space: Discretization, values_of: Callable[[np.ndarray], np.ndarray]) -> None:
+        """The same, asking in rising order, as a file wants."""
+        for chunk in space.chunks(len(space.elements)):
+            values = values_of(space.elements[chunk]).reshape(-1, chunk.stop - chunk.start, *space.node_shape)
+            self.write(field, np.arange(chunk.start, chunk.stop), values)
 
     @abstractmethod
     def read(self, field: Array, elements: np.ndarray) -> np.ndarray: ...

@@ -9,7 +9,7 @@ import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from importlib import import_module
 from itertools import accumulate, pairwise
 from types import ModuleType
@@ -75,6 +75,7 @@ class Call:
 Tree = float | str | Call  # a string is a name
 
 
+@lru_cache(maxsize=1024)  # set-up asks again for each chunk of the mesh
 def parse(text: str) -> Tree:
     """Raises ValueError, with the rest of a sentence that starts with the key."""
     if len(text) > LONGEST:

@@ -15,7 +15,10 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
     place = dict(zip("xy", points, strict=False)) | {"t": 0.0, "h": width, "h_min": smallest_width}
 
     def values_of(value: object, key: str, used: Any = True, least: float = -np.inf) -> np.ndarray:
-        values = np.broadcast_to(case.field(value, key)(place), shape)
+        values = np.asarray(case.field(value, key)(place))  # a constant stays one number
+        if values.size and least < values.min() and values.max() < np.inf:
+            return values
+        values = np.broadcast_to(values, shape)
         good = np.isfinite(values) & (values > least)
         bad = ~good & used
         if bad.any():
@@ -28,7 +31,7 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
     def state_of(table: Primitives, prefix: str, inherited: list, used: Any) -> np.ndarray:
         keys = ["rho", *"uv"[: gas.dim], "p"]
         rho, *velocity, pressure = (
-            np.broadcast_to(before, shape)
+            before
             if getattr(table, key) is None or (key == "p" and not gas.has_energy)
             else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
             for key, before in zip(keys, inherited, strict=True)
@@ -36,7 +39,9 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         if table.temperature is not None:
             ratio = case.gas.gas_constant * values_of(table.temperature, f"{prefix}.temperature", used, 0)
             rho, pressure = (pressure / ratio, pressure) if table.rho is None else (rho, rho * ratio)
-        return gas.conserved(rho, np.stack(velocity), pressure)
+        # Padded to one number of axes, and no further.
+        rho, pressure, *velocity = (np.array(one, ndmin=len(shape), copy=None) for one in (rho, pressure, *velocity))
+        return gas.conserved(rho, np.stack(np.broadcast_arrays(*velocity)), pressure)
 
     with np.errstate(all="ignore"):
         state = state_of(case.initial, "initial", [0.0] * (gas.dim + 2), True)
@@ -47,4 +52,4 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
             inside = (1 - np.where(thickness > 0, np.tanh(distance / thickness), np.sign(distance))) / 2
             own = state_of(region, prefix, [state[0], *gas.velocity(state), gas.pressure(state)], inside > 0)
             state = inside * own + (1 - inside) * state
-    return state
+    return state if state.shape[1:] == shape else np.broadcast_to(state, (len(state), *shape)).copy()

@@ -6,13 +6,14 @@ from gpu_igr.discretization.space import Discretization
 def words_per_element(space: Discretization) -> dict[str, float]:
     """Read and written by an average launch."""
     variables = space.gas.n_variables
-    # Of three stages, two read the step's start beside their input, and two read a second Σ.
-    stage = variables * (2 + 2 / 3) + space.has_sigma * (1 + 2 / 3)
+    # Of three stages, two read the step's start beside their input, and a second Σ unless that is held.
+    stage = variables * (2 + 2 / 3) + space.has_sigma * (1 if space.case.igr.update == "hold" else 1 + 2 / 3)
     per_node = {
         "flow_stage": stage,
         "tvb_summarize": variables + 2 * space.dim / space.basis.size,
         "tvb_limit": 2 * variables + 2 * space.dim / space.basis.size,
         "sigma_source": variables + 7,
+        "start_sigma": variables + 3,  # the rest of this solve touches only the blocks near shocks
         "apply_sigma": 3,
         "update_and_smooth": 7.5,  # 8 in an iteration, 5 before the first
         "new_direction": 3.7,  # 3 in the first iteration, then 4

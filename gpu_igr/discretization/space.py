@@ -121,7 +121,7 @@ class Discretization:
     def local_width(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         """The element width h, made continuous by averaging at the vertices."""
         if not self.mesh.curved:
-            return np.full((len(elements), *(len(axis) for axis in reversed(axes))), self.smallest_width)
+            return np.broadcast_to(self.smallest_width, (len(elements), *(len(axis) for axis in reversed(axes))))
         return self._between_vertices(self._vertex_widths, elements, axes)
 
     def plain_compression(self, elements: np.ndarray) -> np.ndarray:

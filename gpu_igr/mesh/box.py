@@ -31,20 +31,21 @@ class Box(Mesh):
         }
 
     def indices(self, elements: np.ndarray) -> list[np.ndarray]:
-        return list(np.unravel_index(elements, self.cells, order="F"))
+        row = elements // self.cells[0]
+        return [elements - row * self.cells[0], row][: self.dim]
 
     def neighbours(self, elements: np.ndarray) -> Neighbours:
         shape, indices = (len(elements), 2 * self.dim), self.indices(elements)
-        element, boundary = np.empty(shape, np.int64), np.empty(shape, np.int8)
+        element, boundary = np.empty(shape, np.int64), np.full(shape, -1, np.int8)
         for face in range(2 * self.dim):
             d, side = divmod(face, 2)
-            index = indices[d] + 2 * side - 1
-            outside = ((index < 0) | (index == self.cells[d])) & ~self.periodic[d]
-            shift = (index % self.cells[d] - indices[d]) * math.prod(self.cells[:d])
-            element[:, face], boundary[:, face] = (
-                np.where(outside, -1, elements + shift),
-                np.where(outside, face, -1),
-            )
+            shift = (2 * side - 1) * math.prod(self.cells[:d])
+            element[:, face] = elements + shift
+            last = np.flatnonzero(indices[d] == side * (self.cells[d] - 1))
+            if self.periodic[d]:
+                element[last, face] -= shift * self.cells[d]
+            else:
+                element[last, face], boundary[last, face] = -1, face
         opposite = np.broadcast_to(np.arange(2 * self.dim) ^ 1, shape)
         return Neighbours(element, opposite, np.broadcast_to(False, shape), boundary)
 
@@ -55,12 +56,12 @@ class Box(Mesh):
 
     def positions(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         grid = np.meshgrid(*axes, indexing="xy")
-        return np.stack(
-            [
-                self.lower[d] + self.spacing[d] * np.add.outer(index, (1 + grid[d]) / 2)
-                for d, index in enumerate(self.indices(elements))
-            ]
-        )
+        points = np.empty((self.dim, len(elements), *grid[0].shape))
+        for d, index in enumerate(self.indices(elements)):
+            np.add.outer(index.astype(float), (1 + grid[d]) / 2, out=points[d])
+            points[d] *= self.spacing[d]
+            points[d] += self.lower[d]
+        return points
 
     def tangents(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         grid = (len(elements), *(len(axis) for axis in reversed(axes)))

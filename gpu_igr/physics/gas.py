@@ -69,4 +69,4 @@ class Gas:
         rows = [rho, *(rho * velocity)]
         if self.has_energy:
             rows.append(pressure / (self.gamma - 1) + 0.5 * rho * (velocity**2).sum(axis=0))
-        return np.stack(rows)
+        return np.stack(np.broadcast_arrays(*rows))

@@ -69,7 +69,8 @@ class Tally:
         retried = f", {simulation.retries} retried with a smaller dt" if simulation.retries else ""
         where = f"Reached t = {simulation.time:.6g} in"
         if simulation.residual is not None:
-            where = f"{'Converged to' if simulation.converged else 'Stopped at'} a residual of {simulation.residual:.2g} in"
+            ending = "Converged to" if simulation.converged else "Stopped at"
+            where = f"{ending} a residual of {simulation.residual:.2g} in"
         elif not finished:
             where = f"Interrupted at t = {simulation.time:.6g} of {simulation.case.time.end:g}, after"
         lines = [f"{where} {counted(simulation.steps, 'step')}{retried}."]

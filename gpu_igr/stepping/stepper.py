@@ -49,7 +49,8 @@ class Stepper:
 
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)
-        self.replace_state(lambda state: self._fill(state, values_of))
+        put = self._backend.load if self._space.case.initial.snapshot else self._backend.evaluate
+        self.replace_state(lambda state: self._space.communicator.together(lambda: put(state, self._space, values_of)))
 
     def replace_state(self, fill: Callable[[Array], None]) -> None:
         """Go on from the state that `fill` puts in a spare field, limited. If it is not valid, nothing changes.
@@ -185,14 +186,7 @@ class Stepper:
         )
 
     def _fill(self, field: Array, values_of: Callable[[np.ndarray], np.ndarray]) -> None:
-        space = self._space
-
-        def fill() -> None:
-            for chunk in space.chunks(len(space.elements)):
-                values = values_of(space.elements[chunk]).reshape(-1, chunk.stop - chunk.start, *space.node_shape)
-                self._backend.write(field, np.arange(chunk.start, chunk.stop), values)
-
-        space.communicator.together(fill)
+        self._space.communicator.together(lambda: self._backend.load(field, self._space, values_of))
 
     def _over_ranks(self, rates: ArrayLike) -> WaveRates:
         return WaveRates(*self._space.communicator.max(np.array(rates, float)).tolist())

@@ -12,6 +12,13 @@ KERNEL(gather_corners, long long groups, int width, const int* corner_slots, con
   }
 }
 
+// Unrolled further, a row's loop takes so many registers that few warps fit.
+#if defined(__CUDACC_RTC__)
+#define A_FEW_AT_A_TIME _Pragma("unroll 3")
+#else
+#define A_FEW_AT_A_TIME
+#endif
+
 // Inside a box every row is one stencil, so most groups store none.
 struct CoarseMatrix {
   const int* stored;  // [group]: its place in the next two arrays, or -1 if all its rows are the stencil
@@ -28,10 +35,10 @@ struct CoarseMatrix {
     const Offset place = stored[group];
     Lanes total{};
     if (place < 0) {
-      for (int k = 0; k < width; ++k)
+      A_FEW_AT_A_TIME for (int k = 0; k < width; ++k)
         total += stencil_entries[k] * load_lanes(vector + group * LANES + stencil_offsets[k]);
     } else {
-      for (int k = 0; k < width; ++k)
+      A_FEW_AT_A_TIME for (int k = 0; k < width; ++k)
         total += rows_of(entries, place, width)[k] * gather_lanes(vector, columns + (place * width + k) * LANES);
     }
     return total;
@@ -39,7 +46,7 @@ struct CoarseMatrix {
 };
 
 // next = current + momentum (current − previous) + gain D⁻¹ (residual − A current), written over `previous`.
-// The iterates before the first are zero, and are not read.
+// The iterates before the first are zero, and are not read. Only the last step has a `product_row` that is not −1.
 KERNEL(chebyshev_step, CoarseMatrix matrix, const real* residual, const real* current, real* previous, int iteration,
        real momentum, real gain, int product_row, Partials partials) {
   Lanes product{};
@@ -54,5 +61,5 @@ KERNEL(chebyshev_step, CoarseMatrix matrix, const real* residual, const real* cu
     rows_of(previous, group, 1).set(0, next);
     product += next * at(residual);
   }
-  store_partial(partials, product_row, BLOCK_INDEX, product, Sum{});
+  if (product_row >= 0) store_partial(partials, product_row, BLOCK_INDEX, product, Sum{});
 }

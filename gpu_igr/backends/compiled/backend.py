@@ -1,5 +1,7 @@
 """The cuda and cpu back ends: one set of launches, on either device."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
@@ -94,6 +96,10 @@ class CompiledBackend(Backend):
     def write(self, field: Array, elements: np.ndarray, values: np.ndarray) -> None:
         rows = np.moveaxis(values, 1, 0).reshape(len(elements), -1).astype(self._space.dtype)
         field[self._index(self._layout.position[elements])] = self.device.upload(rows)
+
+    def evaluate(self, field: Array, space: Discretization, values_of: Callable[[np.ndarray], np.ndarray]) -> None:
+        self.device.activate()
+        self.work.tabulate(values_of, axis=1, table=field)
 
     def read(self, field: Array, elements: np.ndarray) -> np.ndarray:
         rows = self.device.download(field[self._index(self._layout.position[elements])])

@@ -81,7 +81,6 @@ class CoarseSolver:
             "chebyshev_step",
             matrix=matrix,
             residual=self._residual,
-            product_row=product_row,
             partials=partials,
         )
         self._steps = [
@@ -91,6 +90,7 @@ class CoarseSolver:
                 iteration=index,
                 momentum=momentum,
                 gain=gain,
+                product_row=product_row if index == len(self._iterations) - 1 else -1,
             )
             for index, (momentum, gain) in enumerate(self._iterations)
         ]

@@ -1,5 +1,6 @@
 """The mesh on a device: what the flow kernels and the Σ kernels share."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -65,18 +66,19 @@ class Workspace:
         storage = self.device.zeros(size, self.space.dtype) if own_storage else self._records
         return PortRecords(self.device, self.space.communicator, self.layout, storage, rows)
 
-    def tabulate(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> Array:
+    def tabulate(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0, table: Array = None) -> Array:
         """[block][row][lane] of a function of elements, whose result has them on `axis`.
 
         A padding lane gets the values of the first element, so that it computes nothing infinite.
         """
         space, lanes = self.space, self.layout.lanes
-        table = None
         for chunk in space.chunks(self.layout.n_blocks, lanes):
             elements = space.elements[np.maximum(self.layout.elements[chunk], 0)]
-            values = np.moveaxis(values_of(elements.ravel()), axis, 0).reshape(len(elements), lanes, -1)
-            table = self.new_rows(values.shape[2]) if table is None else table
-            table[chunk] = self.device.upload(values.transpose(0, 2, 1).astype(space.dtype, order="C"))
+            values = values_of(elements.ravel())
+            values = values.reshape(math.prod(values.shape[:axis]), len(elements), lanes, -1).transpose(1, 0, 3, 2)
+            rows = values.astype(space.dtype, order="C").reshape(len(elements), -1, lanes)
+            table = self.new_rows(rows.shape[1]) if table is None else table
+            table[chunk] = self.device.upload(rows)
         return table
 
     def if_curved(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> Array:
