@@ -77,6 +77,15 @@ SYMMETRIC = {
 FEATURES |= SYMMETRIC
 
 
+def every_feature_and_mesh(turn):
+    """Each takes seconds to compile, so the quick tests have a feature in 1D on one back end and in 2D on the other."""
+    return [
+        pytest.param(feature, mesh, marks=[pytest.mark.heavy] * (mesh != MESHES[(index + turn) % 2]))
+        for index, feature in enumerate(FEATURES)
+        for mesh in MESHES
+    ]
+
+
 def feature_case(feature, mesh, folder, **more):
     overrides = FEATURES[feature] | more
     if feature in SYMMETRIC:

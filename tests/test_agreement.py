@@ -4,19 +4,18 @@ import numpy as np
 import pytest
 
 from gpu_igr import Simulation
-from tests.features import CURVED_AS_HEAVY, FEATURES, MESHES, feature_case
+from tests.features import CURVED_AS_HEAVY, MESHES, every_feature_and_mesh, feature_case
 from tests.helpers import difference, lumpy_case, run, state
 
 
 @pytest.mark.parametrize("mesh", MESHES)
-@pytest.mark.parametrize("degree", [pytest.param(p, marks=[pytest.mark.heavy] * (p > 3)) for p in range(1, 8)])
+@pytest.mark.parametrize("degree", [pytest.param(p, marks=[pytest.mark.heavy] * (p != 3)) for p in range(1, 8)])
 def test_every_degree(degree, mesh, tmp_path):
     case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
     assert difference(run(case, steps=20), run(case, backend="numpy", steps=20)) < 1e-10
 
 
-@pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh(turn=0))
 def test_every_feature(feature, mesh, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
     cpu, reference = run(case, steps=8), run(case, backend="numpy", steps=8)

@@ -9,7 +9,7 @@ from gpu_igr.backends.compiled.cuda import import_cupy
 from gpu_igr.backends.compiled.device import Unavailable
 from gpu_igr.backends.footprint import bytes_per_element
 from gpu_igr.diagnostics.traffic import words_per_element
-from tests.features import CURVED_AS_HEAVY, FEATURES, feature_case
+from tests.features import every_feature_and_mesh, feature_case
 from tests.helpers import difference, lumpy_case, run, square_mesh, state
 
 
@@ -23,14 +23,13 @@ def gpu(request):
         pytest.skip(missing.args[0])
 
 
-@pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh(turn=1))
 def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
     cuda, reference = run(case, backend="cuda", steps=3), run(case, backend="numpy", steps=3)
     assert difference(cuda, reference) < 1e-10
     assert cuda.totals()["energy"] == pytest.approx(reference.totals()["energy"], rel=1e-12)
-    assert cuda.extrema() == pytest.approx(reference.extrema(), abs=1e-9)
+    assert cuda.extrema() == pytest.approx(reference.extrema(), abs=1e-9, rel=1e-10)  # Mach reaches 150
 
 
 @pytest.mark.parametrize(

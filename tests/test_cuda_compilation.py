@@ -1,11 +1,8 @@
 """NVRTC compiles what CuPy would be given. `-m heavy` takes a sample of the builds, and `-m slow` the rest."""
 
 import ctypes
-import importlib.metadata
 import math
-import os
 import re
-import subprocess
 from itertools import product
 
 import pytest

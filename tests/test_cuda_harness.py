@@ -56,7 +56,15 @@ def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
         stand_in.installed(edit_source=lambda code: code.replace(before, after)),
         pytest.raises(KernelFault, match=message),
     ):
-        run(lumpy_case(), {"igr": {}}, "cuda", steps=1)
+        run(lumpy_case(), {"igr": {"sharp": False}}, "cuda", steps=1)
+
+
+def test_a_fault_planted_in_the_default_scheme_is_caught():
+    with (
+        stand_in.installed(edit_source=lambda code: code.replace("if constexpr (D > 0) barrier();", "")),
+        pytest.raises(KernelFault, match=r"start_sigma: .*barrier"),
+    ):
+        run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=1)
 
 
 @pytest.mark.parametrize(
@@ -77,7 +85,15 @@ def test_a_wrong_argument_that_gets_past_the_launch_wrapper_is_caught(spoil, mes
 
     monkeypatch.setattr("gpu_igr.backends.compiled.launch.converter", spoilt_converter)
     with pytest.raises(TypeError, match=message):
-        run(lumpy_case(), {"igr": {}}, "cuda", steps=1)
+        run(lumpy_case(), {"igr": {"sharp": False}}, "cuda", steps=1)
+
+
+def test_a_fault_planted_in_the_default_scheme_is_caught():
+    with (
+        stand_in.installed(edit_source=lambda code: code.replace("if constexpr (D > 0) barrier();", "")),
+        pytest.raises(KernelFault, match=r"start_sigma: .*barrier"),
+    ):
+        run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=1)
 
 
 def test_the_launch_wrapper_checks_what_cupy_does_not(emulated):
@@ -115,7 +131,7 @@ def test_offsets_beyond_2_to_the_31(backend, emulated):
         "mesh.cells": [1, 1],
         "boundary.default": "periodic",
         "scheme.precision": "float32",
-        "igr": {},
+        "igr": {"sharp": False},
     }
     simulation = run(lumpy_case(), overrides, backend, steps=0)
     work, near = simulation.engine.work, simulation.stepper
@@ -146,10 +162,15 @@ def test_offsets_beyond_2_to_the_31(backend, emulated):
         stage |= {
             "normals": {"volume": work.unused, "faces": work.unused},
             "traces": work.unused,
-            "force": work.unused,
+            "sources": simulation.engine._sources.argument,
+            "local": {"inverse_rates": work.unused, "fastest": 0},
+            "damping_rates": work.unused,
         }
-        work.program.kernel("flow_stage", **shared, **stage, lead=0, weight=1, dt=1e-3)(1)
-        operator = {"screening": {"per_node": work.unused, "constant": 1}, "records": work.unused}
+        work.program.kernel("flow_stage", **shared, **stage, lead=0, time=0, is_last=0, weight=1, dt=1e-3)(1)
+        operator = {
+            "screening": {"per_node": work.unused, "narrowing": work.unused, "constant": 1, "stiffness": [1, 1]},
+            "records": work.unused,
+        }
         work.program.kernel("apply_sigma", **shared, **operator, inverse_density=sigma, vector=sigma, product=product)(
             1
         )

@@ -19,13 +19,16 @@ CLOSED = {
     "isentropic_vortex",
 }
 CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz", "sedov_axisymmetric"}
-QUICK_AT_5 = {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d", "riemann_2d"}
+QUICK = {
+    1: set(builtin_cases()) - {"naca0012"},
+    5: {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d"},
+}
 
 
 @pytest.mark.parametrize(
     ("name", "degree"),
     [
-        pytest.param(name, p, marks=[] if p == 1 or (p == 5 and name in QUICK_AT_5) else [pytest.mark.slow])
+        pytest.param(name, p, marks=[pytest.mark.slow] * (name not in QUICK.get(p, ())))
         for name in builtin_cases()
         for p in (1, 3, 5)
     ],

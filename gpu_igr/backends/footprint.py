@@ -31,7 +31,7 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
     per_node += 2 * source_count(case) + (dim + 3) * len(case.sponge) + bool(case.radial_power)
     per_node += (dim + 1) * bool(source_count(case) or case.sponge)  # the places, at most
     if curved:
-        per_node += 5 + (5 if igr and not case.igr.directional else 0)
+        per_node += 5 + igr * (2 if case.igr.directional else 5)
         per_element += faces * quadrature * (variables + 3) + (4 * quadrature**2 if quadrature > size else 0)
         indices += 3 * faces
     real = 4 if case.scheme.precision == "float32" else 8

@@ -20,8 +20,8 @@ REFERENCE = {"scheme.shocks": "tvb", "mesh.cells": [1024]}
 FINE_REFERENCE = {"scheme.shocks": "tvb", "mesh.cells": [4096]}
 FIXED_UNKNOWNS = {"igr.length": "nodal", "igr.alpha0": 4, "scheme.quadrature": 9}
 GALLERY = (
-    *("lax", "double_rarefaction", "leblanc", "woodward_colella", "noh", "sedov_2d", "riemann_2d"),
-    *("double_mach", "kelvin_helmholtz", "rayleigh_taylor", "jet", "forward_step"),
+    *("lax", "double_rarefaction", "leblanc", "woodward_colella", "noh", "sedov_2d", "sedov_axisymmetric"),
+    *("riemann_2d", "double_mach", "kelvin_helmholtz", "rayleigh_taylor", "jet", "forward_step"),
 )
 Maker = Callable[[Path], Report | None]  # is given the figure's path without its suffix
 

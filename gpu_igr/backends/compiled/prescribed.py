@@ -43,7 +43,9 @@ class BoundaryPorts:
             formulas[row[value.faces], lane[value.faces]] = number
             places[row[value.faces], :, :, lane[value.faces]] = np.stack(list(value.place.values()), axis=1)
         arrays = {"formulas": formulas, "places": places, "numbers": np.array([*written.numbers, 0], dtype)}
-        self.argument |= {name: device.upload(array) for name, array in arrays.items()}
+        self.argument |= {
+            name: device.upload(one) if written.in_kernel else work.unused for name, one in arrays.items()
+        }
 
         self._moving = []
         for value in written.left_over:

@@ -45,3 +45,16 @@ for name, (order, incomplete, mixed) in FILES.items():
     gmsh.model.mesh.generate(2)
     gmsh.write(name)
     gmsh.clear()
+
+# The front of the forward step.
+corners = [gmsh.model.geo.addPoint(x, y, 0, 0.14) for x, y in ((0, 0), (0.6, 0), (0.6, 0.2), (1, 0.2), (1, 1), (0, 1))]
+sides = [gmsh.model.geo.addLine(corners[index], corners[(index + 1) % 6]) for index in range(6)]
+gmsh.model.geo.addPlaneSurface([gmsh.model.geo.addCurveLoop(sides)])
+gmsh.model.geo.synchronize()
+for name, indices in {"walls": (0, 4), "step": (1, 2), "outflow": (3,), "inflow": (5,)}.items():
+    gmsh.model.addPhysicalGroup(1, [sides[index] for index in indices], name=name)
+gmsh.model.addPhysicalGroup(2, [1], name="gas")
+for key, value in {"ElementOrder": 1, "MeshSizeMin": 0, "MeshSizeMax": 0.14, "Binary": 1}.items():
+    gmsh.option.setNumber(f"Mesh.{key}", value)
+gmsh.model.mesh.generate(2)
+gmsh.write("step_front.msh")
