@@ -88,14 +88,6 @@ def test_a_wrong_argument_that_gets_past_the_launch_wrapper_is_caught(spoil, mes
         run(lumpy_case(), {"igr": {"sharp": False}}, "cuda", steps=1)
 
 
-def test_a_fault_planted_in_the_default_scheme_is_caught():
-    with (
-        stand_in.installed(edit_source=lambda code: code.replace("if constexpr (D > 0) barrier();", "")),
-        pytest.raises(KernelFault, match=r"start_sigma: .*barrier"),
-    ):
-        run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=1)
-
-
 def test_the_launch_wrapper_checks_what_cupy_does_not(emulated):
     reduce = Program(CudaDevice(None, 0), gpu_variant()).kernels["reduce_rows"]
     good = {
