@@ -122,7 +122,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--degree", type=int, default=3)
     parser.add_argument("--precision", help="has no effect: both are modelled")
-    degree, steps = {"scheme.degree": parser.parse_args().degree}, {}
+    degree = {"scheme.degree": parser.parse_args().degree}
+    steps: dict[str, CountedStep] = {}
     for label, (overrides, solvers) in SCHEMES.items():
         start = developed_blast(CELLS, overrides | degree, backend="cpu")
         steps |= {label + ", CuPy's `cg`" * (one == "library"): CountedStep(start, one) for one in solvers}

@@ -77,7 +77,7 @@ def main() -> None:
         print("|", " | ".join([label, *errors, *others]), "|", flush=True)
     for degree in range(1, 8):
         both = [{"scheme.degree": degree, "igr.sharp": sharp} for sharp in (True, False)]
-        ratios = [np.divide(*(error(name, one, references) for one in both)) for name in (*TUBES, *EXACT)]
+        ratios = [error(name, both[0], references) / error(name, both[1], references) for name in (*TUBES, *EXACT)]
         print(f"p = {degree}: {gmean(ratios):.2f}, from", *(f"{ratio:.2f}" for ratio in ratios), flush=True)
 
 

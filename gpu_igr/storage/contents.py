@@ -79,6 +79,12 @@ def read_memory(file: h5py.File, case: Case) -> StepperMemory:
         require(_number(file["stepper"], name) > 0, f"its {name} is 0")
     for name in ("sigma_iterations", "retries"):
         require(_number(file["stepper"], name) % 1 == 0, f"its {name} is no whole number")
+    require(np.ndim(memory.summed_rate) == 0 and 0 <= memory.summed_rate < np.inf, "its summed_rate is no rate")
+    residuals = np.array(memory.residuals, float)
+    require(
+        residuals.shape in ((0,), (4,)) and np.isfinite(residuals).all() and (residuals >= 0).all(),
+        "its residuals are not those of a steady run",
+    )
     times = memory.sigma_times
     require(
         np.ndim(times) == 1
