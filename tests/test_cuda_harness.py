@@ -28,8 +28,8 @@ from tests.helpers import lumpy_case, run, state
         ("if constexpr (D > 0) barrier();", "", "apply_sigma: .*barrier"),
         ("  barrier();\n  return value;", "  return value;", "race between threads"),
         (
-            "rows_of(source, block, NODES).set(node,",
-            "rows_of(source, block, NODES).set(node + 1,",
+            "right = rows_of(source, block, NODES)",
+            "right = rows_of(source, block + 1, NODES)",
             "sigma_source: a (write out|race)",
         ),
         (
