@@ -122,6 +122,7 @@ def _field_panels(first: Drawn, fields: int, runs: int) -> list[Axes]:
         corner = np.array([column * across + LEFT, (rows - 1 - row) * up + BELOW])
         axes = figure.add_axes((*corner / page, *np.array([width, height]) / page))
         axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
+        axes.locator_params("x", nbins=int(np.clip(2 * min(width, height * (x1 - x0) / (y1 - y0)), 2, 5)))
         axes.ticklabel_format(scilimits=SHORT_TICKS)
         axes.xaxis.set_label_coords(0.5, -0.3 / min(height, width * (y1 - y0) / (x1 - x0)))
         axes.yaxis.set_label_coords((0.25 - LEFT) / min(width, height * (x1 - x0) / (y1 - y0)), 0.5)
