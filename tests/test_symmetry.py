@@ -88,5 +88,5 @@ def test_sedovs_sphere_is_round_and_at_its_radius():
     fronts = []
     for angle in np.linspace(0, np.pi / 2, 7):
         density = simulation.sample(np.outer(radii, [np.cos(angle), np.sin(angle)]))["rho"]
-        fronts.append(radii[density > (1 + density.max()) / 2].max())
+        fronts.append(radii[density > 0.9 * density.max()].mean())  # the peak: the foot is half an element ahead
     assert np.ptp(fronts) < 0.02 and np.mean(fronts) == pytest.approx(1, abs=0.02)  # under half an element

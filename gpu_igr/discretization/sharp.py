@@ -36,12 +36,12 @@ class SharpConstants(NamedTuple):
     widening: float = 0.0  # what α₀ gains
     strong_widening: float = 0.02
     damping: float = 13.0
-    strong_damping: float = 50.0
+    strong_damping: float = 100.0
     linear: float = 0.019
     strong_linear: float = 0.12
     linear_onset: float = 0.055
     quadratic: float = 0.1
-    strong_quadratic: float = 0.15
+    strong_quadratic: float = 0.08
     quadratic_onset: float = 0.45
     negligible: float = 1e-6  # a Σ below this share of ρc² is left out, so that quiet elements have none at all
     flattening: float = 0.2  # of a thin element's short direction, in a shock that runs along it
