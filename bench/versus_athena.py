@@ -54,8 +54,9 @@ def main() -> None:
         for label, curve in ({"gpu-igr, defaults": ours} | curves).items():
             axes.loglog(*np.transpose(curve), "o-", label=label)
         axes.set(title=name, xlabel="seconds on one core")
+        axes.tick_params("x", which="minor", labelbottom=False)
     figure.axes[0].set_ylabel("L1 error of density")
-    figure.axes[0].legend(fontsize="small")
+    figure.axes[-1].legend(fontsize="small")
     save_figure(figure, arguments.out)
 
 

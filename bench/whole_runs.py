@@ -48,7 +48,7 @@ def main(other: Path) -> None:
     print("| Run | Seconds | Steps | The other's seconds | Its steps | Ratio | Gain from two threads |")
     for name in (*RUNS, "set-up, 1024×1024"):
         (seconds, steps), (theirs, their_steps) = in_checkout(own, name), in_checkout(other, name)
-        gain = f"{seconds / in_checkout(own, name, 2)[0]:.2f}" if name in list(RUNS)[:3] else ""
+        gain = "" if name.startswith("blast") else f"{seconds / in_checkout(own, name, 2)[0]:.2f}"
         print(
             f"| {name} | {seconds:.1f} | {steps} | {theirs:.1f} | {their_steps} | {theirs / seconds:.2f} | {gain} |",
             flush=True,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from gpu_igr import Simulation
+from gpu_igr import CaseError, Simulation
 from tests.features import CURVED_AS_HEAVY, MESHES, every_feature_and_mesh, feature_case
 from tests.helpers import difference, lumpy_case, run, state
 
@@ -71,3 +71,11 @@ def test_without_a_compiler_auto_takes_numpy_and_says_how_to_get_the_fast_path(m
     simulation = Simulation("sod")
     assert simulation.backend == "numpy"
     assert "pip install ziglang" in simulation.backend_note and "\n" not in simulation.backend_note
+
+
+def test_threads_set_up_the_same_state_and_pass_on_its_errors():
+    many = {"mesh.cells": [150, 131]}
+    one, three = (state(run(lumpy_case(), many, steps=0, threads=n)) for n in (1, 3))
+    assert (one == three).all()
+    with pytest.raises(CaseError, match=r"initial\.p is -"):
+        run(lumpy_case(), many | {"initial.p": "0.99 - y"}, steps=0, threads=3)

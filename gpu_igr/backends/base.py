@@ -102,7 +102,7 @@ class Backend(ABC):
         """Set the elements with these local indices from (variables, elements, [j,] i)."""
 
     def evaluate(self, field: Array, space: Discretization, values_of: Callable[[np.ndarray], np.ndarray]) -> None:
-        """Set every element from a function of global indices, which may be asked for them in any order."""
+        """Set every element from a function of global indices, which may be asked in any order and any thread."""
         self.load(field, space, values_of)
 
     def load(self, field: Array, space: Discretization, values_of: Callable[[np.ndarray], np.ndarray]) -> None:

@@ -20,6 +20,12 @@ class InitialState:
         self._discretization = discretization
         self._path = discretization.case.initial.snapshot
 
+    @property
+    def is_typed(self) -> bool:
+        """Whether it is all expressions: no file, and no Python function, which may not be safe in threads."""
+        initial = self._discretization.case.initial
+        return self._path is None and not any(callable(one) for table in (initial, *initial.region) for _, one in table)
+
     def at(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         """Conserved variables on a reference grid of each element."""
         space = self._discretization

@@ -1,6 +1,9 @@
 """Keeps work within main memory: does it in pieces, or refuses it."""
 
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
 
 import psutil
 
@@ -14,6 +17,21 @@ def chunks(count: int, points_each: int = 1) -> Iterator[slice]:
     """Slices that cover `count` items. Host code works in such pieces, so that its temporaries stay small."""
     size = max(1, POINTS_PER_CHUNK // points_each)
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def in_threads(work: Callable[[slice], Any], pieces: Iterator[slice], threads: int) -> Iterator[tuple[slice, Any]]:
+    """Each piece with its result, in order. The caller is one of the threads, and the others run a little ahead."""
+    if threads == 1:
+        yield from ((piece, work(piece)) for piece in pieces)
+        return
+    ahead: deque[tuple[slice, Future]] = deque()
+    with ThreadPoolExecutor(threads - 1) as workers:
+        for piece in pieces:
+            ahead.append((piece, workers.submit(work, piece)))
+            if len(ahead) > 2 * threads:
+                oldest, result = ahead.popleft()
+                yield oldest, result.result()
+        yield from ((piece, result.result()) for piece, result in ahead)
 
 
 def format_bytes(count: float) -> str:

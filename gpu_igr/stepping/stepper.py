@@ -49,7 +49,7 @@ class Stepper:
 
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)
-        put = self._backend.load if self._space.case.initial.snapshot else self._backend.evaluate
+        put = self._backend.evaluate if initial.is_typed else self._backend.load
         self.replace_state(lambda state: self._space.communicator.together(lambda: put(state, self._space, values_of)))
 
     def replace_state(self, fill: Callable[[Array], None]) -> None:

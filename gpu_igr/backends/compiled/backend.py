@@ -19,6 +19,8 @@ from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 
+SET_UP_THREADS = 4  # more would wait for Python's lock
+
 
 class TvbLimiter:
     def __init__(self, work: Workspace, boundary: BoundaryPorts, survey: Reduction) -> None:
@@ -99,7 +101,7 @@ class CompiledBackend(Backend):
 
     def evaluate(self, field: Array, space: Discretization, values_of: Callable[[np.ndarray], np.ndarray]) -> None:
         self.device.activate()
-        self.work.tabulate(values_of, axis=1, table=field)
+        self.work.tabulate(values_of, axis=1, table=field, threads=min(self.device.threads, SET_UP_THREADS))
 
     def read(self, field: Array, elements: np.ndarray) -> np.ndarray:
         rows = self.device.download(field[self._index(self._layout.position[elements])])

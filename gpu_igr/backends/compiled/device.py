@@ -30,6 +30,7 @@ class Unavailable(Exception):
 
 class Device(ABC):
     on_gpu: bool
+    threads = 4  # that the host may use
     xp: ModuleType  # numpy or cupy
     description: str
     default_solver: str

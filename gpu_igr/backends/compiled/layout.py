@@ -57,7 +57,9 @@ class Layout:
 
         # Blocks that touch another rank come last, so that the others can run while its data travels.
         blocks = _consecutive_blocks(count, lanes) if shape is None else _box_blocks(tuple(shape), lanes)
-        waits = (foreign[blocks].any(axis=2) & (blocks >= 0)).any(axis=1)
+        touches = np.zeros(count + 1, bool)  # the last stands for padding
+        touches[np.flatnonzero(foreign) // self._faces] = True
+        waits = touches[blocks].any(axis=1)
         self.elements = blocks[np.argsort(waits, kind="stable")]  # local indices; -1 pads a block
         self.n_blocks, self.n_inner_blocks = len(blocks), int((~waits).sum())
         self.live = self.elements >= 0
@@ -65,11 +67,11 @@ class Layout:
         self.position[self.elements[self.live]] = np.flatnonzero(self.live)
 
         local = interior & ~foreign
-        across = np.full(interior.shape, -1)
-        across[local] = self.position[space.local_index(neighbours.element[local])]
+        across = self.position.take(space.local_index(neighbours.element), mode="clip")
+        across[~local] = -1
         self._link_blocks(across, aligned_possible=not space.mesh.curved)
 
-        element, face = np.nonzero(local & (self.links[self.position // lanes] < 0))
+        element, face = np.nonzero(local & (self.links < 0).take(self.position // lanes, axis=0))
         other = self._slots(across[element, face], neighbours.face[element, face])
         self._set_partners(element, face, other, neighbours.flipped[element, face])
 

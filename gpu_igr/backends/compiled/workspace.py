@@ -17,6 +17,7 @@ from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.host.memory import in_threads
 
 
 class Workspace:
@@ -66,17 +67,22 @@ class Workspace:
         storage = self.device.zeros(size, self.space.dtype) if own_storage else self._records
         return PortRecords(self.device, self.space.communicator, self.layout, storage, rows)
 
-    def tabulate(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0, table: Array = None) -> Array:
+    def tabulate(
+        self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0, table: Array = None, threads: int = 1
+    ) -> Array:
         """[block][row][lane] of a function of elements, whose result has them on `axis`.
 
         A padding lane gets the values of the first element, so that it computes nothing infinite.
         """
         space, lanes = self.space, self.layout.lanes
-        for chunk in space.chunks(self.layout.n_blocks, lanes):
+
+        def rows_of(chunk: slice) -> np.ndarray:
             elements = space.elements[np.maximum(self.layout.elements[chunk], 0)]
             values = values_of(elements.ravel())
             values = values.reshape(math.prod(values.shape[:axis]), len(elements), lanes, -1).transpose(1, 0, 3, 2)
-            rows = values.astype(space.dtype, order="C").reshape(len(elements), -1, lanes)
+            return values.astype(space.dtype, order="C").reshape(len(elements), -1, lanes)
+
+        for chunk, rows in in_threads(rows_of, space.chunks(self.layout.n_blocks, lanes), threads):
             table = self.new_rows(rows.shape[1]) if table is None else table
             table[chunk] = self.device.upload(rows)
         return table
