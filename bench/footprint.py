@@ -22,8 +22,10 @@ def start_up(folder: Path) -> None:
 
 
 def memory() -> None:
-    small, large = (run_blast(cells, 4).peak_bytes for cells in (512, 1024))
-    print(f"Slope of peak memory from 512² to 1024²: {(large - small) / (16 * (1024**2 - 512**2)):.0f} bytes a point")
+    for label, options in {"the defaults": ("--set=igr={}", "--set=scheme={}"), "the paper's": ()}.items():
+        small, large = (run_blast(cells, 4, *options).peak_bytes for cells in (512, 1024))
+        slope = (large - small) / (16 * (1024**2 - 512**2))
+        print(f"Slope of peak memory from 512² to 1024², with {label}: {slope:.0f} bytes a point")
 
 
 def ratio(first: Simulation, second: Simulation, steps: tuple[int, int]) -> str:

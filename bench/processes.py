@@ -34,7 +34,7 @@ def timed(*command: str, **environment: str) -> Finished:
 
 def run_blast(cells: int, steps: int, *options: str, launcher: tuple[str, ...] = ()) -> Finished:
     dt = 0.02 / cells
-    settings = (f"mesh.cells=[{cells},{cells}]", f"time.dt={dt}", f"time.end={steps * dt}")
+    settings = (f"mesh.cells=[{cells},{cells}]", f"time.dt={dt}", f"time.end={steps * dt}", "output.times=[]")
     with tempfile.TemporaryDirectory() as folder:
         return timed(
             *launcher,

@@ -29,7 +29,11 @@ def last_order(case, overrides, sizes):
 
 @pytest.mark.parametrize(
     ("degree", "dim"),
-    [pytest.param(p, dim, marks=[pytest.mark.heavy] * (dim == 2 and p > 3)) for p in range(1, 8) for dim in (1, 2)],
+    [
+        pytest.param(p, dim, marks=[pytest.mark.heavy] * (p > 3 or (dim, p) == (2, 2)))
+        for p in range(1, 8)
+        for dim in (1, 2)
+    ],
 )
 def test_order_p_plus_1_on_a_density_wave(degree, dim):
     flow = {

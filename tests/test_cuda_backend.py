@@ -61,6 +61,7 @@ def test_float32_agrees_to_its_own_precision(feature, mesh, gpu, tmp_path):
     assert difference(cuda, run(feature_case(feature, mesh, tmp_path), backend="numpy", steps=3)) < 2e-5
 
 
+@pytest.mark.heavy
 def test_a_whole_run_through_the_command_restarts_bit_for_bit(gpu, command, here):
     for out, ends in (("whole", [0.15]), ("parts", [0.05, 0.15])):
         for end in ends:
@@ -101,7 +102,7 @@ def test_a_default_step_has_few_launches_and_waits(emulated):
 
 
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("shocks", ["igr", "tvb"])
+@pytest.mark.parametrize("shocks", ["igr", pytest.param("tvb", marks=pytest.mark.heavy)])
 def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curved, tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (16, 16), order=1) if curved else {"mesh.cells": [64, 32]}
     case = load_case(lumpy_case(), mesh | {"scheme.shocks": shocks, "igr.tolerance": 0.1, "igr.solver": "fused"})
