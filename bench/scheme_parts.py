@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import gmean
 
+from bench.validation import TUBES
 from gpu_igr import Simulation, SimulationError, load_case
 from gpu_igr.studies.accuracy import exact_solution
 
-TUBES = ("simple_wave", "sod", "shu_osher", "high_frequency", "shock_reflection", "double_blast")
 EXACT = ("lax", "double_rarefaction", "leblanc", "noh")
 PARTS: dict[str, dict] = {
     "The defaults": {},

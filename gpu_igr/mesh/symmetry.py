@@ -12,10 +12,14 @@ ROUND_OFF = 1e-8  # of a radius, in widths of its element
 _ALONG = np.linspace(-1, 1, 7)  # more points than a curved side has nodes, and the middle among them
 
 
+def swept_angle(case: Case) -> float:
+    """The factor on r or r² in a volume: 2π or 4π; or 1 without a symmetry."""
+    return 2 * np.pi * case.radial_power or 1.0
+
+
 def swept(case: Case, positions: np.ndarray) -> np.ndarray:
     """The volume that a unit of the mesh stands for at (dim, ...) positions: 1, 2πr or 4πr², of shape (...)."""
-    power, radius = case.radial_power, np.maximum(positions[-1], 0.0)
-    return 2 * power * np.pi * radius**power if power else np.ones_like(radius)
+    return swept_angle(case) * np.maximum(positions[-1], 0.0) ** case.radial_power
 
 
 def check_symmetry(case: Case, mesh: Mesh) -> None:

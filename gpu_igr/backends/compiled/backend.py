@@ -18,6 +18,7 @@ from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.symmetry import swept_angle
 
 SET_UP_THREADS = 4  # more would wait for Python's lock
 
@@ -170,8 +171,7 @@ class CompiledBackend(Backend):
         given = sigma is not None
         self._measure(self._layout.n_blocks, state=state, sigma=sigma if given else self.work.unused, has_sigma=given)
         sums, maxima = np.split(self._measures(), [self._space.dim + 2])
-        power = self._space.case.radial_power
-        return sums * (2 * np.pi * power or 1), maxima
+        return sums * swept_angle(self._space.case), maxima
 
     def synchronize(self) -> None:
         self.device.synchronize()

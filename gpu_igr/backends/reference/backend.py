@@ -15,6 +15,7 @@ from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import FAILED, WaveRates
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.symmetry import swept_angle
 
 
 class NumpyBackend(Backend):
@@ -90,6 +91,4 @@ class NumpyBackend(Backend):
         ranged = (state[0], gas.pressure(state), np.zeros(1) if sigma is None else sigma)
         mach_squared = (gas.velocity(state) ** 2).sum(axis=0) / gas.sound_speed(state) ** 2
         maxima = [(sign * values).max() for values in ranged for sign in (-1, 1)]
-        return np.array(sums) * (2 * np.pi * self._elements.radial or 1), np.array(
-            [*maxima, mach_squared.max()], np.float64
-        )
+        return np.array(sums) * swept_angle(self._space.case), np.array([*maxima, mach_squared.max()], np.float64)
