@@ -47,4 +47,4 @@ def shorten(value: object, length: int = 60) -> str:
 
 
 def describe_point(point: Iterable[float]) -> str:
-    return ", ".join(f"{name} = {value:.6g}" for name, value in zip("xy", point, strict=False))
+    return ", ".join(f"{name} = {value:.6g}" for name, value in zip("xyz", point, strict=False))

@@ -15,8 +15,8 @@ from gpu_igr.case.expressions import CONSTANTS, FUNCTIONS, Call, Tree, evaluate,
 from gpu_igr.errors import CaseError, nearest, shorten
 
 VARIABLES = ("x", "y", "t", "h", "h_min", "rho")
-# Of the flow, like rho. Released cases have parameters of these names, so such a parameter hides the variable.
-YIELDING_VARIABLES = ("u", "v", "p", "temperature")
+# Released cases have parameters of these names, so such a parameter hides the variable.
+YIELDING_VARIABLES = ("z", "u", "v", "w", "p", "temperature")
 MOST_PARAMETERS = 500
 
 

@@ -13,7 +13,7 @@ from gpu_igr.case.fields import VARIABLES, YIELDING_VARIABLES, Field, Scope
 from gpu_igr.errors import CaseError, warn
 from gpu_igr.physics.quantities import SAMPLED
 
-BY_POSITION = ("x", "y", "t", "rho")
+BY_POSITION = ("x", "y", "z", "t", "rho")
 _SPELLINGS = {"X": "x", "Y": "y", "time": "t", "density": "rho"}
 # Whoever names an argument so does not mean a coordinate, and must not get one.
 _MEANINGFUL = {*VARIABLES, *SAMPLED, "z", "w", "velocity", "pressure", "temperature", "radius", "theta"}
@@ -27,7 +27,7 @@ def arguments_of(function: Callable) -> list[inspect.Parameter]:
 
 
 class FunctionField(Field):
-    """Its arguments name variables or parameters. If none of them does, they take x, y, t and rho in turn."""
+    """Its arguments name variables or parameters. If none of them does, they take x, y, z, t and rho in turn."""
 
     on_host = True
 
@@ -48,7 +48,7 @@ class FunctionField(Field):
         for one in arguments:
             left = [name for name in free if name not in positional]
             if one.kind == one.VAR_POSITIONAL:
-                positional += [name for name in left if name in "xy"]
+                positional += [name for name in left if name in "xyz"]
             elif one in required and one.kind != one.KEYWORD_ONLY and one.name in known:
                 positional.append(known[one.name])
             elif one.name in known and one.name not in fixed:

@@ -12,7 +12,7 @@ from gpu_igr.errors import CaseError, describe_point
 def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: float) -> np.ndarray:
     """Conserved variables at (dim, ...) points, where the elements have this width."""
     gas, shape = case.gas_law, points.shape[1:]
-    place = dict(zip("xy", points, strict=False)) | {"t": 0.0, "h": width, "h_min": smallest_width}
+    place = dict(zip("xyz", points, strict=False)) | {"t": 0.0, "h": width, "h_min": smallest_width}
 
     def values_of(value: object, key: str, used: Any = True, least: float = -np.inf) -> np.ndarray:
         values = np.asarray(case.field(value, key)(place))  # a constant stays one number
@@ -29,7 +29,7 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         return np.where(good, values, 1.0)
 
     def state_of(table: Primitives, prefix: str, inherited: list, used: Any) -> np.ndarray:
-        keys = ["rho", *"uv"[: gas.dim], "p"]
+        keys = ["rho", *"uvw"[: gas.dim], "p"]
         rho, *velocity, pressure = (
             before
             if getattr(table, key) is None or (key == "p" and not gas.has_energy)

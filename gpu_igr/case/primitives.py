@@ -6,13 +6,13 @@ from gpu_igr.case.sections import PRESSURE_BOUNDARIES, Boundary, Primitives
 
 
 def primitive_fields(case: Case, table: Primitives, prefix: str) -> dict[str, Field]:
-    """Those of rho, u, v and p that the table with the key `prefix` fixes, in that order. 1D has no v.
+    """Those of rho, the velocity and p that the table with the key `prefix` fixes, in that order.
 
     A temperature is turned into the one of rho and p that it replaces. With neither beside it, it keeps the key
     "temperature", and the caller supplies the pressure. Without an energy equation, a reservoir or a pressure outlet
     gives one of rho and p, and gets both.
     """
-    gas, keys = case.gas_law, ("rho", *"uv"[: case.dim], "p", "temperature")
+    gas, keys = case.gas_law, ("rho", *"uvw"[: case.dim], "p", "temperature")
     given = {key: getattr(table, key) for key in keys}
     fields = {key: case.field(value, f"{prefix}.{key}") for key, value in given.items() if value is not None}
     if "temperature" in fields and ("rho" in fields or "p" in fields):

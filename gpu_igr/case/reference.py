@@ -30,7 +30,7 @@ def reference_state(case: Case) -> ReferenceState | None:
             values["rho"] = values["p"] / ratio
     if not gas.has_energy and "rho" in values and "p" not in given:
         values["p"] = gas.k * values["rho"] ** gas.gamma
-    velocity, length = tuple(values.get(key, 0.0) for key in "uv"[: case.dim]), values.get("length", 1.0)
+    velocity, length = tuple(values.get(key, 0.0) for key in "uvw"[: case.dim]), values.get("length", 1.0)
     if "rho" not in values or "p" not in values:
         return None
     area = math.pi * length**2 / 4 if case.mesh.symmetry == "axisymmetric" else length

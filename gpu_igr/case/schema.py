@@ -17,6 +17,7 @@ from gpu_igr.errors import CaseError, shorten
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import AVERAGED, averaged_names
+from gpu_igr.physics.viscosity import STRESS_PENALTY, Viscosity
 
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
@@ -98,7 +99,8 @@ class Case(Section):
         return isinstance(other, Case) and self.__dict__ == other.__dict__
 
     def __repr__(self) -> str:
-        return f"<Case {self.name}: {self.dim}D, degree {self.scheme.degree}, to t = {self.time.end:.6g}>"
+        goal = "to a steady state" if self.time.end == numerics.NO_END else f"to t = {self.time.end:.6g}"
+        return f"<Case {self.name}: {self.dim}D, degree {self.scheme.degree}, {goal}>"
 
     def _repr_html_(self) -> str:
         unused = {"name", *({"igr", "tvb"} - {self.scheme.shocks})}
@@ -126,6 +128,18 @@ class Case(Section):
         bounded = self.scheme.shocks == "igr" and self.igr.bounded
         return Gas(self.dim, self.gas.gamma, self.gas.resolved_law, self.gas.k, bounded)
 
+    @property
+    def viscosity(self) -> Viscosity | None:
+        """As the solver uses it. None in an inviscid case."""
+        gas, given = self.gas, self.gas.viscosity
+        if given is None or not given.reference:
+            return None
+        temperature = given.temperature or 1.0
+        shape = (given.s or 0.0) / temperature + (given.exponent or 0.0)
+        heat = gas.gamma / gas.prandtl
+        theta, fastest = gas.gas_constant * temperature, max(STRESS_PENALTY, heat)
+        return Viscosity(given.law, given.reference, theta, shape, heat / (gas.gamma - 1), fastest)
+
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""
         end, every = self.time.end, self.output.every
@@ -139,10 +153,10 @@ class Case(Section):
     def field(self, value: object, key: str) -> Field:
         """The value of a key, ready to evaluate."""
         table = key.partition(".")[0]
-        allowed = [*"xy"[: self.dim], "t", "h", "h_min"]
+        allowed = [*"xyz"[: self.dim], "t", "h", "h_min"]
         if table in ("force", "source"):
             allowed += [
-                name for name in ("rho", *"uv"[: self.dim], "p", "temperature") if name in self._scope.variables
+                name for name in ("rho", *"uvw"[: self.dim], "p", "temperature") if name in self._scope.variables
             ]
         try:
             if callable(value):
@@ -161,17 +175,20 @@ class Case(Section):
                 raise CaseError(f"mesh.{key} is missing: a mesh needs lower, upper and cells, or a file.")
         if mesh.lower is None or mesh.upper is None or mesh.cells is None:
             return
-        if not 1 <= len(mesh.lower) == len(mesh.upper) == len(mesh.cells) <= 2:
+        if not 1 <= len(mesh.lower) == len(mesh.upper) == len(mesh.cells) <= 3:
             counts = f"{len(mesh.lower)}, {len(mesh.upper)} and {len(mesh.cells)}"
             raise CaseError(
-                f"mesh.lower, mesh.upper and mesh.cells need one entry each in 1D, or two in 2D, not {counts}."
+                f"mesh.lower, mesh.upper and mesh.cells need one entry each in 1D, two in 2D or three in 3D, "
+                f"not {counts}."
             )
-        for axis, low, high in zip("xy", mesh.lower, mesh.upper, strict=False):
+        for axis, low, high in zip("xyz", mesh.lower, mesh.upper, strict=False):
             if not high - low > max(1e-100, 1e-12 * abs(low)):
                 raise CaseError(f"mesh.upper must be above mesh.lower, but {axis} runs from {low:g} to {high:g}.")
 
     def _check_symmetry(self) -> None:
         symmetry = self.mesh.symmetry
+        if self.radial_power and self.dim == 3:
+            raise CaseError(f'mesh.symmetry cannot be {symmetry} on a 3D mesh. Use "wall" for a mirror plane.')
         if self.radial_power and (symmetry == "axisymmetric") != (self.dim == 2):
             fitting = '"axisymmetric"' if self.dim == 2 else '"cylindrical" or "spherical"'
             raise CaseError(f"mesh.symmetry cannot be {symmetry} on a {self.dim}D mesh, which takes {fitting}.")
@@ -204,17 +221,26 @@ class Case(Section):
         if self.source.heat is not None and not self.gas_law.has_energy:
             raise CaseError(f"source.heat needs an energy equation, which the {self.gas.law} gas does not have.")
 
+        if self.gas.viscosity and self.gas.viscosity.reference and not self.gas_law.has_energy:
+            raise CaseError(
+                f"gas.viscosity heats the gas, so it needs an energy equation, which the {self.gas.law} gas does "
+                'not have. Set gas.law = "ideal".'
+            )
+        if self.dim == 3 and "z" in self.parameters:
+            raise CaseError("parameters.z: in 3D, z is a coordinate, so choose another name.")
+
     def _check_states(self) -> None:
         gas, initial, reference = self.gas_law, self.initial, self.output.reference
         for key, table in self._tables().items():
             if isinstance(table, Primitives):
                 check_state(key, table, gas)
         for key, condition in self._conditions():
-            check_boundary(key, condition, gas)
+            check_boundary(key, condition, gas, viscous=self.viscosity is not None)
         if reference:
             check_state("output.reference", reference, gas)
-            if self.dim == 1 and reference.v:
-                raise CaseError("output.reference.v needs a 2D mesh, but this one is 1D.")
+            for name in "uvw"[self.dim :]:
+                if getattr(reference, name):
+                    raise self._beyond_the_mesh(f"output.reference.{name}")
         missing = [key for key in ("rho", "p")[: 1 + gas.has_energy] if getattr(initial, key) is None]
         if initial.snapshot is None and len(missing) > (initial.temperature is not None):
             advice = " Give two of rho, p and temperature." * gas.has_energy
@@ -224,12 +250,15 @@ class Case(Section):
         for key, value in self._formulas():
             field = self.field(value, key)
             constant = None if field.variables or field.on_host else field({})
-            if self.dim == 1 and key.endswith((".v", "force.y")) and constant != 0:
-                raise CaseError(f"{key} needs a 2D mesh, but this one is 1D.")
+            if key[-2] == "." and key[-1] in "uvw"[self.dim :] + "xyz"[self.dim :] and constant != 0:
+                raise self._beyond_the_mesh(key)
             if constant is not None and key.endswith(".temperature") and constant <= 0:
                 raise CaseError(f"{key} is {constant:g}; it must be positive, as on the Kelvin scale.")
             if constant is not None and key.endswith(".rate") and constant < 0:
                 raise CaseError(f"{key} is {constant:g}; it must not be negative.")
+
+    def _beyond_the_mesh(self, key: str) -> CaseError:
+        return CaseError(f"{key} needs a {'xyzuvw'.index(key[-1]) % 3 + 1}D mesh, but this one is {self.dim}D.")
 
     def _conditions(self) -> Iterator[tuple[str, Boundary]]:
         for name, condition in self.boundary.items():
@@ -244,7 +273,7 @@ class Case(Section):
 
     def _formulas(self) -> Iterator[tuple[str, object]]:
         for prefix, table in self._tables().items():
-            for key in (*Primitives.model_fields, "distance", "width", "where", "x", "y", "heat", "rate"):
+            for key in (*Primitives.model_fields, "distance", "width", "where", "x", "y", "z", "heat", "rate"):
                 if getattr(table, key, None) is not None:
                     yield f"{prefix}.{key}", getattr(table, key)
 

@@ -1,16 +1,17 @@
 """The tables of a case file, with their defaults and ranges. docs/case-reference.md explains each key."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Annotated, Any
 
 import pydantic
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
 
 from gpu_igr.case.values import FLAG, FORMULA, LISTED, NAMES, PATH, TEXT, choice, number
 from gpu_igr.errors import nearest
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import LABELS, SAMPLED
+from gpu_igr.physics.viscosity import VISCOSITY_LAWS
 
 Positive = Annotated[float, number(above=0)]
 NotNegative = Annotated[float, number(0)]
@@ -52,11 +53,34 @@ class MeshSection(Section):
     symmetry: Annotated[str, choice(*RADIAL_POWERS)] = "planar"
 
 
+class ViscositySection(Section):
+    law: Annotated[str, choice(*VISCOSITY_LAWS)] = "constant"
+    reference: NotNegative
+    temperature: Positive | None = None
+    s: NotNegative | None = None
+    exponent: Annotated[float, number(0, 3)] | None = None
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _a_number_is_a_constant(cls, value: Any, handler: Callable, info: ValidationInfo) -> Any:
+        return handler(value if isinstance(value, dict) else {"reference": number(0).func(value, info)})  # type: ignore[call-arg]
+
+    @model_validator(mode="after")
+    def _keys_fit_the_law(self) -> "ViscositySection":
+        needed = VISCOSITY_LAWS[self.law].keys
+        for key in ("temperature", "s", "exponent"):
+            if (getattr(self, key) is None) == (key in needed):
+                raise ValueError(f"has the {self.law} law, which {'needs' if key in needed else 'takes no'} {key}")
+        return self
+
+
 class GasSection(Section):
     gamma: Annotated[float, number(1, 100)] = 1.4
     law: Annotated[str, choice(*GAS_LAWS)] = "ideal"
     k: Positive = 1.0
     gas_constant: Positive = 1.0
+    viscosity: ViscositySection | None = None
+    prandtl: Annotated[float, number(1e-3, 1e9)] = 0.72
 
     @property
     def resolved_law(self) -> str:
@@ -76,6 +100,7 @@ class Primitives(Section):
     rho: Formula = None
     u: Formula = None
     v: Formula = None
+    w: Formula = None
     p: Formula = None
     temperature: Formula = None
 
@@ -111,9 +136,11 @@ class Boundary(Primitives):
     @model_validator(mode="after")
     def _values_fit_the_type(self) -> "Boundary":
         given = [key for key in Primitives.model_fields if getattr(self, key) is not None]
+        if self.type == "no_slip":
+            given = [key for key in given if key in ("rho", "p")]
         if given and (self.type == "periodic" or not BOUNDARY_TYPES[self.type].takes_state):
             raise ValueError(f"is a {self.type} boundary, which takes no {given[0]}")
-        for key in ("u", "v") if self.type in PRESSURE_BOUNDARIES else ():
+        for key in "uvw" if self.type in PRESSURE_BOUNDARIES else ():
             if key in given:
                 hint = " Give `direction` for an inflow at an angle." * (self.type == "reservoir")
                 raise ValueError(f"is a {self.type} boundary, which takes no {key}: the flow sets the speed.{hint}")
@@ -133,6 +160,7 @@ class Boundary(Primitives):
 class Force(Section):
     x: Formula = None
     y: Formula = None
+    z: Formula = None
 
 
 class Source(Section):
@@ -151,6 +179,7 @@ class Reference(Section):
     rho: Positive | None = None
     u: Annotated[float, number()] | None = None
     v: Annotated[float, number()] | None = None
+    w: Annotated[float, number()] | None = None
     p: Positive | None = None
     temperature: Positive | None = None
     length: Positive = 1.0

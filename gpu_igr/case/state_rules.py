@@ -14,9 +14,12 @@ def check_state(key: str, table: Primitives | Reference, gas: Gas) -> None:
         raise CaseError(f"{key} gives rho, p and temperature, but any two fix the third. Leave one out.")
 
 
-def check_boundary(key: str, condition: Boundary, gas: Gas) -> None:
+def check_boundary(key: str, condition: Boundary, gas: Gas, viscous: bool) -> None:
+    for name in ("temperature", *"uvw") if condition.type == "no_slip" and not viscous else ():
+        if getattr(condition, name) is not None:
+            raise CaseError(f"{key}.{name} acts on the gas through viscosity, but this case has no gas.viscosity.")
     if condition.direction is not None and len(condition.direction) != gas.dim:
-        raise CaseError(f"{key}.direction must be a {gas.dim}D vector, like {[1, 0][: gas.dim]}.")
+        raise CaseError(f"{key}.direction must be a {gas.dim}D vector, like {[1, 0, 0][: gas.dim]}.")
     if condition.type not in PRESSURE_BOUNDARIES:
         return
     start = f"{key} is a {condition.type} boundary, which needs"

@@ -107,7 +107,7 @@ class BoundaryFaces:
 
     def _place(self, faces: np.ndarray, points: np.ndarray) -> dict[str, np.ndarray]:
         rows = self._on_faces(faces, points, lambda *grid: list(self._space.place(*grid).values()))
-        return dict(zip([*"xy"[: self._space.dim], "h"], rows, strict=True))
+        return dict(zip([*"xyz"[: self._space.dim], "h"], rows, strict=True))
 
     def _prescribe(self, prefix: str, condition: Boundary, faces: np.ndarray, initial: InitialState) -> None:
         space, points = self._space, self._space.quadrature.nodes

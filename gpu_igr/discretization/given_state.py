@@ -17,14 +17,14 @@ def checked_values(field: Field, key: str, place: Mapping[str, Any], wanted: str
     least = {"positive and finite": np.finfo(float).tiny, "finite and not negative": 0.0}.get(wanted, -np.inf)
     bad = ~(np.isfinite(values) & (values >= least))
     if bad.any():
-        point = [place[axis][bad][0] for axis in "xy" if axis in place]
+        point = [place[axis][bad][0] for axis in "xyz" if axis in place]
         raise CaseError(f"{key} is {values[bad][0]:.6g} at {describe_point(point)}; it must be {wanted}.")
     return values
 
 
 def moving_fields(space: Discretization, table: Primitives, prefix: str) -> dict[int, Field]:
     """Those that depend on time, by their place in (ρ, velocity, P)."""
-    keys, fields = ["rho", *"uv"[: space.dim], "p"], primitive_fields(space.case, table, prefix)
+    keys, fields = ["rho", *"uvw"[: space.dim], "p"], primitive_fields(space.case, table, prefix)
     if "temperature" in fields and "t" in fields.pop("temperature").variables:
         raise CaseError(f"{prefix}.temperature depends on t, so it needs p or rho beside it.")
     return {keys.index(key): field for key, field in fields.items() if "t" in field.variables}
@@ -38,7 +38,7 @@ def given_state(
     initial: Callable[[], np.ndarray],
 ) -> np.ndarray:
     """(ρ, velocity, P) at t = 0. What the table leaves out comes from `initial`, the conserved state there."""
-    gas, keys = space.gas, ["rho", *"uv"[: space.dim], "p"]
+    gas, keys = space.gas, ["rho", *"uvw"[: space.dim], "p"]
     fields, values = primitive_fields(space.case, table, prefix), np.ones((len(keys), *place["x"].shape))
     if any(key not in fields for key in keys[: gas.n_variables]):
         state = initial()
@@ -47,7 +47,7 @@ def given_state(
     for key, field in fields.items():
         named = key if getattr(table, key) is not None else "temperature" if gas.has_energy else "p"
         given = checked_values(
-            field, f"{prefix}.{named}", variables, "finite" if key in "uv" else "positive and finite"
+            field, f"{prefix}.{named}", variables, "finite" if key in "uvw" else "positive and finite"
         )
         if key == "temperature":
             values[0] = values[-1] / (space.case.gas.gas_constant * given)

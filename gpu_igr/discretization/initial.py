@@ -65,14 +65,14 @@ class InitialState:
 
     def _sample_snapshot(self, points: np.ndarray) -> np.ndarray:
         gas = self._discretization.gas
-        values = self._snapshot.sample(points, fields=["rho", "u", "v", "p"])
+        values = self._snapshot.sample(points, fields=["rho", *"uvw"[: gas.dim], "p"])
         outside = np.isnan(values["rho"])
         if outside.any():
             raise CaseError(
                 f"initial.snapshot: the mesh of {self._path} does not cover the point "
                 f"{describe_point(points[outside.argmax()])} of this mesh."
             )
-        return gas.conserved(values["rho"], np.stack([values["u"], values["v"]][: gas.dim]), values["p"])
+        return gas.conserved(values["rho"], np.stack([values[name] for name in "uvw"[: gas.dim]]), values["p"])
 
     @cached_property
     def _snapshot(self) -> Flow:

@@ -39,7 +39,7 @@ def assemble_sigma_matrix(space: Discretization, density: np.ndarray, screening:
     tau = np.concatenate(
         [along(penalty_weights(basis)[[side]], d) @ (stiffness[d, d] / density).ravel() for d, side in faces]
     ) * np.tile(np.repeat(space.skew(stiffness), points), 2 * dim)
-    across = space.points_across(points).ravel()
+    across = space.points_across(basis.size).ravel()
     jump, average = value - value[across], (outward - outward[across]) / 2
     half = np.tile(tensor_weights(basis.weights, dim - 1).ravel(), 2 * dim * count) / 2
     consistency = jump.T @ diagonal(half) @ average

@@ -10,7 +10,7 @@ from gpu_igr.discretization.space import Discretization
 
 def source_fields(case: Case) -> dict[int, Field]:
     """The force's components that the case gives, by direction; and the heat, after the last direction."""
-    given = {f"force.{name}": getattr(case.force, name) for name in "xy"[: case.dim]} | {
+    given = {f"force.{name}": getattr(case.force, name) for name in "xyz"[: case.dim]} | {
         "source.heat": case.source.heat
     }
     return {k: case.field(value, key) for k, (key, value) in enumerate(given.items()) if value is not None}
@@ -25,7 +25,7 @@ def source_count(case: Case) -> int:
 def state_variables(case: Case, state: np.ndarray) -> dict[str, np.ndarray]:
     """What a source's formula may use of the flow."""
     gas = case.gas_law
-    pressure, velocity = gas.pressure(state), dict(zip("uv", gas.velocity(state), strict=False))
+    pressure, velocity = gas.pressure(state), dict(zip("uvw", gas.velocity(state), strict=False))
     return {"rho": state[0], "p": pressure, "temperature": pressure / (case.gas.gas_constant * state[0])} | velocity
 
 

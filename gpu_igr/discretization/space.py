@@ -8,7 +8,7 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.discretization.sharp import PLAIN_ASPECTS, PLAIN_COSINES, PLAIN_WIDTH, is_short_range
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes
+from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes, points_beyond
 from gpu_igr.mesh.basis import along_each, gauss_basis, tensor_weights
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.partition import partition_mesh
@@ -50,17 +50,19 @@ class Discretization:
         """The reference grid of a face's quadrature points."""
         return face_axes(face, self.quadrature.nodes, self.dim)
 
-    def points_across(self, points: int) -> np.ndarray:
+    def points_across(self, size: int) -> np.ndarray:
         """For values ordered (face, element, point), the flat index of the same point seen from the neighbour.
 
-        A boundary point is its own neighbour. For one rank only.
+        Faces have `size` points a direction. A boundary point is its own neighbour. For one rank only.
         """
         count, neighbours = len(self.elements), self.mesh.neighbours(self.elements)
         own = np.arange(2 * self.dim * count).reshape(-1, count)
         interior = neighbours.element.T >= 0
         face = np.where(interior, neighbours.face.T.astype(np.int64) * count + neighbours.element.T, own)
-        order = np.arange(points)
-        return face[..., None] * points + np.where((interior & neighbours.flipped.T)[..., None], order[::-1], order)
+        return (
+            face[..., None] * size ** (self.dim - 1)
+            + points_beyond(size, self.dim)[interior * 1 * neighbours.flipped.T]
+        )
 
     def metrics(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """The cofactors J ∂ξ_d/∂x_a, as (d, a, elements, ...), and the Jacobian J."""
@@ -88,10 +90,10 @@ class Discretization:
         return (cofactors[:, None] * cofactors[None]).sum(axis=2) / jacobian
 
     def skew(self, stiffness: np.ndarray) -> np.ndarray:
-        """The factor on an element's SIPG penalty: 1 + the largest cosine between its directions."""
-        if self.dim == 1:
-            return np.ones(stiffness.shape[2])
-        return 1 + (abs(stiffness[0, 1]) / np.sqrt(stiffness[0, 0] * stiffness[1, 1])).max(axis=(1, 2))
+        """The factor on an element's SIPG penalty: the largest sum of a direction's cosines with all of them."""
+        lengths = np.sqrt(np.einsum("dd...->d...", stiffness))
+        sums = (abs(stiffness) / (lengths * lengths[:, None])).sum(axis=1).max(axis=0)
+        return sums.reshape(len(sums), -1).max(axis=1)
 
     def screening(self, elements: np.ndarray) -> np.ndarray:
         """J/α at the nodes."""
@@ -140,8 +142,8 @@ class Discretization:
         return self._width_range[0]
 
     def place(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-        """The values of x, y and h, for the case's expressions."""
-        coordinates = dict(zip("xy", self.mesh.positions(elements, axes), strict=False))
+        """The coordinates and h, for the case's expressions."""
+        coordinates = dict(zip("xyz", self.mesh.positions(elements, axes), strict=False))
         return coordinates | {"h": self.local_width(elements, axes)}
 
     @cached_property
@@ -163,13 +165,13 @@ class Discretization:
     def _vertex_shapes(self) -> tuple[np.ndarray, np.ndarray]:
         count, ends = self.mesh.n_elements, np.array([-1.0, 1.0])
         widths, cosines = self.mesh.widths(np.arange(count)), np.empty(count)
-        for chunk in chunks(count, 4):
-            sides = self.mesh.tangents(np.arange(chunk.start, chunk.stop), [ends, ends])
+        for chunk in chunks(count, 2**self.dim):
+            sides = self.mesh.tangents(np.arange(chunk.start, chunk.stop), [ends] * self.dim)
             sides = sides / np.maximum(np.linalg.norm(sides, axis=0), np.finfo(float).tiny)
-            cosines[chunk] = abs(sides.prod(axis=1).sum(axis=0)).max(axis=(1, 2))
+            cosines[chunk] = abs((sides * np.roll(sides, 1, axis=1)).sum(axis=0)).max(axis=(0, *range(-self.dim, 0)))
         skewed = np.interp(self._at_vertices(cosines), PLAIN_COSINES, (0, 1))
         compact = np.interp(self._at_vertices(widths.max(axis=0) / widths.min(axis=0)), PLAIN_ASPECTS, (1, 0))
-        return skewed * compact, PLAIN_WIDTH * self._at_vertices(np.sqrt(widths.prod(axis=0)))
+        return skewed * compact, PLAIN_WIDTH * self._at_vertices(widths.prod(axis=0) ** (1 / self.dim))
 
     def _at_vertices(self, of_elements: np.ndarray) -> np.ndarray:
         vertices = self.mesh.vertices(np.arange(self.mesh.n_elements)).ravel()

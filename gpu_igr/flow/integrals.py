@@ -18,7 +18,7 @@ def node_geometry(flow: NodalValues, elements: np.ndarray) -> dict[str, np.ndarr
     axes = [basis.nodes] * mesh.dim
     weight = tensor_weights(basis.weights, mesh.dim) * cofactors_of(mesh.tangents(elements, axes))[1]
     points = mesh.positions(elements, axes)
-    return dict(zip("xy", points, strict=False)) | {"weight": weight * swept(flow.case, points)}
+    return dict(zip("xyz", points, strict=False)) | {"weight": weight * swept(flow.case, points)}
 
 
 def integrate_conserved(flow: NodalValues) -> np.ndarray:

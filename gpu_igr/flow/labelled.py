@@ -37,7 +37,7 @@ def to_dataset(flow: NodalValues, grid: Any, fields: Iterable[str] | None) -> "x
             raise CaseError(f"A grid of {points.size:,} points needs {format_bytes(needed)}. Ask for a coarser grid.")
 
     flow.communicator.together(check_memory)
-    axes = "xy"[: mesh.dim]
+    axes = "xyz"[: mesh.dim]
     values = sample_grid(flow, points, names)[0]
     return xarray.Dataset(
         {name: (tuple(reversed(axes)), array, {"long_name": LABELS[name]}) for name, array in values.items()},

@@ -56,7 +56,7 @@ class Flow(NodalValues):
         """
         names, basis, dim = checked_fields(self, fields), gauss_basis(self.case.scheme.degree), self.mesh.dim
         shape = (len(self.elements), *(basis.size,) * dim)
-        arrays = {name: np.empty(shape) for name in (*"xy"[:dim], "weight", *names)}
+        arrays = {name: np.empty(shape) for name in (*"xyz"[:dim], "weight", *names)}
         for chunk in chunks(len(self.elements), basis.size**dim):
             values = integrals.node_geometry(self, self.elements[chunk])
             values |= sampling.on_grid(self, self.elements[chunk], [basis.nodes] * dim, names)

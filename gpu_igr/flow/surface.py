@@ -46,7 +46,7 @@ def surface_values(flow: NodalValues, name: str, fields: Iterable[str] | None, k
     found = dict(zip(sampled, rows[2 * dim + 1 :], strict=True))
     if reference and "cp" in names:
         found["cp"] = (found["p"] - reference.p) / reference.dynamic_pressure
-    geometry = dict(zip("xy"[:dim], rows, strict=False)) | {"normal": rows[dim : 2 * dim].T, "weight": rows[2 * dim]}
+    geometry = dict(zip("xyz"[:dim], rows, strict=False)) | {"normal": rows[dim : 2 * dim].T, "weight": rows[2 * dim]}
     return geometry | {one: found[one] for one in names}
 
 

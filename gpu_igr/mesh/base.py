@@ -1,8 +1,8 @@
 """What the solver asks of a mesh.
 
 An element is the image of [-1, 1]^dim, with a positive Jacobian. Face 2d is its low side in reference
-direction d and face 2d+1 the high side. Points on a face run along the other reference coordinate,
-upwards. Corner c sits on the high side of direction d when bit d of c is set.
+direction d and face 2d+1 the high side. Points on a face run upwards along the other reference coordinates,
+the first of them fastest. Corner c sits on the high side of direction d when bit d of c is set.
 
 Every method takes the elements that it is asked about, so that a box never needs a table of all of them.
 """
@@ -19,7 +19,7 @@ class Neighbours(NamedTuple):
 
     element: np.ndarray  # -1 on a boundary
     face: np.ndarray  # the neighbour's number for the shared face
-    flipped: np.ndarray  # whether the neighbour's points run the other way
+    flipped: np.ndarray  # how the neighbour's points lie; see `points_beyond`. In 2D, whether they run the other way
     boundary: np.ndarray  # index into Mesh.boundary_names; -1 on an interior face
 
 
@@ -28,11 +28,27 @@ def face_axes(face: int, points: np.ndarray, dim: int) -> list[np.ndarray]:
     return [np.array([2.0 * (face % 2) - 1]) if d == face // 2 else points for d in range(dim)]
 
 
+def points_beyond(size: int, dim: int) -> np.ndarray:
+    """Entry [flipped, point] is the neighbour's number for a point of a face that has `size` points a direction.
+
+    Bit 0 of `flipped` reverses our first coordinate on the face, and bit 1 our second. Then bit 2 swaps the two.
+    """
+    second, first = np.divmod(np.arange(size ** (dim - 1)), size)
+    if dim == 1:
+        return np.zeros((2, 1), np.int64)
+    code = np.arange(8 if dim == 3 else 2)[:, None]
+    first, second = np.where(code & 1, size - 1 - first, first), np.where(code & 2, size - 1 - second, second)
+    return np.where(code & 4, second + size * first, first + size * second)
+
+
 def cofactors_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """From ∂x_a/∂ξ_d as (a, d, ...): the cofactors J ∂ξ_d/∂x_a as (d, a, ...), and the Jacobian J."""
     t = tangents
     if len(t) == 1:
         return np.ones_like(t), t[0, 0]
+    if len(t) == 3:
+        cofactors = np.array([np.cross(t[:, d - 2], t[:, d - 1], axis=0) for d in range(3)])
+        return cofactors, (cofactors[0] * t[:, 0]).sum(axis=0)
     return np.array([[t[1, 1], -t[0, 1]], [-t[1, 0], t[0, 0]]]), t[0, 0] * t[1, 1] - t[0, 1] * t[1, 0]
 
 
@@ -58,11 +74,11 @@ class Mesh(ABC):
 
     @abstractmethod
     def positions(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """x at the tensor grid of reference points axes[d]: (dim, elements, [len(axes[1]),] len(axes[0]))."""
+        """x at the tensor grid of reference points axes[d]: (dim, elements, ..., len(axes[0]))."""
 
     @abstractmethod
     def tangents(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """∂x_a/∂ξ_d on the same grid: (a, d, elements, [len(axes[1]),] len(axes[0]))."""
+        """∂x_a/∂ξ_d on the same grid: (a, d, elements, ..., len(axes[0]))."""
 
     @abstractmethod
     def widths(self, elements: np.ndarray) -> np.ndarray:

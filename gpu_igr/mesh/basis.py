@@ -1,7 +1,7 @@
 """Lagrange polynomials on [-1, 1], and their tensor products.
 
-An array of nodal values ends in one axis a direction, the first direction last: [..., i] in 1D and
-[..., j, i] in 2D.
+An array of nodal values ends in one axis a direction, the first direction last: [..., i] in 1D,
+[..., j, i] in 2D and [..., k, j, i] in 3D.
 """
 
 from collections.abc import Sequence
@@ -43,8 +43,8 @@ def point_weights(nodes: np.ndarray, points: np.ndarray, slopes: bool = False) -
     lines = [[_lagrange(nodes, xi, order) for order in range(1 + slopes)] for xi in points.T]
     weights = np.empty((1 + dim * slopes, *(len(nodes),) * dim, count))
     for kind, product in enumerate(weights):
-        first, *rest = (line[d + 1 == kind] for d, line in enumerate(lines))
-        np.multiply(first, rest[0][:, None] if rest else 1, out=product)
+        *rest, last = (line[d + 1 == kind].reshape(len(nodes), *(1,) * d, count) for d, line in enumerate(lines))
+        np.multiply(reduce(np.multiply, rest) if rest else 1, last, out=product)
     return weights.reshape(len(weights), len(nodes) ** dim, count)
 
 
@@ -52,6 +52,11 @@ def _lagrange(nodes: np.ndarray, points: np.ndarray, derivative: int) -> np.ndar
     """`interpolation_matrix`, transposed and contiguous."""
     coefficients = _legendre_coefficients(tuple(nodes.tolist()), derivative)
     return coefficients.T @ legendre.legvander(points, len(coefficients) - 1).T
+
+
+def tensor_grid(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each direction's coordinate on the grid of these axes, laid out as nodal values are."""
+    return list(np.meshgrid(*reversed(axes), indexing="ij"))[::-1]
 
 
 def tensor_weights(weights: np.ndarray, dim: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""A Cartesian mesh. Element i + nx j is the i-th along x and the j-th along y."""
+"""A Cartesian mesh. Element i + nx (j + ny k) is the i-th along x, the j-th along y and the k-th along z."""
 
 import math
 from collections.abc import Sequence
@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpu_igr.mesh.base import Mesh, Neighbours
+from gpu_igr.mesh.basis import tensor_grid
 
-SIDES = ("left", "right", "bottom", "top")  # in the order of the faces
+SIDES = ("left", "right", "bottom", "top", "back", "front")  # in the order of the faces
 
 
 class Box(Mesh):
@@ -31,8 +32,11 @@ class Box(Mesh):
         }
 
     def indices(self, elements: np.ndarray) -> list[np.ndarray]:
-        row = elements // self.cells[0]
-        return [elements - row * self.cells[0], row][: self.dim]
+        indices = [elements]
+        for count in self.cells[:-1]:
+            rest = indices[-1] // count
+            indices[-1:] = indices[-1] - rest * count, rest
+        return indices
 
     def neighbours(self, elements: np.ndarray) -> Neighbours:
         shape, indices = (len(elements), 2 * self.dim), self.indices(elements)
@@ -55,7 +59,7 @@ class Box(Mesh):
         return np.ravel_multi_index(indices, counts, mode="wrap", order="F")
 
     def positions(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        grid = np.meshgrid(*axes, indexing="xy")
+        grid = tensor_grid(axes)
         points = np.empty((self.dim, len(elements), *grid[0].shape))
         for d, index in enumerate(self.indices(elements)):
             np.add.outer(index.astype(float), (1 + grid[d]) / 2, out=points[d])

@@ -82,8 +82,8 @@ def _check_conditions(
     """Of some faces of one boundary."""
     others = [other for other in mesh.boundary_names if other != name]
     whole = boundary_conditions(case, mesh.boundary_names, mesh.boundary_aliases, optional=others)[name]
-    place = dict(zip("xy", centres, strict=False)) | {"t": 0.0, "h": width, "h_min": width.min()}
-    left, radius = np.ones(len(width), bool), "xy"[mesh.dim - 1]
+    place = dict(zip("xyz", centres, strict=False)) | {"t": 0.0, "h": width, "h_min": width.min()}
+    left, radius = np.ones(len(width), bool), "xyz"[mesh.dim - 1]
     for key, condition in whole.parts(f"boundary.{name}"):
         holds = left if condition.where is None else left & (case.field(condition.where, f"{key}.where")(place) != 0)
         left = left & ~holds

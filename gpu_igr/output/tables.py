@@ -50,7 +50,7 @@ def _parts(flow: Flow, points: Grid | Line, fields: list[str]) -> Iterator[np.nd
         yield np.array([*places.T, *sample_located(flow, elements, reference, fields).values()])
     mesh, kind = flow.mesh, "line" if isinstance(points, Line) else "grid"
     spans = " and ".join(
-        f"{a} from {low:g} to {high:g}" for a, low, high in zip("xy", mesh.lower, mesh.upper, strict=False)
+        f"{a} from {low:g} to {high:g}" for a, low, high in zip("xyz", mesh.lower, mesh.upper, strict=False)
     )
     if outside == points.size:
         raise CaseError(f"The {kind} lies wholly outside the mesh, which has {spans}.")
@@ -59,7 +59,7 @@ def _parts(flow: Flow, points: Grid | Line, fields: list[str]) -> Iterator[np.nd
 
 
 def write_csv(flow: Flow, path: Path, points: Grid | Line, fields: list[str]) -> None:
-    names = [*"xy"[: flow.mesh.dim], *fields]
+    names = [*"xyz"[: flow.mesh.dim], *fields]
     row = ",".join(["%.17g"] * len(names)) + "\n"
     with atomic_file(path) as file:
         file.write((",".join(names) + "\n").encode())
@@ -81,7 +81,7 @@ def write_surface(flow: Flow, path: Path, name: str, fields: list[str] | None) -
 
 def write_npz(flow: Flow, path: Path, points: Grid | Line, fields: list[str]) -> None:
     """An archive takes one array after another, so the columns first go to a scratch file beside it."""
-    names, done = [*"xy"[: flow.mesh.dim], *fields], 0
+    names, done = [*"xyz"[: flow.mesh.dim], *fields], 0
     with atomic_file(path) as file, tempfile.TemporaryFile(dir=path.parent) as scratch:
         for part in _parts(flow, points, fields):
             for index, column in enumerate(part.astype("<f8")):

@@ -70,7 +70,7 @@ def sample_view(flow: Flow, view: View) -> Drawn:
         return drawn
     places = points.points()
     along = int(abs(places[-1] - places[0]).argmax())
-    drawn.abscissa, drawn.abscissa_label = places[:, along], "xy"[along]
+    drawn.abscissa, drawn.abscissa_label = places[:, along], "xyz"[along]
     if view.mesh:
         crossed = np.flatnonzero(np.diff(mesh.locate(places)[0]))
         drawn.edges = [(drawn.abscissa[crossed] + drawn.abscissa[crossed + 1]) / 2]

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_igr.errors import CaseError
 from gpu_igr.mesh import Box, Mesh
+from gpu_igr.mesh.basis import tensor_grid
 from gpu_igr.parallel.communicator import Communicator
 
 
@@ -25,11 +26,20 @@ def partition_mesh(mesh: Mesh, ranks: Communicator) -> Partition:
     return Partition(np.flatnonzero(owners == ranks.rank), owners.__getitem__, None)
 
 
+def factorizations(number: int, factors: int) -> list[tuple[int, ...]]:
+    if factors == 1:
+        return [(number,)]
+    divisors = [n for n in range(1, number + 1) if number % n == 0]
+    return [(n, *rest) for n in divisors for rest in factorizations(number // n, factors - 1)]
+
+
 def block_grid(cells: tuple[int, ...], size: int) -> tuple[int, ...]:
     """The ranks along each direction that cut the fewest faces."""
-    grids: list[tuple[int, ...]]
-    grids = [(size,)] if len(cells) == 1 else [(n, size // n) for n in range(1, size + 1) if size % n == 0]
-    grids = [grid for grid in grids if all(n <= count for n, count in zip(grid, cells, strict=True))]
+    grids = [
+        grid
+        for grid in factorizations(size, len(cells))
+        if all(n <= count for n, count in zip(grid, cells, strict=True))
+    ]
     if not grids:
         raise CaseError(f"{'×'.join(map(str, cells))} cells cannot be split into {size} blocks. Use fewer ranks.")
     return min(grids, key=lambda grid: sum(n / count for n, count in zip(grid, cells, strict=True)))
@@ -40,7 +50,7 @@ def _blocks(box: Box, ranks: Communicator) -> Partition:
     cuts = [np.arange(n + 1) * count // n for n, count in zip(grid, box.cells, strict=True)]
     place = np.unravel_index(ranks.rank, grid, order="F")
     spans = [np.arange(cut[k], cut[k + 1]) for cut, k in zip(cuts, place, strict=True)]
-    elements = sum(span * math.prod(box.cells[:d]) for d, span in enumerate(np.meshgrid(*spans, sparse=True)))
+    elements = sum(span * math.prod(box.cells[:d]) for d, span in enumerate(tensor_grid(spans)))
 
     def owner(elements: np.ndarray) -> np.ndarray:
         blocks = [

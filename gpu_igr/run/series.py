@@ -64,7 +64,7 @@ class Series:
         self._simulation.communicator.on_root(self._file.drop_repeats)
 
     def _row(self) -> dict[str, float]:
-        simulation, axes = self._simulation, "xy"[: self._simulation.mesh.dim]
+        simulation, axes = self._simulation, "xyz"[: self._simulation.mesh.dim]
         totals = simulation.totals()
         row = {
             "step": simulation.steps,
@@ -79,7 +79,7 @@ class Series:
         }
         row |= {"energy": totals["energy"], **simulation.extrema()}
         if self._probes:
-            values = sample_located(simulation, *self._probes, ["rho", *"uv"[: len(axes)], "p", "sigma"])
+            values = sample_located(simulation, *self._probes, ["rho", *"uvw"[: len(axes)], "p", "sigma"])
             for index in range(len(self._probes[0])):
                 row |= {f"probe{index}_{name}": float(column[index]) for name, column in values.items()}
         forces = {label: force() for label, force in self._forces.items()}

@@ -11,7 +11,7 @@ from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.case.arguments import refuse
 from gpu_igr.errors import CaseError, describe_point, nearest, warn
 
-PRIMITIVES = ("rho", "u", "v", "p", "temperature")
+PRIMITIVES = ("rho", "u", "v", "w", "p", "temperature")
 
 
 def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Array, target: Array) -> None:
@@ -43,15 +43,16 @@ def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Arra
                     kept = new["p"] if "p" in new else (old[-1] - _kinetic(old[0], old[1:-1])) * (gas.gamma - 1)
                     new["rho"] = kept / ratio
             rho = new.get("rho", old[0])
-            speeds = [new[name] if name in new else old[1 + d] / old[0] for d, name in enumerate("uv"[: gas.dim])]
+            speeds = [new[name] if name in new else old[1 + d] / old[0] for d, name in enumerate("uvw"[: gas.dim])]
             rows = [rho, *(rho * speed for speed in speeds)]
             if gas.has_energy:
                 internal = new["p"] / (gas.gamma - 1) if "p" in new else old[-1] - _kinetic(old[0], old[1:-1])
                 rows.append(internal + _kinetic(rho, rows[1:]))
             for k, row in enumerate(rows):
                 arrays.variable(target, k)[index] = row.astype(arrays.space.dtype)
-        if gas.dim == 1 and "v" in new and new["v"][xp.not_equal(new["v"], 0)].size:
-            raise CaseError("v needs a 2D mesh, but this one is 1D.")
+        for needed, name in enumerate("uvw", start=1):
+            if needed > gas.dim and name in new and new[name][xp.not_equal(new[name], 0)].size:
+                raise CaseError(f"{name} needs a {needed}D mesh, but this one is {gas.dim}D.")
 
 
 def _kinetic(rho: Array, momentum: list[Array]) -> Array:

@@ -185,11 +185,11 @@ class Simulation(Flow):
                     raise SimulationError(shortfall)
 
     def nodes(self, fields: Iterable[str] | None = None, *, on_device: bool = False) -> dict[str, Any]:
-        """The solution where it is stored: `x`, in 2D `y`, `weight`, and all of `self.fields` or those of `fields`.
+        """The solution where it is stored: the coordinates, `weight`, and all of `self.fields` or those of `fields`.
 
-        Each is a new float64 array in the case's units, of shape (elements, p + 1) in 1D and
-        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, or with
-        mesh.symmetry the volume, so that `(weight * rho).sum()` is the mass. Under MPI they hold this rank's
+        Each is a new float64 array in the case's units, with an axis of elements and one of p + 1 nodes for each
+        direction, x last. `weight` is the length, area or volume that a node stands for, and with
+        mesh.symmetry always the volume, so that `(weight * rho).sum()` is the mass. Under MPI they hold this rank's
         own elements.
 
         With `on_device`, the cuda back end gives CuPy arrays, and the solution never leaves the GPU. The other
@@ -207,7 +207,14 @@ class Simulation(Flow):
         return copies | {name: values[name][index].reshape(*shape) for name in names}
 
     def set_state(
-        self, rho: Any = None, u: Any = None, v: Any = None, p: Any = None, temperature: Any = None, **unknown: Any
+        self,
+        rho: Any = None,
+        u: Any = None,
+        v: Any = None,
+        p: Any = None,
+        temperature: Any = None,
+        w: Any = None,
+        **unknown: Any,
     ) -> None:
         """Go on from this density, velocity and pressure, in the case's units. One left out keeps its values.
 
@@ -217,7 +224,7 @@ class Simulation(Flow):
         which never leaves the GPU. The state is limited like an initial one, and Σ is solved for. The time, the
         averages so far and the boundary values stay. A state that is not valid raises CaseError, and changes nothing.
         """
-        given = {"rho": rho, "u": u, "v": v, "p": p, "temperature": temperature} | unknown
+        given = {"rho": rho, "u": u, "v": v, "w": w, "p": p, "temperature": temperature} | unknown
         write = partial(write_primitives, self._arrays, given, self.stepper.state)
         self.stepper.replace_state(lambda target: self.communicator.together(partial(write, target)))
         if self._averages:

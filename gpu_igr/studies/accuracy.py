@@ -28,9 +28,9 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
     gas, exact, width = case.gas_law, case.exact, float(mesh.widths(np.arange(1)).min())
 
     def from_formulas(points: np.ndarray) -> list:
-        place = dict(zip("xy", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
+        place = dict(zip("xyz", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
         given = primitive_fields(case, exact, "exact")
-        return [given[key](place) if key in given else np.nan for key in ("rho", *"uv"[: gas.dim], "p")]
+        return [given[key](place) if key in given else np.nan for key in ("rho", *"uvw"[: gas.dim], "p")]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
         if not gas.has_energy:

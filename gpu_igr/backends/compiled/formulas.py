@@ -73,7 +73,7 @@ class FormulaWriter:
 
 
 def _place_inputs(space: Discretization) -> dict[str, str]:
-    return {name: f"place({k})" for k, name in enumerate([*"xy"[: space.dim], "h"])} | {"t": "splat(time)"}
+    return {name: f"place({k})" for k, name in enumerate([*"xyz"[: space.dim], "h"])} | {"t": "splat(time)"}
 
 
 class BoundaryFormulas:

@@ -16,7 +16,7 @@ class SourceTables:
 
     def __init__(self, work: Workspace, sponges: Sponges) -> None:
         self._work, self._formulas, space = work, work.source_formulas, work.space
-        count, names = source_count(space.case), [*"xy"[: space.dim], "h"]
+        count, names = source_count(space.case), [*"xyz"[: space.dim], "h"]
 
         def place(elements: np.ndarray) -> dict:
             return space.place(elements, space.node_axes)

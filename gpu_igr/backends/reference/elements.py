@@ -21,11 +21,9 @@ class Elements:
         self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
         self._node_axes = tuple(range(-space.dim, 0))
-        self._across = {points: space.points_across(points) for points in self._face_sizes(space)}
-
-    @staticmethod
-    def _face_sizes(space: Discretization) -> set[int]:
-        return {rule.size ** (space.dim - 1) for rule in (space.basis, space.quadrature)}
+        self._across = {
+            size ** (space.dim - 1): space.points_across(size) for size in {space.basis.size, space.quadrature.size}
+        }
 
     def sum(self, values: np.ndarray) -> np.ndarray:
         """Over each element's nodes, keeping their axes."""

@@ -77,7 +77,7 @@ class ShockFinder:
         return highest / np.minimum(self._mean(modulus), elements.spread(beyond.min(axis=(0, 2))))
 
     def _compression(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """δ; and for each direction d, the mean of δ (h − 2h_d)/h_d² with the δ and h of the other one."""
+        """δ; and for each direction d, the mean of δ (h − 2h_d)/h_d² with the δ and h of the others, summed."""
         space, elements, basis = self._space, self._elements, self._space.basis
         velocity = space.gas.velocity(state)
         inner = elements.to_faces(velocity)
@@ -96,7 +96,7 @@ class ShockFinder:
             np.maximum(0, -widths * parts),
             np.maximum(0, -(widths * parts).sum(axis=0) - widths.min(axis=0) * hoop),
         )
-        across = falls[::-1] * np.maximum(0, widths[::-1] - 2 * widths) / widths**2
+        across = (falls * np.maximum(0, widths - 2 * widths[:, None])).sum(axis=1) / widths**2
         fall = np.minimum(np.linalg.norm(falls, axis=0), 1.5 * net)
         if self._plain is not None:
             share, width = self._plain

@@ -18,7 +18,7 @@ from gpu_igr.discretization.constants import STRONG_SHOCK
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
 from gpu_igr.discretization.space import Discretization, hats
-from gpu_igr.mesh.basis import along, along_each
+from gpu_igr.mesh.basis import along, along_each, tensor_grid
 
 
 class SigmaEquation:
@@ -103,7 +103,7 @@ class Preconditioner:
         self._hats = hats(space.basis.nodes)
         eigenvalues, self._modes = element_modes(space.basis)
         self._screening, *stiffness = elements.spread(space.block_scales(space.elements))
-        along_each_direction = np.meshgrid(*[eigenvalues] * space.dim, indexing="xy")
+        along_each_direction = tensor_grid([eigenvalues] * space.dim)
         self._spectrum = sum(g * values for g, values in zip(stiffness, along_each_direction, strict=True))
 
     def __call__(self, density: np.ndarray, narrowing: np.ndarray, residual: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The DG right-hand side: M⁻¹ (∫ F·∇φ − ∮ F̂·n φ)."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -20,6 +21,9 @@ class Transport:
         self._over_integrated = rule.size > basis.size
         self._interpolate = basis.at(rule.nodes)
         self._project = (self._interpolate * rule.weights[:, None] / basis.weights).T
+        self._to_face_points, self._from_face_points = (
+            reduce(np.kron, [matrix] * (space.dim - 1), np.eye(1)) for matrix in (self._interpolate, self._project)
+        )
         self._weak_derivative = (basis.at(rule.nodes, derivative=1) * rule.weights[:, None] / basis.weights).T
 
         self._cofactors = space.metrics(space.elements, [rule.nodes] * space.dim)[0]
@@ -36,15 +40,13 @@ class Transport:
     def on_faces(self, values: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
         """At the faces' quadrature points. `ends` gives other weights along the lines that end there."""
         traces = self._elements.to_faces(values, ends)
-        return traces @ self._interpolate.T if self._over_integrated and self._space.dim == 2 else traces
+        return traces @ self._to_face_points.T if self._over_integrated else traces
 
     def rate(self, state: np.ndarray, sigma: np.ndarray, time: float, speed_limit: float) -> np.ndarray:
         self._gas = replace(self._gas, speed_limit=speed_limit)
         elements, dim, basis = self._elements, self._space.dim, self._space.basis
         inside = Side(self.in_volume(state), self.in_volume(sigma))
-        outflow = self._swept_areas * self._face_fluxes(state, sigma, time)
-        if dim == 2:
-            outflow = outflow @ self._project.T
+        outflow = self._swept_areas * self._face_fluxes(state, sigma, time) @ self._from_face_points.T
 
         rate = np.zeros(state.shape)
         for d in range(dim):

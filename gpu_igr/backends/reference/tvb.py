@@ -6,19 +6,28 @@ from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import round_off, still_mach
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.basis import tensor_grid
 from gpu_igr.physics.gas import Gas
 
 
-def right_eigenvectors(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    """Of the flux Jacobian along `normal`, as (elements, variables, waves)."""
+def right_eigenvectors(gas: Gas, state: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    """Of the flux Jacobian along the first vector of an orthonormal frame, as (elements, variables, waves)."""
+    normal, *tangents = frame
     u, c, one = gas.velocity(state), gas.sound_speed(state), np.ones_like(state[0])
     enthalpy, speed = (gas.energy(state) + gas.pressure(state)) / state[0], (u * normal).sum(axis=0)
     waves = [[one, *(u + sign * c * normal), enthalpy + sign * c * speed] for sign in (-1, 1)]
-    if gas.dim == 2:
-        tangent = np.stack([-normal[1], normal[0]])
-        waves.append([0 * one, *tangent, (u * tangent).sum(axis=0)])
+    waves += [[0 * one, *tangent, (u * tangent).sum(axis=0)] for tangent in tangents]
     waves.append([one, *u, (u**2).sum(axis=0) / 2])
     return np.array(waves)[: gas.n_variables, : gas.n_variables].T
+
+
+def orthonormal(vectors: np.ndarray) -> np.ndarray:
+    """Gram and Schmidt's, of (vector, axis, ...)."""
+    frame: list[np.ndarray] = []
+    for vector in vectors:
+        rest = vector - sum(known * (known * vector).sum(axis=0) for known in frame)
+        frame.append(rest / np.linalg.norm(rest, axis=0))
+    return np.array(frame)
 
 
 def minmod(*values: np.ndarray) -> np.ndarray:
@@ -27,7 +36,7 @@ def minmod(*values: np.ndarray) -> np.ndarray:
 
 
 class TvbLimiter:
-    """Sees each element as a parallelogram. Slopes are changes across the element."""
+    """Sees each element as a parallelogram, or its like in 3D. Slopes are changes across the element."""
 
     def __init__(self, space: Discretization, elements: Elements, boundaries: BoundaryFaces) -> None:
         self._space, self._elements, self._boundaries, self._gas = space, elements, boundaries, space.gas
@@ -35,7 +44,7 @@ class TvbLimiter:
         lengths = np.linalg.norm(normals, axis=1)
         self._normals = normals / lengths[:, None]
         self._widths = 2 * elements.sum(elements.areas).ravel() / lengths
-        self._coordinates = np.meshgrid(*space.node_axes, indexing="xy")
+        self._coordinates = tensor_grid(space.node_axes)
 
     def __call__(self, state: np.ndarray) -> None:
         space, elements, tvb = self._space, self._elements, self._space.case.tvb
@@ -49,7 +58,7 @@ class TvbLimiter:
         for d, xi in enumerate(self._coordinates):
             slope = elements.sum(6 / 2**space.dim * space.node_weights * xi * change).reshape(mean.shape)
             slopes = [slope, tvb.theta * (mean - beyond[:, 2 * d]), tvb.theta * (beyond[:, 2 * d + 1] - mean)]
-            vectors = right_eigenvectors(self._gas, mean, self._normals[d][:, chosen])
+            vectors = right_eigenvectors(self._gas, mean, orthonormal(np.roll(self._normals[..., chosen], -d, axis=0)))
             own, below, above = np.linalg.solve(vectors, np.transpose(slopes)).T
             limited = np.where(abs(own) <= tvb.m * self._widths[d, chosen] ** 2, own, minmod(own, below, above))
             cut += abs(limited - own).sum(axis=0)

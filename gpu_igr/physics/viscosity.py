@@ -1,0 +1,55 @@
+"""Newtonian stress and Fourier conduction. kernels/physics/viscosity.cuh is the twin.
+
+The diffused values are the velocity and θ = P/ρ, which is the temperature times the gas constant.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+STRESS_PENALTY = 1.5  # over μ. It covers the 4/3 of a normal stress, and the shear between two faces' jumps
+
+
+class ViscosityLaw(NamedTuple):
+    """`factor` takes the temperature over the reference's, and the law's one number."""
+
+    factor: Callable[[np.ndarray, float], np.ndarray]
+    keys: tuple[str, ...] = ()  # that a case must give beside `reference`
+
+
+VISCOSITY_LAWS = {
+    "constant": ViscosityLaw(lambda ratio, _: np.ones_like(ratio)),
+    "sutherland": ViscosityLaw(lambda ratio, s: ratio**1.5 * (1 + s) / (ratio + s), ("temperature", "s")),
+    "power": ViscosityLaw(lambda ratio, exponent: ratio**exponent, ("temperature", "exponent")),
+}
+
+
+@dataclass(frozen=True)
+class Viscosity:
+    law: str
+    reference: float  # μ at θ = `theta`
+    theta: float
+    shape: float  # Sutherland's s over the reference temperature, or the exponent
+    conduction: float  # the heat flux is −conduction μ ∇θ, so this is γ/((γ−1) Pr)
+    fastest: float  # the largest diffusivity over μ/ρ
+
+    def at(self, theta: np.ndarray) -> np.ndarray:
+        """μ"""
+        return self.reference * VISCOSITY_LAWS[self.law].factor(theta / self.theta, self.shape)
+
+    def fluxes(self, mu: np.ndarray, gradient: np.ndarray, hoop: np.ndarray | float = 0.0) -> np.ndarray:
+        """The stress, then the conductivity times ∇T, from the gradient of the diffused values.
+
+        Both are (value, axis, ...). `hoop` is the part of ∇·u that is due to a symmetry.
+        """
+        slopes = gradient[:-1]
+        strain = slopes + slopes.swapaxes(0, 1)
+        for a in range(len(slopes)):
+            strain[a, a] -= 2 / 3 * (np.trace(slopes) + hoop)
+        return mu * np.concatenate([strain, self.conduction * gradient[-1:]])
+
+    def penalties(self, dim: int) -> np.ndarray:
+        """For each diffused value, the factor on μ in the penalty on its jump."""
+        return np.array([*[STRESS_PENALTY] * dim, self.conduction])
