@@ -16,24 +16,27 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
     """What the compiled back ends keep for one element."""
     dim, variables, size = case.dim, case.gas_law.n_variables, case.scheme.degree + 1
     quadrature = case.scheme.quadrature or size
+    lines, points = size ** (dim - 1), quadrature ** (dim - 1)
     igr, faces = case.scheme.shocks == "igr", 2 * dim
     per_node, per_element, indices = 3 * variables, 2, 2
     short = igr and is_short_range(case)
     if short:
         per_node += 7 + (8 if library_solver else 1)  # 2 of Σ, 1/ρ and 5 of CG; or 4 and `cg`'s temporaries
-        per_element += 2 * dim + 3 + curved * faces * 3 * size
+        per_element += 2 * dim + 3 + curved * faces * 3 * lines
     elif igr:
         per_node += 9 + (8 if library_solver else 0)  # 4 of Σ, 2 of ρ, 3 of CG; and `cg`'s temporaries
         per_element += 2**dim + 6 + curved * 3**dim
         indices += 2 * 2**dim + curved * 3**dim
     if case.scheme.shocks == "tvb":
-        per_element += variables + faces * size ** (dim - 1)
+        per_element += variables + faces * lines
     per_node += 2 * source_count(case) + (dim + 3) * len(case.sponge) + bool(case.radial_power)
     per_node += (dim + 1) * bool(source_count(case) or case.sponge)  # the places, at most
     if curved:
-        per_node += 5 + igr * (2 if case.igr.directional else 5)
-        per_element += faces * quadrature * (variables + 3) + (4 * quadrature**2 if quadrature > size else 0)
+        per_node += dim**2 + 1 + igr * (2 if case.igr.directional else 2 + dim * (dim + 1) // 2)
+        per_element += faces * points * (variables + 1 + dim) + (dim**2 * quadrature**dim if quadrature > size else 0)
         indices += 3 * faces
+    if case.viscosity:  # on a curved mesh its records take the place of the flow's
+        per_element += faces * (lines * (2 * dim + 5) - curved * min(points * (variables + 1), lines * (2 * dim + 5)))
     real = 4 if case.scheme.precision == "float32" else 8
     return real * (per_node * size**dim + per_element) + 4 * indices
 

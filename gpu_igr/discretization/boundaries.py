@@ -8,13 +8,15 @@ import numpy as np
 from gpu_igr.case import Field, boundary_conditions
 from gpu_igr.case.sections import PRESSURE_BOUNDARIES, Boundary
 from gpu_igr.discretization.constants import WaveRates
-from gpu_igr.discretization.given_state import given_state, moving_fields
+from gpu_igr.discretization.given_state import checked_values, given_state, moving_fields
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryType
 from gpu_igr.physics.fluxes import normal_velocity
+
+SLIDING_SLACK = 0.2  # the share of a wall's speed that may lie along the normals of its facets, and is dropped
 
 
 @dataclass
@@ -25,7 +27,7 @@ class MovingValue:
     field: Field
     variable: int
     faces: np.ndarray  # indices into BoundaryFaces
-    place: dict[str, np.ndarray]  # x, y and h, each (faces, points)
+    place: dict[str, np.ndarray]  # the coordinates and h, each (faces, points)
 
 
 class BoundaryFaces:
@@ -58,6 +60,8 @@ class BoundaryFaces:
                 self.kind[faces] = BOUNDARY_KINDS.index(condition.type)
                 if len(faces) and BOUNDARY_TYPES[condition.type].takes_state:
                     self._prescribe(key, condition, faces, initial)
+                elif len(faces) and BOUNDARY_TYPES[condition.type].grip == "sticks" and space.case.viscosity:
+                    self._prescribe_wall(key, condition, faces)
                 if not len(left):
                     break
         self._open_facing_neumann_pairs()
@@ -120,13 +124,49 @@ class BoundaryFaces:
         if condition.type in PRESSURE_BOUNDARIES:
             self._direct_inflow(prefix, condition, faces, self._on_faces(faces, points, initial.at))
 
+    def _prescribe_wall(self, prefix: str, condition: Boundary, faces: np.ndarray) -> None:
+        """Its state has ρ = 1, so P is the temperature times the gas constant; or 0, if the wall is adiabatic."""
+        space, case = self._space, self._space.case
+        place = self._place(faces, space.quadrature.nodes)
+        self.states[1:, faces] = 0
+        for variable, name in enumerate([*"uvw"[: space.dim], "temperature"], start=1):
+            if getattr(condition, name) is None:
+                continue
+            key, is_speed = f"{prefix}.{name}", variable <= space.dim
+            field, factor = case.field(getattr(condition, name), key), 1.0 if is_speed else case.gas.gas_constant
+            variables = place | {"t": 0.0, "h_min": space.smallest_width}
+            wanted = "finite" if is_speed else "positive and finite"
+            self.states[variable, faces] = factor * checked_values(field, key, variables, wanted)
+            if "t" in field.variables:
+                self.moving.append(MovingValue(condition, field.combined("multiply", factor), variable, faces, place))
+        self._check_sliding(prefix, faces, place)
+
+    def _check_sliding(self, prefix: str, faces: np.ndarray, place: dict[str, np.ndarray]) -> None:
+        """The mesh stays where it is. A wall that starts from rest is also looked at later."""
+        space, outward = self._space, self._outward(faces)
+        for time in np.array([0, 0.137, 0.618]) * min(space.case.time.end, 1e9):
+            velocity = self.states[1:-1, faces]
+            for value in self.moving:
+                if value.faces is faces and value.variable <= space.dim:
+                    velocity[value.variable - 1] = value.field(place | {"t": time, "h_min": space.smallest_width})
+            through = abs((velocity * outward).sum(axis=0))
+            if through.max() > SLIDING_SLACK * abs(velocity).max():
+                point = describe_point(place[axis].flat[through.argmax()] for axis in "xyz"[: space.dim])
+                raise CaseError(
+                    f"{prefix} is a no_slip wall, which can only slide along itself, but at {point} it moves "
+                    f'along its normal at {through.max():.3g}. Use "dirichlet" to blow gas in.'
+                )
+
+    def _outward(self, faces: np.ndarray) -> np.ndarray:
+        """Unit normals, as (direction, face, points)."""
+        space = self._space
+        normals = space.face_normals(space.elements[self.element[faces]])[self.face[faces], :, np.arange(len(faces))]
+        return np.moveaxis(normals, 1, 0) * (2 * (self.face[faces] % 2) - 1)[:, None] / np.linalg.norm(normals, axis=1)
+
     def _direct_inflow(self, prefix: str, condition: Boundary, faces: np.ndarray, state: np.ndarray) -> None:
         """At a pressure boundary, the given velocity only tells the direction of inflow. `state` is the initial one."""
         space, gas = self._space, self._space.gas
-        normals = space.face_normals(space.elements[self.element[faces]])[self.face[faces], :, np.arange(len(faces))]
-        outward = (
-            np.moveaxis(normals, 1, 0) * (2 * (self.face[faces] % 2) - 1)[:, None] / np.linalg.norm(normals, axis=1)
-        )
+        outward = self._outward(faces)
         if (
             condition.type == "pressure_outlet"
             and (normal_velocity(gas, state, outward) < -gas.sound_speed(state)).all()

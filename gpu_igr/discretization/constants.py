@@ -20,12 +20,32 @@ FAILED_RATE = 1e37
 # Where Σ is below this share of the pressure, the tolerance of its solve applies to that share in place of Σ.
 NEGLIGIBLE_SIGMA = 1e-6
 
+# In a viscous flow, the default scheme's parts are off below this Péclet number of the nodes, and on above thrice it.
+RESOLVED_PECLET = 1.0
+
+# By degree from 1, the largest dt × Σ (|uₙ| + c)/h at which no Fourier mode grows. A test derives them.
+LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)
+# And the largest eigenvalue of the interior penalty operator on a line, over ν/h².
+DIFFUSION_EIGENVALUES = (36, 146.2, 420, 976, 1965, 3569, 6003)
+HOOP_EIGENVALUE = 1.5  # what a symmetry adds, for each power of the radius, over ν/r²
+REAL_LIMIT = 2.5  # of SSPRK(3,3), for dt times a real eigenvalue
+
+
+def diffusion_rates(degree: int) -> tuple[float, float]:
+    """The wave rates that stand for ν/h² and for ν/r²."""
+    share = LIMITS[degree - 1] / REAL_LIMIT
+    return share * DIFFUSION_EIGENVALUES[degree - 1], share * HOOP_EIGENVALUE
+
 
 class WaveRates(NamedTuple):
-    """Maxima over the nodes of (|uₙ| + c)/h: of the largest of an element's directions, and of their sum."""
+    """Maxima over the nodes of (|uₙ| + c)/h: of the largest of an element's directions, and of their sum.
+
+    Diffusion counts as the wave that would allow the same step. `diffusive` is the largest such part of a sum.
+    """
 
     largest: float
     summed: float
+    diffusive: float = 0.0
 
     @property
     def valid(self) -> bool:

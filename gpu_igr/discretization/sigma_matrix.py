@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from gpu_igr.discretization.element_modes import penalty_weights
-from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.space import Discretization, skew_of
 from gpu_igr.mesh.basis import tensor_weights
 
 
@@ -38,7 +38,7 @@ def assemble_sigma_matrix(space: Discretization, density: np.ndarray, screening:
     outward = sparse.vstack([(2 * s - 1) * along(basis.ends[[s]], d) @ flux[d] for d, s in faces], format="csr")
     tau = np.concatenate(
         [along(penalty_weights(basis)[[side]], d) @ (stiffness[d, d] / density).ravel() for d, side in faces]
-    ) * np.tile(np.repeat(space.skew(stiffness), points), 2 * dim)
+    ) * np.tile(np.repeat(skew_of(stiffness), points), 2 * dim)
     across = space.points_across(basis.size).ravel()
     jump, average = value - value[across], (outward - outward[across]) / 2
     half = np.tile(tensor_weights(basis.weights, dim - 1).ravel(), 2 * dim * count) / 2

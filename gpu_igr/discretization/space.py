@@ -19,6 +19,17 @@ def hats(points: np.ndarray) -> np.ndarray:
     return np.stack([1 - points, 1 + points], axis=1) / 2
 
 
+def _stiffness(cofactors: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    return (cofactors[:, None] * cofactors[None]).sum(axis=2) / jacobian
+
+
+def skew_of(stiffness: np.ndarray) -> np.ndarray:
+    """The factor on an element's SIPG penalty: the largest sum of a direction's cosines with all of them."""
+    lengths = np.sqrt(np.einsum("dd...->d...", stiffness))
+    sums = (abs(stiffness) / (lengths * lengths[:, None])).sum(axis=1).max(axis=0)
+    return sums.reshape(len(sums), -1).max(axis=1)
+
+
 class Discretization:
     def __init__(self, case: Case, mesh: Mesh, communicator: Communicator) -> None:
         self.case, self.mesh, self.communicator = case, mesh, communicator
@@ -85,15 +96,12 @@ class Discretization:
         return cofactors_of(np.broadcast_to(halves, (self.dim, self.dim, len(elements), *self.node_shape)))
 
     def stiffness(self, elements: np.ndarray) -> np.ndarray:
-        """G = J ∇ξ_d·∇ξ_e at the nodes: (d, e, elements, ...)."""
-        cofactors, jacobian = self._sigma_metrics(elements)
-        return (cofactors[:, None] * cofactors[None]).sum(axis=2) / jacobian
+        """G = J ∇ξ_d·∇ξ_e of the Σ equation, at the nodes: (d, e, elements, ...)."""
+        return _stiffness(*self._sigma_metrics(elements))
 
-    def skew(self, stiffness: np.ndarray) -> np.ndarray:
-        """The factor on an element's SIPG penalty: the largest sum of a direction's cosines with all of them."""
-        lengths = np.sqrt(np.einsum("dd...->d...", stiffness))
-        sums = (abs(stiffness) / (lengths * lengths[:, None])).sum(axis=1).max(axis=0)
-        return sums.reshape(len(sums), -1).max(axis=1)
+    def true_stiffness(self, elements: np.ndarray) -> np.ndarray:
+        """The same of the mesh itself."""
+        return _stiffness(*self.metrics(elements, self.node_axes))
 
     def screening(self, elements: np.ndarray) -> np.ndarray:
         """J/α at the nodes."""

@@ -28,6 +28,7 @@ class BoundaryType(NamedTuple):
     takes_state: bool = False  # whether a case may give it rho, u, v and p
     image: Literal["same", "mirrored", "reversed"] = "same"  # what a limiter sees beyond it
     adds_opposite_flux: bool = False  # that which enters through the element's opposite face
+    grip: Literal["open", "slips", "sticks", "given"] = "open"  # how viscosity acts there
 
 
 def mirrored(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:
@@ -113,15 +114,15 @@ def boundary_axis(gas: Gas, at: BoundaryPoint) -> np.ndarray:
 
 
 BOUNDARY_TYPES = {
-    "dirichlet": BoundaryType(boundary_dirichlet, takes_state=True),
-    "wall": BoundaryType(boundary_wall, image="mirrored"),
-    "reflective": BoundaryType(boundary_reflective, image="mirrored"),
-    "no_slip": BoundaryType(boundary_no_slip, image="reversed"),
+    "dirichlet": BoundaryType(boundary_dirichlet, takes_state=True, grip="given"),
+    "wall": BoundaryType(boundary_wall, image="mirrored", grip="slips"),
+    "reflective": BoundaryType(boundary_reflective, image="mirrored", grip="slips"),
+    "no_slip": BoundaryType(boundary_no_slip, image="reversed", grip="sticks"),
     "transmissive": BoundaryType(boundary_transmissive, takes_state=True),
     "zero_neumann": BoundaryType(boundary_zero_neumann, adds_opposite_flux=True),
     "supersonic_outflow": BoundaryType(boundary_supersonic_outflow),
     "reservoir": BoundaryType(boundary_reservoir, takes_state=True),
     "pressure_outlet": BoundaryType(boundary_reservoir, takes_state=True),
-    "axis": BoundaryType(boundary_axis, image="mirrored"),
+    "axis": BoundaryType(boundary_axis, image="mirrored", grip="slips"),
 }
 BOUNDARY_KINDS = ("periodic", *BOUNDARY_TYPES)  # by their numbers in the kernels; 0 is an interior face

@@ -49,7 +49,7 @@ def check_range(space: Discretization, backend: Backend, state: Array) -> None:
         "pressure": (pressure, 18),
         "density times pressure": (rho * pressure, 28),
         "pressure over density": (pressure / rho, 14),
-        "element width": (space.smallest_width, 12),
+        "element width": (space.smallest_width, min(12, 24 // space.dim)),
     }
     for name, (size, digits) in sizes.items():
         if not 10.0**-digits <= size <= 10.0**digits:

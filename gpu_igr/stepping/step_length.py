@@ -1,11 +1,9 @@
 """How long a step is."""
 
-from gpu_igr.discretization.constants import WaveRates
+from gpu_igr.discretization.constants import LIMITS, WaveRates
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, warn
 
-# By degree from 1, the largest dt × Σ (|uₙ| + c)/h at which no Fourier mode grows. A test derives them.
-LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)
 SAFE_SHARE = 0.98  # of a limit
 # With the sensor, Σ is a stiff viscosity, and shocks ring beyond these measured shares of a limit along one direction.
 SHARES_WITH_SENSOR = {"hold": 0.78, "stage": 0.78, "step": 0.6}
@@ -33,11 +31,12 @@ class StepLength:
         if space.has_sigma and igr.sensor:
             self._limit_along_one = max(SHARES_WITH_SENSOR[igr.update] * LIMITS[degree - 1], USUAL_CFL / self._factor)
         self._warned = False
+        self.diffusion_share = 0.0  # of the summed rate, at the last call
         self.steps_a_cell = self._factor / min(self._settings.cfl, self._factor * self._limit)  # that a wave takes
 
     def __call__(self, rates: WaveRates, time: float) -> float:
         settings = self._settings
-        rate = rates.largest
+        rate, self.diffusion_share = rates.largest, rates.diffusive / rates.summed
         if settings.rate == "mean":
             rate = max(rates.summed / self._dim, rate * USUAL_CFL / (self._factor * self._limit_along_one))
         asked = settings.dt or settings.cfl / (self._factor * rate)

@@ -44,8 +44,13 @@ class Stepper:
     def memory(self) -> StepperMemory:
         times, iterations = (tuple(self.sigma.times), self.sigma.iterations) if self.sigma else ((), 0)
         residuals = tuple(map(float, astuple(self.steady.residuals))) if self.steady else ()
-        largest, summed = self._rates
+        largest, summed, _ = self._rates
         return StepperMemory(times, largest, self._dt_limit, iterations, self.retries, summed, residuals)
+
+    @property
+    def diffusion_share(self) -> float:
+        """The part of the limit on the last step that was due to diffusion."""
+        return self._length.diffusion_share
 
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)

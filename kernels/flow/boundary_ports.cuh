@@ -2,9 +2,10 @@
 
 #include "physics/gas.cuh"
 
-// BOUNDARY_TYPES(VISIT) calls VISIT(kind, function, image) for each type in gpu_igr/physics/boundaries.py.
-// The image is what a limiter sees beyond the boundary.
+// BOUNDARY_TYPES(VISIT) calls VISIT(kind, function, image, grip) for each type in gpu_igr/physics/boundaries.py.
+// The image is what a limiter sees beyond the boundary, and the grip is how viscosity acts there.
 enum Image { SAME, MIRRORED, REVERSED };
+enum Grip { OPEN, SLIPS, STICKS, GIVEN };
 
 struct BoundaryPorts {
   const int* rows;     // [port]: its place in the arrays below, or -1
@@ -19,7 +20,7 @@ struct BoundaryPorts {
 // Turns a velocity or a momentum into its image beyond the boundaries of these kinds.
 DEVICE void put_image(Lanes* vector, Lanes kinds, const Direction& normal) {
   Lanes images = splat(SAME);
-#define NOTE(kind, function, image) images = kinds == real(kind) ? splat(image) : images;
+#define NOTE(kind, function, image, grip) images = kinds == real(kind) ? splat(image) : images;
   BOUNDARY_TYPES(NOTE)
   normal.add_to(vector, images == real(MIRRORED) ? real(-2) * normal.dot(vector) : splat(0));
   FOR(a, DIM) vector[a] = images == real(REVERSED) ? -vector[a] : vector[a];

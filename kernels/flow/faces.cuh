@@ -62,7 +62,7 @@ DEVICE void end_fluxes(const Grid& grid, Gas gas, FluxNormals normals, const Sta
     }
     State outer{};
     if (is_port) {
-      const Partner partner(grid, ~link, TRACE_ROWS, line, FLUX_LINES);
+      const Partner partner(grid, ~link, TRACE_ROWS, line, Q);
       FOR(v, VARIABLES) outer.q[v] = partner.gather(traces, v * FLUX_LINES);
       if constexpr (IGR) outer.sigma = partner.gather(traces, VARIABLES * FLUX_LINES);
       links[side] = partner.link;

@@ -21,7 +21,7 @@ DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> sta
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
     Lanes rates[DIM];
-    found.include(grid, block, node, primitive(gas, state_at(state, node)), rates);
+    found.include(grid, gas, block, node, primitive(gas, state_at(state, node)), rates);
   }
   if constexpr (!POSITIVITY) barrier();
   found.check_off_nodes(state);

@@ -5,7 +5,7 @@
 #include "reductions/partials.cuh"
 
 constexpr bool OVER_INTEGRATED = Q != N;
-constexpr int FLUX_LINES = DIM == 1 ? 1 : Q;  // also the number of points on a face
+constexpr int FLUX_LINES = DIM == 1 ? 1 : DIM == 2 ? Q : Q * Q;  // also the number of points on a face
 constexpr int STATE_ROWS = VARIABLES * NODES;
 
 // Hands `visit(weight, index)` each line of nodes that has a part in a flux line. With over-integration the
@@ -13,7 +13,7 @@ constexpr int STATE_ROWS = VARIABLES * NODES;
 template <class Visit>
 DEVICE void for_node_lines(int line, Visit visit) {
   if constexpr (FLUX_LINES == LINES) visit(real(1), line);
-  else NO_UNROLL for (int index = 0; index < LINES; ++index) visit(TO_QUADRATURE[line][index], index);
+  else NO_UNROLL for (int index = 0; index < LINES; ++index) visit(TO_FLUX_LINES[line][index], index);
 }
 
 DEVICE void accumulate(Lanes& total, Lanes part) { total = FLUX_LINES == LINES ? part : total + part; }

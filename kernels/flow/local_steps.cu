@@ -14,7 +14,7 @@ KERNEL(local_steps, Grid grid, Gas gas, const real* state, const real* previous,
     const State before = state_at(rows_of(previous, block, STATE_ROWS), node);
     const Primitive w = primitive(gas, now);
     Lanes rates[DIM];
-    found.include(grid, block, node, w, rates);
+    found.include(grid, gas, block, node, w, rates);
     const Lanes per_momentum = w.inverse_density * inverse_root(sound_speed_squared(w));
     FOR(v, VARIABLES) {
       const Lanes scale = v == 0 ? w.inverse_density : v <= DIM ? per_momentum : inverse(now.q[v]);

@@ -1,19 +1,8 @@
 // Publishes the face values of the flow at each port, or the flux where the port lies on a boundary.
 
-#include "flow/boundary_ports.cuh"
 #include "flow/faces.cuh"
+#include "flow/prescribed.cuh"
 #include "physics/boundaries/*.cuh"
-#include "physics/formulas.cuh"
-
-DEVICE State prescribed_state(Gas gas, BoundaryPorts boundary, real time, int row, int point, Lanes sigma) {
-  Lanes given[DIM + 2];
-  FOR(v, DIM + 2) given[v] = rows_of(boundary.states, row, (DIM + 2) * FLUX_LINES)[v * FLUX_LINES + point];
-  const real* numbers = boundary.numbers;
-  const auto place = [&](int k) { return rows_of(boundary.places, row, (DIM + 1) * FLUX_LINES)[k * FLUX_LINES + point]; };
-  const auto follows = [&](int formula) { return rows_of(boundary.formulas, row, 1)[0] == real(formula); };
-  GENERATED_BOUNDARY_FORMULAS
-  return conserved(gas, given[0], given + 1, given[1 + DIM], sigma);
-}
 
 // Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
 DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, real time, int row, Offset block,
@@ -21,11 +10,13 @@ DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts bounda
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
   const Direction normal = face_normal(normals, block, face, point);
   const Lanes signed_area = face % 2 ? normal.length() : -normal.length();
-  BoundaryPoint at{record, prescribed_state(gas, boundary, time, row, point, record.sigma), line_mean,
+  Lanes given[DIM + 2];
+  load_prescribed(boundary, time, row, point, given);
+  BoundaryPoint at{record, conserved(gas, given[0], given + 1, given[1 + DIM], record.sigma), line_mean,
                    normal.scaled(real(1) / signed_area), face_normal(normals, block, face ^ 1, point)};
   FOR(a, DIM) at.turn.n[a] = (normal.n[a] - at.turn.n[a]) / signed_area;
 
-#define PUT(kind, function, image)                                                                \
+#define PUT(kind, function, image, grip)                                                          \
   if (any_lane(kinds == real(kind))) {                                                            \
     const Flux flux = function(gas, at);                                                          \
     FOR(v, VARIABLES) record.q[v] = kinds == real(kind) ? signed_area * flux.q[v] : record.q[v];  \

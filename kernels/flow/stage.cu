@@ -2,6 +2,7 @@
 
 #include "flow/finish_stage.cuh"
 #include "flow/faces.cuh"
+#include "flow/local_steps.cuh"
 #include "flow/sources.cuh"
 #include "limiters/damping.cuh"
 
@@ -89,7 +90,7 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
       FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
         Lanes value{};
         NO_UNROLL for (int across = 0; across < FLUX_LINES; ++across)
-          value += FROM_QUADRATURE[line][across] * on_flux_lines[(v * N + i) * FLUX_LINES + across];
+          value += FROM_FLUX_LINES[line][across] * on_flux_lines[(v * N + i) * FLUX_LINES + across];
         deposit(v, node_of(D, line, i), value, false);
       }
       barrier();
@@ -97,16 +98,8 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   });
 }
 
-// With STEADY, each element's step is longer than dt by as much as its waves are slower than the fastest.
-struct LocalSteps {
-  const real* inverse_rates;  // of local_steps.cu
-  real fastest;
-
-  DEVICE Lanes share(Offset block) const { return STEADY ? fastest * rows_of(inverse_rates, block, 1)[0] : splat(1); }
-};
-
 // target = start + weight (state − start + dt L(state)). As an increment, so that rounding the weights
-// cannot make the totals drift.
+// cannot make the totals drift. If VISCOUS, `target` comes with the part of L that viscous/rate.cu found.
 KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, const real* state,
        const real* sigma_now, const real* sigma_before, real lead, const real* traces, Sources sources,
        const real* start, real weight, real time, real dt, LocalSteps local, const real* damping_rates, int is_last,
@@ -145,6 +138,7 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       if constexpr (IGR) now.sigma = input.sigma(block, node);
       rate.q[MOMENTUM + DIM - 1] += real(RADIAL) * primitive(gas, now).total_pressure * inverse_radius;
     }
+    if constexpr (VISCOUS) FOR(v, DIM + 1) rate.q[1 + v] += rows_of(target, block, STATE_ROWS)[(1 + v) * NODES + node];
     if constexpr (SOURCES > 0) add_sources(gas, sources, time, block, node, now, rate.q);
     FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + weight * (now.q[v] - first.q[v] + step * rate.q[v]));
   }

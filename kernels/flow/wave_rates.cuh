@@ -1,6 +1,7 @@
 // How fast waves cross an element, which sets the time step; and whether its state is valid.
 
 #include "flow/lines.cuh"
+#include "physics/viscosity.cuh"
 
 // 1 over the element's width along direction d at a node.
 DEVICE Lanes inverse_width(const Grid& grid, Offset block, int d, int node) {
@@ -27,24 +28,41 @@ DEVICE Mask is_positive(const State& state) {
   else return (state.q[0] > real(0)) & (state.q[0] * state.q[ENERGY] > half_momentum_squared(state));
 }
 
-// Maxima over nodes of (|uₙ| + c)/h: of the largest of the directions, and of their sum.
+// Maxima over nodes of (|uₙ| + c)/h: of the largest of the directions, and of their sum. Diffusion counts as the
+// wave that would allow the same step.
 struct WaveRates {
   Lanes largest, summed;  // `summed` is FAILED_RATE unless the state is positive and finite
+  Lanes diffusive;        // of the part of the sum that is due to diffusion
 
-  DEVICE void include(const Grid& grid, Offset block, int node, const Primitive& w, Lanes (&rates)[DIM]) {
+  // `rates` get the waves alone. Returns μ/ρ.
+  DEVICE Lanes include(const Grid& grid, Gas gas, Offset block, int node, const Primitive& w, Lanes (&rates)[DIM]) {
     const Lanes sound = sound_speed(w);
+    const Lanes nu = VISCOUS ? viscosity_at(gas, w.pressure * w.inverse_density) * w.inverse_density : splat(0);
+    Lanes diffusion{};
     FOR(d, DIM) {
       const Lanes flow = real(0.5) * magnitude(contravariant(grid, block, d, node, w.velocity));
       rates[d] = flow + sound * inverse_width(grid, block, d, node);
       // Modes at a sphere's centre are up to 1.41 times as fast as any in a plane. Those at an axis are no faster.
       if constexpr (RADIAL == 2)
         rates[d] += real(0.45) * (1 + NODE[0]) / grid.scale[0] * rates[d] / radius_at(grid, block, node);
-      largest = maximum(largest, rates[d]);
+      Lanes rate = rates[d];
+      if constexpr (VISCOUS) {
+        const Lanes per_width = inverse_width(grid, block, d, node);
+        Lanes stiffness = real(DIFFUSION_RATE) * skew_of(grid, block) * per_width * per_width;
+        if (RADIAL && d == DIM - 1) {
+          const Lanes radius = radius_at(grid, block, node);
+          stiffness += real(RADIAL * HOOP_RATE) * inverse(radius * radius);
+        }
+        rate += gas.fastest * nu * stiffness, diffusion += gas.fastest * nu * stiffness;
+      }
+      largest = maximum(largest, rate);
     }
     Lanes sum = rates[0];
     FOR(d, DIM - 1) sum += rates[d + 1];
+    if constexpr (VISCOUS) sum += diffusion, diffusive = maximum(diffusive, diffusion);
     const Lanes lowest = minimum(w.inverse_density, w.pressure), failed = splat(real(FAILED_RATE));
     summed = maximum(summed, lowest > real(0) ? minimum(sum, failed) : failed);  // `minimum` turns NaN to `failed`
+    return nu;
   }
 
   // Without the limiter, the points between the nodes may fail too.
@@ -59,5 +77,6 @@ struct WaveRates {
     const Mask live = live_lanes(grid, block) > real(0);
     store_partial(partials, first_row, block, live ? largest : splat(0), Largest{});
     store_partial(partials, first_row + 1, block, live ? summed : splat(0), Largest{});
+    if constexpr (VISCOUS) store_partial(partials, first_row + 2, block, live ? diffusive : splat(0), Largest{});
   }
 };

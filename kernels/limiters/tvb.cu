@@ -8,7 +8,7 @@
 constexpr int SUMMARY_ROWS = VARIABLES + FACES * LINES;
 constexpr int RECORD_ROWS = VARIABLES + LINES;
 
-// An element as the limiter sees it: a parallelogram.
+// An element as the limiter sees it: a parallelogram, or its like in 3D.
 struct Shape {
   Direction normal[DIM];
   Lanes width[DIM];
@@ -20,7 +20,7 @@ struct Shape {
       FOR_LINES(line, LINES) FOR(i, N) {
         const Lanes weight = node_volume(grid, block, line, i);
         volume += weight;
-        FOR(d, DIM) centroid[d] += weight * NODE[d == 0 ? i : line];
+        FOR(d, DIM) centroid[d] += weight * node_coordinate(d, line, i);
       }
       volume = over_lines(volume, Sum{});
       FOR(d, DIM) centroid[d] = over_lines(centroid[d], Sum{}) / volume;
@@ -90,7 +90,7 @@ struct Neighbourhood {
   DEVICE Lanes density(int face, int line) const {
     const int link = grid.links[block * FACES + face];
     if (link >= 0) return rows_of(summaries, link, SUMMARY_ROWS)[VARIABLES + (face ^ 1) * LINES + line];
-    return Partner(grid, ~link, RECORD_ROWS, line, LINES).gather(records, VARIABLES);
+    return Partner(grid, ~link, RECORD_ROWS, line, N).gather(records, VARIABLES);
   }
 };
 
@@ -129,7 +129,7 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Shape& shape, const 
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
     const Lanes moment =
         real(6) / CORNERS * line_weight(line) * WEIGHT[i] * (state[v * NODES + node_of(0, line, i)] - mean.q[v]);
-    FOR(d, DIM) slopes[d][v] += NODE[d == 0 ? i : line] * moment;
+    FOR(d, DIM) slopes[d][v] += node_coordinate(d, line, i) * moment;
   }
   FOR(d, DIM) {
     Lanes below[VARIABLES], above[VARIABLES], waves[3][VARIABLES];
@@ -138,7 +138,7 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Shape& shape, const 
       below[v] = theta * (mean.q[v] - around.mean(2 * d, v));
       above[v] = theta * (around.mean(2 * d + 1, v) - mean.q[v]);
     }
-    const Characteristics characteristics(gas, mean, shape.normal[d]);
+    const Characteristics characteristics(gas, mean, shape.normal, d);
     characteristics.split(slopes[d], waves[0]);
     characteristics.split(below, waves[1]);
     characteristics.split(above, waves[2]);
@@ -153,7 +153,7 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Shape& shape, const 
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
     const int row = v * NODES + node_of(0, line, i);
     Lanes linear = mean.q[v];
-    FOR(d, DIM) linear += real(0.5) * (NODE[d == 0 ? i : line] - shape.centroid[d]) * slopes[d][v];
+    FOR(d, DIM) linear += real(0.5) * (node_coordinate(d, line, i) - shape.centroid[d]) * slopes[d][v];
     state.set(row, replaced ? linear : state[row]);
   }
 }

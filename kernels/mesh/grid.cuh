@@ -16,16 +16,18 @@ constexpr bool UNEVEN = CURVED || RADIAL;  // whether nodes have other volumes t
 struct Grid {
   const int* links;              // [block][face]: the aligned block, or ~port
   const int* port_faces;         // [port]: block * FACES + face
-  const int* partners;           // [port][lane]: 4 * (port * LANES + lane) of the record to read, + Link
+  const int* partners;           // [port][lane]: LINKS * (port * LANES + lane) of the record to read, + Link
   const real* live;              // [block][lane]: 0 in a lane that only pads the block, else 1
   const real* cofactors;         // curved: J ∂ξ_d/∂x_a at the nodes, [block][d][a][node][lane]
   const real* inverse_jacobians; // curved: [block][node][lane]
   const real* radii;             // if RADIAL: [block][node][lane]
+  const real* skews;             // curved and VISCOUS: the factor on an element's penalties, [block][lane]
   real scale[DIM];               // box: ∂ξ_d/∂x_d
   real jacobian;                 // box
 };
 
-enum Link { PLAIN, FLIPPED, BOUNDARY, BOUNDARY_WITH_OPPOSITE_FLUX };
+// Below BOUNDARY, a link tells how the neighbour's points lie, as `points_beyond` in gpu_igr/mesh/base.py has it.
+enum Link { PLAIN, FLIPPED, BOUNDARY = DIM == 3 ? 8 : 2, BOUNDARY_WITH_OPPOSITE_FLUX, LINKS = 2 * BOUNDARY };
 
 template <int D>
 struct Along {
@@ -44,7 +46,19 @@ DEVICE int link_of(const Grid& grid, Offset block, int face) {
 }
 
 // Point i of a line in direction d, on a grid of `size` points a direction.
-DEVICE int node_of(int d, int line, int i, int size = N) { return d == 0 ? line * size + i : i * size + line; }
+DEVICE int node_of(int d, int line, int i, int size = N) {
+  if (d == 0) return line * size + i;
+  if (d == DIM - 1) return i * (DIM == 3 ? size * size : size) + line;
+  return line + (unsigned(line) / size * (size - 1) + i) * size;
+}
+
+// Where a line lies along the first (k = 0) or the second of the other directions.
+DEVICE int line_place(int line, int k, int size = N) {
+  return DIM < 3 ? line : k ? unsigned(line) / size : unsigned(line) % size;
+}
+
+// The coordinate ξ_d of node i of a line in direction 0.
+DEVICE real node_coordinate(int d, int line, int i) { return NODE[d == 0 ? i : line_place(line, d - 1)]; }
 
 // Asks for one line's share of a block that will be needed soon, in each of some arrays.
 template <class... Arrays>
@@ -69,7 +83,7 @@ DEVICE Offset block_ahead(const Grid& grid, Offset block) {
   return link < 0 ? block + 1 : link;
 }
 
-DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : WEIGHT[line]; }
+DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : LINE_WEIGHT[line]; }
 
 DEVICE Lanes live_lanes(const Grid& grid, Offset block) { return rows_of(grid.live, block, 1)[0]; }
 
@@ -80,6 +94,8 @@ DEVICE Lanes cofactor(const Grid& grid, Offset block, int d, int a, int node) {
 DEVICE Lanes inverse_jacobian(const Grid& grid, Offset block, int node) {
   return rows_of(grid.inverse_jacobians, block, NODES)[node];
 }
+
+DEVICE Lanes skew_of(const Grid& grid, Offset block) { return CURVED ? rows_of(grid.skews, block, 1)[0] : splat(1); }
 
 DEVICE Lanes radius_at(const Grid& grid, Offset block, int node) {
   return RADIAL ? rows_of(grid.radii, block, NODES)[node] : splat(1);
@@ -134,16 +150,23 @@ DEVICE void differentiate(const real (&matrix)[N][COUNT], const Lanes (&values)[
   }
 }
 
-// Where each lane of a port finds its neighbour's values at one of the `points` of the face.
+DEVICE int point_beyond(unsigned link, int point, int size) {
+  if constexpr (DIM < 3) return link == FLIPPED ? size - 1 - point : point;
+  int places[2];
+  FOR(k, 2) places[k] = link >> k & 1 ? size - 1 - line_place(point, k, size) : line_place(point, k, size);
+  return link >= BOUNDARY ? point : link & 4 ? places[1] + size * places[0] : places[0] + size * places[1];
+}
+
+// Where each lane of a port finds its neighbour's values at a point of a face that has `size` points a direction.
 struct Partner {
   Offset offset[OWN_LANES];
   Lanes link;
 
-  DEVICE Partner(const Grid& grid, Offset port, int record_rows, int point, int points) : link{} {
+  DEVICE Partner(const Grid& grid, Offset port, int record_rows, int point, int size) : link{} {
     FOR(own, OWN_LANES) {
       const unsigned entry = grid.partners[port * LANES + first_lane() + own];
-      const unsigned slot = entry / 4, kind = entry % 4;
-      const int row = kind == FLIPPED ? points - 1 - point : point;
+      const unsigned slot = entry / LINKS, kind = entry % LINKS;
+      const int row = CURVED ? point_beyond(kind, point, size) : point;
       offset[own] = (Offset(slot / LANES) * record_rows + row) * LANES + slot % LANES;
       set_lane(link, own, real(int(kind)));
     }

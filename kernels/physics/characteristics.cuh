@@ -2,19 +2,21 @@
 
 #include "physics/gas.cuh"
 
-// Amplitudes, in the slots of a state: 0 and 1 are the sound waves, then shear (2D) and entropy (ideal gas).
+// Amplitudes, in the slots of a state: 0 and 1 are the sound waves, then the shears and entropy (ideal gas).
 struct Characteristics {
   Gas gas;
-  Direction normal, tangent;
+  Direction frame[DIM];  // orthonormal; the first is the normal
   Primitive w;
   Lanes sound, kinetic;
 
-  DEVICE Characteristics(Gas gas, const State& state, const Direction& normal)
-      : gas(gas), normal(normal), tangent{}, w(primitive(gas, state)), sound(sound_speed(w)),
+  // Along the d-th of an element's unit normals.
+  DEVICE Characteristics(Gas gas, const State& state, const Direction (&normals)[DIM], int d)
+      : gas(gas), w(primitive(gas, state)), sound(sound_speed(w)),
         kinetic(half_momentum_squared(state) * w.inverse_density * w.inverse_density) {
-    if constexpr (DIM == 2) {
-      tangent.n[0] = -normal.n[DIM - 1];
-      tangent.n[DIM - 1] = normal.n[0];
+    FOR(k, DIM) {
+      frame[k] = normals[(d + k) % DIM];
+      FOR(known, DIM) if (known < k) frame[known].add_to(frame[k].n, -frame[known].dot(frame[k].n));
+      if (k > 0) frame[k] = frame[k].scaled(inverse(frame[k].length()));
     }
   }
 
@@ -28,17 +30,17 @@ struct Characteristics {
       compression = (gas.gamma - 1) * internal / (sound * sound);
       waves[ENERGY] = change[0] - compression;
     }
-    const Lanes along = normal.dot(push) / sound;
+    const Lanes along = frame[0].dot(push) / sound;
     waves[0] = real(0.5) * (compression - along);
     waves[1] = real(0.5) * (compression + along);
-    if constexpr (DIM == 2) waves[DIM] = tangent.dot(push);
+    FOR(k, DIM - 1) waves[2 + k] = frame[1 + k].dot(push);
   }
 
   DEVICE void join(const Lanes (&waves)[VARIABLES], Lanes (&change)[VARIABLES]) const {
     const Lanes compression = waves[0] + waves[1];
     Lanes push[DIM] = {};
-    normal.add_to(push, sound * (waves[1] - waves[0]));
-    if constexpr (DIM == 2) tangent.add_to(push, waves[DIM]);
+    frame[0].add_to(push, sound * (waves[1] - waves[0]));
+    FOR(k, DIM - 1) frame[1 + k].add_to(push, waves[2 + k]);
     change[0] = compression;
     if constexpr (HAS_ENERGY) {
       change[0] += waves[ENERGY];

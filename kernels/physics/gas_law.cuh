@@ -8,6 +8,12 @@ struct Gas {
   real safe_ratio;   // √(2γ/(γ−1)); see `bound_total_pressure`
   real speed_limit;
   real gas_constant;
+  // If VISCOUS, those of `Viscosity` in gpu_igr/physics/viscosity.py:
+  real viscosity;
+  real inverse_theta;
+  real shape;
+  real conduction;
+  real fastest;
 };
 
 struct Thermal {

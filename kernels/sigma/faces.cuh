@@ -26,7 +26,7 @@ DEVICE void store_trace(real* records, Offset port, int line, const SigmaTrace& 
 }
 
 DEVICE SigmaTrace gather_trace(const Grid& grid, const real* records, Offset port, int line) {
-  const Partner partner(grid, port, RECORD_ROWS, line, LINES);
+  const Partner partner(grid, port, RECORD_ROWS, line, N);
   return {partner.gather(records, 0), partner.gather(records, LINES), partner.gather(records, 2 * LINES)};
 }
 

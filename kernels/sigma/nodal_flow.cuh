@@ -3,19 +3,21 @@
 #include "flow/wave_rates.cuh"
 #include "sigma/equation.cuh"
 
-constexpr int SOURCE_ROWS = (2 * DIM + 1) * NODES;
+constexpr int SPARE_FIELDS = DIM == 1 ? 1 : DIRECTIONAL ? DIM - 1 : DIM * (DIM - 1);
+constexpr int SOURCE_ROWS = (DIM + 1 + SPARE_FIELDS) * NODES;
 
 // Each thread holds its own line's part of these.
 struct Examined {
   WaveRates survey;
   Lanes pressure_squared;                             // of the source that would make Σ as large as P
   Lanes density, velocity[DIM], modulus, rates[DIM];  // means over the reference element
+  Lanes diffusion[DIM];                               // and that of μ/(ρh)
 };
 
 DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] / CORNERS; }
 
 struct NodalFlow {
-  Rows<real> velocity, modulus, spare;  // DIM, 1 and DIM fields; the modulus is ρc²
+  Rows<real> velocity, modulus, spare;  // DIM, 1 and SPARE_FIELDS fields; the modulus is ρc²
   Rows<const real> state;
   Rows<real> inverse_density;  // times `swept`, which enters the Σ operator just as 1/ρ does
 
@@ -47,7 +49,8 @@ struct NodalFlow {
         if constexpr (SHARP) {
           const real weight = mean_weight(line, i);
           Lanes rates[DIM];
-          sums.survey.include(grid, block, node, w, rates);
+          const Lanes nu = sums.survey.include(grid, gas, block, node, w, rates);
+          if constexpr (VISCOUS) FOR(d, DIM) sums.diffusion[d] += weight * nu * inverse_width(grid, block, d, node);
           sums.density += weight * points[i].q[0], sums.modulus += weight * w.bulk_modulus;
           FOR(d, DIM) sums.velocity[d] += weight * w.velocity[d], sums.rates[d] += weight * rates[d];
         }

@@ -22,13 +22,13 @@ struct Sensor {
 // Hands `emit(line, i, value)` the source times the node's volume.
 template <class Emit>
 DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const NodalFlow& flow, Emit emit) {
-  const Rows<real> across = flow.spare;  // ∂u_a/∂ξ₁
-  if constexpr (DIM == 2) {
+  const Rows<real> across = flow.spare;  // ∂u_a/∂ξ_d for d from 1, as [d − 1][a]
+  if constexpr (DIM > 1) {
     barrier();
-    FOR_LINES(line, LINES) FOR(a, DIM) {
+    FOR_LINES(line, LINES) FOR(other, DIM - 1) FOR(a, DIM) {
       Lanes values[N];
-      load_line(flow.velocity.from(a * NODES), 1, line, values);
-      FOR(i, N) across.set(a * NODES + node_of(1, line, i), dot(DERIVATIVE[i], values));
+      load_line(flow.velocity.from(a * NODES), other + 1, line, values);
+      FOR(i, N) across.set((other * DIM + a) * NODES + node_of(other + 1, line, i), dot(DERIVATIVE[i], values));
     }
     barrier();
   }
@@ -39,7 +39,7 @@ DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const No
       const int node = node_of(0, line, i);
       Lanes gradient[DIM][DIM] = {};  // ∂u_a/∂x_b
       FOR(a, DIM) FOR(d, DIM) {
-        const Lanes reference = d == 0 ? dot(DERIVATIVE[i], values[a]) : across[a * NODES + node];
+        const Lanes reference = d == 0 ? dot(DERIVATIVE[i], values[a]) : across[((d - 1) * DIM + a) * NODES + node];
         if constexpr (CURVED) FOR(b, DIM)
           gradient[a][b] += reference * inverse_jacobian(grid, block, node) * cofactor(grid, block, d, b, node);
         else gradient[a][d] = reference * grid.scale[d];

@@ -4,14 +4,18 @@
 
 #include "sigma/element_inverse.cuh"
 
-// The bilinear function of a corner, across the lines.
-DEVICE real hat_across(int corner, int line) { return DIM == 1 ? real(1) : HAT[corner / 2][line]; }
+// The multilinear function of a corner, across the lines.
+DEVICE real hat_across(int corner, int line) {
+  real product = 1;
+  FOR(k, DIM - 1) product *= HAT[corner >> (k + 1) & 1][line_place(line, k)];
+  return product;
+}
 
 enum Update { KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH };
 
 // As `update` says: residual −= step product, solution += step direction. Then `product` is overwritten with
 // B(√ρ r), and `corners` with each element's part of Pᵀ(√ρ r).
-// `block_scales` is read unless SEPARABLE: the element's mean J/α, G₀₀ and G₁₁, as [block][3][lane].
+// `block_scales` is read unless SEPARABLE: the element's mean J/α and each G_dd, as [block][1 + DIM][lane].
 KERNEL(update_and_smooth, Screening screening, const real* block_scales, const real* root_density,
        int update, real step, const real* direction, real* solution, real* residual, real* product, real* corners,
        Partials partials) {

@@ -4,6 +4,8 @@
 
 // Along each direction, √(top/(all + floor²)) less the dead zone. `top` is the energy of the highest Legendre mode
 // and `all` the variance, each summed over ρ/ρ̄, u/c̄ and P/(γP̄). Returns the variance of ρ/ρ̄ alone.
+// If VISCOUS, shear is left to the viscosity, so u does not count; and the roughness fades where the nodes' Péclet
+// number, √all c̄ h/(ν N), is so low that the mesh resolves any shock or contact.
 DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
                                real dead_zone, Lanes (&roughness)[DIM]) {
   constexpr int FIELDS = DIM + 2;  // the velocity, then the modulus and the density
@@ -16,6 +18,7 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
 
   Lanes all{}, of_density{}, top[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
+    if (VISCOUS && f < DIM) continue;
     Lanes values[N], variance{};
     if (f <= DIM) load_line(flow.velocity.from(f * NODES), d, line, values);
     else load_line(flow.state, d, line, values);
@@ -29,7 +32,13 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
     (f <= DIM ? all : of_density) += line_weight(line) / CORNERS * variance;
   }
   of_density = over_lines(of_density, Sum{});
-  const Lanes scale = inverse(over_lines(all, Sum{}) + of_density + floor * floor);
+  all = over_lines(all, Sum{}) + of_density;
+  const Lanes scale = inverse(all + floor * floor);
   FOR(d, DIM) roughness[d] = maximum(root(scale * over_lines(top[d], Sum{})) - dead_zone, splat(0));
+  if constexpr (VISCOUS) FOR(d, DIM) {
+    const Lanes peclet = root(all) * inverse(real(N) * scales[0] * over_lines(sums.diffusion[d], Sum{}));
+    const Lanes share = minimum(maximum((peclet - real(RESOLVED_PECLET)) / real(2 * RESOLVED_PECLET), splat(0)), splat(1));
+    roughness[d] *= share * share;
+  }
   return of_density;
 }

@@ -36,7 +36,7 @@ DEVICE T squared(T value) { return value * value; }
 
 // Leaves the compression δ, the fall of velocity across one element width, in the first field of `flow.spare`.
 // Returns the ratio of the highest to the lowest pressure round the element. Adds to `across` this line's part of
-// the mean of δ (h − 2h_d)/h_d² for a direction d that is under half as wide as the other, whose δ and h these are.
+// the mean of δ (h − 2h_d)/h_d² for a direction d that is under half as wide as another, whose δ and h these are.
 DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
                                  Offset block, const NodalFlow& flow, Lanes mean_modulus, Lanes (&across)[DIM]) {
   Lanes highest = mean_modulus, lowest = mean_modulus;
@@ -60,33 +60,35 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         Lanes divergence = contravariant(grid, block, D, node, slope);
         const Lanes hoop = RADIAL ? real(RADIAL) * values[DIM - 1][i] * inverse(radius_at(grid, block, node)) : splat(0);
         if constexpr (D > 0) {
-          flow.spare.set(node, divergence);
-        } else if constexpr (!DIRECTIONAL) {
-          if constexpr (DIM == 2) divergence += flow.spare[node];
+          flow.spare.set((D - 1) * NODES + node, divergence);
+          continue;
+        }
+        Lanes parts[DIM] = {divergence};
+        FOR(d, DIM - 1) divergence += parts[d + 1] = flow.spare[d * NODES + node];
+        if constexpr (!DIRECTIONAL) {
           flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * (divergence + hoop)));
         } else {
           // Each direction counts with its own width, but a strain that compresses nothing counts for nothing.
           Lanes widths[DIM], falls[DIM];
           FOR(d, DIM) {
             widths[d] = width_along(grid, block, d, node);
-            falls[d] = -widths[d] * (d ? flow.spare[node] : divergence);
+            falls[d] = -widths[d] * parts[d];
           }
           Lanes fall = maximum(splat(0), falls[0]), net = falls[0];
           if constexpr (RADIAL) net -= minimum(widths[0], widths[DIM - 1]) * hoop;
-          if constexpr (DIM == 2) {
-            const Lanes other = maximum(splat(0), falls[DIM - 1]);
-            FOR(d, DIM) {
-              const Lanes excess = maximum(splat(0), widths[DIM - 1 - d] - 2 * widths[d]);
-              const Lanes rate = (d ? fall : other) * excess * squared(inverse_width(grid, block, d, node));
-              across[d] += mean_weight(line, i) * rate;
+          if constexpr (DIM > 1) {
+            fall = squared(fall);
+            FOR(d, DIM - 1) fall += squared(maximum(splat(0), falls[d + 1])), net += falls[d + 1];
+            fall = root(fall);
+            FOR(d, DIM) FOR(e, DIM) if (e != d) {
+              const Lanes excess = maximum(splat(0), falls[e]) * maximum(splat(0), widths[e] - 2 * widths[d]);
+              across[d] += mean_weight(line, i) * excess * squared(inverse_width(grid, block, d, node));
             }
-            fall = root(squared(fall) + squared(other)), net += falls[DIM - 1];
           }
           fall = minimum(fall, maximum(splat(0), real(1.5) * net));
           if constexpr (CURVED) {
             const auto plain = rows_of(sharp.plain, block, 2 * NODES);
-            const Lanes whole = divergence + flow.spare[node] + hoop;
-            fall += plain[node] * (maximum(splat(0), -plain[NODES + node] * whole) - fall);
+            fall += plain[node] * (maximum(splat(0), -plain[NODES + node] * (divergence + hoop)) - fall);
           }
           flow.spare.set(node, fall);
         }

@@ -24,7 +24,7 @@ DEVICE ShockTrace trace_beyond(const Grid& grid, Gas gas, const real* state, con
                                int side, int line) {
   const int link = link_of(grid, block, 2 * d + side);
   if (link >= 0) return shock_trace(gas, state, link, d, 1 - side, line);
-  const Partner partner(grid, ~link, SHOCK_ROWS, line, LINES);
+  const Partner partner(grid, ~link, SHOCK_ROWS, line, N);
   ShockTrace trace;
   FOR(a, DIM) trace.velocity[a] = partner.gather(records, a * LINES);
   trace.modulus = partner.gather(records, DIM * LINES);

@@ -9,7 +9,7 @@
 #include "sigma/sharp_source.cuh"
 
 // The rows of the partial results and of `totals`, as gpu_igr/backends/compiled/short_range.py reads them.
-enum Total { Z_A_Z, R_R, R_Z, P_P, FAILURES, LARGEST_RATE, SUMMED_RATE, TOTALS };
+enum Total { Z_A_Z, R_R, R_Z, P_P, FAILURES, LARGEST_RATE, SUMMED_RATE, DIFFUSIVE_RATE, TOTALS };
 // Then follow two copies of these, which odd and even iterations take turns to write.
 enum Progress { LAST_R_Z, LAST_STEP, TARGET_SQUARED, ITERATIONS, FINISHED, PROGRESS };
 
@@ -112,7 +112,7 @@ DEVICE bool borders_on_spreading(const Grid& grid, const Krylov& cg, Offset bloc
     const int link = link_of(grid, block, face);
     if (link >= 0) found |= cg.spreading[link] != 0;
     else FOR_LINES(line, LINES)
-      beyond += magnitude(Partner(grid, ~link, RECORD_ROWS, line, LINES).gather(cg.records, 0));
+      beyond += magnitude(Partner(grid, ~link, RECORD_ROWS, line, N).gather(cg.records, 0));
   }
   return found || any_in_block(beyond > real(0));
 }

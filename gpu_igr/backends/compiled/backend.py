@@ -12,6 +12,7 @@ from gpu_igr.backends.compiled.short_range import ShortRangeSolver
 from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
 from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.sources import SourceTables
+from gpu_igr.backends.compiled.viscous import ViscousTerms
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
@@ -59,7 +60,9 @@ class CompiledBackend(Backend):
         self._boundary = BoundaryPorts(work, boundaries)
         self._sources = SourceTables(work, sponges)
         self._traces = work.port_records(work.trace_rows)
-        self._survey = Reduction(work.program, sums=0, maxima=2, blocks=work.layout.n_blocks)
+        self._survey = Reduction(
+            work.program, sums=0, maxima=2 + bool(space.case.viscosity), blocks=work.layout.n_blocks
+        )
         self._measures = Reduction(work.program, sums=space.dim + 2, maxima=7, blocks=work.layout.n_blocks)
 
         volume_normals = work.common["grid"]["cofactors"]
@@ -85,6 +88,7 @@ class CompiledBackend(Backend):
             damping_rates=rates,
             **shared,
         )
+        self._viscous = ViscousTerms(work, self._boundary) if space.case.viscosity else None
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
@@ -142,6 +146,8 @@ class CompiledBackend(Backend):
             "lead": sigma.lead,
             "time": stage.time,
         }
+        if self._viscous:
+            self._viscous(stage, self._local(stage.fastest))
         self._publish(self._layout.n_ports, **inputs)
         if stage.fastest:
             inputs["local"] = self._local(stage.fastest)

@@ -48,8 +48,8 @@ class CpuDevice(Device):
         self._allocations = 0
         weakref.finalize(self, runtime.pool_close, self._pool)
 
-    def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
-        return vector_bytes() // dtype.itemsize
+    def lanes(self, variant: Variant) -> int:
+        return vector_bytes() // np.dtype(variant.precision).itemsize
 
     def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
         sources = [module_source(variant, name) for name in names]

@@ -3,6 +3,7 @@
 import importlib
 import platform
 from collections.abc import Sequence
+from dataclasses import replace
 from types import ModuleType
 from typing import Any
 
@@ -17,16 +18,31 @@ from gpu_igr.errors import CaseError
 
 NVRTC_OPTIONS = ("--std=c++17",)
 SHARED_BYTES = 48 * 1024  # the most that a block can declare statically
+MOST_THREADS = 256  # of a block, so that each may have 255 registers
 
 
-def gpu_lanes(dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
-    """A warp's worth of elements, or as many as shared memory has room for."""
-    if dim == 1:
-        return 128 if dtype.itemsize * (degree + 1) <= 32 else 64
-    size = degree + 1
-    rows = max(4 * size * (size + (quadrature if quadrature > size else 0)), 5 * size**2)
-    per_lane = rows * dtype.itemsize + 4 * size * 8  # the largest kernel's rows, and its reductions' scratch
-    return next(lanes for lanes in (32, 16, 8, 4) if lanes * per_lane <= SHARED_BYTES)
+def gpu_lanes(variant: Variant) -> int:
+    """A warp's worth of elements, or as many as shared memory and the registers have room for."""
+    lanes = _fitting_lanes(variant)
+    if not lanes:
+        lower = (replace(variant, degree=degree, quadrature=degree + 1) for degree in range(variant.degree, 0, -1))
+        highest = next(one.degree for one in lower if _fitting_lanes(one))
+        raise CaseError(
+            f"On a GPU an element must fit in {SHARED_BYTES // 1024} KiB of shared memory, so this {variant.dim}D case "
+            f"runs there up to scheme.degree = {highest}, with scheme.quadrature left out. Lower them, use float32, "
+            "or use the cpu back end."
+        )
+    return lanes
+
+
+def _fitting_lanes(variant: Variant) -> int:
+    size, real = variant.degree + 1, np.dtype(variant.precision).itemsize
+    if variant.dim == 1:
+        return 128 if real * size <= 32 else 64
+    lines = size ** (variant.dim - 1)
+    per_lane = variant.shared_rows * real + lines * (2 * 8 + 3 * real)  # and the reductions' scratch
+    fitting = (n for n in (32, 16, 8, 4, 2, 1) if n * per_lane <= SHARED_BYTES and n * lines <= MOST_THREADS)
+    return next(fitting, 0)
 
 
 class CudaDevice(Device):
@@ -57,8 +73,8 @@ class CudaDevice(Device):
             f"device {number} ({name}, sm_{self._device.compute_capability}, CUDA {major}.{minor} driver)"
         )
 
-    def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
-        return gpu_lanes(dim, degree, quadrature, dtype)
+    def lanes(self, variant: Variant) -> int:
+        return gpu_lanes(variant)
 
     def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
         return [self._module(variant, name) for name in names]

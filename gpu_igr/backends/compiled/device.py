@@ -40,7 +40,7 @@ class Device(ABC):
     profile: dict[str, list[float]] | None = None
 
     @abstractmethod
-    def lanes(self, dim: int, degree: int, quadrature: int, dtype: np.dtype) -> int:
+    def lanes(self, variant: "Variant") -> int:
         """The elements in a block."""
 
     @abstractmethod

@@ -77,7 +77,7 @@ def _place_inputs(space: Discretization) -> dict[str, str]:
 
 
 class BoundaryFormulas:
-    """The code of `prescribed_state` in kernels/flow/ports.cu, for the boundary values that depend on time."""
+    """The code of kernels/flow/prescribed.cuh, for the boundary values that depend on time."""
 
     def __init__(self, space: Discretization, boundaries: BoundaryFaces) -> None:
         writer, self.code = FormulaWriter({"h_min": space.smallest_width}), ""
@@ -106,7 +106,13 @@ class SourceFormulas:
     def __init__(self, space: Discretization, sponges: Sponges) -> None:
         writer, fields = FormulaWriter({"h_min": space.smallest_width}), source_fields(space.case)
         self.numbers = writer.numbers
-        of_state = {"rho": "state.q[0]", "u": "w.velocity[0]", "v": "w.velocity[DIM - 1]", "p": "w.pressure"}
+        of_state = {
+            "rho": "state.q[0]",
+            "u": "w.velocity[0]",
+            "v": "w.velocity[1]",
+            "w": "w.velocity[2]",
+            "p": "w.pressure",
+        }
         of_state["temperature"] = "(w.pressure * w.inverse_density * (1 / gas.gas_constant))"
         changing = {"t", *of_state} - {"rho"}
         self.tabulated = {

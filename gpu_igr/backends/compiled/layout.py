@@ -9,9 +9,10 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.mesh.base import Neighbours
+from gpu_igr.parallel.partition import factorizations
 
-PLAIN, FLIPPED, BOUNDARY, BOUNDARY_WITH_OPPOSITE_FLUX = range(4)  # `Link` in mesh/grid.cuh
-BAND = 16  # blocks run through a tile in bands this wide, so that the row below is still in the cache
+# By dimension. Blocks run through a tile in bands this wide, so that the layer below is still in the cache.
+BANDS = {1: (), 2: (16,), 3: (4, 4)}
 PORT_COST = 0.5  # of a port, beside the cost of a block
 
 
@@ -25,19 +26,22 @@ class Peer:
 
 def _box_blocks(shape: tuple[int, ...], lanes: int) -> np.ndarray:
     """Each lane takes one tile of the box, so that a block's neighbours are whole blocks."""
-    nx, ny = (*shape, 1)[:2]
 
-    def cost(across: int) -> float:
-        tx, ty = math.ceil(nx / across), math.ceil(ny / (lanes // across))
-        return tx * ty + PORT_COST * 2 * (tx + ty)
+    def tile_of(grid: tuple[int, ...]) -> list[int]:
+        return [math.ceil(count / parts) for count, parts in zip(shape, grid, strict=True)]
 
-    across = min((count for count in range(1, lanes + 1) if lanes % count == 0), key=cost)
-    tx, ty = math.ceil(nx / across), math.ceil(ny / (lanes // across))
-    j, i = np.divmod(np.arange(tx * ty), tx)
-    order = np.argsort(i // BAND, kind="stable")
-    tile_y, tile_x = np.divmod(np.arange(lanes), across)
-    x, y = i[order, None] + tx * tile_x, j[order, None] + ty * tile_y
-    return np.where((x < nx) & (y < ny), y * nx + x, -1)
+    def cost(grid: tuple[int, ...]) -> float:
+        return math.prod(tile_of(grid)) * (1 + PORT_COST * sum(2 / count for count in tile_of(grid)))
+
+    grid = min(factorizations(lanes, len(shape)), key=cost)
+    tile = tile_of(grid)
+    within = np.unravel_index(np.arange(math.prod(tile)), tile, order="F")
+    bands = [index // width for index, width in zip(within, BANDS[len(shape)], strict=False)]
+    order = np.lexsort([within[-1], *bands])
+    corners = np.unravel_index(np.arange(lanes), grid, order="F")
+    indices = [index[order, None] + size * corner for index, size, corner in zip(within, tile, corners, strict=True)]
+    inside = np.all([index < count for index, count in zip(indices, shape, strict=True)], axis=0)
+    return np.where(inside, np.ravel_multi_index(indices, shape, mode="clip", order="F"), -1)
 
 
 def _consecutive_blocks(count: int, lanes: int) -> np.ndarray:
@@ -48,6 +52,8 @@ def _consecutive_blocks(count: int, lanes: int) -> np.ndarray:
 class Layout:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int) -> None:
         self.lanes, self._faces = lanes, 2 * space.dim
+        boundary_link = 8 if space.dim == 3 else 2  # BOUNDARY in mesh/grid.cuh
+        self._links = 2 * boundary_link
         count, shape = len(space.elements), space.partition.shape
         neighbours = space.mesh.neighbours(space.elements)
         interior = neighbours.element >= 0
@@ -77,12 +83,12 @@ class Layout:
 
         self.boundary_slots = self._slots(self.position[boundaries.element], boundaries.face)
         copies = boundaries.are(lambda kind: kind.adds_opposite_flux)
-        self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, BOUNDARY + copies)
+        self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, boundary_link + copies)
 
         self.peers: dict[int, Peer] = {}
         self.n_stored_ports = self.n_ports
         self._link_peers(space, neighbours, *np.nonzero(foreign))
-        if 4 * self.n_stored_ports * lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
+        if self._links * self.n_stored_ports * lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
             raise CaseError(f"{count:,} cells are more than one rank can index. Use more ranks, over MPI.")
 
     def _link_blocks(self, across: np.ndarray, aligned_possible: bool) -> None:
@@ -104,14 +110,14 @@ class Layout:
         self.port_faces = np.flatnonzero(self.links < 0).astype(np.int32)
         self.n_ports = len(self.port_faces)
         self.links.ravel()[self.port_faces] = ~np.arange(self.n_ports)
-        self.partners = 4 * np.arange(self.n_ports * self.lanes)  # a padding lane faces itself
+        self.partners = self._links * np.arange(self.n_ports * self.lanes)  # a padding lane faces itself
 
     def _slots(self, position: np.ndarray, face: np.ndarray) -> np.ndarray:
         block, lane = np.divmod(position, self.lanes)
         return ~self.links[block, face].astype(np.int64) * self.lanes + lane
 
     def _set_partners(self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray) -> None:
-        self.partners[self._slots(self.position[element], face)] = 4 * other + link
+        self.partners[self._slots(self.position[element], face)] = self._links * other + link
 
     def _link_peers(self, space: Discretization, neighbours: Neighbours, element: np.ndarray, face: np.ndarray) -> None:
         """Records travel in the order of the sender's elements and faces."""

@@ -1,10 +1,8 @@
 """Compiles the kernels for a GPU that is not there, with the source and options that CuPy would use."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product, zip_longest
-
-import numpy as np
 
 from gpu_igr.backends.compiled.cuda import NVRTC_OPTIONS, gpu_lanes
 from gpu_igr.backends.compiled.source import Variant, module_source
@@ -32,9 +30,8 @@ class Cubin:
 def gpu_variant(
     dim: int = 2, degree: int = 3, precision: str = "float64", quadrature: int = 0, **options: object
 ) -> Variant:
-    quadrature = quadrature or degree + 1
-    lanes = gpu_lanes(dim, degree, quadrature, np.dtype(precision))
-    return Variant(True, lanes, dim, degree, quadrature, precision, **options)  # type: ignore[arg-type]
+    variant = Variant(True, 0, dim, degree, quadrature or degree + 1, precision, **options)  # type: ignore[arg-type]
+    return replace(variant, lanes=gpu_lanes(variant))
 
 
 def covering_variants(degree: int, precision: str) -> list[Variant]:

@@ -7,7 +7,7 @@ from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.constants import FAILED, NEGLIGIBLE_SIGMA, WaveRates
 
-Z_A_Z, R_R, R_Z, P_P, FAILURES, LARGEST_RATE, SUMMED_RATE, TOTALS = range(8)  # `Total` there
+Z_A_Z, R_R, R_Z, P_P, FAILURES, LARGEST_RATE, SUMMED_RATE, DIFFUSIVE_RATE, TOTALS = range(9)  # `Total` there
 LAST_R_Z, LAST_STEP, TARGET_SQUARED, ITERATIONS, FINISHED, PROGRESS = range(6)  # and `Progress`
 FIELDS = ("inverse_density", "residual", "smoothed", "product", "direction", "direction_product")
 

@@ -12,6 +12,7 @@ from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.discretization.coarse import CoarseSpace
+from gpu_igr.discretization.space import skew_of
 
 KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH = range(3)  # `Update` in kernels/sigma/precondition.cu
 SUMS = 6  # `SigmaSum` in kernels/sigma/equation.cuh
@@ -31,7 +32,7 @@ class CompiledSigmaSystem(SigmaSystem):
 
         def metrics(elements: np.ndarray) -> np.ndarray:
             g = space.stiffness(elements)
-            rows = [g[0, 0], g[0, 1], g[1, 1], space.skew(g)]
+            rows = [*g[np.tril_indices(space.dim)], skew_of(g)]
             return np.hstack([row.reshape(len(elements), -1) for row in rows])
 
         self._coarse = CoarseSolver(work, coarse, self._sums.partials, product_row=SUMS - 1) if coarse else None

@@ -6,7 +6,7 @@ code written from checked expression trees: nothing that a user typed.
 
 import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 import numpy as np
 
@@ -17,9 +17,10 @@ from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_da
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
-from gpu_igr.mesh.basis import gauss_basis
+from gpu_igr.mesh.basis import Basis, gauss_basis
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.viscosity import STRESS_PENALTY
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
@@ -46,6 +47,7 @@ class Variant:
     sponges: int = 0
     radial: int = 0  # the power of the radius in a volume
     steady: bool = False
+    viscosity: str | None = None  # its law
     bounded: bool = True
     sharp: bool = False  # whether any of the default scheme's parts is on
     directional: bool = False
@@ -55,11 +57,12 @@ class Variant:
     formulas: tuple[str, str, str] = ("", "", "")  # code from formulas.py, for boundaries, sources and sponges
 
     @classmethod
-    def of(cls, case: Case, curved: bool, on_gpu: bool, lanes: int, solver: str) -> "Variant":
+    def of(cls, case: Case, curved: bool, on_gpu: bool, solver: str) -> "Variant":
+        """The device still has to choose its lanes."""
         scheme, igr = case.scheme, case.scheme.shocks == "igr"
         return cls(
             on_gpu=on_gpu,
-            lanes=lanes,
+            lanes=0,
             dim=case.dim,
             degree=scheme.degree,
             quadrature=scheme.quadrature or scheme.degree + 1,
@@ -73,6 +76,7 @@ class Variant:
             sponges=len(case.sponge),
             radial=case.radial_power,
             steady=case.time.steady is not None,
+            viscosity=case.viscosity.law if case.viscosity else None,
             bounded=case.gas_law.bounded,
             sharp=igr and case.igr.has_sharp_parts,
             directional=igr and case.igr.directional,
@@ -90,12 +94,22 @@ class Variant:
         extra = {"igr": sigma, "tvb": ["limiters/tvb"]}
         return [
             "flow/stage",
+            *(["viscous/rate", "viscous/traces", "viscous/boundaries"] if self.viscosity else []),
             "flow/ports",
             "flow/survey",
             *extra.get(self.shocks, []),
             *["flow/local_steps"] * self.steady,
             "reductions/rows",
         ]
+
+    @property
+    def shared_rows(self) -> int:
+        """The most SHARED_ROWS that any of its kernels has."""
+        dim, size, variables = self.dim, self.degree + 1, self.dim + 2
+        flux_lines = self.quadrature ** (dim - 1) if self.quadrature > size and dim > 1 else 0
+        source = dim + 1 + max(1, (dim - 1) * (1 if self.directional else dim))
+        fields = max(source * (self.shocks == "igr"), (dim * (dim + 1) + 1) * bool(self.viscosity))
+        return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * size**dim)
 
     @property
     def list_lanes(self) -> int:
@@ -173,6 +187,12 @@ def module_source(variant: Variant, module: str) -> str:
         "SPONGES": variant.sponges,
         "RADIAL": variant.radial,
         "STEADY": variant.steady,
+        "VISCOUS": variant.viscosity is not None,
+        "VISCOSITY_LAW": f"viscosity_{variant.viscosity or 'constant'}",
+        "STRESS_PENALTY": STRESS_PENALTY,
+        "DIFFUSION_RATE": constants.diffusion_rates(variant.degree)[0],
+        "HOOP_RATE": constants.diffusion_rates(variant.degree)[1],
+        "RESOLVED_PECLET": constants.RESOLVED_PECLET,
         "POSITIVITY_MARGIN": constants.POSITIVITY_MARGIN,
         "ENERGY_MARGIN": constants.SHARP_ENERGY_MARGIN if variant.sharp else constants.POSITIVITY_MARGIN,
         "STRONG_SHOCK": constants.STRONG_SHOCK,
@@ -183,20 +203,34 @@ def module_source(variant: Variant, module: str) -> str:
     head = [f"#define {name} {value * 1}" for name, value in settings.items() if name in used]
     if "BOUNDARY_TYPES" in used:
         kinds = enumerate(BOUNDARY_TYPES.items(), start=1)
-        visits = (f"VISIT({number}, boundary_{name}, {kind.image.upper()})" for number, (name, kind) in kinds)
+        visits = (
+            f"VISIT({number}, boundary_{name}, {kind.image.upper()}, {kind.grip.upper()})"
+            for number, (name, kind) in kinds
+        )
         head.append(f"#define BOUNDARY_TYPES(VISIT) {' '.join(visits)}")
     head.append(f"using real = {'float' if dtype.itemsize == 4 else 'double'};")
-    tables = [line for name, line in _tables(variant.degree, variant.quadrature, dtype).items() if name in used]
+    tables = [
+        line for name, line in _tables(variant.dim, variant.degree, variant.quadrature, dtype).items() if name in used
+    ]
     return "\n".join([*head, text.replace(f"// {_TABLES}", "\n".join(tables))])
 
 
 @cache
-def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
+def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
     basis, quadrature = gauss_basis(degree), gauss_basis(points - 1)
     eigenvalues, modes = element_modes(basis)
     weighted, lift = quadrature.weights / basis.weights[:, None], basis.ends / basis.weights
+    to_points = basis.at(quadrature.nodes)
+
+    def across_lines(matrix: np.ndarray) -> np.ndarray:
+        return reduce(np.kron, [matrix] * (dim - 1), np.ones((1,) * matrix.ndim))
+
+    def weak_form(rule: Basis) -> np.ndarray:
+        inside = basis.at(rule.nodes, derivative=1).T * (rule.weights / basis.weights[:, None])
+        return np.column_stack([lift[0], inside, -lift[1]])
+
     # A polynomial at a checked point is within this share of its nodal range beyond that range.
-    lebesgue = abs(basis.ends).sum(axis=1).max() * abs(basis.at(quadrature.nodes)).sum(axis=1).max()
+    lebesgue = abs(basis.ends).sum(axis=1).max() * abs(to_points).sum(axis=1).max() ** max(1, dim - 1)
     tables = {
         "OVERSHOOT": np.array([(lebesgue - 1) / 2]),
         "NODE": basis.nodes,
@@ -207,9 +241,12 @@ def _tables(degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
         "END": basis.ends,
         "LIFT": lift,
         "PENALTY": penalty_weights(basis),
-        "TO_QUADRATURE": basis.at(quadrature.nodes),
-        "FROM_QUADRATURE": basis.at(quadrature.nodes).T * weighted,
-        "WEAK_FORM": np.column_stack([lift[0], basis.at(quadrature.nodes, derivative=1).T * weighted, -lift[1]]),
+        "LINE_WEIGHT": across_lines(basis.weights),
+        "TO_QUADRATURE": to_points,
+        "TO_FLUX_LINES": across_lines(to_points),
+        "FROM_FLUX_LINES": across_lines(to_points.T * weighted),
+        "WEAK_FORM": weak_form(quadrature),
+        "NODAL_WEAK_FORM": weak_form(basis),
         "TO_LEGENDRE": np.linalg.inv(legendre_modes(basis.nodes)),
         "FROM_LEGENDRE": legendre_modes(basis.nodes),
         "MODE_DAMPING": mode_damping(degree),

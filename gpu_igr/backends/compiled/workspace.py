@@ -16,26 +16,35 @@ from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.sources import Sponges
-from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.space import Discretization, skew_of
 from gpu_igr.host.memory import in_threads
+from gpu_igr.physics.viscosity import Viscosity
+
+
+def _viscous_members(law: Viscosity | None) -> dict[str, float]:
+    """Of `Gas` in kernels/physics/gas_law.cuh."""
+    numbers = (law.reference, 1 / law.theta, law.shape, law.conduction, law.fastest) if law else (0.0,) * 5
+    return dict(zip(("viscosity", "inverse_theta", "shape", "conduction", "fastest"), numbers, strict=True))
 
 
 class Workspace:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, sponges: Sponges, device: Device) -> None:
         self.space, self.device = space, device
-        lanes = device.lanes(space.dim, space.basis.degree, space.quadrature.size, space.dtype)
         self.solver = space.case.igr.solver or ("fused" if space.communicator.size > 1 else device.default_solver)
         self.boundary_formulas = BoundaryFormulas(space, boundaries)
         self.source_formulas = sources = SourceFormulas(space, sponges)
         formulas = (self.boundary_formulas.code, sources.code, sources.sponge_code)
-        variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, lanes, self.solver)
-        self.program = Program(device, replace(variant, formulas=formulas))
+        variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, self.solver)
+        lanes = device.lanes(variant)
+        self.program = Program(device, replace(variant, lanes=lanes, formulas=formulas))
         self.layout = layout = Layout(space, boundaries, lanes)
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
-        # Kinds of record that are never in use together share storage. The flow's is the largest.
+        # Kinds of record that are never in use together share storage.
         self.trace_rows = (space.gas.n_variables + space.has_sigma) * space.quadrature.size ** (space.dim - 1)
-        rows = max(self.trace_rows, space.gas.n_variables + 1)
+        law, lines = space.case.viscosity, space.basis.size ** (space.dim - 1)
+        self.viscous_rows = (2 * space.dim + 3 + 2 * space.case.scheme.positivity) * lines if law else 0
+        rows = max(self.trace_rows, self.viscous_rows, space.gas.n_variables + 1)
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 
         cofactors, jacobian = space.metrics(space.elements[:1], [np.zeros(1)] * space.dim)
@@ -47,13 +56,15 @@ class Workspace:
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
             "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
             "radii": self.tabulate(space.radii) if space.case.radial_power else self.unused,
+            "skews": self.if_curved(lambda elements: skew_of(space.true_stiffness(elements))) if law else self.unused,
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
         self.common = {
             "grid": grid,
             "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "safe_ratio", "speed_limit")}
-            | {"gas_constant": space.case.gas.gas_constant},
+            | {"gas_constant": space.case.gas.gas_constant}
+            | _viscous_members(law),
         }
 
     def kernel(self, name: str, **arguments: Any) -> Kernel:

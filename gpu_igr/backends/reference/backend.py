@@ -10,6 +10,7 @@ from gpu_igr.backends.reference.sigma import NumpySigmaSystem, SigmaEquation
 from gpu_igr.backends.reference.sources import Sources
 from gpu_igr.backends.reference.transport import Transport
 from gpu_igr.backends.reference.tvb import TvbLimiter
+from gpu_igr.backends.reference.viscous import ViscousTerms
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import FAILED, WaveRates
@@ -29,6 +30,8 @@ class NumpyBackend(Backend):
         self._transport = Transport(space, elements, boundaries)
         self._sources = Sources(space, sponges)
         self._tvb = TvbLimiter(space, elements, boundaries) if space.case.scheme.shocks == "tvb" else None
+        law = space.case.viscosity
+        self._viscous = ViscousTerms(space, elements, boundaries, law) if law else None
         self.solver = space.case.igr.solver or "library"
         if space.has_sigma:
             self._equation = SigmaEquation(space, boundaries, elements)
@@ -56,6 +59,8 @@ class NumpyBackend(Backend):
         rate = self._transport.rate(stage.state, sigma, stage.time, stage.speed_limit)
         self._sources.add(stage.state, stage.time, rate)
         dt = stage.dt * stage.fastest / self._local_rates if stage.fastest else stage.dt
+        if self._viscous:
+            rate[1:] += self._viscous.rate(stage.state, dt)
         stage.target[:] = stage.start + stage.weight * (stage.state - stage.start + dt * rate)
         if stage.is_last:
             self._sources.relax(stage.target, stage.time, dt)
@@ -74,11 +79,14 @@ class NumpyBackend(Backend):
     @np.errstate(all="ignore")
     def _survey(self, state: np.ndarray) -> WaveRates:
         points, rates = checked_points(self._transport, state), self._elements.wave_rates(self._gas, state)
-        found = WaveRates(float(rates.max()), float(rates.sum(axis=0).max()))
+        diffusive = self._elements.diffusion_rates(self._gas, state)
+        rates += diffusive
+        found = WaveRates(float(rates.max()), float(rates.sum(axis=0).max()), float(diffusive.sum(axis=0).max()))
         return found if points[0].min() > 0 and self._gas.pressure(points).min() > 0 and found.valid else FAILED
 
     def set_local_steps(self, state: np.ndarray, previous: np.ndarray) -> float:
-        gas, rates = self._gas, self._elements.wave_rates(self._gas, state).sum(axis=0)
+        gas = self._gas
+        rates = (self._elements.wave_rates(gas, state) + self._elements.diffusion_rates(gas, state)).sum(axis=0)
         self._local_rates = self._elements.spread(rates.reshape(len(rates), -1).max(axis=1))
         sizes = [state[0], *[state[0] * gas.sound_speed(state)] * gas.dim, state[-1]][: len(state)]
         return float((((state - previous) / sizes) ** 2).sum())

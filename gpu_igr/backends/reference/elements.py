@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.constants import diffusion_rates
+from gpu_igr.discretization.space import Discretization, skew_of
 from gpu_igr.mesh.basis import along, tensor_weights
 from gpu_igr.physics.gas import Gas
 
@@ -20,6 +21,8 @@ class Elements:
         self.widths = 2 * self.jacobian / np.linalg.norm(self.cofactors, axis=1)  # along each direction, at the nodes
         self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
+        self._viscosity = space.case.viscosity
+        self._skew = self.spread(skew_of(space.true_stiffness(space.elements))) if self._viscosity else 1.0
         self._node_axes = tuple(range(-space.dim, 0))
         self._across = {
             size ** (space.dim - 1): space.points_across(size) for size in {space.basis.size, space.quadrature.size}
@@ -39,6 +42,16 @@ class Elements:
         if self.radial == 2:  # modes at a sphere's centre are up to 1.41 times as fast as any in a plane
             rates *= 1 + 0.45 * (1 + self.basis.nodes[0]) / 2 * self.widths / self.radii
         return rates
+
+    def diffusion_rates(self, gas: Gas, state: np.ndarray) -> np.ndarray:
+        """Along each direction, the wave rate that would allow the same step as diffusion does."""
+        if not self._viscosity:
+            return np.zeros_like(self.widths)
+        plane, hoop = diffusion_rates(self.basis.degree)
+        stiffness = plane * self._skew / self.widths**2
+        if self.radial:
+            stiffness[-1] += self.radial * hoop / self.radii**2
+        return self._viscosity.fastest * self._viscosity.at(gas.pressure(state) / state[0]) / state[0] * stiffness
 
     def hoop_strain(self, gas: Gas, state: np.ndarray) -> np.ndarray:
         """v/r, which ∇·u holds `radial` times."""

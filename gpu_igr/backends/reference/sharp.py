@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.constants import RESOLVED_PECLET
 from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
@@ -65,9 +66,16 @@ class ShockFinder:
         rho, stiffness = self._mean(state[0]), self._mean(modulus)
         velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
         fields = np.stack([state[0] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
+        if space.case.viscosity:  # shear is left to it
+            fields = fields[[0, -1]]
         variance = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
         top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in range(space.dim)])
-        return np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
+        roughness = np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
+        if space.case.viscosity:
+            nu = space.case.viscosity.at(space.gas.pressure(state) / state[0]) / state[0]
+            peclet = np.sqrt(variance * stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
+            roughness *= np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
+        return roughness
 
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""

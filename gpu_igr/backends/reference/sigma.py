@@ -17,7 +17,7 @@ from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import STRONG_SHOCK
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
-from gpu_igr.discretization.space import Discretization, hats
+from gpu_igr.discretization.space import Discretization, hats, skew_of
 from gpu_igr.mesh.basis import along, along_each, tensor_grid
 
 
@@ -27,7 +27,7 @@ class SigmaEquation:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, elements: Elements | None = None) -> None:
         self._space, self._elements = space, elements or Elements(space)
         self._stiffness = space.stiffness(space.elements)
-        self._skew = space.skew(self._stiffness)[:, None]
+        self._skew = skew_of(self._stiffness)[:, None]
         self._width = space.igr_width(space.elements)
         self._find_shocks = ShockFinder(space, self._elements, boundaries) if space.sharp else None
         self.mass = space.node_weights * space.screening(space.elements)

@@ -72,6 +72,8 @@ class Transport:
 
         # A type that adds the opposite face's flux comes last: that may be another boundary's.
         types = {kind: BOUNDARY_TYPES[BOUNDARY_KINDS[kind]] for kind in np.unique(faces.kind)}
+        if self._space.case.viscosity:  # then the stress holds the gas on a wall
+            types |= {kind: BOUNDARY_TYPES["wall"] for kind, one in types.items() if one.grip == "sticks"}
         for kind, boundary in sorted(types.items(), key=lambda item: item[1].adds_opposite_flux):
             chosen = faces.kind == kind
             here, there = ((..., faces.face[chosen] ^ other, faces.element[chosen], slice(None)) for other in (0, 1))

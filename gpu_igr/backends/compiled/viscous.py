@@ -1,0 +1,22 @@
+"""Launches kernels/viscous."""
+
+from gpu_igr.backends.base import Stage
+from gpu_igr.backends.compiled.prescribed import BoundaryPorts
+from gpu_igr.backends.compiled.workspace import Workspace
+
+
+class ViscousTerms:
+    def __init__(self, work: Workspace, boundary: BoundaryPorts) -> None:
+        self._layout, self._records = work.layout, work.port_records(work.viscous_rows)
+        aligned = work.unused if work.space.mesh.curved else work.new_rows(2 * work.space.dim * work.viscous_rows)
+        records = {"ports": self._records.array, "aligned": aligned}
+        self._traces = work.kernel("viscous_traces", records=records)
+        self._boundaries = work.kernel("viscous_boundaries", boundary=boundary.argument, records=records)
+        self._rate = work.kernel("viscous_rate", records=records)
+        self._boundary_ports = work.layout.n_ports if len(work.layout.boundary_slots) else 0
+
+    def __call__(self, stage: Stage, local: dict) -> None:
+        """Leaves their rate in the stage's target."""
+        self._traces(self._layout.n_blocks, state=stage.state, dt=stage.dt, local=local)
+        self._boundaries(self._boundary_ports, time=stage.time)
+        self._records.launch(self._rate, state=stage.state, target=stage.target)

@@ -1,0 +1,119 @@
+"""The viscous terms, by the symmetric interior penalty method. docs/viscosity.md has the equations."""
+
+from functools import reduce
+
+import numpy as np
+
+from gpu_igr.backends.reference.elements import Elements
+from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.element_modes import penalty_weights
+from gpu_igr.discretization.space import Discretization, skew_of
+from gpu_igr.mesh.basis import along
+from gpu_igr.physics.viscosity import Viscosity
+
+
+class ViscousTerms:
+    """`values` are the velocity and θ. A face's flux is what the element gains through it, its area included."""
+
+    def __init__(self, space: Discretization, elements: Elements, boundaries: BoundaryFaces, law: Viscosity) -> None:
+        self._space, self._elements, self._boundaries, self._law = space, elements, boundaries, law
+        basis, rule = space.basis, space.quadrature
+        stiffness = space.true_stiffness(space.elements)
+        self._stiffness = np.einsum("dd...->d...", stiffness) * elements.swept * elements.spread(skew_of(stiffness))
+        self._weak_derivative = (basis.derivative * basis.weights[:, None] / basis.weights).T
+        project = (basis.at(rule.nodes) * rule.weights[:, None] / basis.weights).T
+        self._from_face_points = reduce(np.kron, [project] * (space.dim - 1), np.eye(1))
+
+    def rate(self, state: np.ndarray, dt: np.ndarray | float) -> np.ndarray:
+        """Of momentum and energy."""
+        gas, elements, basis, dim = self._space.gas, self._elements, self._space.basis, self._space.dim
+        values = np.stack([*gas.velocity(state), gas.pressure(state) / state[0]])
+        mu, hoop = self._law.at(values[-1]), elements.hoop_strain(gas, state)
+        slopes = np.stack([along(basis.derivative, values, d) for d in range(dim)])
+
+        traces = elements.to_faces(values)
+        fluxes = elements.outward * self._on_own_faces(self._through_directions(self._fluxes(mu, slopes, hoop)))
+        beyond, beyond_fluxes = elements.across(traces), elements.across(fluxes)
+        self._put_ghosts(beyond, beyond_fluxes)
+        tau = self._on_own_faces(self._stiffness * mu, penalty_weights(basis))
+        penalty = self._law.penalties(dim)[:, None, None, None] * (tau + elements.across(tau)) / 2
+        gained = (fluxes - beyond_fluxes) / 2 + penalty * (beyond - traces)
+        if self._space.case.scheme.positivity:
+            gained *= self._affordable_share(state, dt, gained, beyond - traces)
+        gained[-1] += (gained[:-1] * (traces + beyond)[:-1] / 2).sum(axis=0)
+
+        # The symmetrizing term is the volume term of a gradient that reaches the values on the faces.
+        lift = basis.ends / basis.weights
+        slopes += [elements.from_ends(elements.outward * (beyond - traces) / 2, d, lift) for d in range(dim)]
+        inside = self._fluxes(mu, slopes, hoop)
+        # The stress has no trace, so its parts in the plane give the one that acts on the sides of a wedge.
+        hoop_stresses = -np.trace(inside[:-1])
+        inside[-1] += (values[:-1, None] * inside[:-1]).sum(axis=0)
+        through = self._through_directions(inside)
+        rate = sum(
+            elements.from_ends(gained, d, lift) - along(self._weak_derivative, through[d], d) for d in range(dim)
+        )
+        rate = rate / (elements.jacobian * elements.swept)
+        if elements.radial:
+            rate[dim - 1] -= hoop_stresses / elements.radii
+        return rate
+
+    def _fluxes(self, mu: np.ndarray, slopes: np.ndarray, hoop: np.ndarray) -> np.ndarray:
+        elements = self._elements
+        gradient = np.einsum("dk...,da...->ka...", slopes, elements.cofactors) / elements.jacobian
+        return self._law.fluxes(mu, gradient, elements.radial * hoop)
+
+    def _through_directions(self, fluxes: np.ndarray) -> np.ndarray:
+        return np.einsum("ka...,da...->dk...", fluxes, self._elements.cofactors) * self._elements.swept
+
+    def _on_own_faces(self, by_direction: np.ndarray, ends: np.ndarray | None = None) -> np.ndarray:
+        return np.concatenate([self._elements.to_ends(one, d, ends) for d, one in enumerate(by_direction)], axis=-3)
+
+    def _affordable_share(
+        self, state: np.ndarray, dt: np.ndarray | float, gained: np.ndarray, jumps: np.ndarray
+    ) -> np.ndarray:
+        """Of each face's fluxes, so that neither side's line of nodes runs out of internal energy."""
+        gas, elements = self._space.gas, self._elements
+        densities = np.stack([state[0], gas.pressure(state) / (gas.gamma - 1)]) * elements.jacobian * elements.swept
+        mass, energy = elements.to_faces(densities / (4 * gas.dim * dt), np.tile(elements.basis.weights, (2, 1)))
+        drain = -gained[-1] - (gained[:-1] * jumps[:-1] / 2).sum(axis=0)
+        moved = (gained[:-1] ** 2).sum(axis=0) / (2 * mass)
+        share = np.where(drain + moved > energy, energy / (np.maximum(drain, 0) + moved), 1)
+        return np.minimum(share, elements.across(share))
+
+    def _put_ghosts(self, beyond: np.ndarray, beyond_fluxes: np.ndarray) -> None:
+        """A boundary starts with its own record beyond it, and gets the one that gives the wanted means."""
+        elements, faces = self._elements, self._boundaries
+        here = (..., faces.face, faces.element, slice(None))
+        own, own_fluxes = beyond[here], beyond_fluxes[here]
+        area = (elements.outward * self._on_own_faces(elements.cofactors))[here]
+        normal = area / np.linalg.norm(area, axis=0)
+        is_open, slips, sticks = (
+            faces.are(lambda kind, grip=grip: kind.grip == grip)[:, None]  # type: ignore[misc]
+            for grip in ("open", "slips", "sticks")
+        )
+        given = np.stack([*faces.states[1:-1], faces.states[-1] / faces.states[0]]) @ self._from_face_points.T
+        insulated = is_open | slips | (given[-1] <= 0)
+
+        velocity = np.where(is_open | slips, own[:-1], given[:-1])
+        velocity -= (slips | sticks) * (velocity * normal).sum(axis=0) * normal
+        stress = np.where(slips, (own_fluxes[:-1] * normal).sum(axis=0) * normal, own_fluxes[:-1])
+        if is_open.any():
+            stress = np.where(is_open, self._open_stress(own, area, normal), stress)
+        beyond[here] = 2 * np.stack([*velocity, np.where(insulated, own[-1], given[-1])]) - own
+        beyond_fluxes[here] = own_fluxes - 2 * np.stack([*stress, np.where(insulated, 0, own_fluxes[-1])])
+
+    def _open_stress(self, own: np.ndarray, area: np.ndarray, normal: np.ndarray) -> np.ndarray:
+        """That of a flow that does not change along the normal."""
+        elements, faces, basis, dim = self._elements, self._boundaries, self._space.basis, self._space.dim
+        here = (..., faces.face, faces.element, slice(None))
+        directions = elements.to_faces(elements.cofactors)[here] / elements.to_faces(elements.jacobian)[here]
+        gradient = np.zeros((dim + 1, *normal.shape))
+        for k in range(dim - 1):
+            tangent = np.where((k < faces.face // 2)[:, None], directions[k], directions[k + 1])
+            slope = along(basis.derivative, own.reshape(*own.shape[:2], *(basis.size,) * (dim - 1)), k)
+            gradient += slope.reshape(own.shape)[:, None] * (tangent - (tangent * normal).sum(axis=0) * normal)
+        radius = elements.to_faces(elements.radii)[here]
+        mu = self._law.at(np.maximum(own[-1], 1e-6 * self._law.theta))
+        stress = self._law.fluxes(mu, gradient, elements.radial * own[-2] / radius if elements.radial else 0.0)[:-1]
+        return (stress * area).sum(axis=1) * radius**elements.radial

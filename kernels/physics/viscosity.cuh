@@ -1,0 +1,33 @@
+// Newtonian stress and Fourier conduction at one point. The diffused values are the velocity and θ = P/ρ.
+#include "physics/gas.cuh"
+
+constexpr int DIFFUSED = DIM + 1;
+constexpr int THETA = DIM;
+
+// μ over the reference's, at this multiple of the reference temperature.
+DEVICE Lanes viscosity_constant(Lanes, real) { return splat(1); }
+DEVICE Lanes viscosity_sutherland(Lanes ratio, real s) { return (1 + s) * ratio * root(ratio) * inverse(ratio + s); }
+DEVICE Lanes viscosity_power(Lanes ratio, real exponent) { return exponent == 1 ? ratio : power(ratio, exponent); }
+
+DEVICE Lanes viscosity_at(Gas gas, Lanes theta) {
+  return gas.viscosity * VISCOSITY_LAW(gas.inverse_theta * theta, gas.shape);
+}
+
+// The stress, then the conductivity times ∇T, as [value][axis].
+struct Diffusion {
+  Lanes flux[DIFFUSED][DIM];
+  Lanes hoop_stress;
+
+  // `hoop` is v/r, which ∇·u holds RADIAL times.
+  DEVICE Diffusion(Gas gas, Lanes mu, const Lanes (&gradient)[DIFFUSED][DIM], Lanes hoop) {
+    Lanes divergence = gradient[0][0];
+    FOR(a, DIM - 1) divergence += gradient[a + 1][a + 1];
+    if constexpr (RADIAL) divergence += real(RADIAL) * hoop;
+    const Lanes bulk = real(-2.0 / 3) * mu * divergence, conductivity = gas.conduction * mu;
+    FOR(a, DIM) {
+      FOR(b, DIM) flux[a][b] = a == b ? (mu + mu) * gradient[a][a] + bulk : mu * (gradient[a][b] + gradient[b][a]);
+      flux[THETA][a] = conductivity * gradient[THETA][a];
+    }
+    hoop_stress = (mu + mu) * hoop + bulk;
+  }
+};

@@ -1,0 +1,87 @@
+// Puts the values on the face and the final viscous fluxes into the records of boundary faces.
+#include "flow/prescribed.cuh"
+#include "viscous/nodal.cuh"
+
+// At an opening: the fluxes of a flow that does not change along the normal. So a shear layer leaves undisturbed.
+// `areas` are the J ∇ξ_d on the face, and `traces` the diffused values all over it.
+DEVICE Diffusion open_diffusion(Gas gas, int d, int line, const Direction (&areas)[DIM], const Direction& normal,
+                                Lanes scale, Lanes radius, Rows<real> traces) {
+  Lanes gradient[DIFFUSED][DIM] = {};
+  FOR(along, DIM - 1) {
+    const int place = line_place(line, along), stride = along ? N : 1;
+    Direction tangent;
+    FOR(a, DIM) tangent.n[a] = along < d ? areas[along].n[a] : areas[along + 1].n[a];
+    normal.add_to(tangent.n, -normal.dot(tangent.n));
+    FOR(k, DIM) {
+      Lanes slope{};
+      FOR(i, N) slope += DERIVATIVE[place][i] * traces[k * LINES + line + (i - place) * stride];
+      tangent.add_to(gradient[k], scale * slope);
+    }
+  }
+  const Lanes theta = maximum(traces[THETA * LINES + line], splat(real(1e-6) / gas.inverse_theta));
+  const Lanes hoop = RADIAL ? traces[(DIM - 1) * LINES + line] / radius : splat(0);
+  return {gas, viscosity_at(gas, theta), gradient, hoop};
+}
+
+// The prescribed velocity and θ at the end of a line of nodes. A θ of 0 marks an adiabatic wall.
+DEVICE void load_given(BoundaryPorts boundary, real time, int row, int line, Lanes (&values)[DIFFUSED]) {
+  FOR(k, DIFFUSED) values[k] = splat(0);
+  NO_UNROLL for (int point = OVER_INTEGRATED ? 0 : line; point < (OVER_INTEGRATED ? FLUX_LINES : line + 1); ++point) {
+    Lanes given[DIM + 2];
+    load_prescribed(boundary, time, row, point, given);
+    given[DIM + 1] /= given[0];
+    FOR(k, DIFFUSED) values[k] += (OVER_INTEGRATED ? FROM_FLUX_LINES[line][point] : real(1)) * given[1 + k];
+  }
+}
+
+KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, real time, ViscousRecords records) {
+  const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
+  const int face = grid.port_faces[port] % FACES, d = face / 2, row = boundary.rows[port];
+  if (row < 0) return;
+  const auto record = rows_of(records.ports, port, VISCOUS_ROWS);
+  SHARED_ROWS(traces, DIFFUSED * LINES);
+  FOR_LINES(line, LINES) FOR(k, DIFFUSED) traces.set(k * LINES + line, record[k * LINES + line]);
+  barrier();
+  const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
+  Lanes grips = splat(OPEN);
+#define NOTE_GRIP(kind, function, image, grip) grips = kinds == real(kind) ? splat(grip) : grips;
+  BOUNDARY_TYPES(NOTE_GRIP)
+  const Mask open = grips == real(OPEN), slips = grips == real(SLIPS);
+
+  FOR_LINES(line, LINES) {
+    Direction areas[DIM] = {}, area{};
+    Lanes jacobian{}, radius{};
+    FOR(i, N) {
+      const int node = node_of(d, line, i);
+      const real weight = END[face % 2][i];
+      FOR(e, DIM) area_vector(grid, block, e, node).add_to(areas[e].n, splat(weight));
+      area_vector(grid, block, d, node).add_to(area.n, splat(face % 2 ? weight : -weight));
+      jacobian += weight / per_jacobian(grid, block, node), radius += weight * radius_at(grid, block, node);
+    }
+    const Direction normal = area.scaled(real(1) / area.length());
+    ViscousTrace own, ghost;
+    FOR(k, VISCOUS_VALUES) ghost[k] = own[k] = record[k * LINES + line];
+
+    // What the face's values and its flux before the penalty are to be.
+    Lanes values[DIFFUSED], fluxes[DIFFUSED];
+    load_given(boundary, time, row, line, values);
+    const Mask insulated = open | slips | (values[THETA] <= real(0));
+    FOR(a, DIM) values[a] = open | slips ? own[a] : values[a];
+    normal.add_to(values, slips | (grips == real(STICKS)) ? -normal.dot(values) : splat(0));
+    FOR(a, DIM) fluxes[a] = slips ? normal.n[a] * normal.dot(own + FLUXES) : own[FLUXES + a];
+    values[THETA] = insulated ? own[THETA] : values[THETA];
+    fluxes[THETA] = insulated ? splat(0) : own[FLUXES + THETA];
+    if (any_lane(open & (kinds > real(0)))) {
+      const Diffusion found = open_diffusion(gas, d, line, areas, normal, real(1) / jacobian, radius, traces);
+      FOR(a, DIM) fluxes[a] = open ? swept(radius) * area.dot(found.flux[a]) : fluxes[a];
+    }
+
+    FOR(k, DIFFUSED) ghost[k] = 2 * values[k] - own[k], ghost[FLUXES + k] = own[FLUXES + k] - 2 * fluxes[k];
+    if constexpr (POSITIVITY) ghost[POSITIVITY * RESERVE] = splat(real(FAILED_RATE));
+    viscous_face_flux(gas, own, ghost, fluxes);
+    FOR(k, DIFFUSED) {
+      record.set((VALUES + k) * LINES + line, kinds > real(0) ? values[k] : own[k]);
+      record.set((FLUXES + k) * LINES + line, kinds > real(0) ? fluxes[k] : own[FLUXES + k]);
+    }
+  }
+}

@@ -1,0 +1,91 @@
+// The viscous fluxes at a block's nodes, through the reference directions.
+#include "viscous/records.cuh"
+
+constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + 1) * NODES;
+
+using DiffusedLine = Lanes[DIFFUSED][N];
+
+// J ∇ξ_d
+DEVICE Direction area_vector(const Grid& grid, Offset block, int d, int node) {
+  Direction area;
+  FOR(a, DIM) area.n[a] = CURVED ? cofactor(grid, block, d, a, node) : splat(a == d ? grid.jacobian * grid.scale[d] : 0);
+  return area;
+}
+
+DEVICE Lanes per_jacobian(const Grid& grid, Offset block, int node) {
+  return CURVED ? inverse_jacobian(grid, block, node) : splat(1 / grid.jacobian);
+}
+
+struct NodalDiffusion {
+  Rows<real> values, mu, others;  // `others` holds slopes, and then fluxes, for each direction but the first
+
+  DEVICE NodalDiffusion(Rows<real> scratch)
+      : values(scratch), mu(scratch.from(DIFFUSED * NODES)), others(scratch.from((DIFFUSED + 1) * NODES)) {}
+
+  DEVICE Rows<real> other(int d, int k) const { return others.from(((d - 1) * DIFFUSED + k) * NODES); }
+
+  // `lift(d, line, values, slopes)` may add to a line's slopes. `use(along, line, fluxes, hoop_stresses)` gets each
+  // line's fluxes, direction by direction with a barrier between, and may then overwrite that line of `values`.
+  // With WORK the last flux is that of energy, and without it that of heat. `also(line)` is for prefetching.
+  template <bool WORK, class Also, class Lift, class Use>
+  DEVICE void run(const Grid& grid, Gas gas, Offset block, const real* state, Also also, Lift lift, Use use) const {
+    FOR_LINES(line, LINES) FOR(i, N) {
+      const int node = node_of(0, line, i);
+      const Primitive w = primitive(gas, state_at(rows_of(state, block, STATE_ROWS), node));
+      FOR(a, DIM) values.set(a * NODES + node, w.velocity[a]);
+      values.set(THETA * NODES + node, w.pressure * w.inverse_density);
+      mu.set(node, viscosity_at(gas, w.pressure * w.inverse_density));
+    }
+    barrier();
+    const auto find_slopes = [&](int d, int line, DiffusedLine& own, DiffusedLine& slopes) {
+      FOR(k, DIFFUSED) load_line(values.from(k * NODES), d, line, own[k]), differentiate(DERIVATIVE, own[k], slopes[k]);
+      lift(d, line, own, slopes);
+    };
+    FOR(later, DIM - 1) FOR_LINES(line, LINES) {
+      DiffusedLine own, slopes;
+      find_slopes(later + 1, line, own, slopes);
+      FOR(k, DIFFUSED) FOR(i, N) other(later + 1, k).set(node_of(later + 1, line, i), slopes[k][i]);
+    }
+    barrier();
+    FOR_LINES(line, LINES) {
+      DiffusedLine own, first;
+      Lanes hoop_stresses[N];
+      find_slopes(0, line, own, first);
+      also(line);
+      FOR(i, N) hoop_stresses[i] = to_fluxes<WORK>(grid, gas, block, node_of(0, line, i), first, i);
+      use(Along<0>{}, line, first, hoop_stresses);
+    }
+    for_directions([&](auto along) {
+      if constexpr (constexpr int D = decltype(along)::value; D > 0) {
+        barrier();
+        FOR_LINES(line, LINES) {
+          DiffusedLine fluxes;
+          FOR(k, DIFFUSED) load_line(other(D, k), D, line, fluxes[k]);
+          use(along, line, fluxes, fluxes[0]);
+        }
+      }
+    });
+  }
+
+  // Turns the slopes at a node into fluxes; those of direction 0 are `first[k][i]`. Returns the hoop stress.
+  template <bool WORK>
+  DEVICE Lanes to_fluxes(const Grid& grid, Gas gas, Offset block, int node, DiffusedLine& first, int i) const {
+    Direction areas[DIM];
+    FOR(d, DIM) areas[d] = area_vector(grid, block, d, node);
+    Lanes gradient[DIFFUSED][DIM] = {};
+    FOR(k, DIFFUSED) FOR(d, DIM) {
+      const Lanes slope = d ? other(d, k)[node] : first[k][i];
+      if constexpr (CURVED) areas[d].add_to(gradient[k], inverse_jacobian(grid, block, node) * slope);
+      else gradient[k][d] = grid.scale[d] * slope;
+    }
+    const Lanes radius = radius_at(grid, block, node);
+    Diffusion found(gas, mu[node], gradient, RADIAL ? values[(DIM - 1) * NODES + node] * inverse(radius) : splat(0));
+    if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values[a * NODES + node] * found.flux[a][b];
+    FOR(k, DIFFUSED) FOR(d, DIM) {
+      const Lanes flux = swept(radius) * (CURVED ? areas[d].dot(found.flux[k]) : areas[d].n[d] * found.flux[k][d]);
+      if (d) other(d, k).set(node, flux);
+      else first[k][i] = flux;
+    }
+    return found.hoop_stress;
+  }
+};

@@ -1,0 +1,54 @@
+// The viscous part of the rate of change, by the symmetric interior penalty method.
+#include "viscous/nodal.cuh"
+
+// Fills the rows of momentum and energy in `target`.
+KERNEL(viscous_rate, Grid grid, Gas gas, int first_block, const real* state, ViscousRecords records, real* target) {
+  const Offset block = first_block + BLOCK_INDEX;
+  SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
+  const NodalDiffusion nodal(scratch);
+
+  // The symmetrizing term is the volume term of a gradient that reaches the values on the faces.
+  const auto lift = [&](int d, int line, const DiffusedLine& values, DiffusedLine& slopes) {
+    FOR(side, 2) {
+      Lanes beyond[DIFFUSED];
+      const Lanes links = records.load_beyond(grid, link_of(grid, block, 2 * d + side), 2 * d + side, line, beyond);
+      const Lanes share = real(side ? 1 : -1) * (links >= real(BOUNDARY) ? splat(1) : splat(0.5));
+      FOR(k, DIFFUSED) {
+        const Lanes jump = share * (beyond[k] - dot(END[side], values[k]));
+        FOR(i, N) slopes[k][i] += LIFT[side][i] * jump;
+      }
+    }
+  };
+  const auto diverge = [&](auto along, int line, const DiffusedLine& fluxes, const Lanes (&hoop_stresses)[N]) {
+    constexpr int D = decltype(along)::value;
+    Lanes ends[2][DIFFUSED];
+    FOR(side, 2) {
+      const int face = 2 * D + side, link = link_of(grid, block, face);
+      ViscousTrace own, other;
+      FOR(k, VISCOUS_VALUES) own[k] = records.of(link, block, face)[k * LINES + line];
+      const Lanes links = records.load_beyond(grid, link, face, line, other);
+      viscous_face_flux(gas, own, other, ends[side]);
+      if (link < 0) FOR(k, DIFFUSED) ends[side][k] = links >= real(BOUNDARY) ? other[FLUXES + k] : ends[side][k];
+    }
+    FOR(k, DIFFUSED) {
+      Lanes along_line[N + 2] = {-ends[0][k]}, lost[N];
+      FOR(i, N) along_line[1 + i] = fluxes[k][i];
+      along_line[N + 1] = ends[1][k];
+      differentiate(NODAL_WEAK_FORM, along_line, lost);
+      FOR(i, N) {
+        const int node = node_of(D, line, i), row = k * NODES + node;
+        const Lanes radius = radius_at(grid, block, node), scale = per_jacobian(grid, block, node);
+        Lanes rate = D ? nodal.values[row] - lost[i] : -lost[i];
+        if (RADIAL && D == 0 && k == DIM - 1) rate -= real(RADIAL) * hoop_stresses[i] * swept(radius) / (scale * radius);
+        if constexpr (D < DIM - 1) nodal.values.set(row, rate);
+        else rows_of(target, block, STATE_ROWS).set(NODES + row, rate * (RADIAL ? scale / swept(radius) : scale));
+      }
+    }
+  };
+  const auto prefetch_for = [&](int line) {
+    prefetch_share(block + 1, STATE_ROWS, line, state);
+    prefetch_share(block, STATE_ROWS, line, target);
+    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
+  };
+  nodal.run<true>(grid, gas, block, state, prefetch_for, lift, diverge);
+}

@@ -1,0 +1,66 @@
+// What the interior penalty method passes across a face. Every face has a record, an aligned one too.
+#include "flow/lines.cuh"
+#include "physics/viscosity.cuh"
+
+// A record is [row][point]. Fluxes are outward and carry the face's area. On a boundary, viscous/boundaries.cu
+// replaces the first two groups by the values on the face and the final fluxes.
+enum ViscousRow {
+  VALUES = 0,
+  FLUXES = DIFFUSED,   // extrapolated from the nodes; the last is the heat flux alone
+  TAU = 2 * DIFFUSED,  // this side's penalty, Σᵢ Eᵢ² μᵢ G_dd / wᵢ
+  RESERVE,             // with POSITIVITY: the flux of energy that this side can lose for a step
+  YIELD,               // and the part of it that a unit flux of momentum turns into motion
+};
+constexpr int VISCOUS_VALUES = POSITIVITY ? YIELD + 1 : TAU + 1;
+constexpr int VISCOUS_ROWS = VISCOUS_VALUES * LINES;
+
+struct ViscousRecords {
+  real* ports;
+  real* aligned;  // [block][face]
+
+  DEVICE Rows<real> of(int link, Offset block, int face) const {
+    return link < 0 ? rows_of(ports, ~link, VISCOUS_ROWS) : rows_of(aligned, block * FACES + face, VISCOUS_ROWS);
+  }
+
+  // The first rows of the neighbour's record. Returns the `Link` of each lane.
+  template <int COUNT>
+  DEVICE Lanes load_beyond(const Grid& grid, int link, int face, int line, Lanes (&rows)[COUNT]) const {
+    if (link >= 0) {
+      FOR(k, COUNT) rows[k] = of(0, link, face ^ 1)[k * LINES + line];
+      return splat(PLAIN);
+    }
+    const Partner partner(grid, ~link, VISCOUS_ROWS, line, N);
+    FOR(k, COUNT) rows[k] = partner.gather(ports, k * LINES);
+    return partner.link;
+  }
+};
+
+using ViscousTrace = Lanes[VISCOUS_VALUES];
+
+// The momentum and energy that the own side gains through a face. Swapping the sides changes only the sign.
+DEVICE void viscous_face_flux(Gas gas, const ViscousTrace& own, const ViscousTrace& other, Lanes (&flux)[DIFFUSED]) {
+  const Lanes tau = real(0.5) * (own[TAU] + other[TAU]);
+  FOR(k, DIFFUSED) {
+    const Lanes penalty = (k == THETA ? gas.conduction : real(STRESS_PENALTY)) * tau;
+    flux[k] = real(0.5) * (own[FLUXES + k] - other[FLUXES + k]) + penalty * (other[k] - own[k]);
+  }
+  const Lanes heat = flux[THETA];
+  Lanes friction{}, push{};
+  FOR(a, DIM) {
+    flux[THETA] += real(0.5) * flux[a] * (own[a] + other[a]);
+    friction += real(0.5) * flux[a] * (other[a] - own[a]), push += flux[a] * flux[a];
+  }
+  if constexpr (POSITIVITY) {
+    // An unresolved front can point its fluxes the wrong way, and draw on gas that has no internal energy.
+    const int reserve = POSITIVITY * RESERVE, yield = POSITIVITY * YIELD;
+    const Lanes drains[2] = {-heat - friction, heat - friction}, moved[2] = {push * own[yield], push * other[yield]};
+    const Lanes reserves[2] = {own[reserve], other[reserve]};
+    if (!any_lane(maximum(drains[0] + moved[0] - reserves[0], drains[1] + moved[1] - reserves[1]) > real(0))) return;
+    Lanes share = splat(1);
+    FOR(side, 2) {
+      const Lanes most = reserves[side] / (maximum(drains[side], splat(0)) + moved[side]);
+      share = drains[side] + moved[side] > reserves[side] ? minimum(share, most) : share;
+    }
+    FOR(k, DIFFUSED) flux[k] *= share;
+  }
+}

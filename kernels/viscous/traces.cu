@@ -1,0 +1,42 @@
+// Writes the viscous record of every face.
+#include "flow/local_steps.cuh"
+#include "viscous/nodal.cuh"
+
+KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalSteps local, ViscousRecords records) {
+  const Offset block = BLOCK_INDEX;
+  SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
+  const NodalDiffusion nodal(scratch);
+  const auto density = rows_of(state, block, STATE_ROWS);
+  // Each face may use its part of half of the element. The other half is for the inviscid fluxes.
+  const Lanes part = inverse(real(2 * FACES) * dt * local.share(block));
+  const auto publish = [&](auto along, int line, const DiffusedLine& fluxes, const Lanes (&)[N]) {
+    constexpr int D = decltype(along)::value;
+    DiffusedLine values;
+    FOR(k, DIFFUSED) load_line(nodal.values.from(k * NODES), D, line, values[k]);
+    Lanes stiffness[N], mass{}, pressure{};
+    FOR(i, N) {
+      const int node = node_of(D, line, i);
+      const Direction area = area_vector(grid, block, D, node);
+      const Lanes sweep = swept(radius_at(grid, block, node)), scale = per_jacobian(grid, block, node);
+      stiffness[i] = sweep * scale * (CURVED ? area.dot(area.n) : area.n[D] * area.n[D]) * nodal.mu[node];
+      const Lanes own_mass = WEIGHT[i] * sweep * (CURVED ? inverse(scale) : splat(grid.jacobian)) * density[node];
+      mass += own_mass, pressure += own_mass * values[THETA][i];
+    }
+    const Lanes reserve = part * pressure * (1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);
+    FOR(side, 2) {
+      const auto record = records.of(link_of(grid, block, 2 * D + side), block, 2 * D + side).from(line);
+      FOR(k, DIFFUSED) {
+        const Lanes flux = dot(END[side], fluxes[k]);
+        record.set((VALUES + k) * LINES, dot(END[side], values[k]));
+        record.set((FLUXES + k) * LINES, side ? flux : -flux);
+      }
+      record.set(TAU * LINES, skew_of(grid, block) * dot(PENALTY[side], stiffness));
+      if constexpr (POSITIVITY) record.set(RESERVE * LINES, reserve), record.set(YIELD * LINES, yield);
+    }
+  };
+  const auto prefetch_for = [&](int line) {
+    prefetch_share(block + 1, STATE_ROWS, line, state);
+    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
+  };
+  nodal.run<false>(grid, gas, block, state, prefetch_for, [](int, int, DiffusedLine&, DiffusedLine&) {}, publish);
+}
