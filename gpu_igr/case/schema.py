@@ -17,7 +17,7 @@ from gpu_igr.errors import CaseError, shorten
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import AVERAGED, averaged_names
-from gpu_igr.physics.viscosity import STRESS_PENALTY, Viscosity
+from gpu_igr.physics.viscosity import STRESS_DIFFUSIVITY, Viscosity
 
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
@@ -137,7 +137,7 @@ class Case(Section):
         temperature = given.temperature or 1.0
         shape = (given.s or 0.0) / temperature + (given.exponent or 0.0)
         heat = gas.gamma / gas.prandtl
-        theta, fastest = gas.gas_constant * temperature, max(STRESS_PENALTY, heat)
+        theta, fastest = gas.gas_constant * temperature, max(STRESS_DIFFUSIVITY, heat)
         return Viscosity(given.law, given.reference, theta, shape, heat / (gas.gamma - 1), fastest)
 
     def output_times(self) -> list[float]:

@@ -27,14 +27,14 @@ RESOLVED_PECLET = 1.0
 LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)
 # And the largest eigenvalue of the interior penalty operator on a line, over ν/h².
 DIFFUSION_EIGENVALUES = (36, 146.2, 420, 976, 1965, 3569, 6003)
-HOOP_EIGENVALUE = 1.5  # what a symmetry adds, for each power of the radius, over ν/r²
+HOOP_EIGENVALUES = (0, 0.5, 2)  # what a symmetry adds, over ν/r², by the power of the radius
 REAL_LIMIT = 2.5  # of SSPRK(3,3), for dt times a real eigenvalue
 
 
-def diffusion_rates(degree: int) -> tuple[float, float]:
+def diffusion_rates(degree: int, radial: int) -> tuple[float, float]:
     """The wave rates that stand for ν/h² and for ν/r²."""
     share = LIMITS[degree - 1] / REAL_LIMIT
-    return share * DIFFUSION_EIGENVALUES[degree - 1], share * HOOP_EIGENVALUE
+    return share * DIFFUSION_EIGENVALUES[degree - 1], share * HOOP_EIGENVALUES[radial]
 
 
 class WaveRates(NamedTuple):

@@ -28,7 +28,7 @@ class BoundaryType(NamedTuple):
     takes_state: bool = False  # whether a case may give it rho, u, v and p
     image: Literal["same", "mirrored", "reversed"] = "same"  # what a limiter sees beyond it
     adds_opposite_flux: bool = False  # that which enters through the element's opposite face
-    grip: Literal["open", "slips", "sticks", "given"] = "open"  # how viscosity acts there
+    grip: Literal["open", "free", "slips", "sticks", "given"] = "open"  # how viscosity acts there
 
 
 def mirrored(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:
@@ -123,6 +123,6 @@ BOUNDARY_TYPES = {
     "supersonic_outflow": BoundaryType(boundary_supersonic_outflow),
     "reservoir": BoundaryType(boundary_reservoir, takes_state=True),
     "pressure_outlet": BoundaryType(boundary_reservoir, takes_state=True),
-    "axis": BoundaryType(boundary_axis, image="mirrored", grip="slips"),
+    "axis": BoundaryType(boundary_axis, image="mirrored", grip="free"),
 }
 BOUNDARY_KINDS = ("periodic", *BOUNDARY_TYPES)  # by their numbers in the kernels; 0 is an interior face

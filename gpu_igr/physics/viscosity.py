@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 STRESS_PENALTY = 1.5  # over μ. It covers the 4/3 of a normal stress, and the shear between two faces' jumps
+STRESS_DIFFUSIVITY = 1.85  # over μ/ρ: the stress, with that penalty, is no stiffer than a conduction of this size
 
 
 class ViscosityLaw(NamedTuple):

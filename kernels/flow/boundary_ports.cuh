@@ -5,7 +5,7 @@
 // BOUNDARY_TYPES(VISIT) calls VISIT(kind, function, image, grip) for each type in gpu_igr/physics/boundaries.py.
 // The image is what a limiter sees beyond the boundary, and the grip is how viscosity acts there.
 enum Image { SAME, MIRRORED, REVERSED };
-enum Grip { OPEN, SLIPS, STICKS, GIVEN };
+enum Grip { OPEN, FREE, SLIPS, STICKS, GIVEN };
 
 struct BoundaryPorts {
   const int* rows;     // [port]: its place in the arrays below, or -1

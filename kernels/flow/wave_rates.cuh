@@ -51,7 +51,7 @@ struct WaveRates {
         Lanes stiffness = real(DIFFUSION_RATE) * skew_of(grid, block) * per_width * per_width;
         if (RADIAL && d == DIM - 1) {
           const Lanes radius = radius_at(grid, block, node);
-          stiffness += real(RADIAL * HOOP_RATE) * inverse(radius * radius);
+          stiffness += real(HOOP_RATE) * inverse(radius * radius);
         }
         rate += gas.fastest * nu * stiffness, diffusion += gas.fastest * nu * stiffness;
       }

@@ -46,7 +46,7 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, real time
   Lanes grips = splat(OPEN);
 #define NOTE_GRIP(kind, function, image, grip) grips = kinds == real(kind) ? splat(grip) : grips;
   BOUNDARY_TYPES(NOTE_GRIP)
-  const Mask open = grips == real(OPEN), slips = grips == real(SLIPS);
+  const Mask open = grips == real(OPEN), slips = grips == real(SLIPS), held = grips >= real(STICKS);
 
   FOR_LINES(line, LINES) {
     Direction areas[DIM] = {}, area{};
@@ -65,10 +65,10 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, real time
     // What the face's values and its flux before the penalty are to be.
     Lanes values[DIFFUSED], fluxes[DIFFUSED];
     load_given(boundary, time, row, line, values);
-    const Mask insulated = open | slips | (values[THETA] <= real(0));
-    FOR(a, DIM) values[a] = open | slips ? own[a] : values[a];
+    const Mask insulated = (held == 0) | (values[THETA] <= real(0));
+    FOR(a, DIM) values[a] = held ? values[a] : own[a];
     normal.add_to(values, slips | (grips == real(STICKS)) ? -normal.dot(values) : splat(0));
-    FOR(a, DIM) fluxes[a] = slips ? normal.n[a] * normal.dot(own + FLUXES) : own[FLUXES + a];
+    FOR(a, DIM) fluxes[a] = held ? own[FLUXES + a] : slips ? normal.n[a] * normal.dot(own + FLUXES) : splat(0);
     values[THETA] = insulated ? own[THETA] : values[THETA];
     fluxes[THETA] = insulated ? splat(0) : own[FLUXES + THETA];
     if (any_lane(open & (kinds > real(0)))) {

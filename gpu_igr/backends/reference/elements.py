@@ -47,10 +47,10 @@ class Elements:
         """Along each direction, the wave rate that would allow the same step as diffusion does."""
         if not self._viscosity:
             return np.zeros_like(self.widths)
-        plane, hoop = diffusion_rates(self.basis.degree)
+        plane, hoop = diffusion_rates(self.basis.degree, self.radial)
         stiffness = plane * self._skew / self.widths**2
         if self.radial:
-            stiffness[-1] += self.radial * hoop / self.radii**2
+            stiffness[-1] += hoop / self.radii**2
         return self._viscosity.fastest * self._viscosity.at(gas.pressure(state) / state[0]) / state[0] * stiffness
 
     def hoop_strain(self, gas: Gas, state: np.ndarray) -> np.ndarray:

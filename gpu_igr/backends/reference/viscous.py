@@ -88,16 +88,17 @@ class ViscousTerms:
         own, own_fluxes = beyond[here], beyond_fluxes[here]
         area = (elements.outward * self._on_own_faces(elements.cofactors))[here]
         normal = area / np.linalg.norm(area, axis=0)
-        is_open, slips, sticks = (
+        is_open, slips, sticks, is_given = (
             faces.are(lambda kind, grip=grip: kind.grip == grip)[:, None]  # type: ignore[misc]
-            for grip in ("open", "slips", "sticks")
+            for grip in ("open", "slips", "sticks", "given")
         )
         given = np.stack([*faces.states[1:-1], faces.states[-1] / faces.states[0]]) @ self._from_face_points.T
-        insulated = is_open | slips | (given[-1] <= 0)
+        held = sticks | is_given
+        insulated = ~held | (given[-1] <= 0)
 
-        velocity = np.where(is_open | slips, own[:-1], given[:-1])
+        velocity = np.where(held, given[:-1], own[:-1])
         velocity -= (slips | sticks) * (velocity * normal).sum(axis=0) * normal
-        stress = np.where(slips, (own_fluxes[:-1] * normal).sum(axis=0) * normal, own_fluxes[:-1])
+        stress = np.where(held, own_fluxes[:-1], slips * (own_fluxes[:-1] * normal).sum(axis=0) * normal)
         if is_open.any():
             stress = np.where(is_open, self._open_stress(own, area, normal), stress)
         beyond[here] = 2 * np.stack([*velocity, np.where(insulated, own[-1], given[-1])]) - own
