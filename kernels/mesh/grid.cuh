@@ -162,12 +162,13 @@ struct Partner {
   Offset offset[OWN_LANES];
   Lanes link;
 
-  DEVICE Partner(const Grid& grid, Offset port, int record_rows, int point, int size) : link{} {
+  DEVICE Partner(const Grid& grid, Offset port, int record_rows, int point, int size, int point_rows = 1)
+      : link{} {
     FOR(own, OWN_LANES) {
       const unsigned entry = grid.partners[port * LANES + first_lane() + own];
       const unsigned slot = entry / LINKS, kind = entry % LINKS;
       const int row = CURVED ? point_beyond(kind, point, size) : point;
-      offset[own] = (Offset(slot / LANES) * record_rows + row) * LANES + slot % LANES;
+      offset[own] = (Offset(slot / LANES) * record_rows + row * point_rows) * LANES + slot % LANES;
       set_lane(link, own, real(int(kind)));
     }
   }

@@ -40,7 +40,7 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, real time
   if (row < 0) return;
   const auto record = rows_of(records.ports, port, VISCOUS_ROWS);
   SHARED_ROWS(traces, DIFFUSED * LINES);
-  FOR_LINES(line, LINES) FOR(k, DIFFUSED) traces.set(k * LINES + line, record[k * LINES + line]);
+  FOR_LINES(line, LINES) FOR(k, DIFFUSED) traces.set(k * LINES + line, record[line * VISCOUS_VALUES + k]);
   barrier();
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
   Lanes grips = splat(OPEN);
@@ -60,7 +60,7 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, real time
     }
     const Direction normal = area.scaled(real(1) / area.length());
     ViscousTrace own, ghost;
-    FOR(k, VISCOUS_VALUES) ghost[k] = own[k] = record[k * LINES + line];
+    FOR(k, VISCOUS_VALUES) ghost[k] = own[k] = record[line * VISCOUS_VALUES + k];
 
     // What the face's values and its flux before the penalty are to be.
     Lanes values[DIFFUSED], fluxes[DIFFUSED];
@@ -80,8 +80,8 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, real time
     if constexpr (POSITIVITY) ghost[POSITIVITY * RESERVE] = splat(real(FAILED_RATE));
     viscous_face_flux(gas, own, ghost, fluxes);
     FOR(k, DIFFUSED) {
-      record.set((VALUES + k) * LINES + line, kinds > real(0) ? values[k] : own[k]);
-      record.set((FLUXES + k) * LINES + line, kinds > real(0) ? fluxes[k] : own[FLUXES + k]);
+      record.set(line * VISCOUS_VALUES + VALUES + k, kinds > real(0) ? values[k] : own[k]);
+      record.set(line * VISCOUS_VALUES + FLUXES + k, kinds > real(0) ? fluxes[k] : own[FLUXES + k]);
     }
   }
 }

@@ -1,7 +1,8 @@
 // The viscous fluxes at a block's nodes, through the reference directions.
 #include "viscous/records.cuh"
 
-constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + 1) * NODES;
+constexpr int FIELD = NODES + 1;  // rows; the odd one keeps a node's fields out of one cache set
+constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + 1) * FIELD;
 
 using DiffusedLine = Lanes[DIFFUSED][N];
 
@@ -20,9 +21,9 @@ struct NodalDiffusion {
   Rows<real> values, mu, others;  // `others` holds slopes, and then fluxes, for each direction but the first
 
   DEVICE NodalDiffusion(Rows<real> scratch)
-      : values(scratch), mu(scratch.from(DIFFUSED * NODES)), others(scratch.from((DIFFUSED + 1) * NODES)) {}
+      : values(scratch), mu(scratch.from(DIFFUSED * FIELD)), others(scratch.from((DIFFUSED + 1) * FIELD)) {}
 
-  DEVICE Rows<real> other(int d, int k) const { return others.from(((d - 1) * DIFFUSED + k) * NODES); }
+  DEVICE Rows<real> other(int d, int k) const { return others.from(((d - 1) * DIFFUSED + k) * FIELD); }
 
   // `lift(d, line, values, slopes)` may add to a line's slopes. `use(along, line, fluxes, hoop_stresses)` gets each
   // line's fluxes, direction by direction with a barrier between, and may then overwrite that line of `values`.
@@ -32,13 +33,13 @@ struct NodalDiffusion {
     FOR_LINES(line, LINES) FOR(i, N) {
       const int node = node_of(0, line, i);
       const Primitive w = primitive(gas, state_at(rows_of(state, block, STATE_ROWS), node));
-      FOR(a, DIM) values.set(a * NODES + node, w.velocity[a]);
-      values.set(THETA * NODES + node, w.pressure * w.inverse_density);
+      FOR(a, DIM) values.set(a * FIELD + node, w.velocity[a]);
+      values.set(THETA * FIELD + node, w.pressure * w.inverse_density);
       mu.set(node, viscosity_at(gas, w.pressure * w.inverse_density));
     }
     barrier();
     const auto find_slopes = [&](int d, int line, DiffusedLine& own, DiffusedLine& slopes) {
-      FOR(k, DIFFUSED) load_line(values.from(k * NODES), d, line, own[k]), differentiate(DERIVATIVE, own[k], slopes[k]);
+      FOR(k, DIFFUSED) load_line(values.from(k * FIELD), d, line, own[k]), differentiate(DERIVATIVE, own[k], slopes[k]);
       lift(d, line, own, slopes);
     };
     FOR(later, DIM - 1) FOR_LINES(line, LINES) {
@@ -79,8 +80,8 @@ struct NodalDiffusion {
       else gradient[k][d] = grid.scale[d] * slope;
     }
     const Lanes radius = radius_at(grid, block, node);
-    Diffusion found(gas, mu[node], gradient, RADIAL ? values[(DIM - 1) * NODES + node] * inverse(radius) : splat(0));
-    if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values[a * NODES + node] * found.flux[a][b];
+    Diffusion found(gas, mu[node], gradient, RADIAL ? values[(DIM - 1) * FIELD + node] * inverse(radius) : splat(0));
+    if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values[a * FIELD + node] * found.flux[a][b];
     FOR(k, DIFFUSED) FOR(d, DIM) {
       const Lanes flux = swept(radius) * (CURVED ? areas[d].dot(found.flux[k]) : areas[d].n[d] * found.flux[k][d]);
       if (d) other(d, k).set(node, flux);

@@ -10,8 +10,11 @@ KERNEL(viscous_rate, Grid grid, Gas gas, int first_block, const real* state, Vis
   // The symmetrizing term is the volume term of a gradient that reaches the values on the faces.
   const auto lift = [&](int d, int line, const DiffusedLine& values, DiffusedLine& slopes) {
     FOR(side, 2) {
+      const int link = link_of(grid, block, 2 * d + side);
+      prefetch(records.at(link, block, 2 * d + side, line).from(d ? 0 : VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
+      if (link >= 0) prefetch(records.at(0, link, 2 * d + 1 - side, line + 1).data, VISCOUS_VALUES * LANES);
       Lanes beyond[DIFFUSED];
-      const Lanes links = records.load_beyond(grid, link_of(grid, block, 2 * d + side), 2 * d + side, line, beyond);
+      const Lanes links = records.load_beyond(grid, link, 2 * d + side, line, beyond);
       const Lanes share = real(side ? 1 : -1) * (links >= real(BOUNDARY) ? splat(1) : splat(0.5));
       FOR(k, DIFFUSED) {
         const Lanes jump = share * (beyond[k] - dot(END[side], values[k]));
@@ -25,7 +28,7 @@ KERNEL(viscous_rate, Grid grid, Gas gas, int first_block, const real* state, Vis
     FOR(side, 2) {
       const int face = 2 * D + side, link = link_of(grid, block, face);
       ViscousTrace own, other;
-      FOR(k, VISCOUS_VALUES) own[k] = records.of(link, block, face)[k * LINES + line];
+      FOR(k, VISCOUS_VALUES) own[k] = records.at(link, block, face, line)[k];
       const Lanes links = records.load_beyond(grid, link, face, line, other);
       viscous_face_flux(gas, own, other, ends[side]);
       if (link < 0) FOR(k, DIFFUSED) ends[side][k] = links >= real(BOUNDARY) ? other[FLUXES + k] : ends[side][k];
@@ -36,12 +39,12 @@ KERNEL(viscous_rate, Grid grid, Gas gas, int first_block, const real* state, Vis
       along_line[N + 1] = ends[1][k];
       differentiate(NODAL_WEAK_FORM, along_line, lost);
       FOR(i, N) {
-        const int node = node_of(D, line, i), row = k * NODES + node;
+        const int node = node_of(D, line, i), row = k * FIELD + node;
         const Lanes radius = radius_at(grid, block, node), scale = per_jacobian(grid, block, node);
         Lanes rate = D ? nodal.values[row] - lost[i] : -lost[i];
         if (RADIAL && D == 0 && k == DIM - 1) rate -= real(RADIAL) * hoop_stresses[i] * swept(radius) / (scale * radius);
         if constexpr (D < DIM - 1) nodal.values.set(row, rate);
-        else rows_of(target, block, STATE_ROWS).set(NODES + row, rate * (RADIAL ? scale / swept(radius) : scale));
+        else rows_of(target, block, STATE_ROWS).set((1 + k) * NODES + node, rate * (RADIAL ? scale / swept(radius) : scale));
       }
     }
   };

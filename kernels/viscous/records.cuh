@@ -2,7 +2,7 @@
 #include "flow/lines.cuh"
 #include "physics/viscosity.cuh"
 
-// A record is [row][point]. Fluxes are outward and carry the face's area. On a boundary, viscous/boundaries.cu
+// A record is [point][row]. Fluxes are outward and carry the face's area. On a boundary, viscous/boundaries.cu
 // replaces the first two groups by the values on the face and the final fluxes.
 enum ViscousRow {
   VALUES = 0,
@@ -18,19 +18,20 @@ struct ViscousRecords {
   real* ports;
   real* aligned;  // [block][face]
 
-  DEVICE Rows<real> of(int link, Offset block, int face) const {
-    return link < 0 ? rows_of(ports, ~link, VISCOUS_ROWS) : rows_of(aligned, block * FACES + face, VISCOUS_ROWS);
+  DEVICE Rows<real> at(int link, Offset block, int face, int line) const {
+    return link < 0 ? rows_of(ports, Offset(~link) * LINES + line, VISCOUS_VALUES)
+                    : rows_of(aligned, (block * FACES + face) * LINES + line, VISCOUS_VALUES);
   }
 
   // The first rows of the neighbour's record. Returns the `Link` of each lane.
   template <int COUNT>
   DEVICE Lanes load_beyond(const Grid& grid, int link, int face, int line, Lanes (&rows)[COUNT]) const {
     if (link >= 0) {
-      FOR(k, COUNT) rows[k] = of(0, link, face ^ 1)[k * LINES + line];
+      FOR(k, COUNT) rows[k] = at(0, link, face ^ 1, line)[k];
       return splat(PLAIN);
     }
-    const Partner partner(grid, ~link, VISCOUS_ROWS, line, N);
-    FOR(k, COUNT) rows[k] = partner.gather(ports, k * LINES);
+    const Partner partner(grid, ~link, VISCOUS_ROWS, line, N, VISCOUS_VALUES);
+    FOR(k, COUNT) rows[k] = partner.gather(ports, k);
     return partner.link;
   }
 };

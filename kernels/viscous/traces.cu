@@ -12,7 +12,7 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
   const auto publish = [&](auto along, int line, const DiffusedLine& fluxes, const Lanes (&)[N]) {
     constexpr int D = decltype(along)::value;
     DiffusedLine values;
-    FOR(k, DIFFUSED) load_line(nodal.values.from(k * NODES), D, line, values[k]);
+    FOR(k, DIFFUSED) load_line(nodal.values.from(k * FIELD), D, line, values[k]);
     Lanes stiffness[N], mass{}, pressure{};
     FOR(i, N) {
       const int node = node_of(D, line, i);
@@ -24,14 +24,15 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
     }
     const Lanes reserve = part * pressure * (1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);
     FOR(side, 2) {
-      const auto record = records.of(link_of(grid, block, 2 * D + side), block, 2 * D + side).from(line);
+      const auto record = records.at(link_of(grid, block, 2 * D + side), block, 2 * D + side, line);
+      prefetch<true>(record.from(2 * VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
       FOR(k, DIFFUSED) {
         const Lanes flux = dot(END[side], fluxes[k]);
-        record.set((VALUES + k) * LINES, dot(END[side], values[k]));
-        record.set((FLUXES + k) * LINES, side ? flux : -flux);
+        record.set(VALUES + k, dot(END[side], values[k]));
+        record.set(FLUXES + k, side ? flux : -flux);
       }
-      record.set(TAU * LINES, skew_of(grid, block) * dot(PENALTY[side], stiffness));
-      if constexpr (POSITIVITY) record.set(RESERVE * LINES, reserve), record.set(YIELD * LINES, yield);
+      record.set(TAU, skew_of(grid, block) * dot(PENALTY[side], stiffness));
+      if constexpr (POSITIVITY) record.set(RESERVE, reserve), record.set(YIELD, yield);
     }
   };
   const auto prefetch_for = [&](int line) {

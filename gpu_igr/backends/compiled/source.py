@@ -109,7 +109,7 @@ class Variant:
         flux_lines = self.quadrature ** (dim - 1) if self.quadrature > size and dim > 1 else 0
         source = dim + 1 + max(1, (dim - 1) * (1 if self.directional else dim))
         fields = max(source * (self.shocks == "igr"), (dim * (dim + 1) + 1) * bool(self.viscosity))
-        return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * size**dim)
+        return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1))
 
     @property
     def list_lanes(self) -> int:
