@@ -8,7 +8,6 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.interpolate import CubicSpline
 
-from gpu_igr.mesh.gmsh_cells import coons_patch
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 
 ORDER = 3
@@ -78,6 +77,14 @@ def evenly_along(to_plane: Map, starts: np.ndarray, ends: np.ndarray) -> np.ndar
     lengths = np.cumsum(np.pad(abs(np.diff(to_plane(fine))), ((0, 0), (1, 0))), axis=1)
     nodes = [np.interp(np.linspace(0, own[-1], ORDER + 1), own, edge) for own, edge in zip(lengths, fine, strict=True)]
     return to_plane(np.reshape(nodes, (*starts.shape, -1)))
+
+
+def coons_patch(nodes: np.ndarray) -> np.ndarray:
+    """Each cell's (j, i) nodes, with those inside blended from its four edges."""
+    s = np.linspace(0, 1, nodes.shape[-1])
+    across = (1 - s) * nodes[..., :1] + s * nodes[..., -1:]
+    rest = nodes - across
+    return across + (1 - s[:, None]) * rest[..., :1, :] + s[:, None] * rest[..., -1:, :]
 
 
 def naca0012(path: Path, around: int = 48, rows: int = 20) -> None:

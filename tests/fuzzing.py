@@ -91,7 +91,7 @@ def try_mesh(seed, folder):
     boundary = {"default": chance.choice(["wall", "wall", "wall", "periodic"])}
     mesh = build_mesh(load_case(lumpy_case(), {"mesh.file": folder / "fuzzed.msh", "boundary": boundary}))
     assert (mesh.widths(np.arange(mesh.n_elements)) > 0).all()
-    mesh.locate(mesh.nodes[:, :, 0, 0].T)
+    mesh.locate(mesh.nodes.reshape(mesh.dim, mesh.n_elements, -1)[..., 0].T)
 
 
 def _expression(chance, depth):

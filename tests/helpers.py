@@ -1,11 +1,13 @@
 import os
 import sys
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from gpu_igr import Simulation, load_case
+from gpu_igr.mesh.box import SIDES
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 
 ROOT = Path(__file__).parent.parent
@@ -57,9 +59,16 @@ def settings(overrides):
     return [f"--set={key}={value}" for key, value in overrides.items()]
 
 
-def side_name(x, y):
-    """Of the unit square."""
-    return "left" if x < 1e-9 else "right" if x > 1 - 1e-9 else "bottom" if y < 0.5 else "top"
+def side_name(*point):
+    """Of the unit square or cube: the nearest one."""
+    return SIDES[np.argmin([(abs(x), abs(1 - x)) for x in point])]
+
+
+def _shuffled_mesh(path, nodes, turn, random):
+    """`turn` gets a cell's nodes and its place in the file. About half of the cells are then mirrored."""
+    turned = [turn(nodes[:, cell], place) for place, cell in enumerate(random.permutation(nodes.shape[1]))]
+    write_gmsh(path, np.stack([cell[:, :: random.choice([1, -1])] for cell in turned], axis=1), side_name)
+    return {"mesh.file": str(path)}
 
 
 def square_mesh(path, cells, order=3, warp=0.06, seed=0):
@@ -70,9 +79,29 @@ def square_mesh(path, cells, order=3, warp=0.06, seed=0):
         return s + bend, t - 0.7 * bend
 
     random, nodes = np.random.default_rng(seed), mapped_block(place, cells, order)
-    turned = [np.rot90(nodes[:, cell], random.integers(4), (1, 2)) for cell in random.permutation(nodes.shape[1])]
-    write_gmsh(path, np.stack([cell[:, :: random.choice([1, -1])] for cell in turned], axis=1), side_name)
-    return {"mesh.file": str(path)}
+    return _shuffled_mesh(path, nodes, lambda cell, _: np.rot90(cell, random.integers(4), (1, 2)), random)
+
+
+CUBE_ROTATIONS = [
+    (axes, signs)
+    for axes, signs in product(permutations(range(3)), product((1, -1), repeat=3))
+    if np.linalg.det(np.eye(3)[list(axes)] * signs) > 0
+]
+
+
+def cube_mesh(path, cells, order=2, warp=0.04, seed=0):
+    """As `square_mesh`, of the unit cube. The cells take the 24 rotations in turn."""
+
+    def place(s, t, u):
+        # The direction of the bend varies, or the products of tangents in the metrics would cancel.
+        bend = warp * np.sin(np.pi * s) * np.sin(np.pi * t) * np.sin(np.pi * u)
+        return s + bend * np.cos(3 * t), t - bend * np.cos(4 * u), u + bend * np.sin(5 * s)
+
+    def turn(cell, place):
+        axes, signs = CUBE_ROTATIONS[place % 24]
+        return cell.transpose(0, *np.add(axes, 1))[:, :: signs[0], :: signs[1], :: signs[2]]
+
+    return _shuffled_mesh(path, mapped_block(place, cells, order), turn, np.random.default_rng(seed))
 
 
 def lumpy_case(dim=2):

@@ -103,7 +103,7 @@ def test_abaqus_node_sets_name_the_rim(tmp_path):
 @pytest.mark.parametrize(
     ("name", "pattern", "replacement", "message"),
     [
-        ("mixed.su2", "NDIME= 2", "NDIME= 3", "3D cells"),
+        ("mixed.su2", "NDIME= 2", "NDIME= 3", "no 3D cells"),
         ("mixed.su2", r"NELEM= \d+", "NELEM= 5", "truncated or damaged"),
         ("mixed.su2", r"(?s)NMARK.*", "", "truncated"),
         ("mixed.su2", r"(MARKER_TAG= outer\n.*\n.*\n)(?s:.*)", r"\1", "truncated"),

@@ -98,13 +98,9 @@ def test_a_damaged_file_is_explained(edit, message, tmp_path):
         mesh_of(written(tmp_path, PAIR.replace(*edit)))
 
 
-def test_solids_and_missing_files():
-    for name, message in (
-        ("solid", "3D cells"),
-        ("none", "Cannot read"),
-    ):
-        with pytest.raises(CaseError, match=message):
-            mesh_of(DATA / f"{name}.msh")
+def test_a_missing_file():
+    with pytest.raises(CaseError, match="Cannot read"):
+        mesh_of(DATA / "none.msh")
 
 
 @pytest.mark.parametrize(

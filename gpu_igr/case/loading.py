@@ -22,7 +22,8 @@ _REPLACES = {
     "time.cfl": ("dt",),
     "output.every": ("times",),
     "output.times": ("every",),
-    "mesh.file": ("lower", "upper", "cells"),
+    "mesh.file": ("lower", "upper", "cells", "dim"),
+    "mesh.cells": ("dim",),
 }
 _PATH_KEYS = ("mesh.file", "initial.snapshot")
 

@@ -111,5 +111,7 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
 
 def as_released(tables: dict[str, Any]) -> dict[str, Any]:
     """A stored case's tables, with each key that its release lacked set to what that release did."""
-    igr = tables.get("igr")
+    igr, mesh = tables.get("igr"), tables.get("mesh")
+    if isinstance(mesh, dict) and "file" in mesh:
+        tables = tables | {"mesh": {"dim": 2} | mesh}
     return tables | {"igr": {"sharp": False} | igr} if isinstance(igr, dict) else tables

@@ -14,6 +14,8 @@ from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, 
 from gpu_igr.case.state_rules import check_boundary, check_state
 from gpu_igr.case.values import LISTED
 from gpu_igr.errors import CaseError, shorten
+from gpu_igr.mesh_files.dimension import file_dimension
+from gpu_igr.mesh_files.gmsh_reader import SOLID_ADVICE
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.quantities import AVERAGED, averaged_names
@@ -73,12 +75,22 @@ class Case(Section):
             raise CaseError(_explain(error)) from None
         except UnicodeEncodeError as error:  # bytes that a terminal in another encoding put on the command line
             raise CaseError(f"A value is not in the UTF-8 encoding: {shorten(error.object, 120)}.") from None
-        case._scope, case._source, case._folder = scope, source, folder
         case._check_mesh()
-        case._check_symmetry()
-        case._check_settings()
-        case._check_states()
-        case._check_formulas()
+        unreadable = None
+        if case.mesh.file is not None and case.mesh.dim is None:
+            try:
+                dim = file_dimension(case.mesh.file)
+            except CaseError as error:  # the file may be written later, and building the mesh reports it
+                dim, unreadable = 2, error
+            case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"dim": dim})})
+        case._scope, case._source, case._folder = scope, source, folder
+        try:
+            case._check_symmetry()
+            case._check_settings()
+            case._check_states()
+            case._check_formulas()
+        except CaseError as error:
+            raise unreadable or error from None  # the fault may be only that of the assumed dimension
         return case
 
     @classmethod
@@ -115,7 +127,7 @@ class Case(Section):
     @property
     def dim(self) -> int:
         """The number of space dimensions."""
-        return 2 if self.mesh.cells is None else len(self.mesh.cells)
+        return self.mesh.dim or len(self.mesh.cells or ())
 
     @property
     def radial_power(self) -> int:
@@ -173,6 +185,8 @@ class Case(Section):
                 raise CaseError(f"mesh.{key} describes a box, but this case has a mesh.file. Try mesh.refine.")
             if mesh.file is None and value is None:
                 raise CaseError(f"mesh.{key} is missing: a mesh needs lower, upper and cells, or a file.")
+        if mesh.dim is not None and mesh.dim not in ((len(mesh.cells),) if mesh.cells else (2, 3)):
+            raise CaseError(f"mesh.dim = {mesh.dim} does not fit this mesh. Leave it out: it follows from the mesh.")
         if mesh.lower is None or mesh.upper is None or mesh.cells is None:
             return
         if not 1 <= len(mesh.lower) == len(mesh.upper) == len(mesh.cells) <= 3:
@@ -258,7 +272,8 @@ class Case(Section):
                 raise CaseError(f"{key} is {constant:g}; it must not be negative.")
 
     def _beyond_the_mesh(self, key: str) -> CaseError:
-        return CaseError(f"{key} needs a {'xyzuvw'.index(key[-1]) % 3 + 1}D mesh, but this one is {self.dim}D.")
+        advice = f" {SOLID_ADVICE}." if self.mesh.file else ""
+        return CaseError(f"{key} needs a {'xyzuvw'.index(key[-1]) % 3 + 1}D mesh, but this one is {self.dim}D.{advice}")
 
     def _conditions(self) -> Iterator[tuple[str, Boundary]]:
         for name, condition in self.boundary.items():

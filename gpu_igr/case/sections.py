@@ -49,6 +49,7 @@ class MeshSection(Section):
     upper: Point | None = None
     cells: Annotated[tuple[Annotated[int, number(1, 1e9, whole=True)], ...], LISTED] | None = None
     file: FilePath | None = None
+    dim: Annotated[int, number(1, 3, whole=True)] | None = None  # of a file; loading fills it in
     refine: Annotated[int, number(0, 15, whole=True)] = 0
     symmetry: Annotated[str, choice(*RADIAL_POWERS)] = "planar"
 

@@ -13,7 +13,7 @@ def mesh(
     """Print a mesh's cells, order, boundaries and quality, and draw it."""
     from gpu_igr.errors import CaseError, warn
     from gpu_igr.mesh.connectivity import FileMesh
-    from gpu_igr.mesh.inner_curves import warn_of_unused_curves
+    from gpu_igr.mesh.inner_groups import warn_of_unused_groups
     from gpu_igr.mesh.periodic import join_linked_sides
     from gpu_igr.mesh.seams import warn_of_seams
     from gpu_igr.output.figures import save_figure
@@ -25,7 +25,7 @@ def mesh(
         join_linked_sides(cells)
     except CaseError as error:
         warn(f"{error} A case must give these sides another condition.")
-    warn_of_unused_curves(cells)
+    warn_of_unused_groups(cells)
     warn_of_seams(cells)
     if cells.was_cut:
         print("Each triangle of the file is cut into three cells, and each quadrilateral into four.")

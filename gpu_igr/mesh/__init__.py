@@ -1,8 +1,9 @@
-"""Boxes and curved quadrilateral meshes."""
+"""Boxes, and meshes of curved quadrilaterals or hexahedra."""
 
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.mesh.box import Box
 from gpu_igr.mesh.building import build_mesh
+from gpu_igr.mesh.curved import CurvedMesh
 from gpu_igr.mesh.quads import QuadMesh
 
-__all__ = ["Box", "Mesh", "QuadMesh", "build_mesh"]
+__all__ = ["Box", "CurvedMesh", "Mesh", "QuadMesh", "build_mesh"]

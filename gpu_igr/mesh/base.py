@@ -82,7 +82,7 @@ class Mesh(ABC):
 
     @abstractmethod
     def widths(self, elements: np.ndarray) -> np.ndarray:
-        """The distance between opposite faces, (dim, elements): area over the mean length of the two."""
+        """The distance between opposite faces, (dim, elements): the volume over the mean area of the two."""
 
     @abstractmethod
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,4 +1,6 @@
-"""Finds the boxes that may hold a point, by grids of square bins."""
+"""Finds the boxes that may hold a point, by grids of square or cubic bins."""
+
+from functools import reduce
 
 import numpy as np
 
@@ -16,11 +18,16 @@ class _Grid:
 
     def __init__(self, boxes: np.ndarray, low: np.ndarray, high: np.ndarray, side: float) -> None:
         self._low, self._high = low.min(axis=1)[:, None], high.max(axis=1)[:, None]
-        self._side = max(side, (self._high - self._low).max() / 2**30)
-        first, last = self._bins(low), self._bins(high)
-        across, up = last - first + 1
-        box, rank = _counted(across * up)
-        keys = self._keys(first[:, box] + np.divmod(rank, up[box]))
+        self._bits = 62 // len(low)  # of a key, for each direction
+        self._side = max(side, (self._high - self._low).max() / 2 ** (self._bits - 1))
+        first = self._bins(low)
+        counts = self._bins(high) - first + 1
+        box, rank = _counted(counts.prod(axis=0))
+        bins = first[:, box]
+        for d in range(len(bins)):
+            rank, step = np.divmod(rank, counts[d, box])
+            bins[d] += step
+        keys = self._keys(bins)
         order = np.argsort(keys, kind="stable")
         self._boxes = boxes[box[order]]
         self._filled, self._starts, self._counts = np.unique(keys[order], return_index=True, return_counts=True)
@@ -28,12 +35,11 @@ class _Grid:
     def _bins(self, points: np.ndarray) -> np.ndarray:
         return ((points - self._low) / self._side).astype(np.int64)
 
-    @staticmethod
-    def _keys(bins: np.ndarray) -> np.ndarray:
-        return bins[1] << 31 | bins[0]
+    def _keys(self, bins: np.ndarray) -> np.ndarray:
+        return reduce(lambda keys, row: keys << self._bits | row, bins[::-1])
 
     def pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        near = np.flatnonzero(np.logical_and(*((points >= self._low) & (points <= self._high))))
+        near = np.flatnonzero(((points >= self._low) & (points <= self._high)).all(axis=0))
         keys = self._keys(self._bins(points.take(near, axis=1)))
         found = np.minimum(np.searchsorted(self._filled, keys), len(self._filled) - 1)
         point, rank = _counted(self._counts[found] * (self._filled[found] == keys))
@@ -41,17 +47,17 @@ class _Grid:
 
 
 class Bins:
-    """Of boxes with (2, boxes) corners. Each size has a grid, so that large boxes do not set the bins of all."""
+    """Of boxes with (dim, boxes) corners. Each size has a grid, so that large boxes do not set the bins of all."""
 
     def __init__(self, low: np.ndarray, high: np.ndarray) -> None:
         sizes = np.ceil(np.log2((high - low).max(axis=0)))
-        fineness = 8 if len(sizes) <= FEW_BOXES else 1
+        fineness = 2 ** (6 // len(low)) if len(sizes) <= FEW_BOXES else 1
         groups = {size: np.flatnonzero(sizes == size) for size in np.unique(sizes)}
         self._grids = [
             _Grid(boxes, low[:, boxes], high[:, boxes], 2**size / fineness) for size, boxes in groups.items()
         ]
 
     def pairs(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For (2, n) points, the indices of each point and box that share a bin."""
+        """For (dim, n) points, the indices of each point and box that share a bin."""
         point, box = zip(*(grid.pairs(points) for grid in self._grids), strict=True)
         return np.concatenate(point), np.concatenate(box)

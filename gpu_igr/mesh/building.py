@@ -7,18 +7,20 @@ from gpu_igr.case.conditions import boundaries_named, named_conditions
 from gpu_igr.errors import CaseError
 from gpu_igr.host.memory import check_main_memory
 from gpu_igr.mesh.base import Mesh
+from gpu_igr.mesh.basis import gauss_basis
 from gpu_igr.mesh.box import SIDES, Box
 from gpu_igr.mesh.connectivity import FileMesh
-from gpu_igr.mesh.inner_curves import cut_named_curves, warn_of_unused_curves
+from gpu_igr.mesh.curved import CurvedMesh
+from gpu_igr.mesh.gmsh_cells import cell_place, jacobian_ratios
+from gpu_igr.mesh.inner_groups import cut_named_groups, warn_of_unused_groups
 from gpu_igr.mesh.periodic import join_linked_sides, join_named_sides
-from gpu_igr.mesh.quads import QuadMesh
 from gpu_igr.mesh.seams import warn_of_seams
 from gpu_igr.mesh.symmetry import check_symmetry
 from gpu_igr.mesh.transforms import hilbert_ordered, refined, with_order_at_most
 
 
 def build_mesh(case: Case) -> Mesh:
-    mesh = _box(case) if case.mesh.file is None else _quads(case, case.mesh.file)
+    mesh = _box(case) if case.mesh.file is None else _from_file(case, case.mesh.file)
     check_symmetry(case, mesh)
     return mesh
 
@@ -39,21 +41,39 @@ def _box(case: Case) -> Box:
     return Box(mesh.lower, mesh.upper, np.array(mesh.cells) * 2**mesh.refine, periodic)
 
 
-def _quads(case: Case, path: str) -> QuadMesh:
+def _from_file(case: Case, path: str) -> CurvedMesh:
     cells = FileMesh(path)
-    cut_named_curves(cells, case.boundary)
+    if cells.dim != case.dim:
+        raise CaseError(
+            f"The mesh file {path} is {cells.dim}D, but mesh.dim is {case.dim}. Leave that key out, and load the case "
+            "once the file is written."
+        )
+    cut_named_groups(cells, case.boundary)
     named = named_conditions(case, cells.names, cells.aliases)
     join_linked_sides(cells, kept_open=[name for name in named if named[name].type != "periodic"])
-    warn_of_unused_curves(cells)
+    warn_of_unused_groups(cells)
     warn_of_seams(cells, named)
     joined = [name for name in cells.names if not len(cells.open_faces(name))]
     join_named_sides(cells, boundary_conditions(case, cells.names, cells.aliases, optional=joined))
 
     mesh = hilbert_ordered(cells.finished())
-    count = mesh.n_elements * 4**case.mesh.refine
-    check_main_memory(count * (300 + 48 * (mesh.order + 1) ** 2), f"The geometry alone of {count:,} cells needs")
+    count = mesh.n_elements * 2 ** (mesh.dim * case.mesh.refine)
+    bytes_each = mesh.dim * (150 + 24 * (mesh.order + 1) ** mesh.dim)
+    check_main_memory(count * bytes_each, f"The geometry alone of {count:,} cells needs")
     for _ in range(case.mesh.refine):
         mesh = refined(mesh)
-    # The Gauss rule keeps a uniform flow uniform only on geometry up to this order; half of it where the
-    # radius is a further factor.
-    return with_order_at_most(mesh, (case.scheme.degree + 2) // (2 if case.radial_power else 1))
+    return _fitted_to_the_degree(case, mesh)
+
+
+def _fitted_to_the_degree(case: Case, mesh: CurvedMesh) -> CurvedMesh:
+    # The Gauss rule keeps a uniform flow uniform only on geometry up to this order; half of it where a metric has
+    # two factors: two tangents in 3D, or a tangent and the radius.
+    degree = case.scheme.degree
+    fitted = with_order_at_most(mesh, (degree + 2) // (2 if case.radial_power or case.dim == 3 else 1))
+    if fitted is not mesh and (ratios := jacobian_ratios(fitted.nodes, gauss_basis(degree).nodes)).min() <= 0:
+        raise CaseError(
+            f"At scheme.degree = {degree}, the geometry of {case.mesh.file} is reduced from order {mesh.order} to "
+            f"{fitted.order}, which tangles the cell near {cell_place(fitted.nodes, int(ratios.argmin()))}. "
+            "Raise scheme.degree or mesh.refine."
+        )
+    return fitted

@@ -1,26 +1,34 @@
-"""Joins the cells of a Gmsh file along their faces, and names the faces that are left.
-
-A face is numbered 4 × cell + its number in the cell.
-"""
+"""Joins the cells of a Gmsh file along their faces, and names the faces that are left."""
 
 import os
 from typing import NamedTuple
 
 import numpy as np
 
-from gpu_igr.errors import CaseError, describe_point
-from gpu_igr.mesh.gmsh_cells import NodeIndex, check_untangled, face_nodes, quad_grids
-from gpu_igr.mesh.gmsh_reader import LINES, GmshFile
-from gpu_igr.mesh.gmsh_stream import Damaged
-from gpu_igr.mesh.other_formats import read_mesh_file
-from gpu_igr.mesh.quads import QuadMesh
-from gpu_igr.mesh.splitting import without_triangles
+from gpu_igr.errors import describe_point
+from gpu_igr.mesh.curved import CurvedMesh
+from gpu_igr.mesh.faces import (
+    can_face,
+    face_chords,
+    face_nodes,
+    grid_corners,
+    is_right_handed,
+    matching_faces,
+    seen_from_beyond,
+    set_keys,
+    unit_normals,
+)
+from gpu_igr.mesh.gmsh_cells import NodeIndex, cell_grids, check_untangled
+from gpu_igr.mesh.splitting import cut_into_cubes
+from gpu_igr.mesh_files.gmsh_reader import GmshFile, explained
+from gpu_igr.mesh_files.gmsh_stream import Damaged
+from gpu_igr.mesh_files.other_formats import read_mesh_file
 
 UNNAMED = "unnamed"
 
 
-class InnerCurve(NamedTuple):
-    """A physical curve that has faces between cells, or no faces at all."""
+class InnerGroup(NamedTuple):
+    """A physical curve or surface that has faces between cells, or no faces at all."""
 
     name: str
     number: int
@@ -28,38 +36,40 @@ class InnerCurve(NamedTuple):
 
 
 class FileMesh:
-    """A mesh whose periodic sides can still be joined."""
+    """A mesh whose periodic sides can still be joined. Its faces are numbered as in `faces`."""
 
     def __init__(self, path: str | os.PathLike) -> None:
         self.path, file = path, read_mesh_file(path)
-        try:
-            whole, file = file, without_triangles(file)
+        self.dim, self.file_shapes = file.dim, file.cell_shapes
+        self.group_noun, self.face_noun = ("curve", "edge") if self.dim == 2 else ("surface", "face")
+        with explained(path):
+            whole, file = file, cut_into_cubes(file)
             self.was_cut = file is not whole
             index = NodeIndex(file)
-            self.points, self.grids, tags = quad_grids(file, index)
+            self.points, self.grids, tags = cell_grids(file, index)
             check_untangled(self.points[:, self.grids], tags)
             self.face_nodes = face_nodes(self.grids)
+            self.face_corners = self.face_nodes[:, grid_corners(self.grids.shape[-1], self.dim - 1)]
             self.partner = np.full(len(self.face_nodes), -1)
-            self.flipped = np.zeros(len(self.face_nodes), bool)
-            self._join_interior()
-            self._name_boundaries(file, index)
-            self.inner_curves = self._inner_curves(file, index)
-        except Damaged as error:
-            raise CaseError(f"The mesh file {path} {error}.") from None
-        links = (index(pairs, strict=False) for pairs in file.periodic)
-        self.periodic_links = [pairs[(pairs >= 0).all(axis=1)] for pairs in links]  # (copy, original) nodes
+            self.flipped = np.zeros(len(self.face_nodes), np.int8)
+            keys, facet_keys = self._keys(file, index)
+            self._join_interior(keys)
+            self._name_boundaries(file, keys, facet_keys)
+            self.inner_groups = self._inner_groups(file, keys, facet_keys)
+        # The nodes of a copy, and of its original.
+        self.periodic_links = [[index(side, strict=False) for side in link] for link in file.periodic]
 
     def join(self, faces: np.ndarray, others: np.ndarray, flipped: np.ndarray) -> None:
         self.partner[faces], self.partner[others] = others, faces
-        self.flipped[faces] = self.flipped[others] = flipped
+        self.flipped[faces], self.flipped[others] = flipped, seen_from_beyond(flipped)
 
-    def cut(self, curve: InnerCurve) -> None:
-        if curve.name not in self.names:
-            self.names.append(curve.name)
-        if curve.name != str(curve.number):
-            self.aliases[str(curve.number)] = [curve.name]
-        self.partner[curve.faces], self.flipped[curve.faces] = -1, False
-        self.boundary[curve.faces] = self.names.index(curve.name)
+    def cut(self, group: InnerGroup) -> None:
+        if group.name not in self.names:
+            self.names.append(group.name)
+        if group.name != str(group.number):
+            self.aliases[str(group.number)] = [group.name]
+        self.partner[group.faces], self.flipped[group.faces] = -1, 0
+        self.boundary[group.faces] = self.names.index(group.name)
 
     def open_faces(self, name: str | None = None) -> np.ndarray:
         chosen = True if name is None else self.boundary == self.names.index(name)
@@ -68,71 +78,68 @@ class FileMesh:
     def place(self, face: int) -> str:
         return describe_point(self.points[:, self.face_nodes[face]].mean(axis=1))
 
-    def finished(self) -> QuadMesh:
-        joined = self.partner >= 0
+    def outlines(self, faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From their corners alone: the (dim, faces) outward normals of some faces, and their shorter lengths."""
+        chords = face_chords(self.points[:, self.face_corners[faces]])
+        normals = np.where(is_right_handed(faces, self.dim), 1, -1) * unit_normals(chords)
+        return normals, np.linalg.norm(chords, axis=0).min(axis=0)
+
+    def finished(self) -> CurvedMesh:
+        joined, sides = self.partner >= 0, 2 * self.dim
         tables = (
-            np.where(joined, self.partner // 4, -1),
-            (self.partner % 4).astype(np.int8),
-            self.flipped,
+            np.where(joined, self.partner // sides, -1),
+            (self.partner % sides).astype(np.int8),
+            self.flipped.astype(bool if self.dim == 2 else np.int8),
             np.where(joined, -1, self.boundary).astype(np.int32),
         )
-        element, face, flipped, boundary = (table.reshape(-1, 4) for table in tables)
-        return QuadMesh(self.points[:, self.grids], element, face, flipped, boundary, self.names, self.aliases)
+        element, face, flipped, boundary = (table.reshape(-1, sides) for table in tables)
+        return CurvedMesh(self.points[:, self.grids], element, face, flipped, boundary, self.names, self.aliases)
 
-    def _edge_keys(self, ends: np.ndarray) -> np.ndarray:
-        return ends.min(axis=1) * self.points.shape[1] + ends.max(axis=1)
+    def _keys(self, file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray]:
+        """Of the cells' faces, and of the file's facets. Those with the same corners have one key."""
+        columns = np.arange(self.face_corners.shape[1])
+        # A triangle in a file of hexahedra repeats a corner, and so matches no face.
+        facets = [index(cells.corners.take(columns, axis=1, mode="clip"), strict=False) for cells in file.facets]
+        keys = set_keys(np.concatenate([self.face_corners, *facets]))
+        return keys[: len(self.partner)], keys[len(self.partner) :]
 
-    def _join_interior(self) -> None:
-        ends = self.face_nodes[:, [0, -1]]
-        keys = self._edge_keys(ends)
-        order = np.argsort(keys, kind="stable")
-        same = keys[order[1:]] == keys[order[:-1]]
-        faces, others = order[:-1][same], order[1:][same]
-        flipped = ends[faces, 0] != ends[others, 0]
-        # Counter-clockwise cells run along a shared edge in opposite senses, unless one folds over the other.
-        upwards = np.array([False, True, True, False])
-        overlapping = np.isin(faces, others) | ((upwards[faces % 4] == upwards[others % 4]) != flipped)
+    def _join_interior(self, keys: np.ndarray) -> None:
+        faces, others, flipped = matching_faces(self.face_corners, keys, self.dim)
+        overlapping = np.isin(faces, others) | (flipped < 0) | ~can_face(faces, others, flipped, self.dim)
         if overlapping.any():
-            raise Damaged(f"has tangled cells: they overlap at the edge near {self.place(faces[overlapping][0])}")
+            place = self.place(faces[overlapping][0])
+            raise Damaged(f"has tangled cells: they overlap at the {self.face_noun} near {place}")
         self.join(faces, others, flipped)
 
-    def _inner_curves(self, file: GmshFile, index: NodeIndex) -> list[InnerCurve]:
-        lines = [cells for cells in file.cells if cells.kind in LINES]
-        if not lines:
+    def _inner_groups(self, file: GmshFile, keys: np.ndarray, facet_keys: np.ndarray) -> list[InnerGroup]:
+        if not file.facets:
             return []
-        numbers = np.concatenate([cells.physical for cells in lines])
-        line_keys = self._edge_keys(index(np.concatenate([cells.nodes[:, :2] for cells in lines]), strict=False))
-        keys = self._edge_keys(self.face_nodes[:, [0, -1]])
-        lined, curves = np.flatnonzero(np.isin(keys, line_keys)), []
+        numbers = np.concatenate([cells.physical for cells in file.facets])
+        covered, groups = np.flatnonzero(np.isin(keys, facet_keys)), []
         for number in np.unique(numbers[numbers > 0]).tolist():
-            faces = lined[np.isin(keys[lined], line_keys[numbers == number])]
+            faces = covered[np.isin(keys[covered], facet_keys[numbers == number])]
             inner = faces[self.partner[faces] >= 0]
             if len(inner) or not len(faces):
-                curves.append(InnerCurve(file.curve_names.get(number, str(number)), number, inner))
-        return curves
+                groups.append(InnerGroup(file.group_names.get(number, str(number)), number, inner))
+        return groups
 
-    def _name_boundaries(self, file: GmshFile, index: NodeIndex) -> None:
-        """A face takes the name or number of its physical group; with no groups, its curve's number."""
+    def _name_boundaries(self, file: GmshFile, keys: np.ndarray, facet_keys: np.ndarray) -> None:
+        """A face takes the name or number of its physical group; with no groups, its curve's or surface's number."""
         faces = self.open_faces()
-        keys = self._edge_keys(self.face_nodes[faces][:, [0, -1]])
-        face_of = dict(zip(keys.tolist(), faces.tolist(), strict=True))
-        lines = [cells for cells in file.cells if cells.kind in LINES]
-        grouped = any(cells.physical.any() for cells in lines)
+        face_of = dict(zip(keys[faces].tolist(), faces.tolist(), strict=True))
+        grouped = any(cells.physical.any() for cells in file.facets)
+        given = [number for cells in file.facets for number in (cells.physical if grouped else cells.entity).tolist()]
         numbers: dict[int, set[int]] = {face: set() for face in faces.tolist()}
-        for cells in lines:
-            line_keys = self._edge_keys(index(cells.nodes[:, :2], strict=False))
-            for key, number in zip(
-                line_keys.tolist(), (cells.physical if grouped else cells.entity).tolist(), strict=True
-            ):
-                if number and key in face_of:
-                    numbers[face_of[key]].add(number)
+        for key, number in zip(facet_keys.tolist(), given, strict=True):
+            if number and key in face_of:
+                numbers[face_of[key]].add(number)
 
         # Faces in several groups form a boundary of their own, which each of those groups stands for.
         self.names: list[str] = []
         self.aliases: dict[str, list[str]] = {}
         self.boundary = np.full(len(self.partner), -1)
         for face, groups in sorted(numbers.items(), key=lambda item: sorted(item[1]) or [np.inf]):
-            labels = sorted({file.curve_names.get(number, str(number)) for number in groups})
+            labels = sorted({file.group_names.get(number, str(number)) for number in groups})
             name = "+".join(labels) or UNNAMED
             if name not in self.names:
                 self.names.append(name)

@@ -6,20 +6,26 @@ import numpy as np
 
 from gpu_igr.case.conditions import boundaries_named
 from gpu_igr.case.sections import Boundary
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, warn
+from gpu_igr.mesh.base import points_beyond
 from gpu_igr.mesh.connectivity import FileMesh
+from gpu_igr.mesh.faces import can_face
 
 TOLERANCE = 1e-4  # of a face's length; nodes that are closer are moved onto each other
-MOST_SHIFTS = 3  # a shape that tiles the plane by translation has two or three pairs of sides
+MOST_SHIFTS = {2: 3, 3: 7}  # the most pairs of sides of a shape that tiles the plane, or space, by translation
 
 
 def join_linked_sides(mesh: FileMesh, kept_open: Collection[str] = ()) -> None:
     """Those of the file's $Periodic section, unless the case gives one of them another condition."""
     kept = [mesh.names.index(name) for name in kept_open]
-    for pairs in mesh.periodic_links:
+    if not all(len(nodes) for link in mesh.periodic_links for nodes in link):
+        warn(
+            f"In {mesh.path}, $Periodic links sides whose faces the file does not list, so they are not joined. "
+            f"In Gmsh, put both sides in a Physical {mesh.group_noun.title()}."
+        )
+    for link in mesh.periodic_links:
         faces = mesh.open_faces()
-        ends = mesh.face_nodes[faces][:, [0, -1]]
-        copies, originals = (faces[np.isin(ends, nodes).all(axis=1)] for nodes in pairs.T)
+        copies, originals = (faces[np.isin(mesh.face_corners[faces], nodes).all(axis=1)] for nodes in link)
         if len(copies) and len(originals) and not np.isin(mesh.boundary[[*copies, *originals]], kept).any():
             names = [mesh.names[mesh.boundary[side[0]]] for side in (copies, originals)]
             _require_joined(mesh, copies, originals, f"{names[0]} and {names[1]}, linked by $Periodic,")
@@ -59,18 +65,22 @@ def _joins_itself(mesh: FileMesh, name: str) -> bool:
     """Pairs the opposite sides of one boundary, each pair by the shift that matches the most faces."""
     from scipy.spatial import cKDTree
 
-    for _ in range(MOST_SHIFTS):
+    for _ in range(MOST_SHIFTS[mesh.dim]):
         if not len(faces := mesh.open_faces(name)):
             break
-        start, end = mesh.points[:, mesh.face_nodes[faces][:, [0, -1]]].T
-        along = (end - start) * np.where(np.isin(faces % 4, (1, 2)), 1, -1)[:, None]  # with the gas on its left
-        centres, slack = (start + end) / 2, 2 * TOLERANCE * np.hypot(*along.T)
-        tree, best = cKDTree(np.hstack([centres, -along])), (faces[:0], faces[:0])
-        for shift in centres[np.hypot(*(along + along[0]).T) < slack[0]] - centres[0]:
-            gaps, others = tree.query(np.hstack([centres + shift, along]), distance_upper_bound=slack.max())
+        normals, lengths = mesh.outlines(faces)
+        centres, outward = mesh.points[:, mesh.face_corners[faces]].mean(axis=2).T, (normals * lengths).T
+        slack = 2 * TOLERANCE * lengths
+        tree, best = cKDTree(np.hstack([centres, -outward])), (faces[:0], faces[:0])
+        like, facing = (centres[np.linalg.norm(outward - sign * outward[0], axis=1) < slack[0]] for sign in (1, -1))
+        shifts = facing - centres[0]
+        if len(like) == len(facing):  # trying every shift is slow on a large side, and mostly one moves all of them
+            whole = facing.mean(axis=0) - like.mean(axis=0)
+            shifts = whole[None] if cKDTree(facing).query(like + whole)[0].max() < slack[0] else shifts
+        for shift in shifts:
+            gaps, others = tree.query(np.hstack([centres + shift, outward]), distance_upper_bound=slack.max())
             found = gaps < slack
-            x, y = along[found].sum(axis=0)
-            crosses_the_gas = x * shift[1] - y * shift[0] > 0  # and not a hole in it
+            crosses_the_gas = outward[found].sum(axis=0) @ shift < 0  # and not a hole in it
             if crosses_the_gas and found.sum() > len(best[0]):
                 best = faces[found], faces[others[found]]
         if not len(best[0]) or _try_to_join(mesh, *best):
@@ -82,7 +92,7 @@ def _require_joined(mesh: FileMesh, faces: np.ndarray, others: np.ndarray, sides
     if fault := _try_to_join(mesh, faces, others):
         raise CaseError(
             f"In {mesh.path}, the periodic sides {sides} do not match: {fault}. One must be a translation of the "
-            "other, node for node; Gmsh's Periodic Curve makes it so."
+            f"other, node for node; Gmsh's Periodic {mesh.group_noun.title()} makes it so."
         )
 
 
@@ -92,16 +102,21 @@ def _try_to_join(mesh: FileMesh, faces: np.ndarray, others: np.ndarray) -> str |
 
     if len(faces) != len(others):
         return f"they have {len(faces)} and {len(others)} faces"
+    dim, beyond = mesh.dim, points_beyond(mesh.grids.shape[-1], mesh.dim)
     own, theirs = (mesh.points[:, mesh.face_nodes[side]] for side in (faces, others))
     # The median is not moved by one misplaced node, so that the message can name that node's face.
-    shift = np.median(np.sort(own.reshape(2, -1)) - np.sort(theirs.reshape(2, -1)), axis=1)[:, None, None]
+    shift = np.median(np.sort(own.reshape(dim, -1)) - np.sort(theirs.reshape(dim, -1)), axis=1)[:, None, None]
     others = others[cKDTree((theirs + shift).mean(axis=2).T).query(own.mean(axis=2).T)[1]]
-    # Facing sides of counter-clockwise cells run in opposite senses.
-    flipped = np.isin(faces % 4, (1, 2)) == np.isin(others % 4, (1, 2))
-    nodes = np.where(flipped[:, None], mesh.face_nodes[others, ::-1], mesh.face_nodes[others])
-    gaps = np.hypot(*(mesh.points[:, nodes] + shift - own)).max(axis=1) / np.hypot(*(own[..., -1] - own[..., 0]))
+    moved = mesh.points[:, mesh.face_nodes[others]] + shift
+    misses = [
+        np.where(
+            can_face(faces, others, code, dim), np.linalg.norm(moved[..., order] - own, axis=0).max(axis=1), np.inf
+        )
+        for code, order in enumerate(beyond)
+    ]
+    flipped, gaps = np.argmin(misses, axis=0), np.min(misses, axis=0) / mesh.outlines(faces)[1]
     if gaps.max() > TOLERANCE:
         return f"the face near {mesh.place(faces[gaps.argmax()])} has no counterpart"
-    mesh.points[:, mesh.face_nodes[faces]] = mesh.points[:, nodes] + shift
+    mesh.points[:, mesh.face_nodes[faces]] = np.take_along_axis(moved, beyond[None, flipped], axis=2)
     mesh.join(faces, others, flipped)
     return None

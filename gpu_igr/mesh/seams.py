@@ -16,16 +16,15 @@ ALONG_A_FACE = np.array([-0.6, 0.1, 0.7])  # off the places where another side's
 def touching_faces(cells: FileMesh) -> np.ndarray:
     """The boundary faces that have another cell right behind them."""
     mesh, faces = cells.finished(), cells.open_faces()
-    locate = Locator(mesh.nodes, np.zeros((mesh.n_elements, 4), bool))
-    touching = []
-    for side in range(4):
-        own, axes = faces[faces % 4 == side], face_axes(side, ALONG_A_FACE, 2)
-        if len(own):
-            cofactors, jacobian = cofactors_of(mesh.tangents(own // 4, axes))
-            outward = (2 * (side % 2) - 1) * cofactors[side // 2] * jacobian / (cofactors[side // 2] ** 2).sum(axis=0)
-            behind = mesh.positions(own // 4, axes) + STEP_OUT * outward
-            found = locate(behind.reshape(2, -1).T)[0].reshape(len(own), -1)
-            touching += own[((found >= 0) & (found != own[:, None] // 4)).any(axis=1)].tolist()
+    locate = Locator(mesh.nodes, np.zeros(mesh.links.element.shape, bool))
+    touching, (elements, sides) = [], np.divmod(faces, 2 * mesh.dim)
+    for side in np.unique(sides).tolist():
+        own, axes = elements[sides == side], face_axes(side, ALONG_A_FACE, mesh.dim)
+        cofactors, jacobian = cofactors_of(mesh.tangents(own, axes))
+        outward = (2 * (side % 2) - 1) * cofactors[side // 2] * jacobian / (cofactors[side // 2] ** 2).sum(axis=0)
+        behind = mesh.positions(own, axes) + STEP_OUT * outward
+        found = locate(behind.reshape(mesh.dim, -1).T)[0].reshape(len(own), -1)
+        touching += faces[sides == side][((found >= 0) & (found != own[:, None])).any(axis=1)].tolist()
     return np.array(sorted(touching), np.int64)
 
 
@@ -40,5 +39,5 @@ def warn_of_seams(cells: FileMesh, given: Collection[str] = ()) -> None:
             f"In {cells.path}, {len(faces):,} boundary faces coincide with other cells, the first near "
             f"{cells.place(faces[0])}. They are not joined, so the gas meets a boundary there ({names}). To merge "
             "them in Gmsh, add Coherence; to the geometry, or Coherence Mesh; after meshing. Cells must meet node "
-            "to node. For a thin wall, give it a physical curve and a condition of its own."
+            f"to node. For a thin wall, give it a physical {cells.group_noun} and a condition of its own."
         )

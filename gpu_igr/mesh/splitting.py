@@ -1,149 +1,121 @@
-"""Cuts a file's triangles into three quadrilaterals each, and its quadrilaterals into four, so that they still meet.
+"""Cuts each cell of a file into a quadrilateral or hexahedron at each of its corners, so that they still meet.
 
-A polynomial on a triangle has the same order on each of its parts, so curved sides are kept exactly.
+A polynomial on a cell has the same order on each of its parts, so curved sides are kept exactly.
 """
 
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
 
-from gpu_igr.mesh.basis import along_each, interpolation_matrix
-from gpu_igr.mesh.gmsh_cells import NodeIndex, distinct_cells, face_nodes, gmsh_node_order, quad_grids
-from gpu_igr.mesh.gmsh_reader import COMPLETE_QUADS, LINES, QUADS, TRIANGLE_ORDERS, TRIANGLES, Cells, GmshFile
-from gpu_igr.mesh.gmsh_stream import Damaged
-from gpu_igr.mesh.quads import equally_spaced
+from gpu_igr.mesh.base import points_beyond
+from gpu_igr.mesh.basis import point_weights, tensor_grid
+from gpu_igr.mesh.faces import face_nodes, grid_corners, matching_faces, merged_numbers, set_keys
+from gpu_igr.mesh.gmsh_cells import NodeIndex, distinct_cells, gmsh_node_order
+from gpu_igr.mesh.shape_functions import corner_places, node_weights
+from gpu_igr.mesh_files.element_types import COMPLETE, CUBES, TYPES, ElementType, Shape, digits
+from gpu_igr.mesh_files.gmsh_reader import Cells, GmshFile
+from gpu_igr.mesh_files.gmsh_stream import Damaged
 
 
-def without_triangles(file: GmshFile) -> GmshFile:
-    """The file itself if it has none. A part keeps the tag of its cell, and a node's new tag is its index."""
-    present = {cells.kind for cells in file.cells if len(cells.tags)}
-    if present.isdisjoint(TRIANGLES):
+def cut_into_cubes(file: GmshFile) -> GmshFile:
+    """The file itself if it has only quadrilaterals, or only hexahedra. A part keeps the tag of its cell."""
+    dim, shapes = file.dim, file.cell_shapes
+    if set(shapes) <= {CUBES[dim]}:
         return file
     index = NodeIndex(file)
-    shapes = [_cut_triangles(file, index), *([] if present.isdisjoint(QUADS) else [_cut_quads(file, index)])]
-    if len({nodes.shape[-1] for _, nodes, _ in shapes}) > 1:
-        raise Damaged("has triangles and quadrilaterals of different orders. Set one Mesh.ElementOrder")
+    blocks = [distinct_cells(file, index, shape) for shape in shapes]
+    order = blocks[0][0].order
+    if any(kind.order != order for kind, _, _ in blocks):
+        raise Damaged(
+            f"has {' and '.join(shape.plural for shape in shapes)} of different orders. Set one Mesh.ElementOrder"
+        )
+    elements = [(kind.shape, nodes) for kind, nodes, _ in blocks]
+    elements += [(TYPES[cells.kind].shape, index(cells.corners, strict=False)) for cells in file.facets]
+    middles = _Middles(elements)
 
-    edges = _Edges([corners for corners, _, _ in shapes], len(file.points))
-    nodes = np.concatenate([nodes.reshape(2, -1, *nodes.shape[-2:]) for _, nodes, _ in shapes], axis=1)
-    grids = edges.next_node + np.arange(nodes[0].size).reshape(nodes.shape[1:])
-    corners = np.concatenate([corners.ravel() for corners, _, _ in shapes])
-    first_part = 0
-    for own, _, _ in shapes:
-        parts = grids[first_part : first_part + own.size].reshape(*own.shape, *grids.shape[1:])
-        parts[..., 0, -1] = edges.middle(own, np.roll(own, -1, axis=1))
-        parts[..., -1, 0] = edges.middle(own, np.roll(own, 1, axis=1))
-        parts[..., -1, -1] = parts[:, :1, -1, -1]
-        first_part += own.size
-    grids[:, 0, 0] = corners
-    _share_face_nodes(grids)
+    positions = np.concatenate([_part_nodes(kind, file.points[nodes]) for kind, nodes, _ in blocks])
+    grids = middles.count + np.arange(positions[..., 0].size).reshape(positions.shape[:2])
+    grids[:, grid_corners(order + 1, dim)] = np.concatenate(middles.part_corners[: len(blocks)])
+    if order > 1:
+        grids = _with_shared_nodes(grids.reshape(-1, *(order + 1,) * dim), middles.count).reshape(grids.shape)
+    points = np.zeros((max(middles.count, grids.max() + 1), 3))
+    points[grids] = positions
 
-    points = np.zeros((edges.next_node + nodes[0].size, 3))
-    points[grids, :2] = np.moveaxis(nodes, 0, -1)
-    points[corners, :2] = file.points[corners, :2]  # free of round-off, so that an axis stays at exactly 0
-    order, tags = len(grids[0]) - 1, np.concatenate([np.repeat(tags, own.shape[1]) for own, _, tags in shapes])
-    j, i = np.transpose(gmsh_node_order(order))
-    cells = [Cells(COMPLETE_QUADS[order], tags, grids[:, j, i], 0 * tags, 0 * tags)]
-    cells += [_halved(lines, index, edges) for lines in file.cells if lines.kind in LINES]
-    periodic = [_with_middles(index(pairs, strict=False), edges) for pairs in file.periodic]
-    return GmshFile(np.arange(len(points)), points, cells, file.curve_names, periodic)
-
-
-class _Edges:
-    """Numbers a new node in the middle of each edge of the cells."""
-
-    def __init__(self, corners: list[np.ndarray], n_nodes: int) -> None:
-        self._n_nodes = n_nodes
-        self._keys = np.unique(np.concatenate([self._key(own, np.roll(own, 1, axis=1)).ravel() for own in corners]))
-        self.ends, self.next_node = np.divmod(self._keys, n_nodes), n_nodes + len(self._keys)
-
-    def middle(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """-1 where no edge joins the two nodes."""
-        keys = self._key(first, second)
-        place = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
-        return np.where(self._keys[place] == keys, self._n_nodes + place, -1)
-
-    def _key(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        return np.minimum(first, second) * self._n_nodes + np.maximum(first, second)
-
-
-def _cut_triangles(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each cell's corners, the (2, cells, corner, j, i) nodes of its parts, and its tag.
-
-    A part starts at its corner. Its i runs towards the next corner, and its j towards the one before.
-    """
-    kind, nodes, tags = distinct_cells(file, index, TRIANGLES, "triangles", corners=3)
-    if kind not in TRIANGLE_ORDERS:
-        raise Damaged("has triangles of order 5. Use order 1 to 4")
-    order = TRIANGLE_ORDERS[kind]
-    s, t = np.meshgrid(*[np.linspace(0, 1, order + 1)] * 2)
-    towards_next, towards_last = s / 2 - s * t / 6, t / 2 - s * t / 6
-    first_part = np.stack([1 - towards_next - towards_last, towards_next, towards_last])
-    places = np.stack([np.roll(first_part, corner, axis=0) for corner in range(3)], axis=1)
-
-    count = nodes.shape[1]
-    stored = np.transpose(_triangle_nodes(order)[:count]) / order
-    weights = _triangle_basis(places, order)[..., :count] @ np.linalg.inv(_triangle_basis(stored, order)[:, :count])
-    points = file.points[nodes, :2]
-    origin = points[:, :1]  # so that round-off scales with the cell, not with its place
-    parts = np.einsum("cjin,ena->aecji", weights, points - origin) + origin[:, 0].T[..., None, None, None]
-    return nodes[:, :3], parts, tags
+    tags = np.concatenate([np.repeat(tags, len(kind.shape.corners)) for kind, _, tags in blocks])
+    cells = [Cells(COMPLETE[CUBES[dim]][order - 1], tags, grids[:, gmsh_node_order(order, dim)], 0 * tags, 0 * tags)]
+    for whole, corners in zip(file.facets, middles.part_corners[len(blocks) :], strict=True):
+        # Only their corners, which is all that naming a face needs.
+        tags, physical, entity = (
+            np.repeat(values, whole.corners.shape[1]) for values in (whole.tags, whole.physical, whole.entity)
+        )
+        cells.append(
+            Cells(COMPLETE[CUBES[dim - 1]][0], tags, corners[:, gmsh_node_order(1, dim - 1)], physical, entity)
+        )
+    periodic = [[middles.among(index(side, strict=False)) for side in link] for link in file.periodic]
+    return GmshFile(np.arange(len(points)), points, cells, file.group_names, periodic)
 
 
 @cache
-def _triangle_nodes(order: int) -> list[tuple[int, int, int]]:
-    """Barycentric coordinates times the order, as Gmsh lists them: corners, then edges, then the same inside."""
-    if order <= 0:
-        return [(0, 0, 0)] * (order == 0)
-    n, along = order, range(1, order)
-    edges = [*((n - k, k, 0) for k in along), *((0, n - k, k) for k in along), *((k, 0, n - k) for k in along)]
-    return [(n, 0, 0), (0, n, 0), (0, 0, n), *edges, *((a + 1, b + 1, c + 1) for a, b, c in _triangle_nodes(n - 3))]
+def _spans(shape: Shape) -> list[list[tuple[int, ...]]]:
+    """Entry [part][corner] lists the corners of the cell that this corner of the part is in the middle of.
+
+    A part starts at its corner of the cell, and its directions follow the edges that meet there.
+    """
+    places, edges, spans = corner_places(shape) > 0, digits(shape.edges), []
+    for part in range(len(places)):
+        ends = [b for a, b in edges if a == part] + [a for a, b in edges if b == part]
+        reached = [[part, *(end for d, end in enumerate(ends) if corner >> d & 1)] for corner in range(2**shape.dim)]
+        spanned = [(places <= places[own].any(axis=0)).all(axis=1) for own in reached]
+        spans.append([tuple(np.flatnonzero(own).tolist()) for own in spanned])
+    return spans
 
 
-def _triangle_basis(places: np.ndarray, order: int) -> np.ndarray:
-    """At (3, ...) barycentric places. Those of the interior come last, since a cell may have edge nodes only."""
-    pairs = zip(places, np.roll(places, -1, axis=0), strict=True)
-    edges = [a * b * (a - b) ** power for a, b in pairs for power in range(order - 1)]
-    bubble = places.prod(axis=0)
-    return np.stack([*places, *edges, *{3: [bubble], 4: list(bubble * places)}.get(order, [])], axis=-1)
+def _part_nodes(kind: ElementType, points: np.ndarray) -> np.ndarray:
+    """From the cells' (cells, nodes, 3) points, those of their parts, each a flattened grid."""
+    grid = np.reshape(tensor_grid([np.linspace(-1, 1, kind.order + 1)] * kind.shape.dim), (kind.shape.dim, -1))
+    blend, corners = point_weights(np.array([-1.0, 1.0]), grid.T)[0].T, corner_places(kind.shape)
+    parts = []
+    for part, spans in enumerate(_spans(kind.shape)):
+        places = blend @ np.array([corners[list(span)].mean(axis=0) for span in spans])
+        origin = points[:, [part]]  # so that round-off scales with the cell, and an axis stays at exactly 0
+        parts.append(node_weights(kind, places) @ (points - origin) + origin)
+    return np.stack(parts, axis=1).reshape(-1, len(blend), 3)
 
 
-def _cut_quads(file: GmshFile, index: NodeIndex) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `_cut_triangles`."""
-    points, grids, tags = quad_grids(file, index)
-    axis = equally_spaced(grids.shape[-1] - 1)
-    half = interpolation_matrix(axis, (axis - 1) / 2)
-    turned = np.stack([np.rot90(grids, corner, (1, 2)) for corner in range(4)], axis=1)
-    origin = points[:, turned[..., :1, :1]]
-    return turned[..., 0, 0], along_each([half, half], points[:, turned] - origin) + origin, tags
+class _Middles:
+    """Numbers a node in the middle of each corner, edge, face and cell of some elements, given by shape and nodes."""
+
+    def __init__(self, elements: Sequence[tuple[Shape, np.ndarray]]) -> None:
+        wanted = sorted(
+            {(k, span) for k, (shape, _) in enumerate(elements) for spans in _spans(shape) for span in spans}
+        )
+        numbers: dict[tuple, np.ndarray] = {}
+        self.count = 0
+        self._spanned = []  # the file's nodes that each new node is in the middle of; an array for each count of them
+        for size in sorted({len(span) for _, span in wanted}):
+            rows = {(k, span): elements[k][1][:, span] for k, span in wanted if len(span) == size}
+            table = np.concatenate(list(rows.values()))
+            _, first, same = np.unique(set_keys(table), return_index=True, return_inverse=True)
+            ends = np.cumsum([len(own) for own in rows.values()])
+            numbers |= dict(zip(rows, np.split(self.count + same, ends[:-1]), strict=True))
+            self._spanned.append(table[first])
+            self.count += len(first)
+        self.part_corners = [
+            np.stack([numbers[k, span] for spans in _spans(shape) for span in spans], axis=1).reshape(-1, 2**shape.dim)
+            for k, (shape, _) in enumerate(elements)
+        ]
+
+    def among(self, nodes: np.ndarray) -> np.ndarray:
+        """The new nodes that lie between these nodes of the file alone."""
+        return np.flatnonzero(np.concatenate([np.isin(rows, nodes[nodes >= 0]).all(axis=1) for rows in self._spanned]))
 
 
-def _share_face_nodes(grids: np.ndarray) -> None:
-    """Gives two parts that meet the same nodes between their common corners."""
-    faces = face_nodes(grids)
-    backwards = (faces[:, 0] > faces[:, -1])[:, None]
-    faces = np.where(backwards, faces[:, ::-1], faces)
-    _, first, same = np.unique(faces[:, 0] * (grids.max() + 1) + faces[:, -1], return_index=True, return_inverse=True)
-    shared = np.where(backwards, faces[first[same], ::-1], faces[first[same]]).reshape(len(grids), 4, -1)
-    grids[:, :, 0], grids[:, :, -1], grids[:, 0], grids[:, -1] = shared.swapaxes(0, 1)
-
-
-def _halved(lines: Cells, index: NodeIndex, edges: _Edges) -> Cells:
-    """Only their ends, which is all that naming a face needs. One that is no cell's edge stays on none."""
-    first, last = index(lines.nodes[:, :2], strict=False).T
-    middle = edges.middle(first, last)
-    ends = np.stack([first, middle, middle, last], axis=1).reshape(-1, 2)
-    doubled = {name: np.repeat(getattr(lines, name), 2) for name in ("tags", "physical", "entity")}
-    return replace(lines, kind=1, nodes=ends, **doubled)
-
-
-def _with_middles(pairs: np.ndarray, edges: _Edges) -> np.ndarray:
-    """A periodic curve's pairs of nodes, and those of the middles of its edges."""
-    pairs = pairs[(pairs >= 0).all(axis=1)]
-    image = np.full(edges.next_node, -1)
-    image[pairs[:, 0]] = pairs[:, 1]
-    first, last = edges.ends
-    on_curve = (image[first] >= 0) & (image[last] >= 0)
-    first, last = first[on_curve], last[on_curve]
-    return np.concatenate([pairs, np.stack([edges.middle(first, last), edges.middle(image[first], image[last])], 1)])
+def _with_shared_nodes(grids: np.ndarray, n_corners: int) -> np.ndarray:
+    """Gives parts that meet the same nodes between their common corners, which keep their numbers."""
+    dim, size, nodes = grids.ndim - 1, grids.shape[-1], face_nodes(grids)
+    corners = nodes[:, grid_corners(size, dim - 1)]
+    faces, others, flipped = matching_faces(corners, set_keys(corners), dim)
+    theirs = nodes[others[:, None], points_beyond(size, dim)[flipped]]
+    merged = merged_numbers(grids.max() + 1, nodes[faces], theirs)
+    return np.where(grids < n_corners, grids, n_corners + merged[grids].astype(np.int64))

@@ -10,38 +10,45 @@ import os
 import re
 import tempfile
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_igr.errors import CaseError, shorten, warn
+from gpu_igr.errors import shorten, warn
 from gpu_igr.host.text_files import decode, encoding_doubt
-from gpu_igr.mesh.gmsh_reader import Cells, GmshFile, read_gmsh
-from gpu_igr.mesh.gmsh_stream import Damaged
+from gpu_igr.mesh_files.gmsh_reader import NO_PYRAMIDS, Cells, GmshFile, explained, read_bytes, read_gmsh
+from gpu_igr.mesh_files.gmsh_stream import Damaged
 
-_GMSH_TYPES = {"triangle": 2, "triangle6": 9, "quad": 3, "quad8": 16, "quad9": 10}
+_GMSH_TYPES = {
+    2: {"triangle": 2, "triangle6": 9, "quad": 3, "quad8": 16, "quad9": 10},
+    3: {"tetra": 4, "hexahedron": 5, "wedge": 6},
+}
+_FACET_TYPES = {2: 1, 3: 2, 4: 3}  # by their numbers of corners
 _PLANE_ELEMENT = r"(?:CPS|CPE|CAX|DC2D|DCAX|AC2D|ACAX|M3D|S)([34689])[A-Z]*"
 _KNOWN_TO_MESHIO = {"3": "CPS3", "4": "CPS4", "6": "CPE6", "8": "S8R", "9": "S9R5"}  # by their numbers of nodes
-_SOLID = "has 3D cells, but the solver is 2D"
-Curves = list[tuple[str, np.ndarray]]  # a name, and the (lines, 2) nodes at the ends of its lines
+Groups = list[tuple[str, np.ndarray]]  # a name, and the (faces, corners) nodes of some of its faces
+
+
+class Format(NamedTuple):
+    read: Callable[[str], GmshFile]
+    dimension: Callable[[str], int]
+
+
+def other_format(path: str | os.PathLike) -> Format | None:
+    """By its suffix. Any other file is Gmsh's."""
+    formats = {".su2": Format(_read_su2, _su2_dimension), ".inp": Format(_read_abaqus, _abaqus_dimension)}
+    return formats.get(Path(path).suffix.lower())
 
 
 def read_mesh_file(path: str | os.PathLike) -> GmshFile:
-    """By its suffix: .su2, .inp, and else Gmsh."""
-    read = {".su2": _read_su2, ".inp": _read_abaqus}.get(Path(path).suffix.lower())
-    if read is None:
+    if (other := other_format(path)) is None:
         return read_gmsh(path)
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise CaseError(f"Cannot read the mesh file {path}: {error.strerror}.") from None
-    try:
-        file = _as_gmsh(*read(decode(data)))
-    except Damaged as error:
-        raise CaseError(f"The mesh file {path} {error}.") from None
-    if doubt := encoding_doubt(data, file.curve_names.values()):
+    data = read_bytes(path)
+    with explained(path):
+        file = other.read(decode(data))
+    if doubt := encoding_doubt(data, file.group_names.values()):
         warn(f"The mesh file {path} {doubt}")
     return file
 
@@ -50,15 +57,21 @@ def _lines(text: str) -> list[str]:
     return [line.strip() for line in text.split("\n") if line.strip()]
 
 
-def _read_su2(text: str) -> tuple[Any, Curves]:
+def _su2_dimension(text: str) -> int:
+    found = re.findall(r"(?m)^[ \t]*NDIME\s*=\s*(\d+)", text)
+    if found not in (["2"], ["3"]):
+        raise Damaged("is no SU2 mesh of one zone: it needs one line NDIME= 2 or NDIME= 3")
+    return int(found[0])
+
+
+def _read_su2(text: str) -> GmshFile:
     text = re.sub(r"(?m)^(\w+)\s*=", r"\1=", "\n".join(_lines(re.sub(r"%.*", "", text))))
     text = re.split(r"(?m)^(?:FFD_NBOX|NPERIODIC)=", text)[0]  # what follows is for SU2's other tools
 
     def counts(keyword: str) -> list[int]:
         return [int(count) for count in re.findall(rf"(?m)^{keyword}=\s*(\d{{1,18}})", text)]
 
-    if counts("NDIME") != [2]:
-        raise Damaged(_SOLID if 3 in counts("NDIME") else "is no SU2 mesh of one zone: it needs one line NDIME= 2")
+    dim = _su2_dimension(text)
     names: list[str] = []
 
     def numbered(match: re.Match) -> str:
@@ -68,11 +81,19 @@ def _read_su2(text: str) -> tuple[Any, Curves]:
     mesh = _through_meshio("su2", re.sub(r"(?m)^MARKER_TAG=(.*)", numbered, text))
     if sum(map(len, mesh.cells)) != sum(counts("NELEM") + counts("MARKER_ELEMS")) or not counts("NMARK"):
         raise Damaged("is truncated: it lacks elements that it announces, or its NMARK")
-    blocks = [pair for pair in zip(mesh.cells, mesh.cell_data["su2:tag"], strict=True) if pair[0].type == "line"]
-    return mesh, [(name, block.data[tags == k]) for block, tags in blocks for k, name in enumerate(names, 1)]
+    blocks = [pair for pair in zip(mesh.cells, mesh.cell_data["su2:tag"], strict=True) if pair[0].dim == dim - 1]
+    groups = [(name, block.data[tags == k]) for block, tags in blocks for k, name in enumerate(names, 1)]
+    return _as_gmsh(mesh, groups, dim)
 
 
-def _read_abaqus(text: str) -> tuple[Any, Curves]:
+def _abaqus_dimension(text: str) -> int:
+    if re.search(r"(?mi)^[ \t]*\*ELEMENT\b.*TYPE\s*=\s*\w*C3D", text):
+        raise Damaged("has 3D cells, but Abaqus files are read in 2D only. Save it as a Gmsh or SU2 file")
+    return 2
+
+
+def _read_abaqus(text: str) -> GmshFile:
+    dim = _abaqus_dimension(text)
     text = "\n".join(line for line in _lines(text) if not line.startswith("**"))
     kept, block_names = [], []
     names: list[str] = []
@@ -111,12 +132,13 @@ def _read_abaqus(text: str) -> tuple[Any, Curves]:
     for k, ends in lines.items():
         if (name := block_names[k]) and not (taken and re.fullmatch(r"Line\d+", name)):
             curves.append((name, ends))
-    return mesh, curves
+    return _as_gmsh(mesh, curves, dim)
 
 
-def _curves_of_node_sets(mesh: Any, sets: Iterable[tuple[str, np.ndarray]]) -> Curves:
+def _curves_of_node_sets(mesh: Any, sets: Iterable[tuple[str, np.ndarray]]) -> Groups:
     """The edges of the mesh's rim that each set holds. One with corners off the rim is an area, and is left out."""
-    corners = [block.data[:, : 3 + block.type.startswith("quad")] for block in mesh.cells if block.type in _GMSH_TYPES]
+    cells = [block for block in mesh.cells if block.type in _GMSH_TYPES[2]]
+    corners = [block.data[:, : 3 + block.type.startswith("quad")] for block in cells]
     pairs = [np.stack([own, np.roll(own, 1, axis=1)], axis=2).reshape(-1, 2) for own in corners]
     edges, uses = np.unique(np.sort(np.concatenate([np.zeros((0, 2), int), *pairs])), axis=0, return_counts=True)
     rim = edges[uses == 1]
@@ -141,21 +163,27 @@ def _through_meshio(kind: str, text: str) -> Any:
     return mesh
 
 
-def _as_gmsh(mesh: Any, curves: Curves) -> GmshFile:
+def _as_gmsh(mesh: Any, groups: Groups, dim: int) -> GmshFile:
     points = np.asarray(mesh.points, float)
     if points.ndim != 2 or points.shape[1] not in (2, 3):
         raise Damaged("has no nodes with two or three coordinates")
     file, count = GmshFile(np.arange(len(points)), np.pad(points, ((0, 0), (0, 3 - points.shape[1])))), 0
     for block in mesh.cells:
-        if block.type in _GMSH_TYPES:
+        if kind := _GMSH_TYPES[dim].get(block.type):
             tags, count = count + 1 + np.arange(len(block)), count + len(block)
-            file.cells.append(Cells(_GMSH_TYPES[block.type], tags, block.data.astype(np.int64), 0 * tags, 0 * tags))
-        elif not block.type.startswith("line"):
-            raise Damaged(_SOLID)
+            file.cells.append(Cells(kind, tags, block.data.astype(np.int64), 0 * tags, 0 * tags))
+        elif block.type == "pyramid":
+            raise Damaged(NO_PYRAMIDS)
+        elif block.dim >= dim:
+            raise Damaged(f"has cells of the type {block.type}, which is not read in a {dim}D mesh")
+    if file.dim != dim:
+        raise Damaged("is said to be 3D, but has no 3D cells")
     numbers: dict[str, int] = {}
-    for name, ends in curves:
-        if len(ends):
-            number = np.full(len(ends), numbers.setdefault(name, len(numbers) + 1))
-            file.cells.append(Cells(1, 0 * number, ends.astype(np.int64), number, number))
-    file.curve_names = {number: name for name, number in numbers.items()}
+    for name, corners in groups:
+        if len(corners):
+            number = np.full(len(corners), numbers.setdefault(name, len(numbers) + 1))
+            file.cells.append(
+                Cells(_FACET_TYPES[corners.shape[1]], 0 * number, corners.astype(np.int64), number, number)
+            )
+    file.group_names = {number: name for name, number in numbers.items()}
     return file
