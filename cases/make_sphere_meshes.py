@@ -17,7 +17,7 @@ def sphere(path: Path, cells: int = 5, layers: int = 8) -> None:
     """A quarter of the front half, as three patches of a cubed sphere, one round each axis."""
 
     def patch(axis: int) -> np.ndarray:
-        def place(s: np.ndarray, t: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, ...]:
+        def place(t: np.ndarray, s: np.ndarray, height: np.ndarray) -> tuple[np.ndarray, ...]:
             ahead, y, z = np.roll([np.ones_like(s), np.tan(np.pi / 4 * s), np.tan(np.pi / 4 * t)], axis, axis=0)
             from_nose, around = np.arctan2(np.hypot(y, z), ahead), np.arctan2(z, y)
             from_nose -= LEAN * height**2 * np.sin(2 * from_nose)

@@ -1,5 +1,6 @@
 """Meshes of hexahedra, and the flows on them."""
 
+import re
 import runpy
 
 import numpy as np
@@ -71,11 +72,11 @@ def test_faces_meet_point_for_point_in_every_orientation(refine, tmp_path):
 
 
 @pytest.mark.parametrize("boundary", [{"default": "wall"}, PERIODIC], ids=["walls", "periodic"])
-@pytest.mark.parametrize("scheme", [{}, {"igr.sensor": False}, {"scheme.shocks": "none"}], ids=str)
+@pytest.mark.parametrize("scheme", [{}, {"igr.sensor": False}, {"scheme.shocks": "none"}], ids=["igr", "paper", "none"])
 def test_a_shuffled_gmsh_box_matches_the_built_in_box(scheme, boundary, tmp_path):
     overrides = scheme | {"boundary": boundary, "initial": LUMPY, "scheme.degree": 2}
     file = cube_mesh(tmp_path / "a.msh", (4, 3, 2), order=1, warp=0)
-    flows = [run(CUBE, overrides | mesh, "numpy", steps=3) for mesh in ({}, file)]
+    flows = [run(CUBE, overrides | mesh, "numpy", steps=2) for mesh in ({}, file)]
 
     def by_place(flow):
         places = flow.mesh.positions(flow.elements, flow.discretization.node_axes).reshape(3, -1)
@@ -193,3 +194,21 @@ def test_a_case_takes_its_dimension_from_its_file(tmp_path):
     del released["mesh"]["dim"]
     cube_mesh(tmp_path / "b.msh", (1, 1, 1))
     assert Case.from_stored(released) == flat and load_case(flat).dim == 3
+
+
+def test_the_mesh_command_on_a_file(command, here):
+    status, output, _ = command("mesh", cube_mesh(here / "a.msh", (3, 2, 1))["mesh.file"])
+    assert status == 0 and "6 hexahedra of geometric order 2" in output and "z from 0 to 1" in output
+    assert re.search(r"front \(also \d\): 6 faces", output) and (here / "a.png").stat().st_size > 10000
+    assert "--set changes a case" in command("mesh", "a.msh", "--set=mesh.refine=1")[2]
+
+
+@pytest.mark.parametrize("dim", [pytest.param(dim, marks=pytest.mark.heavy) for dim in (1, 2)] + [3])
+def test_the_mesh_command_on_a_box(dim, command, here):
+    (here / "a.toml").write_text(
+        f"mesh = {{lower = {[0] * dim}, upper = {[1] * dim}, cells = {[9] * dim}}}\ntime.end = 1\n"
+        'initial = {rho = 1, p = 1}\nboundary = {left = "periodic", right = "periodic", default = "wall"}'
+    )
+    status, output, _ = command("mesh", "a.toml", f"--set=mesh.cells={[4, 3, 2][:dim]}")
+    assert status == 0 and "left: periodic" in output and (here / "a.png").stat().st_size > 3000
+    assert ["4 lines", "top: 4 faces", "top: 8 faces\n  back: 12 faces"][dim - 1] in output

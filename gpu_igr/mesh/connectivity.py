@@ -40,7 +40,7 @@ class FileMesh:
 
     def __init__(self, path: str | os.PathLike) -> None:
         self.path, file = path, read_mesh_file(path)
-        self.dim, self.file_shapes = file.dim, file.cell_shapes
+        self.dim = file.dim
         self.group_noun, self.face_noun = ("curve", "edge") if self.dim == 2 else ("surface", "face")
         with explained(path):
             whole, file = file, cut_into_cubes(file)
