@@ -122,6 +122,9 @@ class ndarray:
     def astype(self, dtype: DTypeLike) -> "ndarray":
         return on_device(self.contents.astype(dtype))
 
+    def sum(self) -> "ndarray":
+        return on_device(self.contents.sum())
+
     def take(self, indices: "ndarray", out: "ndarray") -> None:
         np.copyto(contents(out), self.contents.take(contents(indices)), "no")
         queue("array_operations")

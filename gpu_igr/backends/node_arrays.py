@@ -1,4 +1,4 @@
-"""Arithmetic on a back end's fields where they lie, for what no kernel does: time averages and users' own arrays.
+"""Arithmetic on a back end's fields where they lie, for what no kernel does: averages, integrals, users' arrays.
 
 On every back end one variable is seen as (group, node, lane). On `numpy` a group is one element.
 """
@@ -17,6 +17,7 @@ from gpu_igr.backends.compiled.backend import CompiledBackend
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.flow.derived import Quantities
 from gpu_igr.host.memory import POINTS_PER_CHUNK
+from gpu_igr.mesh.symmetry import swept
 
 POINTS_ON_A_GPU = 2**22  # at a time: enough to fill it, and few beside its memory
 _SPELLINGS = {"divide": "true_divide", "absolute": "abs"}
@@ -105,6 +106,17 @@ class NodeArrays:
         with np.errstate(all="ignore"):  # padding lanes may hold anything
             return [quantities[name] if xp is np else quantities[name].array for name in names]
 
+    def integrals(self, state: Array, sigma: Array | None, names: list[str]) -> np.ndarray:
+        """Of some quantities over this rank's elements. Only the sums come to the host."""
+        self.activate()
+        xp, sums = self.xp, np.zeros(len(names))
+        for run in self.group_runs():
+            volumes = self._volumes[run]
+            is_node = xp.greater(volumes, 0)  # padding lanes may hold NaN
+            values = self.quantities(state, sigma, names, run)
+            sums += [float((xp.where(is_node, one, 0.0) * volumes).sum()) for one in values]
+        return sums
+
     def _runs(self, count: int, points_each: int) -> Iterator[slice]:
         size = max(1, (POINTS_PER_CHUNK if self.xp is np else POINTS_ON_A_GPU) // points_each)
         return (slice(start, min(start + size, count)) for start in range(0, count, size))
@@ -122,6 +134,17 @@ class NodeArrays:
     @cached_property
     def _whole_index(self) -> tuple[Array, slice, Array]:
         return self.index(np.arange(len(self._position)))
+
+    @cached_property
+    def _volumes(self) -> Array:
+        """That the nodes stand for, as a variable."""
+        space, volumes = self.space, self.zeros()
+        for chunk in space.chunks(len(space.elements)):
+            elements = space.elements[chunk]
+            values = space.node_weights * space.metrics(elements, space.node_axes)[1]
+            values = values * swept(space.case, space.mesh.positions(elements, space.node_axes))
+            volumes[self.index_of_run(chunk)] = self.upload(values.reshape(-1, space.n_nodes))
+        return volumes
 
     @cached_property
     def _derivative_columns(self) -> list[Array]:

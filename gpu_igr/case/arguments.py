@@ -45,6 +45,11 @@ def as_flag(value: Any, name: str) -> bool:
     return bool(value) if isinstance(value, int | np.bool_) else refuse(name, "True or False", value)
 
 
+def check_callback(value: Any) -> None:
+    if value is not None and not callable(value):
+        refuse("callback", "a function that takes the simulation", value)
+
+
 def as_path(value: Any, name: str, wanted: str = "a path") -> Path:
     text = os.fspath(value) if isinstance(value, str | os.PathLike) else None
     return Path(text) if isinstance(text, str) and text and "\0" not in text else refuse(name, wanted, value)

@@ -33,7 +33,8 @@ def reference_state(case: Case) -> ReferenceState | None:
     velocity, length = tuple(values.get(key, 0.0) for key in "uvw"[: case.dim]), values.get("length", 1.0)
     if "rho" not in values or "p" not in values:
         return None
-    area = math.pi * length**2 / 4 if case.mesh.symmetry == "axisymmetric" else length
+    area = math.pi * length**2 / 4 if case.mesh.symmetry == "axisymmetric" else length ** max(1, case.dim - 1)
+    area = values.get("area", area)
     state = ReferenceState(values["rho"], velocity, values["p"], area)
     return state if state.dynamic_pressure * area > 0 else None
 

@@ -16,7 +16,7 @@ from gpu_igr.case.values import LISTED
 from gpu_igr.errors import CaseError, shorten
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
-from gpu_igr.physics.quantities import AVERAGED, averaged_names
+from gpu_igr.physics.quantities import AVERAGED, PLANAR_ONLY, averaged_names
 from gpu_igr.physics.viscosity import STRESS_PENALTY, Viscosity
 
 MOST_SNAPSHOTS = 100_000
@@ -216,6 +216,8 @@ class Case(Section):
         for name in self.output.picture or ():
             if name in AVERAGED and name not in averaged_names(self.output.averages):
                 raise CaseError(f"output.picture has {name}, so add {name.rpartition('_')[0]} to output.averages.")
+        if self.radial_power and PLANAR_ONLY in (*self.output.averages, *(self.output.picture or ())):
+            raise CaseError(f"output has the field {PLANAR_ONLY}, which is not for mesh.symmetry {self.mesh.symmetry}.")
         if len(set(self.output.averages)) < len(self.output.averages):
             raise CaseError("output.averages names a field twice.")
         if self.source.heat is not None and not self.gas_law.has_energy:

@@ -10,7 +10,7 @@ from gpu_igr.case.values import FLAG, FORMULA, LISTED, NAMES, PATH, TEXT, choice
 from gpu_igr.errors import nearest
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
-from gpu_igr.physics.quantities import LABELS, SAMPLED
+from gpu_igr.physics.quantities import FIELDS, INTEGRALS, LABELS
 from gpu_igr.physics.viscosity import VISCOSITY_LAWS
 
 Positive = Annotated[float, number(above=0)]
@@ -183,6 +183,7 @@ class Reference(Section):
     p: Positive | None = None
     temperature: Positive | None = None
     length: Positive = 1.0
+    area: Positive | None = None
 
 
 class Output(Section):
@@ -190,9 +191,10 @@ class Output(Section):
     times: Annotated[tuple[NotNegative, ...], LISTED] | None = None
     checkpoint_seconds: Positive = 1800.0
     series_every: Annotated[int, number(1, whole=True)] = 10
+    series: Annotated[tuple[Annotated[str, choice(*INTEGRALS)], ...], LISTED] = ()
     probes: Annotated[tuple[Point, ...], LISTED] = ()
     forces: Annotated[tuple[Name, ...], NAMES] = ()
     reference: Reference | None = None
-    averages: Annotated[tuple[Annotated[str, choice(*SAMPLED)], ...], LISTED] = ()
+    averages: Annotated[tuple[Annotated[str, choice(*FIELDS)], ...], LISTED] = ()
     averages_from: NotNegative = 0.0
     picture: Annotated[tuple[Annotated[str, choice(*LABELS)], ...], LISTED] | None = None

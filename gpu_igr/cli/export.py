@@ -21,14 +21,14 @@ def export(
         int | None, typer.Option(min=1, max=64, help="vtk: this many linear cells a direction.")
     ] = None,
     line: Annotated[
-        str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="csv, npz: along this line (X0,X1 in 1D).")
+        str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="csv, npz: between these two points, in any dimension.")
     ] = None,
     points: Annotated[int, typer.Option(min=2, help="On the line.")] = 1000,
     grid: Annotated[
-        str | None, typer.Option(metavar="NX[,NY]", help="csv, npz: the cell centres of a uniform grid.")
+        str | None, typer.Option(metavar="NX[,NY[,NZ]]", help="csv, npz: the cell centres of a uniform grid.")
     ] = None,
     surface: Annotated[
-        str | None, typer.Option(metavar="NAME", help="csv, npz: in order along this boundary, with Cp.")
+        str | None, typer.Option(metavar="NAME", help="csv, npz: on this boundary, with Cp, shear and heat flux.")
     ] = None,
 ) -> None:
     """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line, a grid or a boundary."""
@@ -36,7 +36,6 @@ def export(
     from gpu_igr.flow.grids import Grid, Line, natural_counts
     from gpu_igr.output import tables, vtk
     from gpu_igr.output.sources import furthest_state
-    from gpu_igr.physics.quantities import SAMPLED
     from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
 
     paths = snapshot_paths(source)
@@ -60,8 +59,7 @@ def export(
         with Snapshot(path) as flow:
             mesh, times[target.name] = flow.mesh, flow.time
             if suffix == ".vtu":
-                usual = dict.fromkeys([*vtk.VTK_FIELDS, *(SAMPLED if words(fields) else ())])
-                names = checked_fields(flow, words(fields) or None, usual)
+                names = checked_fields(flow, words(fields) or None, vtk.usual_arrays(mesh.dim))
                 vtk.write_vtu(flow, target, subdivide, tuple(names))
                 continue
             if surface is not None:

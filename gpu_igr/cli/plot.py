@@ -18,7 +18,13 @@ def plot(
     ] = None,
     labels: Annotated[list[str] | None, typer.Option("--label", help="One for each source.")] = None,
     window: Annotated[str | None, typer.Option(metavar="X0,X1[,Y0,Y1]", help="Zoom in.")] = None,
-    line: Annotated[str | None, typer.Option(metavar="X0,Y0,X1,Y1", help="Draw 2D flows along this line.")] = None,
+    line: Annotated[
+        str | None, typer.Option(metavar="X0,Y0[,Z0],X1,Y1[,Z1]", help="Draw 2D or 3D flows along this line.")
+    ] = None,
+    slices: Annotated[
+        list[str] | None,
+        typer.Option("--slice", metavar="AXIS[=PLACE]", help="A plane through 3D flows, like z=0.5. May be repeated."),
+    ] = None,
     series: Annotated[bool, typer.Option("--series", help="Draw the time series. --field names its columns.")] = False,
     limits: Annotated[
         list[str] | None,
@@ -42,7 +48,8 @@ def plot(
     """Draw snapshots or time series. A folder stands for its furthest state, unless it is animated.
 
     Fields: rho, u, v, p, energy, sigma, momentum_x, momentum_y, internal_energy, mach, vorticity,
-    density_gradient and schlieren; and NAME_mean and NAME_variance of those in output.averages.
+    density_gradient, temperature and schlieren; for 3D, w, momentum_z, vorticity_x, vorticity_y, vorticity_z
+    and q_criterion; and NAME_mean and NAME_variance of those in output.averages.
     """
     from gpu_igr.output import plots
     from gpu_igr.output.sources import furthest_state
@@ -62,6 +69,7 @@ def plot(
         labels=labels,
         window=numbers(window, "--window") if window else None,
         line=numbers(line, "--line") if line else None,
+        slice=slices,
         series=series,
         limits=dict(map(_limits, limits or ())),  # type: ignore[arg-type]
         cmap=cmap,

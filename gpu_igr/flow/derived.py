@@ -1,12 +1,22 @@
 """The quantities of a conserved state. They use only operators, so they work on floats and on a GPU's arrays too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial, reduce
+from operator import add
 from typing import Any
 
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
 
-NEED_GRADIENTS = {"vorticity", "density_gradient"}
+NEED_GRADIENTS = {
+    "vorticity",
+    "vorticity_x",
+    "vorticity_y",
+    "vorticity_z",
+    "q_criterion",
+    "enstrophy",
+    "density_gradient",
+}
 
 
 class Quantities(dict[str, Any]):
@@ -18,8 +28,9 @@ class Quantities(dict[str, Any]):
     def __init__(
         self, gas: Gas, gas_constant: float, state: Any, sigma: Any, gradient: Callable[[int], Any] | None = None
     ) -> None:
-        super().__init__(rho=state[0], momentum_x=state[1], sigma=sigma, gas_constant=gas_constant)
+        super().__init__(rho=state[0], sigma=sigma, gas_constant=gas_constant)
         self.gas, self.state, self._gradient = gas, state, gradient
+        self._gradients: dict[int, Any] = {}
 
     def __missing__(self, name: str) -> Any:
         value = self[name] = _FORMULAS[name](self)
@@ -27,38 +38,51 @@ class Quantities(dict[str, Any]):
 
     def gradient(self, variable: int) -> Any:
         assert self._gradient
-        return self._gradient(variable)
+        if variable not in self._gradients:
+            self._gradients[variable] = self._gradient(variable)
+        return self._gradients[variable]
 
 
-def _kinetic(q: Quantities) -> Any:
-    squares = q["momentum_x"] * q["momentum_x"]
-    return 0.5 * (squares + q["momentum_y"] * q["momentum_y"] if q.gas.dim == 2 else squares) / q["rho"]
+def _squared(parts: Iterable[Any]) -> Any:
+    return reduce(add, (part * part for part in parts))
 
 
-def _density_gradient(q: Quantities) -> Any:
-    slopes = q["grad_rho"]
-    return (slopes[0] * slopes[0] + slopes[1] * slopes[1]) ** 0.5 if q.gas.dim == 2 else abs(slopes[0])
+def _momentum(axis: int, q: Quantities) -> Any:
+    return q.state[1 + axis] if axis < q.gas.dim else 0.0 * q["rho"]
 
 
-def _vorticity(q: Quantities) -> Any:
-    if q.gas.dim == 1:
-        return 0.0 * q["rho"]
-    rho_x, rho_y = q["grad_rho"]
-    return (q.gradient(2)[0] - q["v"] * rho_x - q.gradient(1)[1] + q["u"] * rho_y) / q["rho"]
+def _velocity_slope(q: Quantities, part: int, axis: int) -> Any:
+    """ρ ∂u_part/∂x_axis"""
+    return q.gradient(1 + part)[axis] - q["uvw"[part]] * q.gradient(0)[axis]
+
+
+def _curl(axis: int, q: Quantities) -> Any:
+    a, b = (axis + 1) % 3, (axis + 2) % 3
+    return (_velocity_slope(q, b, a) - _velocity_slope(q, a, b)) / q["rho"] if max(a, b) < q.gas.dim else 0.0 * q["rho"]
+
+
+def _q_criterion(q: Quantities) -> Any:
+    """(|Ω|² − |S|²)/2, which is −tr(∇u ∇u)/2."""
+    rates = {(a, b): _velocity_slope(q, a, b) for a in range(q.gas.dim) for b in range(q.gas.dim)}
+    return -0.5 * reduce(add, (rate * rates[b, a] for (a, b), rate in rates.items())) / (q["rho"] * q["rho"])
 
 
 _FORMULAS: dict[str, Callable[[Quantities], Any]] = {
-    "kinetic": _kinetic,
-    "thermal": lambda q: GAS_LAWS[q.gas.law].thermal(q.gas.gamma, q.gas.k, q["rho"], q.state[-1] - q["kinetic"]),
-    "grad_rho": lambda q: q.gradient(0),
-    "momentum_y": lambda q: q.state[2] if q.gas.dim == 2 else 0.0 * q["rho"],
+    **{f"momentum_{name}": partial(_momentum, axis) for axis, name in enumerate("xyz")},
+    **{f"vorticity_{name}": partial(_curl, axis) for axis, name in enumerate("xyz")},
+    "kinetic_energy": lambda q: 0.5 * _squared(q.state[1 : 1 + q.gas.dim]) / q["rho"],
+    "thermal": lambda q: GAS_LAWS[q.gas.law].thermal(q.gas.gamma, q.gas.k, q["rho"], q.state[-1] - q["kinetic_energy"]),
     "u": lambda q: q["momentum_x"] / q["rho"],
     "v": lambda q: q["momentum_y"] / q["rho"],
+    "w": lambda q: q["momentum_z"] / q["rho"],
     "p": lambda q: q["thermal"].pressure,
     "temperature": lambda q: q["p"] / (q["rho"] * q["gas_constant"]),
-    "energy": lambda q: q.state[-1] if q.gas.has_energy else q["thermal"].internal_energy + q["kinetic"],
+    "energy": lambda q: q.state[-1] if q.gas.has_energy else q["thermal"].internal_energy + q["kinetic_energy"],
     "internal_energy": lambda q: q["thermal"].internal_energy / q["rho"],
-    "mach": lambda q: (2 * q["kinetic"] / q["thermal"].bulk_modulus) ** 0.5,
-    "vorticity": _vorticity,
-    "density_gradient": _density_gradient,
+    "mach": lambda q: (2 * q["kinetic_energy"] / q["thermal"].bulk_modulus) ** 0.5,
+    "vorticity_squared": lambda q: _squared(q[f"vorticity_{name}"] for name in "xyz"),
+    "vorticity": lambda q: q["vorticity_squared"] ** 0.5 if q.gas.dim == 3 else q["vorticity_z"],
+    "enstrophy": lambda q: 0.5 * q["rho"] * q["vorticity_squared"],
+    "q_criterion": _q_criterion,
+    "density_gradient": lambda q: _squared(q.gradient(0)) ** 0.5,
 }

@@ -9,18 +9,19 @@ from gpu_igr.case.arguments import refuse
 from gpu_igr.errors import CaseError, nearest, shorten
 from gpu_igr.flow.derived import Quantities
 from gpu_igr.flow.nodal import NodalValues
-from gpu_igr.physics.quantities import AVERAGED, SAMPLED, averaged_names
+from gpu_igr.physics.quantities import AVERAGED, FIELDS, PLANAR_ONLY, averaged_names, usual_fields
 
 
 def averaged_fields(flow: NodalValues) -> list[str]:
     return averaged_names(flow.averaging.fields) if flow.averaging else []
 
 
-def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Iterable[str] = SAMPLED) -> list[str]:
-    """Some of the `usual` ones and of the flow's time averages; by default, all."""
-    known = [*usual, *averaged_fields(flow)]
+def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Iterable[str] | None = None) -> list[str]:
+    """By default the `usual` ones, or those of the flow's dimension, and its time averages. Any field may be named."""
+    known = [*(usual or usual_fields(flow.mesh.dim)), *averaged_fields(flow)]
     if fields is None:
         return known
+    known = list(dict.fromkeys([*known, *FIELDS]))
     names = [fields] if isinstance(fields, str) else list(fields) if isinstance(fields, Iterable) else [fields]
     for name in names:
         if not isinstance(name, str):
@@ -29,6 +30,8 @@ def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Itera
             raise CaseError(f"This flow has no field {name}. Run it with {name.rpartition('_')[0]} in output.averages.")
         if name not in known:
             raise CaseError(f"Unknown field {shorten(name)} in fields. {nearest(name, known)}")
+        if name == PLANAR_ONLY and flow.case.radial_power:
+            raise CaseError(f"The field {name} is not for mesh.symmetry {flow.case.mesh.symmetry}.")
     return names
 
 

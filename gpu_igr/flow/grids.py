@@ -11,7 +11,7 @@ from gpu_igr.mesh import Mesh
 
 
 class Grid:
-    """The centres of a uniform grid's cells. Its shape is ([ny,] nx)."""
+    """The centres of a uniform grid's cells. Its shape is ([nz,] [ny,] nx)."""
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, counts: Sequence[int]) -> None:
         self._lower, self._upper, self._counts = np.asarray(lower), np.asarray(upper), counts

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_igr.flow.integrals import node_geometry
+from gpu_igr.flow.geometry import node_geometry
 from gpu_igr.flow.nodal import NodalValues
 
 LEAST_SHARE = 1e-3  # of the element's mean, that a point gets in place of a value that is not positive

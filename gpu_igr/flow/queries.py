@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from gpu_igr.case.arguments import refuse
 from gpu_igr.case.display import html_table
-from gpu_igr.flow import integrals, sampling
+from gpu_igr.flow import sampling
 from gpu_igr.flow.fields import checked_fields
+from gpu_igr.flow.forces import BoundaryForce
+from gpu_igr.flow.geometry import node_geometry
+from gpu_igr.flow.integrals import integrate
 from gpu_igr.flow.labelled import to_dataset
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.surface import surface_values
@@ -47,18 +50,17 @@ class Flow(NodalValues):
         return values if len(shape) == 1 else {name: array.reshape(shape) for name, array in values.items()}
 
     def nodes(self, fields: Iterable[str] | None = None) -> dict[str, Any]:
-        """The solution where it is stored: `x`, in 2D `y`, `weight`, and all of `self.fields` or those of `fields`.
+        """The solution where it is stored: the coordinates, `weight`, and all of `self.fields` or those of `fields`.
 
-        Each is a new float64 array in the case's units, of shape (elements, p + 1) in 1D and
-        (elements, p + 1, p + 1) in 2D. `weight` is the length or area that a node stands for, or with
-        mesh.symmetry the volume, so that `(weight * rho).sum()` is the mass. Under MPI they hold this rank's
-        own elements.
+        Each is a new float64 array in the case's units, of shape (elements, p + 1) in 1D, with one more axis of
+        p + 1 for each further dimension. `weight` is the length, area or volume that a node stands for, so that
+        `(weight * rho).sum()` is the mass, with mesh.symmetry too. Under MPI they hold this rank's own elements.
         """
         names, basis, dim = checked_fields(self, fields), gauss_basis(self.case.scheme.degree), self.mesh.dim
         shape = (len(self.elements), *(basis.size,) * dim)
         arrays = {name: np.empty(shape) for name in (*"xyz"[:dim], "weight", *names)}
         for chunk in chunks(len(self.elements), basis.size**dim):
-            values = integrals.node_geometry(self, self.elements[chunk])
+            values = node_geometry(self, self.elements[chunk])
             values |= sampling.on_grid(self, self.elements[chunk], [basis.nodes] * dim, names)
             for name, array in arrays.items():
                 array[chunk] = values[name]
@@ -67,36 +69,47 @@ class Flow(NodalValues):
     def to_xarray(
         self, grid: int | Sequence[int] | None = None, fields: Iterable[str] | None = None
     ) -> "xarray.Dataset":
-        """The fields at the cell centres of a uniform grid, with dimensions (y, x) or (x). It needs xarray.
+        """The fields at the cell centres of a uniform grid, with dimensions ([z,] [y,] x). It needs xarray.
 
-        `grid` is (nx, ny), or one count for all axes; by default it has about as many points as the solution.
-        Coordinates and values are in the case's units, and NaN outside the mesh.
+        `grid` is a count for each axis from x on, or one for all; by default it has about as many points as the
+        solution. Coordinates and values are in the case's units, and NaN outside the mesh.
         """
         return to_dataset(self, grid, fields)
 
     def boundary_force(self, name: str | int) -> np.ndarray:
-        """The force of the gas on a boundary, ∮ (P + Σ) n, of shape (dim,), for a unit depth in the case's units.
+        """The force of the gas on a boundary, ∮ (P + Σ) n and the viscous traction, of shape (dim,).
 
-        With mesh.symmetry it is that on the whole surface of revolution, so its radial part is 0.
+        It is in the case's units, and in 1D and 2D for a unit depth. With mesh.symmetry it is that on the whole
+        surface of revolution, so its radial part is 0.
         """
-        return integrals.BoundaryForce(self, _boundary_name(name))()
+        return BoundaryForce(self, _boundary_name(name))()
 
     def surface(self, name: str | int, fields: Iterable[str] | None = None) -> dict[str, np.ndarray]:
-        """The solution along a boundary: `x`, in 2D `y`, `normal`, `weight`, and all fields or those of `fields`.
+        """The solution along a boundary: the coordinates, `normal`, `weight`, and all fields or those of `fields`.
 
-        Each has shape (points,) in the case's units, but `normal`, which points out of the gas, has (points, dim).
-        The points follow each other with the gas on their left, and `weight` is the length or area that each stands
-        for. `cp` is a field too, if the case has a reference state that moves. Under MPI every rank gets all points.
+        Further fields are `shear`, which the gas exerts on the surface, `heat_flux` into it, and `cp` and `cf` if the
+        case has a reference state that moves. Each has shape (points,) in the case's units, but `shear` and `normal`,
+        which points out of the gas, have (points, dim). `weight` is the length or area that a point stands for.
+        In 2D the points follow each other with the gas on their left. Under MPI every rank gets all points.
         """
         return surface_values(self, _boundary_name(name), fields, "surface")
 
     def totals(self) -> dict[str, Any]:
-        """The integrals `mass`, `energy`, and `momentum` of shape (dim,), for a unit depth in the case's units.
+        """The integrals `mass`, `energy`, and `momentum` of shape (dim,), in the case's units.
 
+        In 1D and 2D they are for a unit depth.
         With mesh.symmetry they cover the whole revolution, and the last momentum is the integral of the radial one.
         """
         sums = self.communicator.sum(self._own_totals())
         return {"mass": float(sums[0]), "momentum": sums[1:-1], "energy": float(sums[-1])}
+
+    def kinetic_energy(self) -> float:
+        """The integral of ρ|u|²/2 over the mesh, in the case's units, taken as those of `totals` are."""
+        return float(self.communicator.sum(self._own_integrals(["kinetic_energy"]))[0])
+
+    def enstrophy(self) -> float:
+        """The integral of ρ|ω|²/2 over the mesh, in the case's units, taken as those of `totals` are."""
+        return float(self.communicator.sum(self._own_integrals(["enstrophy"]))[0])
 
     def extrema(self) -> dict[str, float]:
         """Over the nodes, in the case's units: `rho_min`, `rho_max`, the same of `p` and `sigma`, and `mach_max`."""
@@ -125,7 +138,10 @@ class Flow(NodalValues):
         return rows | ({"averaged over": f"a time of {self.averaging.duration:.6g}"} if self.averaging else {})
 
     def _own_totals(self) -> np.ndarray:
-        return integrals.integrate_conserved(self)
+        return integrate(self, ["rho", *(f"momentum_{axis}" for axis in "xyz"[: self.mesh.dim]), "energy"])
+
+    def _own_integrals(self, names: list[str]) -> np.ndarray:
+        return integrate(self, names)
 
     def _own_maxima(self) -> np.ndarray:
         """Of −ρ, ρ, −P, P, −Σ, Σ and Mach²."""

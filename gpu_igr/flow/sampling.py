@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from gpu_igr.errors import CaseError, shorten
 from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
 from gpu_igr.flow.fields import needs_averages, read_rows, values_of
+from gpu_igr.flow.geometry import physical_gradient
 from gpu_igr.flow.grids import Grid, Line
-from gpu_igr.flow.integrals import BoundaryForce as BoundaryForce
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.positive import keep_positive
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import QuadMesh
-from gpu_igr.mesh.base import cofactors_of
 from gpu_igr.mesh.basis import along_each, gauss_basis, point_weights
 from gpu_igr.mesh.quads import equally_spaced
 
@@ -32,17 +31,11 @@ def on_grid(
         slopes = [
             along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], rows) for d in range(len(axes))
         ]
-        gradient = _physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes)).swapaxes(0, 1)
+        gradient = physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes)).swapaxes(0, 1)
     if any(axis is not basis.nodes for axis in axes):  # at the nodes themselves, it would only add round-off
         rows = along_each([basis.at(axis) for axis in axes], rows)
         keep_positive(flow, elements.reshape(-1, *(1,) * len(axes)), rows)
     return values_of(flow, fields, rows, gradient)
-
-
-def _physical_gradient(slopes: np.ndarray, tangents: np.ndarray) -> np.ndarray:
-    """From (reference direction, row, ...) to (axis, row, ...)."""
-    cofactors, jacobian = cofactors_of(tangents)
-    return np.einsum("da...,dv...->av...", cofactors / jacobian, slopes)
 
 
 def checked_points(points: ArrayLike, dim: int) -> tuple[np.ndarray, tuple[int, ...]]:
@@ -94,7 +87,7 @@ class Probes:
         own = _held(flow, elements)
         weights = point_weights(gauss_basis(flow.case.scheme.degree).nodes, reference[own], slopes=True)
         if len(own):
-            weights[1:] = _physical_gradient(weights[1:], _tangents(flow, elements[own], reference[own]))
+            weights[1:] = physical_gradient(weights[1:], _tangents(flow, elements[own], reference[own]))
         self._own = list(zip(own.tolist(), elements[own].tolist(), np.ascontiguousarray(weights.T), strict=True))
         self._held, self._elements = own, elements[own]
         self._blank = np.where(elements < 0, np.nan, 0.0)[:, None, None]
@@ -141,14 +134,14 @@ def sample_located(
     gradients, values = bool(NEED_GRADIENTS.intersection(names)), np.zeros((len(names), len(elements)))
     own = _held(flow, elements)
     own = own[np.argsort(elements[own], kind="stable")]
-    for chunk in chunks(len(own), len(nodes)):
+    for chunk in chunks(len(own), len(nodes) ** max(1, flow.mesh.dim - 1)):
         chosen = own[chunk]
         ascending, xi = elements[chosen], reference.T.take(chosen, axis=1).T
         is_new = np.diff(ascending, prepend=-1) > 0
         stored = read_rows(flow, ascending[is_new], names)
         rows = _interpolated(stored, np.cumsum(is_new) - 1, point_weights(nodes, xi, gradients))
         keep_positive(flow, ascending, rows[0])
-        slopes = _physical_gradient(rows[1:], _tangents(flow, ascending, xi)).swapaxes(0, 1) if gradients else None
+        slopes = physical_gradient(rows[1:], _tangents(flow, ascending, xi)).swapaxes(0, 1) if gradients else None
         for row, sampled in zip(values, values_of(flow, names, rows[0], slopes).values(), strict=True):
             row[chosen] = sampled
     values = flow.communicator.sum(values)

@@ -4,50 +4,74 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpu_igr.case.reference import reference_state
+from gpu_igr.case.reference import ReferenceState, reference_state
 from gpu_igr.errors import CaseError
-from gpu_igr.flow.fields import checked_fields
-from gpu_igr.flow.integrals import boundary_faces, face_geometry
+from gpu_igr.flow.fields import averaged_fields, checked_fields
+from gpu_igr.flow.geometry import boundary_faces, face_geometry
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.sampling import on_grid
+from gpu_igr.flow.wall_flux import WallFlux
 from gpu_igr.mesh import Mesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.basis import gauss_basis
 from gpu_igr.mesh.quads import FACE_CORNERS
 from gpu_igr.mesh.symmetry import swept
-from gpu_igr.physics.quantities import SAMPLED
+from gpu_igr.physics.quantities import usual_fields
 
-_AGAINST = np.array([True, False, False, True])  # the faces whose points have the gas on their right
+_AGAINST = np.array([True, False, False, True])  # in 2D, the faces whose points have the gas on their right
+_VISCOUS = ("shear", "heat_flux", "cf")
+_COEFFICIENTS = {"cp": "p", "cf": "shear"}  # and what each is made from
 
 
 def surface_values(flow: NodalValues, name: str, fields: Iterable[str] | None, key: str) -> dict[str, np.ndarray]:
     """Collective. `key` is what the user calls the name."""
     mesh, reference = flow.mesh, reference_state(flow.case)
-    names = list(dict.fromkeys(checked_fields(flow, fields, [*SAMPLED, "cp"])))
-    if reference is None and "cp" in names:
-        if fields is not None:
-            raise CaseError("cp needs a free stream that moves. Give the case's output.reference its rho, u and p.")
-        names.remove("cp")
-    sampled = list(dict.fromkeys("p" if one == "cp" else one for one in names))
+    usual = [*usual_fields(mesh.dim), "cp", *averaged_fields(flow), *_VISCOUS]
+    names = list(dict.fromkeys(checked_fields(flow, fields, usual)))
+    for one in _COEFFICIENTS if reference is None else ():
+        if one in names and fields is not None:
+            raise CaseError(f"{one} needs a free stream that moves. Give the case's output.reference its rho, u and p.")
+        names = [other for other in names if other != one]
+    needed = list(dict.fromkeys(_COEFFICIENTS.get(one, one) for one in names))
 
-    own = []
-    for face, elements in boundary_faces(flow, name, key):
-        axes = face_axes(face, gauss_basis(flow.case.scheme.degree).nodes, mesh.dim)
-        points, outward = face_geometry(flow, elements, face)
-        length = np.linalg.norm(outward, axis=0)
-        values = [array.reshape(length.shape) for array in on_grid(flow, elements, axes, sampled).values()]
-        rows = np.array([*points, *outward / length, length * swept(flow.case, points), *values])
-        own.append((elements, np.full(len(elements), face), rows[..., ::-1] if _AGAINST[face] else rows))
-    parts = [part for rank in flow.communicator.gather_all(own) for part in rank]
-    elements, faces, rows = (np.concatenate([part[k] for part in parts], axis=k // 2) for k in range(3))
-    rows = rows[:, _in_order(mesh, elements, faces) if mesh.dim == 2 else np.argsort(faces)].reshape(len(rows), -1)
+    own = boundary_faces(flow, name, key)
+    values = flow.communicator.together(lambda: [_on_face(flow, elements, face, needed) for face, elements in own])
+    parts = [part for rank in flow.communicator.gather_all(list(zip(own, values, strict=True))) for part in rank]
+    elements = np.concatenate([elements for (_, elements), _ in parts])
+    faces = np.concatenate([np.full(len(elements), face) for (face, elements), _ in parts])
+    order = _in_order(mesh, elements, faces) if mesh.dim == 2 else np.lexsort([elements, faces])
+    found = {one: np.concatenate([part[one] for _, part in parts])[order] for one in parts[0][1]}
+    found = {one: array.reshape(-1, *array.shape[2:]) for one, array in found.items()}
 
-    dim = mesh.dim
-    found = dict(zip(sampled, rows[2 * dim + 1 :], strict=True))
     if reference and "cp" in names:
         found["cp"] = (found["p"] - reference.p) / reference.dynamic_pressure
-    geometry = dict(zip("xyz"[:dim], rows, strict=False)) | {"normal": rows[dim : 2 * dim].T, "weight": rows[2 * dim]}
-    return geometry | {one: found[one] for one in names}
+    if reference and "cf" in names:
+        found["cf"] = _skin_friction(found["shear"], reference)
+    return {one: found[one] for one in (*"xyz"[: mesh.dim], "normal", "weight", *names)}
+
+
+def _on_face(flow: NodalValues, elements: np.ndarray, face: int, names: list[str]) -> dict[str, np.ndarray]:
+    """The geometry and these fields, as (elements, points), or for a vector (elements, points, dim)."""
+    dim, (points, outward) = flow.mesh.dim, face_geometry(flow, elements, face)
+    area = np.linalg.norm(outward, axis=0)
+    normal, axes = outward / area, face_axes(face, gauss_basis(flow.case.scheme.degree).nodes, dim)
+    sampled = on_grid(flow, elements, axes, [one for one in names if one not in _VISCOUS])
+    values = {one: array.reshape(area.shape) for one, array in sampled.items()} | dict(zip("xyz", points, strict=False))
+    values |= {"normal": np.moveaxis(normal, 0, -1), "weight": area * swept(flow.case, points)}
+    if len(sampled) < len(names):
+        shear, heat = np.zeros_like(normal), np.zeros_like(area)
+        if flow.case.viscosity:
+            traction, heat = WallFlux(flow, elements, face)()
+            shear = traction - (traction * normal).sum(axis=0) * normal
+        values |= {"shear": np.moveaxis(shear, 0, -1), "heat_flux": heat}
+    return {one: array[:, ::-1] for one, array in values.items()} if dim == 2 and _AGAINST[face] else values
+
+
+def _skin_friction(shear: np.ndarray, reference: ReferenceState) -> np.ndarray:
+    """Negative where the flow is reversed. Round-off must not pick the sign on a wall that faces the stream."""
+    size = np.linalg.norm(shear, axis=1)
+    reversed_flow = shear @ reference.velocity < -1e-9 * size * np.linalg.norm(reference.velocity)
+    return np.where(reversed_flow, -size, size) / reference.dynamic_pressure
 
 
 def _in_order(mesh: Mesh, elements: np.ndarray, faces: np.ndarray) -> list[int]:

@@ -1,4 +1,4 @@
-"""Draws sampled views: lines in 1D or along a cut, and fields in 2D."""
+"""Draws sampled views: lines in 1D or along a cut, and fields in 2D or on a slice."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
@@ -29,11 +29,11 @@ def common_scales(frames: Iterable[Drawn], style: Style) -> dict[str, Normalize]
     """One scale a field for all frames, of which only one need be in memory."""
     found: dict[str, list[np.ndarray]] = {}
     for frame in frames:
-        is_field = frame.abscissa is None
+        is_field, dim = frame.abscissa is None, frame.dim
         for name, values in frame.values.items():
             found.setdefault(name, []).append(summary(values, is_field))
     style.check_limits(found)
-    return {name: scale_of(name, np.concatenate(each), style, is_field) for name, each in found.items()}
+    return {name: scale_of(name, np.concatenate(each), style, is_field, dim) for name, each in found.items()}
 
 
 def draw(
@@ -44,6 +44,7 @@ def draw(
     is_field = first.abscissa is None
     if any((drawn.abscissa is None) != is_field for drawn in runs.values()):
         raise CaseError("1D and 2D flows cannot share a picture.")
+    planes = {drawn.slice for drawn in runs.values()}
     if not is_field and (style.cmap or style.contours):
         warn("cmap and contours are for 2D fields, and do nothing to lines.")
     names, fixed = list(first.values), scales is not None
@@ -53,7 +54,7 @@ def draw(
     scales = scales or common_scales(runs.values(), style)
 
     if is_field:
-        panels = ax or _field_panels(first, len(names), len(runs))
+        panels = ax or _field_panels([drawn.extent for drawn in runs.values()], len(names))
         for axes, (label, name) in zip(panels, ((label, name) for label in runs for name in names), strict=True):
             _draw_field(axes, runs[label], name, copy(scales[name]), style)
             title = LABELS[name] + (f"\n{typeset(label)}" if len(runs) > 1 else "")
@@ -68,6 +69,7 @@ def draw(
     figure = panels[0].figure.figure  # past a subfigure
     if not ax:
         heading = plain("; ".join(dict.fromkeys(drawn.title for drawn in runs.values())))
+        heading += f", {first.slice}" if first.slice and len(planes) == 1 else ""
         figure.suptitle(heading, wrap=len(heading) > 10 * figure.get_figwidth(), **_heading_place(figure))
     return figure
 
@@ -108,10 +110,10 @@ def _scale_lines(axes: Axes, scale: Any, limits: tuple[float | None, float | Non
         axes.set_ylim(*limits)
 
 
-def _field_panels(first: Drawn, fields: int, runs: int) -> list[Axes]:
-    """Run by run."""
-    x0, x1, y0, y1 = first.extent
-    width, height = panel_inches(x1 - x0, y1 - y0)
+def _field_panels(extents: Sequence[Sequence[float]], fields: int) -> list[Axes]:
+    """Run by run. Each gets the room of the first."""
+    sides, runs = [(x1 - x0, y1 - y0) for x0, x1, y0, y1 in extents], len(extents)
+    width, height = panel_inches(*sides[0])
     wide = width > 1.4 * height
     rows, columns = (fields, runs) if wide else (runs, fields)
     across, up = LEFT + width + RIGHT, BELOW + height + ABOVE + 0.2 * (runs > 1)
@@ -121,11 +123,12 @@ def _field_panels(first: Drawn, fields: int, runs: int) -> list[Axes]:
         row, column = (index, run) if wide else (run, index)
         corner = np.array([column * across + LEFT, (rows - 1 - row) * up + BELOW])
         axes = figure.add_axes((*corner / page, *np.array([width, height]) / page))
+        aspect = sides[run][0] / sides[run][1]
         axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
-        axes.locator_params("x", nbins=int(np.clip(2 * min(width, height * (x1 - x0) / (y1 - y0)), 2, 5)))
+        axes.locator_params("x", nbins=int(np.clip(2 * min(width, height * aspect), 2, 5)))
         axes.ticklabel_format(scilimits=SHORT_TICKS)
-        axes.xaxis.set_label_coords(0.5, -0.3 / min(height, width * (y1 - y0) / (x1 - x0)))
-        axes.yaxis.set_label_coords((0.25 - LEFT) / min(width, height * (x1 - x0) / (y1 - y0)), 0.5)
+        axes.xaxis.set_label_coords(0.5, -0.3 / min(height, width / aspect))
+        axes.yaxis.set_label_coords((0.25 - LEFT) / min(width, height * aspect), 0.5)
         panels.append(axes)
     return panels
 
@@ -141,15 +144,15 @@ def _draw_field(axes: Axes, drawn: Drawn, name: str, scale: Any, style: Style) -
     smoothing = "antialiased" if values.shape[1] > 1.1 * DPI * inches else "nearest"
     image = axes.imshow(
         values,
-        style.colours(name),
+        style.colours(name, drawn.dim),
         scale,
         origin="lower",
         extent=drawn.extent,
         interpolation=smoothing,
         interpolation_stage="data",
     )
-    axes.set_xlabel("x" if style.xlabel is None else typeset(style.xlabel))
-    axes.set_ylabel("y" if style.ylabel is None else typeset(style.ylabel))
+    axes.set_xlabel(drawn.axis_names[0] if style.xlabel is None else typeset(style.xlabel))
+    axes.set_ylabel(drawn.axis_names[1] if style.ylabel is None else typeset(style.ylabel))
     if style.contours and np.isfinite(values).any():
         levels = style.contours
         if isinstance(levels, int):

@@ -18,6 +18,7 @@ from gpu_igr.flow import Flow
 from gpu_igr.output.drawing import common_scales, draw
 from gpu_igr.output.figures import DPI, kind_of_picture, save_figure, save_gif
 from gpu_igr.output.series_view import sample_series
+from gpu_igr.output.slices import ACROSS_Z, checked_slices, placed
 from gpu_igr.output.sources import all_states, opened, path_of
 from gpu_igr.output.style import Limits, Style, checked_style
 from gpu_igr.output.view import Drawn, View, panel_inches, sample_view
@@ -36,6 +37,7 @@ def plot(
     labels: Sequence[str] | None = None,
     window: Sequence[float] | None = None,
     line: Sequence[float] | None = None,
+    slice: str | Mapping[str, float] | Sequence[str | Mapping[str, float]] | None = None,
     series: bool = False,
     limits: Limits | Mapping[str, Limits] | None = None,
     cmap: str | Colormap | None = None,
@@ -58,8 +60,10 @@ def plot(
     fields: a name or several, one panel each. By default those of final.png.
     ax: Matplotlib axes to draw on, one for each panel. By default a new figure.
     labels: one for each of several flows.
-    window: (x0, x1) in 1D, (x0, x1, y0, y1) in 2D, or (t0, t1) of a series.
-    line: (x0, y0, x1, y1), to draw a 2D flow along it.
+    window: (x0, x1) in 1D, (x0, x1, y0, y1) in 2D, the same along a slice's axes, or (t0, t1) of a series.
+    line: (x0, y0, x1, y1), or in 3D (x0, y0, z0, x1, y1, z1), to draw the flow along it.
+    slice: a plane through a 3D flow, as "z=0.5" or {"z": 0.5}, or a list of planes. A bare "x" is the mid-plane, unless
+        the flow varies much more on a side or on x = 0. The default is "z".
     series: draw a run's time series, whose columns are then the `fields`.
     limits: (low, high) of the colours or of a line's axis, or a dict of such pairs by field. An end may be None.
     cmap, log: a Matplotlib colour map, and a log scale. That of a signed field is symmetric about zero.
@@ -86,9 +90,8 @@ def plot(
     style = checked_style(limits, cmap, log, contours, xlabel, ylabel)
     path = None if out is None else as_path(out, "out")
     dpi = None if dpi is None else as_count(dpi, "dpi", 10, MOST_DPI)
-    sources = list(flow.values() if isinstance(flow, Mapping) else flow if isinstance(flow, list | tuple) else [flow])
-    if not sources:
-        refuse("flow", "at least one flow", flow)
+    sources = _listed(flow)
+    views = [replace(view, slice=plane) for plane in checked_slices(slice)] or [view]
 
     if as_flag(animate, "animate") or (path and path.suffix.lower() == ".gif"):
         if not (path and path.suffix.lower() == ".gif"):
@@ -99,17 +102,17 @@ def plot(
             refuse("fps", "from 0.1 to 50", fps)
         if labels:
             warn("An animation plays its sources one after another, so it has no use for labels.")
-        return _animate(sources, view, style, path, rate, dpi or ANIMATION_DPI)
+        return _animate(sources, views, style, path, rate, dpi or ANIMATION_DPI)
 
     if path:
         kind_of_picture(path)
     names = _labels(sources, labels or (list(map(str, flow)) if isinstance(flow, Mapping) else None))
-    runs = dict(zip(names, _sampled(sources, view, as_flag(series, "series")), strict=True))
+    runs = _panels(names, [list(_sampled(sources, one, as_flag(series, "series"))) for one in views])
     if axes and not view.fields:  # as many of the usual fields as there is room for
         for drawn in runs.values():
             room = len(axes) // (len(runs) if drawn.abscissa is None else 1)
             drawn.values = dict(list(drawn.values.items())[: max(1, room)])
-    figure, first = draw(runs, style, ax=axes), runs[names[0]]
+    figure, first = draw(runs, style, ax=axes), next(iter(runs.values()))
     if view.resolution and first.abscissa is None and not axes:
         x0, x1, y0, y1 = first.extent
         figure.set_dpi(max(DPI, view.resolution / max(panel_inches(x1 - x0, y1 - y0))))
@@ -125,7 +128,24 @@ def save_picture(flow: Source | Mapping[str, Source], path: str | os.PathLike, v
     if not isinstance(view, View | None):
         refuse("view", "left out: gpu_igr.plot has the options", view)
     view = view or View()
-    plot(flow, view.fields, window=view.window, line=view.cut, out=as_path(path, "path"))
+    out = as_path(path, "path")
+    with opened(_listed(flow)[0]) as first:
+        planes = "z,y,x" if first.mesh.dim == 3 and view.cut is None else None
+    plot(flow, view.fields, window=view.window, line=view.cut, slice=planes, out=out)
+
+
+def _listed(flow: Any) -> list:
+    sources = list(flow.values() if isinstance(flow, Mapping) else flow if isinstance(flow, list | tuple) else [flow])
+    return sources or refuse("flow", "at least one flow", flow)
+
+
+def _panels(names: Sequence[str], by_view: Sequence[Sequence[Drawn]]) -> dict[str, Drawn]:
+    """From each view of each source. A label says what sets a panel apart: its source, its slice, or both."""
+    pairs = [pair for each in by_view for pair in zip(names, each, strict=True)]
+    if len({drawn.slice for _, drawn in pairs}) == 1:
+        return dict(pairs)
+    named = len(names) > 1
+    return {", ".join([*[name] * named, *[str(one.slice)] * bool(one.slice)]): one for name, one in pairs}
 
 
 def _names(given: Any, argument: str) -> list[str] | None:
@@ -146,26 +166,29 @@ def _labels(sources: list, given: Any) -> list[str]:
 
 
 def _sampled(sources: Iterable, view: View, series: bool = False) -> Iterator[Drawn]:
-    """All with the fields of the first. Only one snapshot is open at a time."""
+    """All with the fields and the slice of the first. Only one snapshot is open at a time."""
     for source in sources:
         if series:
             drawn = sample_series(as_path(source, "flow", "a run or its folder, to draw its series"), view)
         else:
             with opened(source) as flow:
                 drawn = sample_view(flow, view)
-        view = replace(view, fields=list(drawn.values))
+        view = replace(view, fields=list(drawn.values), slice=drawn.slice)
         yield drawn
 
 
-def _animate(sources: list, view: View, style: Style, path: Path, fps: float, dpi: int) -> Figure:
+def _animate(sources: list, views: list[View], style: Style, path: Path, fps: float, dpi: int) -> Figure:
     """With one scale for all frames. Each is sampled twice, so that only one is ever in memory."""
     frames = [frame for one in sources for frame in ([one] if isinstance(one, Flow) else all_states(path_of(one)))]
-    scales = common_scales(_sampled(frames, view), style)
+    with opened(frames[-1]) as flow:  # the first is often uniform, and would suit any plane
+        if flow.mesh.dim == 3 and views[0].cut is None:
+            views = [replace(view, slice=placed(flow, view.slice or ACROSS_Z)) for view in views]
+    scales = common_scales((drawn for view in views for drawn in _sampled(frames, view)), style)
     last: list[Figure] = []
 
     def figures() -> Iterator[Figure]:
-        for drawn in _sampled(frames, view):
-            last[:] = [draw({"": drawn}, style, scales)]
+        for each in zip(*(_sampled(frames, view) for view in views), strict=True):
+            last[:] = [draw(_panels([""], [[drawn] for drawn in each]), style, scales)]
             yield last[0]
 
     save_gif(figures(), path, fps, dpi)

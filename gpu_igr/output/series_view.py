@@ -6,14 +6,15 @@ from pathlib import Path
 from gpu_igr.errors import CaseError, nearest, shorten
 from gpu_igr.output.sources import read_series
 from gpu_igr.output.view import Drawn, View
+from gpu_igr.physics.quantities import INTEGRALS
 
 USUAL = ("mass", "energy", "rho_min", "rho_max", "p_max", "mach_max")
 MOST_PANELS = 12  # unless they are asked for by name
 
 
 def sample_series(source: Path, view: View) -> Drawn:
-    if view.cut is not None or view.mesh or view.resolution:
-        raise CaseError("A time series has no line, mesh or resolution.")
+    if view.cut is not None or view.mesh or view.resolution or view.slice:
+        raise CaseError("A time series has no line, slice, mesh or resolution.")
     series = read_series(source)
     time = series["time"]
     if view.window is not None and (len(view.window) != 2 or view.window[0] >= view.window[1]):
@@ -30,7 +31,8 @@ def _usual(columns: Sequence[str]) -> list[str]:
     asked = [
         name
         for name in columns
-        if name.startswith(("force_", "cd_", "cl_")) or (name.startswith("probe") and name[-2:] == "_p")
+        if name.startswith((*INTEGRALS, "force_", "cd_", "cl_", "cs_"))
+        or (name.startswith("probe") and name[-2:] == "_p")
     ]
     return [*asked, *(name for name in USUAL if name in columns)][:MOST_PANELS] or list(columns)[:MOST_PANELS]
 

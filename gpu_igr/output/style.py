@@ -11,9 +11,8 @@ from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
 from gpu_igr.case.arguments import as_count, as_flag, as_number, as_numbers, refuse
 from gpu_igr.errors import CaseError, nearest, shorten, warn
 
-SIGNED = ("vorticity", "u", "v", "momentum_x", "momentum_y")
+SIGNED = (*"uvw", *(f"{name}_{axis}" for name in ("momentum", "vorticity") for axis in "xyz"), "q_criterion")
 COLOUR_MAPS = {"schlieren": "gray", "sigma": "magma", "p": "cividis", "temperature": "inferno"}
-COLOUR_MAPS |= dict.fromkeys(SIGNED, "RdBu_r")
 LOG_DEPTH = 1e-4  # of the largest value: how far down a log scale goes for values that reach zero
 Limits = tuple[float | None, float | None]
 
@@ -27,8 +26,9 @@ class Style:
     xlabel: str | None = None
     ylabel: str | None = None
 
-    def colours(self, name: str) -> str | Colormap:
-        return self.cmap or COLOUR_MAPS.get(name.removesuffix("_mean"), "viridis")
+    def colours(self, name: str, dim: int) -> str | Colormap:
+        usual = "RdBu_r" if is_signed(name, dim) else COLOUR_MAPS.get(name.removesuffix("_mean"), "viridis")
+        return self.cmap or usual
 
     def limits_of(self, name: str) -> Limits:
         return self.limits.get(name) or self.limits.get(None) or (None, None)
@@ -36,6 +36,11 @@ class Style:
     def check_limits(self, names: Iterable[str]) -> None:
         for name in self.limits.keys() - {None, *names}:
             raise CaseError(f"limits are given for {shorten(name)}, which is not drawn. {nearest(str(name), names)}")
+
+
+def is_signed(name: str, dim: int) -> bool:
+    """In 3D, `vorticity` is a magnitude."""
+    return name.removesuffix("_mean") in (*SIGNED, *["vorticity"] * (dim < 3))
 
 
 def checked_style(limits: Any, cmap: Any, log: Any, contours: Any, xlabel: Any, ylabel: Any) -> Style:
@@ -75,13 +80,13 @@ def summary(values: np.ndarray, is_field: bool) -> np.ndarray:
     return np.append(ends, finite.min(initial=ends[1], where=finite > max(ends[0], 0)))
 
 
-def scale_of(name: str, values: np.ndarray, style: Style, is_field: bool) -> Normalize:
+def scale_of(name: str, values: np.ndarray, style: Style, is_field: bool, dim: int) -> Normalize:
     """From the `summary` of each run or frame, joined."""
     if not len(values):
         warn(f"{name} has no values to draw. Time averages have none before output.averages_from.")
         values = np.zeros(1)
     low, high, (given_low, given_high) = values.min(), values.max(), style.limits_of(name)
-    signed = name.removesuffix("_mean") in SIGNED or name.startswith(("force_", "momentum_"))
+    signed = is_signed(name, dim) or name.startswith(("force_", "pressure_force_", "friction_force_", "momentum_"))
     if style.log and not (signed and (low if given_low is None else given_low) < 0):
         if min(1 if end is None else end for end in (given_low, given_high)) <= 0:
             raise CaseError(f"limits of {name} must be above zero on a log scale.")

@@ -25,7 +25,7 @@ ROWS_SHARE = 4  # parts this much smaller than usual, since a row has many value
 def grid_points(
     lower: Sequence[float] | np.ndarray, upper: Sequence[float] | np.ndarray, counts: Sequence[int]
 ) -> np.ndarray:
-    """The centres of a uniform grid's cells, as ([ny,] nx, dim)."""
+    """The centres of a uniform grid's cells, as ([nz,] [ny,] nx, dim)."""
     grid = Grid(lower, upper, counts)
     return grid.points().reshape(*grid.shape, len(counts))
 
@@ -71,7 +71,8 @@ def write_surface(flow: Flow, path: Path, name: str, fields: list[str] | None) -
     """As CSV or NPZ, by the path's suffix. A boundary is small enough to be held whole."""
     columns: dict[str, Any] = {}
     for key, values in surface_values(flow, name, fields, "--surface").items():
-        columns |= dict(zip(("normal_x", "normal_y"), values.T, strict=False)) if key == "normal" else {key: values}
+        names = [f"{key}_{axis}" for axis in "xyz"] if values.ndim > 1 else [key]
+        columns |= zip(names, np.atleast_2d(values.T), strict=False)
     with atomic_file(path) as file:
         if path.suffix == ".npz":
             np.savez(file, time=flow.time, **columns)

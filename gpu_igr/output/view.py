@@ -13,6 +13,7 @@ from gpu_igr.flow.sampling import sample_grid
 from gpu_igr.mesh import Box, Mesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.output.figures import DPI
+from gpu_igr.output.slices import ACROSS_Z, Slice, cut_edges, placed
 from gpu_igr.physics.quantities import PLOTTED
 
 PIXELS = 800  # the most along a field's longer side, unless a resolution is given
@@ -22,13 +23,14 @@ SCHLIEREN_CONTRAST = 20
 
 @dataclass(frozen=True)
 class View:
-    """`window` is (x0, x1[, y0, y1]), and `cut` a line (x0, y0, x1, y1) through a 2D flow."""
+    """`window` is (x0, x1[, y0, y1]), along a slice's own axes in 3D. `cut` is the two ends of a line."""
 
     fields: Sequence[str] | None = None
     window: Sequence[float] | None = None
     cut: Sequence[float] | None = None
     resolution: int | None = None  # points along a line, or along a field's longer side
     mesh: bool = False
+    slice: Slice | None = None
 
 
 @dataclass
@@ -41,6 +43,13 @@ class Drawn:
     abscissa_label: str = "x"
     extent: tuple[float, float, float, float] = (0, 1, 0, 1)  # for fields
     edges: list[np.ndarray] = field(default_factory=list)  # of cells: (points, 2) curves, or for lines abscissas
+    dim: int = 1  # of the flow
+    slice: Slice | None = None
+
+    @property
+    def axis_names(self) -> list[str]:
+        """Across and up a field."""
+        return ["xyz"[axis] for axis in (self.slice.within if self.slice else (0, 1))]
 
 
 def panel_inches(width: float, height: float) -> tuple[float, float]:
@@ -54,19 +63,31 @@ def sample_view(flow: Flow, view: View) -> Drawn:
     mesh, case = flow.mesh, flow.case
     usual = ["rho", *["u"] * (mesh.dim == 1), "p", "sigma" if case.scheme.shocks == "igr" else "mach"]
     fields = checked_fields(flow, view.fields or case.output.picture or usual, PLOTTED)
-    drawn, points = Drawn(f"{case.name}, t = {flow.time:.4g}", {}), _points_of(flow, view)
+    if view.slice and (mesh.dim < 3 or view.cut is not None):
+        raise CaseError(
+            f"A slice needs a 3D flow, but this one is {mesh.dim}D."
+            if mesh.dim < 3
+            else "Give a slice or a line, not both."
+        )
+    plane = placed(flow, view.slice or ACROSS_Z) if mesh.dim == 3 and view.cut is None else None
+    drawn = Drawn(f"{case.name}, t = {flow.time:.4g}", {}, dim=mesh.dim, slice=plane)
+    points = _points_of(flow, view, plane)
     sources = {name: "density_gradient" if name == "schlieren" else name for name in fields}
     values, inside = sample_grid(flow, points, sorted(set(sources.values())))
     if not inside:
-        raise CaseError("That window or line lies wholly outside the mesh.")
+        raise CaseError(f"That {'slice' if plane else 'window or line'} lies wholly outside the mesh.")
     drawn.values = {name: values[source] for name, source in sources.items()}
     if "schlieren" in fields:
         steepness = drawn.values["schlieren"]
         drawn.values["schlieren"] = np.exp(-SCHLIEREN_CONTRAST * steepness / (np.nanmax(steepness) or 1))
 
-    if len(points.shape) == 2:
-        (x0, y0), (x1, y1) = _corners(mesh, view)
-        drawn.extent, drawn.edges = (x0, x1, y0, y1), cell_edges(mesh) if view.mesh else []
+    if isinstance(points, Grid) and mesh.dim > 1:
+        (x0, y0), (x1, y1) = _corners(mesh, view, plane)
+        drawn.extent = (x0, x1, y0, y1)
+        if plane:
+            drawn.values = {name: array.squeeze(2 - plane.axis) for name, array in drawn.values.items()}
+        if view.mesh:
+            drawn.edges = cut_edges(mesh, plane, points) if plane else cell_edges(mesh)
         return drawn
     places = points.points()
     along = int(abs(places[-1] - places[0]).argmax())
@@ -77,29 +98,32 @@ def sample_view(flow: Flow, view: View) -> Drawn:
     return drawn
 
 
-def _corners(mesh: Mesh, view: View) -> tuple[np.ndarray, np.ndarray]:
+def _corners(mesh: Mesh, view: View, plane: Slice | None) -> tuple[np.ndarray, np.ndarray]:
+    axes = plane.within if plane else list(range(mesh.dim))
     if view.window is None:
-        return mesh.lower, mesh.upper
+        return mesh.lower[axes], mesh.upper[axes]
     lower, upper = np.array(view.window[::2], float), np.array(view.window[1::2], float)
-    if len(view.window) != 2 * mesh.dim or not (lower < upper).all():
-        raise CaseError(f"A window on this flow is {'x0,x1,y0,y1'[: 6 * mesh.dim - 1]}, each pair rising.")
+    if len(view.window) != 2 * len(axes) or not (lower < upper).all():
+        form = ",".join(f"{'xyz'[axis]}{end}" for axis in axes for end in (0, 1))
+        raise CaseError(f"A window on this {'slice' if plane else 'flow'} is {form}, each pair rising.")
     return lower, upper
 
 
-def _points_of(flow: Flow, view: View) -> Grid | Line:
-    mesh = flow.mesh
+def _points_of(flow: Flow, view: View, plane: Slice | None) -> Grid | Line:
+    mesh, dim = flow.mesh, flow.mesh.dim
     if view.cut is not None:
-        if mesh.dim != 2 or len(view.cut) != 4 or tuple(view.cut[:2]) == tuple(view.cut[2:]):
-            raise CaseError("A line needs a 2D flow, and four numbers for two different points: x0,y0,x1,y1.")
+        if dim == 1 or len(view.cut) != 2 * dim or tuple(view.cut[:dim]) == tuple(view.cut[dim:]):
+            raise CaseError("A line needs two different points: x0,y0,x1,y1 in a 2D flow, or x0,y0,z0,x1,y1,z1 in 3D.")
         if view.window is not None:
             warn("A window does nothing to a picture along a line. Shorten the line.")
-        return Line(view.cut[:2], view.cut[2:], view.resolution or LINE_POINTS)
-    (lower, upper), detail = _corners(mesh, view), 2 * max(natural_counts(mesh, flow.case.scheme.degree))
-    if mesh.dim == 1:
+        return Line(view.cut[:dim], view.cut[dim:], view.resolution or LINE_POINTS)
+    (lower, upper), detail = _corners(mesh, view, plane), 2 * max(natural_counts(mesh, flow.case.scheme.degree))
+    if dim == 1:
         return Grid(lower, upper, [view.resolution or min(max(LINE_POINTS, detail), 50000)])
     # More points than pixels help only if the solution has detail that a pixel would miss.
     longer = view.resolution or min(max(DPI * max(panel_inches(*upper - lower)), detail), PIXELS)
-    return Grid(lower, upper, [max(2, round(count)) for count in longer * (upper - lower) / (upper - lower).max()])
+    counts = [max(2, round(count)) for count in longer * (upper - lower) / (upper - lower).max()]
+    return plane.grid(lower, upper, counts) if plane else Grid(lower, upper, counts)
 
 
 def face_curves(mesh: Mesh, chosen: np.ndarray) -> list[np.ndarray]:

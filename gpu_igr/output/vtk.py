@@ -14,29 +14,51 @@ from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import Mesh, QuadMesh
 from gpu_igr.mesh.basis import along, interpolation_matrix
 from gpu_igr.mesh.quads import equally_spaced
+from gpu_igr.physics.quantities import OF_3D
 
-_CELL_TYPES = {
-    (1, False): 3,
-    (2, False): 9,
-    (1, True): 68,
-    (2, True): 70,
-}  # by dimension, and whether Lagrange
-HIGHEST_ORDER = 10
+_LINEAR_TYPES, _LAGRANGE_TYPES = {1: 3, 2: 9, 3: 12}, {1: 68, 2: 70, 3: 72}  # by dimension
+MOST_POINTS = 125  # that a cell gets for the sake of its curvature: order 10 in 2D, and 4 in 3D
 _TYPE_NAMES = {"<f8": "Float64", "<i8": "Int64", "|u1": "UInt8"}
-_VECTORS = {"velocity": ("u", "v"), "momentum": ("momentum_x", "momentum_y")}
-VTK_FIELDS = ("rho", "u", "v", "p", "energy", "sigma", "velocity", "momentum", "mach", "vorticity", "temperature")
+_VECTORS = {"velocity": ("u", "v", "w"), "momentum": ("momentum_x", "momentum_y", "momentum_z")}
+_ARRAYS = (
+    "rho",
+    *"uvw",
+    "p",
+    "energy",
+    "sigma",
+    "velocity",
+    "momentum",
+    "mach",
+    "vorticity",
+    "q_criterion",
+    "temperature",
+)
+# A Lagrange cell's corners, edges, faces and inside, in VTK's order. Each has a sign for i, j and k: 0 is the low
+# end, 1 the high end, and : all between. VTK 9 swapped the hexahedron's last two edges, but reads a file of version
+# 1.0, which is the last that meshio takes, in this older order. So every version of ParaView agrees.
+_PARTS = {
+    1: "0 1 :",
+    2: "00 10 11 01  :0 1: :1 0:  ::",
+    3: "000 100 110 010 001 101 111 011  :00 1:0 :10 0:0 :01 1:1 :11 0:1 00: 10: 01: 11:  0:: 1:: :0: :1: ::0 ::1  :::",
+}
+
+
+def usual_arrays(dim: int) -> tuple[str, ...]:
+    return tuple(name for name in _ARRAYS if dim == 3 or name not in OF_3D)
 
 
 def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
     """(cells, points) indices into an element's grid of points, in VTK's order."""
-    if dim == 1:
-        line = np.arange(order + 1)
-        return np.array([[0, order, *line[1:-1]]]) if lagrange else np.stack([line[:-1], line[1:]], axis=1)
-    g = np.arange((order + 1) ** 2).reshape(order + 1, order + 1)
-    if not lagrange:
-        return np.stack([g[:-1, :-1], g[:-1, 1:], g[1:, 1:], g[1:, :-1]], axis=2).reshape(-1, 4)
-    edges = [*g[0, 1:-1], *g[1:-1, -1], *g[-1, 1:-1], *g[1:-1, 0]]
-    return np.array([[g[0, 0], g[0, -1], g[-1, -1], g[-1, 0], *edges, *g[1:-1, 1:-1].ravel()]])
+    grid, parts = np.arange((order + 1) ** dim).reshape((order + 1,) * dim), _PARTS[dim].split()
+
+    def picked(part: str, spans: Mapping[str, slice]) -> np.ndarray:
+        return grid[tuple(spans[sign] for sign in reversed(part))].ravel()
+
+    if lagrange:
+        return np.concatenate(
+            [picked(part, {"0": slice(1), "1": slice(-1, None), ":": slice(1, -1)}) for part in parts]
+        )[None]
+    return np.stack([picked(corner, {"0": slice(-1), "1": slice(1, None)}) for corner in parts[: 2**dim]], axis=1)
 
 
 def _order_for_geometry(mesh: Mesh) -> int:
@@ -46,19 +68,19 @@ def _order_for_geometry(mesh: Mesh) -> int:
         return 1
     axis, bend = equally_spaced(mesh.order), 0.0
     second_derivative = interpolation_matrix(axis, axis, derivative=2)
-    for chunk in chunks(mesh.n_elements, len(axis) ** 2):
+    for chunk in chunks(mesh.n_elements, len(axis) ** mesh.dim):
         nodes = mesh.nodes[:, chunk]
-        curvature = sum(np.hypot(*along(second_derivative, nodes, d)) for d in range(2))
-        bend = max(bend, (np.max(curvature, axis=(1, 2)) / np.hypot(*np.ptp(nodes, axis=(2, 3)))).max())
+        curvature = sum(np.linalg.norm(along(second_derivative, nodes, d), axis=0) for d in range(mesh.dim))
+        diagonal = np.linalg.norm(np.ptp(nodes.reshape(*nodes.shape[:2], -1), axis=2), axis=0)
+        bend = max(bend, (np.reshape(curvature, (len(diagonal), -1)).max(axis=1) / diagonal).max())
     # A chord over 2/n of the reference cell misses its curve by bend/(2n²).
-    return int(np.clip(np.ceil(np.sqrt(bend / 2e-3)), mesh.order, HIGHEST_ORDER))
+    return max(mesh.order, min(int(np.ceil(np.sqrt(bend / 2e-3))), round(MOST_POINTS ** (1 / mesh.dim)) - 1))
 
 
-def write_vtu(
-    flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = VTK_FIELDS
-) -> None:
+def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = ()) -> None:
     """With `subdivide`, each element becomes that many linear cells a direction."""
-    mesh = flow.mesh
+    mesh, fields = flow.mesh, fields or usual_arrays(flow.mesh.dim)
+    kind = (_LINEAR_TYPES if subdivide else _LAGRANGE_TYPES)[mesh.dim]
     order = subdivide or max(flow.case.scheme.degree, _order_for_geometry(mesh))
     axes, points = [equally_spaced(order)] * mesh.dim, (order + 1) ** mesh.dim
     cells = _cells_of_element(mesh.dim, order, lagrange=not subdivide)
@@ -73,7 +95,7 @@ def write_vtu(
             "Points": as_vectors(list(mesh.positions(elements, axes))).astype("<f8"),
             "connectivity": (points * elements[:, None, None] + cells).astype("<i8"),
             "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype("<i8"),
-            "types": np.full((len(elements), len(cells)), _CELL_TYPES[mesh.dim, not subdivide], "|u1"),
+            "types": np.full((len(elements), len(cells)), kind, "|u1"),
         }
 
     _write_arrays(flow, path, arrays_of, points, len(cells))

@@ -2,24 +2,39 @@
 
 from collections.abc import Iterable
 
-SAMPLED = {
+FIELDS = {
     "rho": "density ρ",
     "u": "velocity u",
     "v": "velocity v",
+    "w": "velocity w",
     "p": "pressure P",
     "energy": "total energy E",
     "sigma": "entropic pressure Σ",
     "momentum_x": "momentum ρu",
     "momentum_y": "momentum ρv",
+    "momentum_z": "momentum ρw",
     "internal_energy": "internal energy e",
     "mach": "Mach number",
     "vorticity": "vorticity ω",
+    "vorticity_x": "vorticity ω along x",
+    "vorticity_y": "vorticity ω along y",
+    "vorticity_z": "vorticity ω along z",
+    "q_criterion": "Q-criterion",
     "density_gradient": "|∇ρ|",
     "temperature": "temperature T",
 }
+# A 1D or 2D flow gives these only if it is asked for them by name.
+OF_3D = ("w", "momentum_z", "vorticity_x", "vorticity_y", "vorticity_z", "q_criterion")
+SAMPLED = {name: label for name, label in FIELDS.items() if name not in OF_3D}
+PLANAR_ONLY = "q_criterion"  # it leaves out the hoop strain
+INTEGRALS = ("kinetic_energy", "enstrophy")  # over the mesh, that a time series may add
 # A schlieren picture is scaled by its own steepest gradient, so it has no value at a single point.
-PLOTTED = SAMPLED | {"schlieren": "numerical schlieren"}
+PLOTTED = FIELDS | {"schlieren": "numerical schlieren"}
 STATISTICS = ("mean", "variance")
+
+
+def usual_fields(dim: int) -> list[str]:
+    return list(FIELDS if dim == 3 else SAMPLED)
 
 
 def averaged_names(fields: Iterable[str]) -> list[str]:
@@ -27,5 +42,5 @@ def averaged_names(fields: Iterable[str]) -> list[str]:
     return [f"{name}_{statistic}" for statistic in STATISTICS for name in fields]
 
 
-AVERAGED = {f"{name}_{kind}": f"{kind} of {label}" for kind in STATISTICS for name, label in SAMPLED.items()}
+AVERAGED = {f"{name}_{kind}": f"{kind} of {label}" for kind in STATISTICS for name, label in FIELDS.items()}
 LABELS = PLOTTED | AVERAGED

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_igr.case import Case, load_case
-from gpu_igr.case.arguments import as_flag, refuse
+from gpu_igr.case.arguments import as_flag, check_callback, refuse
 from gpu_igr.errors import CaseError, OutputError, SimulationError
 from gpu_igr.parallel.launch import world
 from gpu_igr.run.changes import changed_settings, changed_start, initial_record
@@ -58,8 +58,7 @@ def run_case(
     flags = {"restart": restart, "overwrite": overwrite, "quiet": quiet, "keep_simulation": keep_simulation}
     for name, flag in flags.items():
         as_flag(flag, name)
-    if callback is not None and not callable(callback):
-        refuse("callback", "a function that takes the simulation", callback)
+    check_callback(callback)
     if not isinstance(out, str | os.PathLike | None):
         refuse("out", "the path of a folder", out)
     ranks = world()

@@ -1,4 +1,4 @@
-"""The time series of a run, as CSV: totals, extrema, probes and forces."""
+"""The time series of a run, as CSV: integrals, extrema, probes and forces."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -9,9 +9,12 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.case.reference import ReferenceState, reference_state
 from gpu_igr.errors import CaseError, describe_point
-from gpu_igr.flow.sampling import BoundaryForce, sample_located
+from gpu_igr.flow.forces import BoundaryForce, coefficients
+from gpu_igr.flow.sampling import sample_located
 from gpu_igr.run.series_file import SeriesFile
 from gpu_igr.simulation import Simulation
+
+COEFFICIENTS = ("cd", "cl", "cs")
 
 
 class Series:
@@ -78,23 +81,39 @@ class Series:
             **{f"momentum_{a}": m for a, m in zip(axes, totals["momentum"].tolist(), strict=True)},
         }
         row |= {"energy": totals["energy"], **simulation.extrema()}
+        row |= {name: getattr(simulation, name)() for name in simulation.case.output.series}
         if self._probes:
             values = sample_located(simulation, *self._probes, ["rho", *"uvw"[: len(axes)], "p", "sigma"])
             for index in range(len(self._probes[0])):
                 row |= {f"probe{index}_{name}": float(column[index]) for name, column in values.items()}
-        forces = {label: force() for label, force in self._forces.items()}
-        for label, force in forces.items():
-            row |= {f"force_{label}_{axis}": part for axis, part in zip(axes, force.tolist(), strict=True)}
-        if self._reference:
+        return row | self._force_columns()
+
+    def _force_columns(self) -> dict[str, float]:
+        """The whole forces and their coefficients; in a viscous run, then the same of their two parts."""
+        case, reference = self._simulation.case, self._reference
+        pressure = {label: force.pressure() for label, force in self._forces.items()}
+        friction = {label: force.friction() for label, force in self._forces.items()}
+        kinds = {"": {label: pressure[label] + friction[label] for label in pressure}}
+        if case.viscosity:
+            kinds |= {"pressure_": pressure, "friction_": friction}
+        columns: dict[str, float] = {}
+        for kind, forces in kinds.items():
             for label, force in forces.items():
-                row[f"cd_{label}"], lift = self._forces[label].coefficients(force, self._reference)
-                if not simulation.case.radial_power:
-                    row[f"cl_{label}"] = lift
-        return row
+                columns |= {f"{kind}force_{label}_{a}": part for a, part in zip("xyz", force.tolist(), strict=False)}
+            if reference is None:
+                continue
+            for label, force in forces.items():
+                # The reference pressure acts behind a surface that is not closed.
+                behind = self._forces[label].of_uniform_pressure(0.0 if forces is friction else reference.p)
+                named = zip(
+                    COEFFICIENTS[: 1 if case.radial_power else 3], coefficients(force - behind, reference), strict=False
+                )
+                columns |= {f"{kind}{name}_{label}": value for name, value in named}
+        return columns
 
 
 def _coefficients_reference(case: Case) -> ReferenceState | None:
-    return reference_state(case) if case.dim == 2 and case.output.forces else None
+    return reference_state(case) if case.dim > 1 and case.output.forces else None
 
 
 def _label(name: str, names: Collection[str]) -> str:

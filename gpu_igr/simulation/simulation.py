@@ -12,7 +12,7 @@ import numpy as np
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.backends.selection import choose_backend
 from gpu_igr.case import Case, load_case
-from gpu_igr.case.arguments import as_count, as_flag, as_number, as_path, refuse
+from gpu_igr.case.arguments import as_count, as_flag, as_number, as_path, check_callback, refuse
 from gpu_igr.case.shipped_meshes import on_earlier_mesh
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
@@ -171,8 +171,7 @@ class Simulation(Flow):
         until = self.case.time.end if until is None else as_number(until, "until")
         if not math.isfinite(until) or until < self.time * (1 - 1e-12):
             raise CaseError(f"Cannot advance until t = {until:g}: the simulation is at t = {self.time:g}.")
-        if callback is not None and not callable(callback):
-            refuse("callback", "a function that takes the simulation", callback)
+        check_callback(callback)
         shown = as_flag(progress, "progress") and self.communicator.rank == 0
         bar = progress_bar(self, until, self.stepper.steady) if shown else contextlib.nullcontext(lambda: None)
         with bar as update:
@@ -257,6 +256,9 @@ class Simulation(Flow):
 
     def _own_totals(self) -> np.ndarray:
         return self._measure()[0]
+
+    def _own_integrals(self, names: list[str]) -> np.ndarray:
+        return self._arrays.integrals(self.stepper.state, self._sigma, names)
 
     def _own_maxima(self) -> np.ndarray:
         return self._measure()[1]

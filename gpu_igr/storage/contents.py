@@ -14,6 +14,7 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.flow.nodal import Averaging, StepperMemory
 from gpu_igr.mesh import Box, Mesh, QuadMesh
+from gpu_igr.mesh.base import points_beyond
 from gpu_igr.storage.format import CHECKSUMS, element_checksums, row_groups
 
 BEST_COMPRESSION = 1100  # of gzip, with which a user may have repacked the file
@@ -66,7 +67,7 @@ def read_clock(file: h5py.File) -> tuple[float, int]:
 
 
 def read_mesh(file: h5py.File, case: Case) -> Mesh:
-    mesh = _read_box(file, case) if file["mesh"].attrs["kind"] == "box" else _read_quads(file)
+    mesh = _read_box(file, case) if file["mesh"].attrs["kind"] == "box" else _read_curved(file)
     require(mesh.dim == case.dim, f"its mesh is {mesh.dim}D, but its case is {case.dim}D")
     return mesh
 
@@ -142,11 +143,11 @@ def _read_box(file: h5py.File, case: Case) -> Box:
     return Box(**arrays)
 
 
-def _read_quads(file: h5py.File) -> QuadMesh:
+def _read_curved(file: h5py.File) -> QuadMesh:
     shape = dataset(file, "mesh/nodes", "f").shape
-    require(len(shape) == 4 and shape[1] > 0 and shape[3] > 1, f"/mesh/nodes has the shape {shape}")
-    count = shape[1]
-    stored = ElementArray(file, "mesh/nodes", (2, count, shape[3], shape[3]))
+    require(len(shape) in (4, 5) and shape[1] > 0 and shape[3] > 1, f"/mesh/nodes has the shape {shape}")
+    dim, count = len(shape) - 2, shape[1]
+    stored = ElementArray(file, "mesh/nodes", (dim, count, *(shape[3],) * dim))
     nodes = stored.values[...]
     stored.check(nodes, 0, slice(0, count))
     require((abs(nodes.astype(float)) < 1e150).all(), "/mesh/nodes are not finite")
@@ -156,8 +157,9 @@ def _read_quads(file: h5py.File) -> QuadMesh:
         _is_names(names) and isinstance(aliases, dict) and all(map(_is_names, aliases.values())),
         "its boundaries' names are no lists of names",
     )
-    links = {"flipped": dataset(file, "mesh/flipped", "b", (count, 4))[...]}
-    for name, end in (("element", count), ("face", 4), ("boundary", len(names))):
-        links[name] = values = dataset(file, f"mesh/{name}", "i", (count, 4))[...]
-        require(values.min() >= -1 and values.max() < end, f"/mesh/{name} holds a number out of range")
+    ranges = {"element": (-1, count), "face": (-1, 2 * dim), "boundary": (-1, len(names))}
+    links = {}
+    for name, (start, end) in (ranges | {"flipped": (0, len(points_beyond(1, dim)))}).items():
+        links[name] = values = dataset(file, f"mesh/{name}", "ib" if name == "flipped" else "i", (count, 2 * dim))[...]
+        require(int(values.min()) >= start and int(values.max()) < end, f"/mesh/{name} holds a number out of range")
     return QuadMesh(nodes, **links, boundary_names=names, boundary_aliases=aliases)
