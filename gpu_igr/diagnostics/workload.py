@@ -17,17 +17,20 @@ from gpu_igr.simulation import Simulation
 
 SHOCK_FORMED = 0.25
 STILL_SMOOTH = 0.02  # where a run without shock capturing starts
+# The case's round blast, as a ball of the same energy.
+BALL = {
+    "parameters.bump": "exp(-((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.5)^2)/delta^2)",
+    "parameters.bump_integral": "(pi*delta^2)^1.5",
+}
 
 
-def blast_case(cells: int, tile: int, overrides: Mapping[str, Any]) -> Case:
-    side = cells / tile
-    return load_case(
-        "blast_2d", {**overrides, "mesh.cells": [cells, cells], "mesh.upper": [side, side], "time.end": 1e6}
-    )
+def blast_case(cells: int, tile: int, overrides: Mapping[str, Any], dim: int = 2) -> Case:
+    mesh = {"mesh.cells": [cells] * dim, "mesh.lower": [0] * dim, "mesh.upper": [cells / tile] * dim}
+    return load_case("blast_2d", {**(BALL if dim == 3 else {}), **overrides, **mesh, "time.end": 1e6})
 
 
-def developed_blast(tile: int, overrides: Mapping[str, Any], **backend: Any) -> Simulation:
-    simulation = Simulation(blast_case(tile, tile, overrides), communicator=Communicator(), **backend)
+def developed_blast(tile: int, overrides: Mapping[str, Any], dim: int = 2, **backend: Any) -> Simulation:
+    simulation = Simulation(blast_case(tile, tile, overrides, dim), communicator=Communicator(), **backend)
     simulation.advance(STILL_SMOOTH if simulation.case.scheme.shocks == "none" else SHOCK_FORMED)
     return simulation
 

@@ -10,12 +10,12 @@ from gpu_igr.flow import Flow
 from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
 from gpu_igr.flow.grids import Grid
 from gpu_igr.mesh import Mesh
-from gpu_igr.physics.quantities import SAMPLED
+from gpu_igr.physics.quantities import FIELDS
 from gpu_igr.studies.riemann import RiemannSolution
 
 MEASURED = ("rho", "momentum_x", "energy")
 # Primes, so that the points fall on no one place in the elements of any mesh.
-GRID = {1: [10007], 2: [307, 311]}
+GRID = {1: [10007], 2: [307, 311], 3: [43, 47, 53]}
 Solution = Callable[[np.ndarray], dict[str, np.ndarray]]  # from (n, dim) points, as `sample` is
 
 
@@ -26,10 +26,13 @@ def has_exact(case: Case) -> bool:
 def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
     """Of the case's [exact] table. A variable that it leaves out is NaN."""
     gas, exact, width = case.gas_law, case.exact, float(mesh.widths(np.arange(1)).min())
+    given = primitive_fields(case, exact, "exact")
+
+    if case.time.steady and (exact.riemann is not None or any("t" in one.variables for one in given.values())):
+        raise CaseError("A steady run has no one time, so its [exact] solution can neither use t nor be a Riemann fan.")
 
     def from_formulas(points: np.ndarray) -> list:
         place = dict(zip("xyz", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
-        given = primitive_fields(case, exact, "exact")
         return [given[key](place) if key in given else np.nan for key in ("rho", *"uvw"[: gas.dim], "p")]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
@@ -46,7 +49,7 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
         with np.errstate(all="ignore"):  # in a vacuum
             state = gas.conserved(rho, np.stack(velocity), p)
             quantities = Quantities(gas, case.gas.gas_constant, state, np.zeros(len(points)))
-            return {name: quantities[name] for name in SAMPLED if name not in NEED_GRADIENTS}
+            return {name: quantities[name] for name in FIELDS if name not in NEED_GRADIENTS}
 
     return solution
 

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -80,7 +81,7 @@ class Study:
             rows.append({"method": label} | row)
             if flow:
                 pictures[label] = sample_view(flow, view)
-                view = View(list(pictures[label].values), view.window, view.cut)
+                view = replace(view, fields=list(pictures[label].values), slice=pictures[label].slice)
         if not pictures:
             raise SimulationError(f"Every run of {self.case.name} failed.")
         first = next(iter(pictures.values()))
@@ -159,14 +160,20 @@ class Study:
         return row | {f"l1_{name}": error for name, error in l1_errors(flow, reference).items()}, flow
 
     def _title(self, kind: str) -> str:
-        return f"{self.case.name} at t = {self.case.time.end:g}: {kind}, against {self._reference[0]}"
+        when = "at its steady state" if self.case.time.steady else f"at t = {self.case.time.end:g}"
+        return f"{self.case.name} {when}: {kind}, against {self._reference[0]}"
 
     @cached_property
     def _reference(self) -> tuple[str, Solution]:
         case = self.case
         if isinstance(self._given, Path):
             stored = Snapshot(self._given)
-            if not math.isclose(stored.time, case.time.end) or stored.mesh.dim != case.dim:
+            if case.time.steady and (stored.mesh.dim != case.dim or not stored.steps):
+                raise CaseError(
+                    f"The reference is {stored.mesh.dim}D at step {stored.steps}, "
+                    f"but the case needs the {case.dim}D state that a run has settled to."
+                )
+            if not case.time.steady and (not math.isclose(stored.time, case.time.end) or stored.mesh.dim != case.dim):
                 raise CaseError(
                     f"The reference is {stored.mesh.dim}D at t = {stored.time:g}, "
                     f"but the case is {case.dim}D and ends at {case.time.end:g}."
