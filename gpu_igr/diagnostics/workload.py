@@ -17,16 +17,14 @@ from gpu_igr.simulation import Simulation
 
 SHOCK_FORMED = 0.25
 STILL_SMOOTH = 0.02  # where a run without shock capturing starts
-# The case's round blast, as a ball of the same energy.
-BALL = {
-    "parameters.bump": "exp(-((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.5)^2)/delta^2)",
-    "parameters.bump_integral": "(pi*delta^2)^1.5",
-}
+BALL = "exp(-((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.5)^2)/delta^2)"  # the case's bump, in 3D
 
 
 def blast_case(cells: int, tile: int, overrides: Mapping[str, Any], dim: int = 2) -> Case:
     mesh = {"mesh.cells": [cells] * dim, "mesh.lower": [0] * dim, "mesh.upper": [cells / tile] * dim}
-    return load_case("blast_2d", {**(BALL if dim == 3 else {}), **overrides, **mesh, "time.end": 1e6})
+    # The case has no positivity limiter, and Σ would empty the centre of a ball that is only a cell or two wide.
+    ball = {"parameters.bump": BALL, "parameters.delta": max(6 / 32, 2.5 / tile)} if dim == 3 else {}
+    return load_case("blast_2d", {**ball, **overrides, **mesh, "time.end": 1e6})
 
 
 def developed_blast(tile: int, overrides: Mapping[str, Any], dim: int = 2, **backend: Any) -> Simulation:

@@ -111,19 +111,21 @@ def _scale_lines(axes: Axes, scale: Any, limits: tuple[float | None, float | Non
 
 
 def _field_panels(extents: Sequence[Sequence[float]], fields: int) -> list[Axes]:
-    """Run by run. Each gets the room of the first."""
-    sides, runs = [(x1 - x0, y1 - y0) for x0, x1, y0, y1 in extents], len(extents)
-    width, height = panel_inches(*sides[0])
-    wide = width > 1.4 * height
-    rows, columns = (fields, runs) if wide else (runs, fields)
-    across, up = LEFT + width + RIGHT, BELOW + height + ABOVE + 0.2 * (runs > 1)
-    page = np.array([columns * across, rows * up + HEADING])
+    """Run by run. Each is as high as the first if they stand side by side, and else as wide; or smaller."""
+    aspects, runs = np.array([(x1 - x0) / (y1 - y0) for x0, x1, y0, y1 in extents]), len(extents)
+    room = panel_inches(aspects[0], 1)
+    wide = room[0] > 1.4 * room[1]
+    widths = np.clip(room[1] * aspects, 1.2, room[0]) if wide else np.full(runs, room[0])
+    heights = np.full(runs, room[1]) if wide else np.clip(room[0] / aspects, 1.2, room[1])
+    across, up = LEFT + widths + RIGHT, BELOW + heights + ABOVE + 0.2 * (runs > 1)
+    across, up = (across, up[:1].repeat(fields)) if wide else (across[:1].repeat(fields), up)
+    page = np.array([across.sum(), up.sum() + HEADING])
     figure, panels = Picture(tuple(page), DPI), []
     for run, index in np.ndindex(runs, fields):
         row, column = (index, run) if wide else (run, index)
-        corner = np.array([column * across + LEFT, (rows - 1 - row) * up + BELOW])
+        width, height, aspect = widths[run], heights[run], aspects[run]
+        corner = np.array([across[:column].sum() + LEFT, up[row + 1 :].sum() + BELOW])
         axes = figure.add_axes((*corner / page, *np.array([width, height]) / page))
-        aspect = sides[run][0] / sides[run][1]
         axes.locator_params(nbins=5, steps=[1, 2, 5, 10])
         axes.locator_params("x", nbins=int(np.clip(2 * min(width, height * aspect), 2, 5)))
         axes.ticklabel_format(scilimits=SHORT_TICKS)
