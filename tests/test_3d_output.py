@@ -9,7 +9,7 @@ from PIL import Image
 import gpu_igr
 from gpu_igr import CaseError, Simulation, load_case, open_run, open_snapshot, run_case
 from gpu_igr.physics.quantities import FIELDS
-from tests.helpers import settings, state
+from tests.helpers import cube_mesh, settings, state
 
 # The momentum is quadratic, so degree 2 holds it exactly.
 BOX = {
@@ -23,9 +23,9 @@ STILL = {"initial": {"rho": 1, "p": "100 + x + 2*y + 3*z"}}
 POINTS = np.random.default_rng(0).random((40, 3))
 
 
-@pytest.fixture(params=["box"])
+@pytest.fixture(params=["box", "curved"])
 def case(request, tmp_path):
-    return load_case(BOX)
+    return load_case(BOX, cube_mesh(tmp_path / "a.msh", (2, 3, 2)) if request.param == "curved" else {})
 
 
 @pytest.fixture(autouse=True)

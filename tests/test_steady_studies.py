@@ -20,7 +20,7 @@ HEATED = {
 
 def test_a_steady_case_converges_to_its_exact_state_or_a_snapshot(tmp_path):
     case = load_case(HEATED)
-    report = Study(case, backend="numpy").convergence([2, 4])
+    report = Study(case, backend="numpy").convergence([1, 2])
     assert "steady state" in report.title and report.rows[-1]["order"] > 1.5  # p + ½
 
     flow, path = Simulation(case, "numpy"), tmp_path / "a.h5"

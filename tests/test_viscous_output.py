@@ -8,7 +8,7 @@ import pytest
 
 from gpu_igr import CaseError, Simulation, load_case, open_run, open_snapshot, run_case
 from gpu_igr.flow.conditions import face_place
-from tests.helpers import square_mesh
+from tests.helpers import cube_mesh, square_mesh
 
 MU, GAS_CONSTANT, PRANDTL = 0.01, 2, 0.7
 CONDUCTIVITY = MU * 3.5 * GAS_CONSTANT / PRANDTL
@@ -35,10 +35,12 @@ def start(overrides=None):
     return Simulation(load_case(CHANNEL, overrides), "numpy")
 
 
-@pytest.fixture(params=["box", "curved", "cube"])
+@pytest.fixture(params=["box", "curved", "cube", "curved cube"])
 def mesh(request, tmp_path):
     if request.param == "curved":  # degree 4 holds the square of a linear velocity on cells of order 2
         return square_mesh(tmp_path / "a.msh", (3, 3), order=2) | {"scheme.degree": 4}
+    if request.param == "curved cube":
+        return cube_mesh(tmp_path / "a.msh", (2, 2, 2)) | {"scheme.degree": 4}
     return CUBE if request.param == "cube" else {}
 
 
@@ -90,6 +92,7 @@ def test_the_hoop_strain_and_the_revolution_count():
     flow = start(pipe | {"initial.u": "1 - y^2"})
     assert flow.boundary_force("top") == pytest.approx([2 * MU * 2 * np.pi, 0])
     assert (flow.kinetic_energy(), flow.enstrophy()) == pytest.approx((np.pi / 6, np.pi))
+    assert not flow.surface("bottom")["shear"].any() and not flow.boundary_force("bottom").any()
     # v = r has a divergence of 2, so the stress along the axis is −4μ/3.
     flow = start(pipe | {"initial": {"rho": 1, "v": "y", "p": 10}})
     assert flow.boundary_force("right") == pytest.approx([np.pi * (10 + 4 / 3 * MU), 0])
@@ -107,7 +110,8 @@ def test_formulas_get_the_solvers_widths_and_skewed_cells_its_penalty(tmp_path):
     for element, face in np.argwhere(on_wall):
         d, basis = face // 2, space.basis
         lines = np.moveaxis(stiffness[d, d, element], -1 - d, -1) @ (basis.ends[face % 2] ** 2 / basis.weights)
-        expected += 2 * 1.5 * MU * space.skew(stiffness)[element] * lines @ basis.weights
+        (g_00, g_01), (_, g_11) = stiffness[:, :, element]
+        expected += 2 * 1.5 * MU * (1 + abs(g_01) / np.sqrt(g_00 * g_11)).max() * lines @ basis.weights
     assert flow.boundary_force("bottom")[0] == pytest.approx(expected)
 
 

@@ -14,7 +14,7 @@ from gpu_igr.flow.wall_flux import WallFlux
 from gpu_igr.mesh import Mesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.basis import gauss_basis
-from gpu_igr.mesh.quads import FACE_CORNERS
+from gpu_igr.mesh.faces import face_corners
 from gpu_igr.mesh.symmetry import swept
 from gpu_igr.physics.quantities import usual_fields
 
@@ -76,7 +76,7 @@ def _skin_friction(shear: np.ndarray, reference: ReferenceState) -> np.ndarray:
 
 def _in_order(mesh: Mesh, elements: np.ndarray, faces: np.ndarray) -> list[int]:
     """Each face followed by the one that starts at its end. Open pieces come first; a loop starts at its largest x."""
-    corners = np.where(_AGAINST[faces, None], FACE_CORNERS[faces, ::-1], FACE_CORNERS[faces])
+    corners = np.where(_AGAINST[faces, None], face_corners(2)[faces, ::-1], face_corners(2)[faces])
     each = np.arange(len(faces))[:, None]
     first, last = mesh.vertices(elements)[each, corners].T.tolist()
     places = mesh.positions(elements, [np.array([-1.0, 1.0])] * 2).reshape(2, -1, 4)[:, each, corners]

@@ -12,7 +12,10 @@ from gpu_igr.flow.geometry import face_geometry, physical_gradient
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.mesh.base import cofactors_of
 from gpu_igr.mesh.basis import along, gauss_basis, tensor_weights
+from gpu_igr.mesh.symmetry import swept
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
+
+ON_THE_AXIS = 1e-9  # of an area at the nodes: a face with less has none, and takes no flux
 
 
 class WallFlux:
@@ -27,14 +30,16 @@ class WallFlux:
 
         self._tangents = mesh.tangents(elements, axes)
         cofactors, jacobian = cofactors_of(self._tangents)
-        self._outward = (2 * side - 1) * cofactors[self._direction]
-        self._stiffness = _skew(cofactors) * (self._outward**2).sum(axis=0) / jacobian
-        power = flow.case.radial_power
-        self._hoop = power / mesh.positions(elements, axes)[-1] if power else 0.0
+        points, outward = mesh.positions(elements, axes), (2 * side - 1) * cofactors[self._direction]
+        self._outward = outward * swept(flow.case, points)
+        self._stiffness = _skew(cofactors) * (outward * self._outward).sum(axis=0) / jacobian
+        self._hoop = flow.case.radial_power / points[-1] if flow.case.radial_power else 0.0
 
-        areas = face_geometry(flow, elements, face)[1] / tensor_weights(basis.weights, mesh.dim - 1).ravel()
-        self._area = np.linalg.norm(areas, axis=0)
-        self._normal = areas / self._area
+        points, areas = face_geometry(flow, elements, face)
+        size = np.linalg.norm(areas, axis=0)
+        self._normal = areas / size
+        area = size * swept(flow.case, points) / tensor_weights(basis.weights, mesh.dim - 1).ravel()
+        self._area = np.where(area > ON_THE_AXIS * np.linalg.norm(self._outward, axis=0).min(), area, np.inf)
 
         self._sticks, self._slips, self._conducts = np.zeros((3, len(elements), 1), bool)
         self._given = []

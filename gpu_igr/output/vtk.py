@@ -11,9 +11,9 @@ from gpu_igr.flow import Flow
 from gpu_igr.flow.sampling import on_grid
 from gpu_igr.host.atomic import atomic_file, write_text
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh import Mesh, QuadMesh
+from gpu_igr.mesh import CurvedMesh, Mesh
 from gpu_igr.mesh.basis import along, interpolation_matrix
-from gpu_igr.mesh.quads import equally_spaced
+from gpu_igr.mesh.curved import equally_spaced
 from gpu_igr.physics.quantities import OF_3D
 
 _LINEAR_TYPES, _LAGRANGE_TYPES = {1: 3, 2: 9, 3: 12}, {1: 68, 2: 70, 3: 72}  # by dimension
@@ -64,7 +64,7 @@ def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
 def _order_for_geometry(mesh: Mesh) -> int:
     """VTK finds a point in a curved cell by the straight lines between its nodes, and its probe drops the
     point if that is a thousandth of the cell off. So strongly bent cells get more nodes than they need."""
-    if not isinstance(mesh, QuadMesh) or mesh.order == 1:
+    if not isinstance(mesh, CurvedMesh) or mesh.order == 1:
         return 1
     axis, bend = equally_spaced(mesh.order), 0.0
     second_derivative = interpolation_matrix(axis, axis, derivative=2)

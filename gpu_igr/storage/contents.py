@@ -13,7 +13,7 @@ import numpy as np
 
 from gpu_igr.case import Case
 from gpu_igr.flow.nodal import Averaging, StepperMemory
-from gpu_igr.mesh import Box, Mesh, QuadMesh
+from gpu_igr.mesh import Box, CurvedMesh, Mesh
 from gpu_igr.mesh.base import points_beyond
 from gpu_igr.storage.format import CHECKSUMS, element_checksums, row_groups
 
@@ -143,7 +143,7 @@ def _read_box(file: h5py.File, case: Case) -> Box:
     return Box(**arrays)
 
 
-def _read_curved(file: h5py.File) -> QuadMesh:
+def _read_curved(file: h5py.File) -> CurvedMesh:
     shape = dataset(file, "mesh/nodes", "f").shape
     require(len(shape) in (4, 5) and shape[1] > 0 and shape[3] > 1, f"/mesh/nodes has the shape {shape}")
     dim, count = len(shape) - 2, shape[1]
@@ -162,4 +162,4 @@ def _read_curved(file: h5py.File) -> QuadMesh:
     for name, (start, end) in (ranges | {"flipped": (0, len(points_beyond(1, dim)))}).items():
         links[name] = values = dataset(file, f"mesh/{name}", "ib" if name == "flipped" else "i", (count, 2 * dim))[...]
         require(int(values.min()) >= start and int(values.max()) < end, f"/mesh/{name} holds a number out of range")
-    return QuadMesh(nodes, **links, boundary_names=names, boundary_aliases=aliases)
+    return CurvedMesh(nodes, **links, boundary_names=names, boundary_aliases=aliases)
