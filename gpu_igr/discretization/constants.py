@@ -22,6 +22,8 @@ NEGLIGIBLE_SIGMA = 1e-6
 
 # In a viscous flow, the default scheme's parts are off below this Péclet number of the nodes, and on above thrice it.
 RESOLVED_PECLET = 1.0
+# There, a thin element is not flattened once this times its squared change of velocity across is well above δ².
+SHEAR_WEIGHT = 4.0
 
 # By degree from 1, the largest dt × Σ (|uₙ| + c)/h at which no Fourier mode grows. A test derives them.
 LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)

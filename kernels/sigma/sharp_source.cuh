@@ -37,9 +37,10 @@ DEVICE T squared(T value) { return value * value; }
 // Leaves the compression δ, the fall of velocity across one element width, in the first field of `flow.spare`.
 // Returns the ratio of the highest to the lowest pressure round the element. Adds to `across` this line's part of
 // the mean of δ (h − 2h_d)/h_d² for a direction d that is under half as wide as another, whose δ and h these are.
+// If VISCOUS, that fades where the velocity changes along d by more than δ, as it does in a boundary layer.
 DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
                                  Offset block, const NodalFlow& flow, Lanes mean_modulus, Lanes (&across)[DIM]) {
-  Lanes highest = mean_modulus, lowest = mean_modulus;
+  Lanes highest = mean_modulus, lowest = mean_modulus, sheared[DIM] = {}, compressed{};
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;
     FOR_LINES(line, LINES) {
@@ -57,6 +58,7 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         const int node = node_of(D, line, i);
         Lanes slope[DIM];
         FOR(a, DIM) slope[a] = slopes[a][i] + LIFT[1][i] * jumps[1][a] - LIFT[0][i] * jumps[0][a];
+        if constexpr (VISCOUS) FOR(a, DIM) sheared[D] += mean_weight(line, i) * squared(2 * slopes[a][i]);
         Lanes divergence = contravariant(grid, block, D, node, slope);
         const Lanes hoop = RADIAL ? real(RADIAL) * values[DIM - 1][i] * inverse(radius_at(grid, block, node)) : splat(0);
         if constexpr (D > 0) {
@@ -91,11 +93,19 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
             fall += plain[node] * (maximum(splat(0), -plain[NODES + node] * (divergence + hoop)) - fall);
           }
           flow.spare.set(node, fall);
+          compressed += mean_weight(line, i) * squared(fall);
         }
       }
     }
     if constexpr (D > 0) barrier();
   });
+  if constexpr (VISCOUS && DIRECTIONAL) {
+    compressed = over_lines(compressed, Sum{});
+    FOR(d, DIM) {
+      const Lanes whole = compressed + real(SHEAR_WEIGHT) * over_lines(sheared[d], Sum{});
+      across[d] *= whole > real(0) ? squared(compressed / whole) : whole;
+    }
+  }
   return over_lines(highest, Largest{}) / over_lines(lowest, Smallest{});
 }
 

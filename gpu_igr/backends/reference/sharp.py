@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.constants import RESOLVED_PECLET
+from gpu_igr.discretization.constants import RESOLVED_PECLET, SHEAR_WEIGHT
 from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
@@ -109,6 +109,10 @@ class ShockFinder:
         if self._plain is not None:
             share, width = self._plain
             fall += share * (np.maximum(0, -width * (parts.sum(axis=0) + hoop)) - fall)
+        if space.case.viscosity:  # a boundary layer must not be flattened
+            changes = np.stack([2 * along(basis.derivative, velocity, d) for d in range(space.dim)])
+            whole = self._mean(fall**2 + SHEAR_WEIGHT * (changes**2).sum(axis=1))
+            across *= (self._mean(fall**2) / np.where(whole > 0, whole, 1)) ** 2
         return fall, self._mean(across)
 
     def _velocity_beyond(self, inner: np.ndarray) -> np.ndarray:
