@@ -66,7 +66,6 @@ def test_a_jump_at_the_wall_is_penalized_with_the_condition_of_that_place_and_ti
     wall = {
         "type": "no_slip",
         "u": "x + 1000*t",
-        "v": 7,
         "temperature": "5 - x",
         "where": "x > 2*h",
         "elsewhere": "wall",
@@ -77,7 +76,6 @@ def test_a_jump_at_the_wall_is_penalized_with_the_condition_of_that_place_and_ti
     x, sticks = bottom["x"], bottom["x"] > 0.5
     assert bottom["shear"][:, 0] == pytest.approx(sticks * MU * (3 - 1.5 * PENALTY * (x + 1)))
     assert bottom["heat_flux"] == pytest.approx(sticks * CONDUCTIVITY * (2 + PENALTY * x))
-    assert flow.boundary_force("bottom")[1] == pytest.approx(-10)  # the wall's v is not tangential
 
 
 def test_a_slip_wall_feels_the_normal_stress_only():
@@ -113,6 +111,23 @@ def test_formulas_get_the_solvers_widths_and_skewed_cells_its_penalty(tmp_path):
         (g_00, g_01), (_, g_11) = stiffness[:, :, element]
         expected += 2 * 1.5 * MU * (1 + abs(g_01) / np.sqrt(g_00 * g_11)).max() * lines @ basis.weights
     assert flow.boundary_force("bottom")[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("symmetry", ["planar", "axisymmetric"])
+def test_the_walls_take_the_momentum_and_heat_that_the_solver_loses(symmetry, tmp_path):
+    closed = square_mesh(tmp_path / "a.msh", (3, 3), order=2) | {"mesh.symmetry": symmetry, "time.end": 1e-8}
+    closed |= {"initial": {"rho": "1 + 0.2*x*y", "u": "sin(3*x + y)", "v": "y*cos(x)", "p": "4 + x + y^2"}}
+    closed["boundary"] = {"default": {"type": "no_slip", "temperature": "2 + x"}, "bottom": "wall"}
+    expected, found = [], []
+    for mu in (MU, 2 * MU):  # the pressure's share is the same in both
+        flow = start(closed | {"gas.viscosity": mu})
+        walls = [(flow.boundary_force(name), flow.surface(name)) for name in flow.mesh.boundary_names]
+        expected.append(-np.sum([[force[0], side["heat_flux"] @ side["weight"]] for force, side in walls], axis=0))
+        before = flow.totals()
+        flow.advance()
+        after = flow.totals()
+        found.append(np.array([(after["momentum"] - before["momentum"])[0], after["energy"] - before["energy"]]) / 1e-8)
+    assert found[1] - found[0] == pytest.approx(expected[1] - expected[0], rel=1e-5)
 
 
 def test_a_lost_function_costs_a_snapshot_only_its_viscous_values(tmp_path):

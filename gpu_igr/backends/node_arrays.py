@@ -125,8 +125,11 @@ class NodeArrays:
         size, dim, slopes = self.space.basis.size, self.space.dim, []
         for d in range(dim):
             lines = values.reshape(-1, size, size**d * self._lanes)
-            terms = (lines[:, k : k + 1] * column for k, column in enumerate(self._derivative_columns))
-            slopes.append(reduce(add, terms).reshape(*values.shape))
+            if self.xp is np:  # one pass, where the sum below takes two for each node of a line
+                slopes.append((self.space.basis.derivative @ lines).reshape(values.shape))
+            else:
+                terms = (lines[:, k : k + 1] * column for k, column in enumerate(self._derivative_columns))
+                slopes.append(reduce(add, terms).reshape(*values.shape))
         if not self.space.mesh.curved:
             return [slope * self._metrics[d][d] for d, slope in enumerate(slopes)]
         return [reduce(add, (slopes[d] * self._metrics[d][a][run] for d in range(dim))) for a in range(dim)]
