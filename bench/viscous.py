@@ -25,7 +25,9 @@ def similarity_solution(case: Case) -> tuple[float, float]:
         f, u, shear, temperature, heat = y
         c = law.at(gas.gas_constant * temperature) / (law.reference * temperature)
         warming = gas.prandtl * heat / c
-        return np.array([u, shear / c, -f * shear / c, warming, -f * warming - (gas.gamma - 1) * mach**2 * shear**2 / c])
+        return np.array(
+            [u, shear / c, -f * shear / c, warming, -f * warming - (gas.gamma - 1) * mach**2 * shear**2 / c]
+        )
 
     eta = np.linspace(0, 10, 200)
     guess = np.array([eta, np.tanh(eta / 2), 0.5 * np.exp(-eta), 1 + 0 * eta, 0 * eta])

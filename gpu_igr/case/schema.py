@@ -138,7 +138,8 @@ class Case(Section):
     def gas_law(self) -> Gas:
         """The gas, as the solver uses it."""
         bounded = self.scheme.shocks == "igr" and self.igr.bounded
-        return Gas(self.dim, self.gas.gamma, self.gas.resolved_law, self.gas.k, bounded)
+        viscous = bool(self.gas.viscosity and self.gas.viscosity.reference)
+        return Gas(self.dim, self.gas.gamma, self.gas.resolved_law, self.gas.k, bounded, viscous=viscous)
 
     @property
     def viscosity(self) -> Viscosity | None:
@@ -237,7 +238,7 @@ class Case(Section):
         if self.source.heat is not None and not self.gas_law.has_energy:
             raise CaseError(f"source.heat needs an energy equation, which the {self.gas.law} gas does not have.")
 
-        if self.gas.viscosity and self.gas.viscosity.reference and not self.gas_law.has_energy:
+        if self.gas_law.viscous and not self.gas_law.has_energy:
             raise CaseError(
                 f"gas.viscosity heats the gas, so it needs an energy equation, which the {self.gas.law} gas does "
                 'not have. Set gas.law = "ideal".'
@@ -251,7 +252,7 @@ class Case(Section):
             if isinstance(table, Primitives):
                 check_state(key, table, gas)
         for key, condition in self._conditions():
-            check_boundary(key, condition, gas, viscous=self.viscosity is not None)
+            check_boundary(key, condition, gas)
         if reference:
             check_state("output.reference", reference, gas)
             for name in "uvw"[self.dim :]:

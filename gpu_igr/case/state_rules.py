@@ -14,8 +14,13 @@ def check_state(key: str, table: Primitives | Reference, gas: Gas) -> None:
         raise CaseError(f"{key} gives rho, p and temperature, but any two fix the third. Leave one out.")
 
 
-def check_boundary(key: str, condition: Boundary, gas: Gas, viscous: bool) -> None:
-    for name in ("temperature", *"uvw") if condition.type == "no_slip" and not viscous else ():
+def check_boundary(key: str, condition: Boundary, gas: Gas) -> None:
+    if condition.type == "zero_neumann" and gas.viscous:
+        raise CaseError(
+            f"{key} is zero_neumann, which tears up a viscous layer that leaves there, so it cannot be combined with "
+            'gas.viscosity. Use "transmissive", "supersonic_outflow" or "pressure_outlet".'
+        )
+    for name in ("temperature", *"uvw") if condition.type == "no_slip" and not gas.viscous else ():
         if getattr(condition, name) is not None:
             raise CaseError(f"{key}.{name} acts on the gas through viscosity, but this case has no gas.viscosity.")
     if condition.direction is not None and len(condition.direction) != gas.dim:

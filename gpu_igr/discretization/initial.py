@@ -65,7 +65,7 @@ class InitialState:
 
     def _sample_snapshot(self, points: np.ndarray) -> np.ndarray:
         gas = self._discretization.gas
-        values = self._snapshot.sample(points, fields=["rho", *"uvw"[: gas.dim], "p"])
+        values = self._snapshot.sample(points[:, : self._snapshot.mesh.dim], fields=["rho", *"uvw"[: gas.dim], "p"])
         outside = np.isnan(values["rho"])
         if outside.any():
             raise CaseError(
@@ -80,7 +80,9 @@ class InitialState:
 
         assert self._path is not None
         snapshot = open_snapshot(self._path)
-        if snapshot.mesh.dim != self._discretization.dim:
+        if snapshot.mesh.dim != self._discretization.dim and (
+            snapshot.mesh.dim != 2 or snapshot.case.radial_power or self._discretization.dim != 3
+        ):
             raise CaseError(
                 f"initial.snapshot: {self._path} is {snapshot.mesh.dim}D, but this case is {self._discretization.dim}D."
             )

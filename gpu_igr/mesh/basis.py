@@ -54,6 +54,14 @@ def _lagrange(nodes: np.ndarray, points: np.ndarray, derivative: int) -> np.ndar
     return coefficients.T @ legendre.legvander(points, len(coefficients) - 1).T
 
 
+def across_lines(matrix: np.ndarray, dim: int) -> np.ndarray:
+    """A 1D operator in every direction of a face, for values that are flat on it."""
+    product = np.eye(1)
+    for _ in range(dim - 1):
+        product = np.kron(product, matrix)
+    return product
+
+
 def tensor_grid(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
     """Each direction's coordinate on the grid of these axes, laid out as nodal values are."""
     return list(np.meshgrid(*reversed(axes), indexing="ij"))[::-1]

@@ -56,6 +56,8 @@ def boundary_reflective(gas: Gas, at: BoundaryPoint) -> np.ndarray:
 
 
 def boundary_no_slip(gas: Gas, at: BoundaryPoint) -> np.ndarray:
+    if gas.viscous:  # then the stress holds the gas
+        return boundary_wall(gas, at)
     return at.against(gas, reversed_flow(gas, at.inner.state), flux_rusanov)
 
 
@@ -80,8 +82,11 @@ def boundary_zero_neumann(gas: Gas, at: BoundaryPoint) -> np.ndarray:
 
 
 def boundary_supersonic_outflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:
-    supersonic = normal_velocity(gas, at.inner.state, at.normal) >= gas.sound_speed(at.inner.state)
-    return at.against(gas, np.where(supersonic, at.inner.state, at.line_mean), flux_rusanov)
+    inner, subsonic = at.inner.state, at.line_mean
+    speed = normal_velocity(gas, inner, at.normal)
+    if gas.viscous:  # a boundary layer keeps its profile, and gets only the mean's pressure
+        subsonic = np.where(speed > 0, gas.conserved(inner[0], gas.velocity(inner), gas.pressure(subsonic)), subsonic)
+    return at.against(gas, np.where(speed >= gas.sound_speed(inner), inner, subsonic), flux_rusanov)
 
 
 def boundary_reservoir(gas: Gas, at: BoundaryPoint) -> np.ndarray:

@@ -15,6 +15,7 @@ class Gas:
     k: float = 1.0
     bounded: bool = False  # see `total_pressure`
     speed_limit: float = 0.0
+    viscous: bool = False
 
     @property
     def has_energy(self) -> bool:

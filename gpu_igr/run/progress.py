@@ -16,7 +16,7 @@ class Progress:
         self._simulation, self._quiet = simulation, quiet
         self._started = self._shown = time.monotonic()
         self._first_time, self._before = simulation.time, (simulation.steps, simulation.sigma_iterations)
-        self._bar = None
+        self._bar, self._watches_diffusion = None, not quiet
         if not quiet and sys.stdout.isatty():
             from rich import progress
 
@@ -31,6 +31,12 @@ class Progress:
 
     def update(self, finished: bool = False) -> None:
         now, simulation = time.monotonic(), self._simulation
+        if self._watches_diffusion and (share := simulation.stepper.diffusion_share) > 0.5:
+            self._watches_diffusion = False
+            say(
+                f"From step {simulation.steps}, diffusion sets the time step: it is {share:.0%} of the limit. "
+                "That step falls with the square of the thinnest cell's width."
+            )
         pause = BAR_SECONDS if self._bar else min(max(LINE_SECONDS[0], (now - self._started) / 10), LINE_SECONDS[1])
         steps = simulation.steps - self._before[0]
         if self._quiet or not steps or (now - self._shown < pause and not finished):

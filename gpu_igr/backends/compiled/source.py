@@ -6,7 +6,7 @@ code written from checked expression trees: nothing that a user typed.
 
 import re
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_da
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
-from gpu_igr.mesh.basis import Basis, gauss_basis
+from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, tensor_weights
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.viscosity import STRESS_PENALTY
@@ -223,9 +223,6 @@ def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, st
     weighted, lift = quadrature.weights / basis.weights[:, None], basis.ends / basis.weights
     to_points = basis.at(quadrature.nodes)
 
-    def across_lines(matrix: np.ndarray) -> np.ndarray:
-        return reduce(np.kron, [matrix] * (dim - 1), np.ones((1,) * matrix.ndim))
-
     def weak_form(rule: Basis) -> np.ndarray:
         inside = basis.at(rule.nodes, derivative=1).T * (rule.weights / basis.weights[:, None])
         return np.column_stack([lift[0], inside, -lift[1]])
@@ -242,10 +239,10 @@ def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, st
         "END": basis.ends,
         "LIFT": lift,
         "PENALTY": penalty_weights(basis),
-        "LINE_WEIGHT": across_lines(basis.weights),
+        "LINE_WEIGHT": tensor_weights(basis.weights, dim - 1).ravel(),
         "TO_QUADRATURE": to_points,
-        "TO_FLUX_LINES": across_lines(to_points),
-        "FROM_FLUX_LINES": across_lines(to_points.T * weighted),
+        "TO_FLUX_LINES": across_lines(to_points, dim),
+        "FROM_FLUX_LINES": across_lines(to_points.T * weighted, dim),
         "WEAK_FORM": weak_form(quadrature),
         "NODAL_WEAK_FORM": weak_form(basis),
         "TO_LEGENDRE": np.linalg.inv(legendre_modes(basis.nodes)),

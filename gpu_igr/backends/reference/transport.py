@@ -1,14 +1,13 @@
 """The DG right-hand side: M⁻¹ (∫ F·∇φ − ∮ F̂·n φ)."""
 
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
-from gpu_igr.mesh.basis import along_each
+from gpu_igr.mesh.basis import across_lines, along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
 
@@ -21,9 +20,8 @@ class Transport:
         self._over_integrated = rule.size > basis.size
         self._interpolate = basis.at(rule.nodes)
         self._project = (self._interpolate * rule.weights[:, None] / basis.weights).T
-        self._to_face_points, self._from_face_points = (
-            reduce(np.kron, [matrix] * (space.dim - 1), np.eye(1)) for matrix in (self._interpolate, self._project)
-        )
+        self._to_face_points = across_lines(self._interpolate, space.dim)
+        self._from_face_points = across_lines(self._project, space.dim)
         self._weak_derivative = (basis.at(rule.nodes, derivative=1) * rule.weights[:, None] / basis.weights).T
 
         self._cofactors = space.metrics(space.elements, [rule.nodes] * space.dim)[0]
@@ -72,8 +70,6 @@ class Transport:
 
         # A type that adds the opposite face's flux comes last: that may be another boundary's.
         types = {kind: BOUNDARY_TYPES[BOUNDARY_KINDS[kind]] for kind in np.unique(faces.kind)}
-        if self._space.case.viscosity:  # then the stress holds the gas on a wall
-            types |= {kind: BOUNDARY_TYPES["wall"] for kind, one in types.items() if one.grip == "sticks"}
         for kind, boundary in sorted(types.items(), key=lambda item: item[1].adds_opposite_flux):
             chosen = faces.kind == kind
             here, there = ((..., faces.face[chosen] ^ other, faces.element[chosen], slice(None)) for other in (0, 1))

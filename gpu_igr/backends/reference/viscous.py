@@ -1,14 +1,12 @@
 """The viscous terms, by the symmetric interior penalty method. docs/viscosity.md has the equations."""
 
-from functools import reduce
-
 import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.element_modes import penalty_weights
 from gpu_igr.discretization.space import Discretization, skew_of
-from gpu_igr.mesh.basis import along
+from gpu_igr.mesh.basis import across_lines, along
 from gpu_igr.physics.viscosity import Viscosity
 
 
@@ -22,7 +20,7 @@ class ViscousTerms:
         self._stiffness = np.einsum("dd...->d...", stiffness) * elements.swept * elements.spread(skew_of(stiffness))
         self._weak_derivative = (basis.derivative * basis.weights[:, None] / basis.weights).T
         project = (basis.at(rule.nodes) * rule.weights[:, None] / basis.weights).T
-        self._from_face_points = reduce(np.kron, [project] * (space.dim - 1), np.eye(1))
+        self._from_face_points = across_lines(project, space.dim)
 
     def rate(self, state: np.ndarray, dt: np.ndarray | float) -> np.ndarray:
         """Of momentum and energy."""
