@@ -122,6 +122,9 @@ class ndarray:
     def astype(self, dtype: DTypeLike) -> "ndarray":
         return on_device(self.contents.astype(dtype))
 
+    def min(self, axis: int, keepdims: bool) -> "ndarray":
+        return on_device(self.contents.min(axis=axis, keepdims=True) if keepdims else self.contents.min(axis=axis))
+
     def sum(self) -> "ndarray":
         return on_device(self.contents.sum())
 

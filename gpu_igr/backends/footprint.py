@@ -4,11 +4,12 @@ from gpu_igr.backends.compiled.device import Device
 from gpu_igr.case import Case
 from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.discretization.sources import source_count
-from gpu_igr.host.memory import check_fits, check_main_memory
+from gpu_igr.host.memory import check_fits, check_main_memory, free_main_memory
 from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
 
 SET_UP_BYTES_PER_ELEMENT = 600  # the host's temporary tables of neighbours and vertices
+ADAPTING_COPIES = 2.5
 NUMPY_TEMPORARIES = 6  # the numpy back end's peak, over what it keeps
 
 
@@ -39,6 +40,15 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
         per_element += faces * (lines * (2 * dim + 5) - curved * min(points * (variables + 1), lines * (2 * dim + 5)))
     real = 4 if case.scheme.precision == "float32" else 8
     return real * (per_node * size**dim + per_element) + 4 * indices
+
+
+def most_adapted_cells(case: Case, ranks: Communicator, device: Device | None) -> int:
+    """The old mesh's arrays and the new one's exist side by side, and every rank plans the whole mesh."""
+    each = ADAPTING_COPIES * bytes_per_element(case, curved=True, library_solver=True)
+    on_gpu = device is not None and device.on_gpu
+    on_host = SET_UP_BYTES_PER_ELEMENT + (0 if on_gpu else each * (1 if device else NUMPY_TEMPORARIES) / ranks.size)
+    most = free_main_memory() / (ranks.ranks_on_node * on_host)
+    return int(min(most, device.free_memory() * ranks.size / (device.sharers * each)) if device and on_gpu else most)
 
 
 def check_memory(case: Case, mesh: Mesh, ranks: Communicator, device: Device | None) -> None:

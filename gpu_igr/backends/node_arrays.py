@@ -58,7 +58,7 @@ class NodeArrays:
 
     def zeros(self) -> Array:
         """For one variable, in float64."""
-        return self.xp.zeros((self._groups, self.space.n_nodes, self._lanes), np.float64)
+        return self.new_rows(self.space.n_nodes)
 
     def variable(self, field: Array, index: int) -> Array:
         """A view."""
@@ -106,6 +106,21 @@ class NodeArrays:
         with np.errstate(all="ignore"):  # padding lanes may hold anything
             return [quantities[name] if xp is np else quantities[name].array for name in names]
 
+    def times(self, matrix: np.ndarray, values: Array) -> Array:
+        """Applies a matrix of the host along the middle axis of (group, node, lane)."""
+        if self.xp is np:
+            return matrix @ values if values.shape[2] > 1 else (values[..., 0] @ matrix.T)[..., None]
+        columns = self.upload(matrix.T[..., None])  # CuPy's own product would need cuBLAS
+        return reduce(add, (values[:, k : k + 1] * columns[k] for k in range(matrix.shape[1])))
+
+    def by_element(self, values: Array) -> np.ndarray:
+        """On the host, (elements, rows) of a (group, row, lane) array."""
+        group, lane = np.divmod(self._position, self._lanes)
+        return self.download(values)[group, :, lane]
+
+    def new_rows(self, rows: int) -> Array:
+        return self.xp.zeros((self._groups, rows, self._lanes), np.float64)
+
     def integrals(self, state: Array, sigma: Array | None, names: list[str]) -> np.ndarray:
         """Of some quantities over this rank's elements. Only the sums come to the host."""
         self.activate()
@@ -130,7 +145,7 @@ class NodeArrays:
             else:
                 terms = (lines[:, k : k + 1] * column for k, column in enumerate(self._derivative_columns))
                 slopes.append(reduce(add, terms).reshape(*values.shape))
-        if not self.space.mesh.curved:
+        if self.space.mesh.uniform:
             return [slope * self._metrics[d][d] for d, slope in enumerate(slopes)]
         return [reduce(add, (slopes[d] * self._metrics[d][a][run] for d in range(dim))) for a in range(dim)]
 
@@ -157,7 +172,7 @@ class NodeArrays:
     def _metrics(self) -> list[list[Any]]:
         """∂ξ_d/∂x_a as [d][a]: numbers on a box, and variables on any other mesh."""
         space = self.space
-        if not space.mesh.curved:
+        if space.mesh.uniform:
             cofactors, jacobian = space.metrics(space.elements[:1], [np.zeros(1)] * space.dim)
             return (cofactors / jacobian).reshape(space.dim, space.dim).tolist()
         metrics = [[self.zeros() for _ in range(space.dim)] for _ in range(space.dim)]

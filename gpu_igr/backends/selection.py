@@ -3,7 +3,7 @@
 import math
 import os
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Integral
 
@@ -31,6 +31,7 @@ class Choice:
     note: str
     device: Device | None  # None for numpy
     threads: int = 1
+    programs: dict = field(default_factory=dict)  # the kernels built so far
 
     def check(self, case: Case, mesh: Mesh, ranks: Communicator) -> None:
         if ranks.size > 1 and self.device is None:
@@ -65,7 +66,7 @@ class Choice:
         from gpu_igr.backends.compiled.backend import CompiledBackend
 
         device = self.device
-        return together(lambda: CompiledBackend(space, boundaries, sponges, coarse, device))
+        return together(lambda: CompiledBackend(space, boundaries, sponges, coarse, device, self.programs))
 
 
 def default_threads(ranks: Communicator) -> int:

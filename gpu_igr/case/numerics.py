@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import model_validator
 
-from gpu_igr.case.sections import Flag, NotNegative, Positive, Section
+from gpu_igr.case.sections import Flag, Formula, NotNegative, Positive, Section
 from gpu_igr.case.values import choice, is_false, number
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 
@@ -15,6 +15,7 @@ TOLERANCE_WITH_SENSOR = 1e-2
 # A solve from zero leaves no noise away from shocks, and errs little in the shape of Σ.
 SHARP_TOLERANCE = 0.03
 NO_END = 1e300  # the time.end of a steady run that gives none
+MOST_LEVELS = 12
 Share = Annotated[float, number(0, 10)]
 
 
@@ -75,6 +76,15 @@ class Time(Section):
     dt: Positive | None = None
     steady: Annotated[float, number(1e-15, 0.5)] | None = None
     max_retries: Annotated[int, number(0, 30, whole=True)] = 8
+
+
+class Adapt(Section):
+    levels: Annotated[int, number(0, MOST_LEVELS, whole=True)] = 0
+    tolerance: Annotated[float, number(1e-12, 1e3)] = 2e-3
+    margin: Annotated[int, number(1, 256, whole=True)] = 4
+    min_level: Formula = None
+    max_level: Formula = None
+    max_cells: Annotated[int, number(1, 1e12, whole=True)] | None = None
 
 
 def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:

@@ -40,6 +40,7 @@ class Case(Section):
     igr: numerics.Igr
     tvb: numerics.Tvb
     time: numerics.Time
+    adapt: numerics.Adapt
     initial: sections.Initial
     boundary: dict[Name, Boundary]
     force: sections.Force
@@ -87,6 +88,7 @@ class Case(Section):
         try:
             case._check_symmetry()
             case._check_settings()
+            case._check_adaptation()
             case._check_states()
             case._check_formulas()
         except CaseError as error:
@@ -246,6 +248,18 @@ class Case(Section):
         if self.dim == 3 and "z" in self.parameters:
             raise CaseError("parameters.z: in 3D, z is a coordinate, so choose another name.")
 
+    def _check_adaptation(self) -> None:
+        given = sorted(key for key, value in self.adapt if value != type(self.adapt).model_fields[key].default)
+        if given and "levels" not in self.adapt.model_fields_set:
+            raise CaseError(f"adapt.{given[0]} has no effect without adapt.levels. Give that too.")
+        conflicts = {
+            "a 3D mesh": self.dim == 3,
+            "time.steady": self.time.steady,
+            "output.averages": self.output.averages,
+        }
+        for name in (name for name, is_used in conflicts.items() if is_used and self.adapt.levels):
+            raise CaseError(f"adapt.levels cannot be combined with {name}. Use mesh.refine, or a graded mesh.")
+
     def _check_states(self) -> None:
         gas, initial, reference = self.gas_law, self.initial, self.output.reference
         for key, table in self._tables().items():
@@ -284,14 +298,28 @@ class Case(Section):
 
     def _tables(self) -> dict[str, Section]:
         """Those that hold formulas, by key."""
-        tables: dict[str, Section] = {name: getattr(self, name) for name in ("initial", "exact", "force", "source")}
+        tables: dict[str, Section] = {
+            name: getattr(self, name) for name in ("initial", "exact", "force", "source", "adapt")
+        }
         tables |= {f"initial.region.{index}": region for index, region in enumerate(self.initial.region)}
         tables |= {f"sponge.{index}": sponge for index, sponge in enumerate(self.sponge)}
         return tables | dict(self._conditions())
 
     def _formulas(self) -> Iterator[tuple[str, object]]:
         for prefix, table in self._tables().items():
-            for key in (*Primitives.model_fields, "distance", "width", "where", "x", "y", "z", "heat", "rate"):
+            for key in (
+                *Primitives.model_fields,
+                "distance",
+                "width",
+                "where",
+                "x",
+                "y",
+                "z",
+                "heat",
+                "rate",
+                "min_level",
+                "max_level",
+            ):
                 if getattr(table, key, None) is not None:
                     yield f"{prefix}.{key}", getattr(table, key)
 

@@ -63,7 +63,7 @@ def _element_matrices(space: Discretization) -> np.ndarray:
         weighted = space.node_weights.reshape(-1, 1, 1) * on_nodes(d)[:, :, None] * on_nodes(e)[:, None, :]
         return weighted.reshape(space.n_nodes, -1)
 
-    elements = space.elements if space.mesh.curved else space.elements[:1]
+    elements = space.elements[:1] if space.mesh.uniform else space.elements
     terms = {(d, e): products(d, e) for d in range(dim) for e in range(dim)}
     mass, blocks = products(None, None), np.empty((len(elements), 4**dim))
     for chunk in space.chunks(len(elements)):
@@ -80,7 +80,7 @@ def _shared_vertices(space: Discretization, numbers: np.ndarray, corners: np.nda
         return {}
     neighbours = space.mesh.neighbours(space.elements).element
     foreign = (neighbours >= 0) & (space.partition.owner(np.maximum(neighbours, 0)) != communicator.rank)
-    rim = np.unique(corners[foreign.any(axis=1)])
+    rim = np.unique(corners[foreign.any(axis=1) | np.isin(space.elements, space.mesh.mortars.elements)])
     shared = {
         rank: rim[np.isin(numbers[rim], theirs)]
         for rank, theirs in enumerate(communicator.gather_all(numbers[rim]))

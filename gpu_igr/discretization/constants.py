@@ -11,6 +11,9 @@ POSITIVITY_MARGIN = 0.1
 # a hypersonic shock into a step.
 SHARP_ENERGY_MARGIN = 0.01
 
+# A coarse face's values are kept above this share of its mean's, at the points of the fine faces.
+MORTAR_MARGIN = 0.01
+
 # The sensor boosts the Σ source where velocity falls by more than this many sound speeds across an element.
 STRONG_SHOCK = 2.0
 

@@ -1,5 +1,6 @@
 """The state that a run starts from: the case's expressions, or an earlier snapshot."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -19,6 +20,12 @@ class InitialState:
     def __init__(self, discretization: Discretization) -> None:
         self._discretization = discretization
         self._path = discretization.case.initial.snapshot
+
+    def on(self, discretization: Discretization) -> "InitialState":
+        """The same on another mesh, without opening its snapshot again."""
+        moved = copy.copy(self)
+        moved._discretization = discretization
+        return moved
 
     @property
     def is_typed(self) -> bool:

@@ -10,6 +10,7 @@ from gpu_igr.discretization.sharp import PLAIN_ASPECTS, PLAIN_COSINES, PLAIN_WID
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes, points_beyond
 from gpu_igr.mesh.basis import along_each, gauss_basis, tensor_weights
+from gpu_igr.mesh.tree import TreeMesh
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.partition import partition_mesh
 
@@ -36,6 +37,8 @@ class Discretization:
         self.partition = partition_mesh(mesh, communicator)
         self.elements = self.partition.elements
         self.dim = mesh.dim
+        self.tree = mesh if isinstance(mesh, TreeMesh) else None
+        self.base = self.tree.base if self.tree else mesh  # as it was before any adaptation
         self.gas = case.gas_law
         self.dtype = np.dtype(case.scheme.precision)
         self.has_sigma = case.scheme.shocks == "igr"
@@ -129,25 +132,40 @@ class Discretization:
         return np.full((len(elements), *self.node_shape), extreme(self._width_range))
 
     def local_width(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """The element width h, made continuous by averaging at the vertices."""
-        if not self.mesh.curved:
-            return np.broadcast_to(self.smallest_width, (len(elements), *(len(axis) for axis in reversed(axes))))
-        return self._between_vertices(self._vertex_widths, elements, axes)
+        """The element width h, made continuous by averaging at the vertices; then halved for each level."""
+        if self.base.curved:
+            return self._between_vertices(self._vertex_widths, elements, axes) * self.sizes(elements)
+        shape = (len(elements), *(len(axis) for axis in reversed(axes)))
+        return np.broadcast_to(self._element_widths[0] * self.sizes(elements), shape)
+
+    def sizes(self, elements: np.ndarray) -> np.ndarray | float:
+        """Beside those before adaptation, ready to combine with nodal values."""
+        return self.tree.sizes[elements].reshape(-1, *(1,) * self.dim) if self.tree else 1.0
 
     def plain_compression(self, elements: np.ndarray) -> np.ndarray:
         """At the nodes of a curved mesh: the share of δ that is −h ∇·u whatever the direction, and that h.
 
         Skewed cells turn from one to the next. A δ that followed them would wrinkle a shock into a carbuncle.
         """
-        return np.stack([self._between_vertices(part, elements, self.node_axes) for part in self._vertex_shapes])
+        share, width = (self._between_vertices(part, elements, self.node_axes) for part in self._vertex_shapes)
+        return np.stack([share, width * self.sizes(elements)])
 
     def _between_vertices(self, values: np.ndarray, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        corners = values[self.mesh.vertices(elements)].reshape(-1, *(2,) * self.dim)
+        roots = self.tree.roots[elements] if self.tree else elements
+        corners = values[self.base.vertices(roots)].reshape(-1, *(2,) * self.dim)
+        if self.tree:
+            corners = self.tree.from_roots(corners, elements)
         return along_each([hats(axis) for axis in axes], corners)
 
     @property
     def smallest_width(self) -> float:
+        """That adaptation could reach."""
         return self._width_range[0]
+
+    @cached_property
+    def present_width(self) -> float:
+        """The smallest, at the finest level that is in use."""
+        return float(self._element_widths.min() * (self.tree.sizes.min() if self.tree else 1))
 
     def place(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """The coordinates and h, for the case's expressions."""
@@ -156,14 +174,14 @@ class Discretization:
 
     @cached_property
     def _element_widths(self) -> np.ndarray:
-        widths = self.mesh.widths(np.arange(self.mesh.n_elements if self.mesh.curved else 1))
+        widths = self.base.widths(np.arange(self.base.n_elements if self.base.curved else 1))
         if self.case.igr.width == "mean":
             return widths.prod(axis=0) ** (1 / self.dim)
         return widths.max(axis=0) if self.case.igr.width == "longest" else widths.min(axis=0)
 
     @cached_property
     def _width_range(self) -> tuple[float, float]:
-        return float(self._element_widths.min()), float(self._element_widths.max())
+        return float(self._element_widths.min()) / 2**self.case.adapt.levels, float(self._element_widths.max())
 
     @cached_property
     def _vertex_widths(self) -> np.ndarray:
@@ -171,10 +189,10 @@ class Discretization:
 
     @cached_property
     def _vertex_shapes(self) -> tuple[np.ndarray, np.ndarray]:
-        count, ends = self.mesh.n_elements, np.array([-1.0, 1.0])
-        widths, cosines = self.mesh.widths(np.arange(count)), np.empty(count)
+        count, ends = self.base.n_elements, np.array([-1.0, 1.0])
+        widths, cosines = self.base.widths(np.arange(count)), np.empty(count)
         for chunk in chunks(count, 2**self.dim):
-            sides = self.mesh.tangents(np.arange(chunk.start, chunk.stop), [ends] * self.dim)
+            sides = self.base.tangents(np.arange(chunk.start, chunk.stop), [ends] * self.dim)
             sides = sides / np.maximum(np.linalg.norm(sides, axis=0), np.finfo(float).tiny)
             cosines[chunk] = abs((sides * np.roll(sides, 1, axis=1)).sum(axis=0)).max(axis=(0, *range(-self.dim, 0)))
         skewed = np.interp(self._at_vertices(cosines), PLAIN_COSINES, (0, 1))
@@ -182,6 +200,6 @@ class Discretization:
         return skewed * compact, PLAIN_WIDTH * self._at_vertices(widths.prod(axis=0) ** (1 / self.dim))
 
     def _at_vertices(self, of_elements: np.ndarray) -> np.ndarray:
-        vertices = self.mesh.vertices(np.arange(self.mesh.n_elements)).ravel()
+        vertices = self.base.vertices(np.arange(self.base.n_elements)).ravel()
         totals = np.bincount(vertices, np.repeat(of_elements, 2**self.dim))
         return totals / np.maximum(np.bincount(vertices), 1)

@@ -14,7 +14,7 @@ from gpu_igr.flow.grids import Grid, Line
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.positive import keep_positive
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh import CurvedMesh
+from gpu_igr.mesh import CurvedMesh, TreeMesh
 from gpu_igr.mesh.basis import along_each, gauss_basis, point_weights
 from gpu_igr.mesh.curved import equally_spaced
 
@@ -64,7 +64,7 @@ def _held(flow: NodalValues, elements: np.ndarray) -> np.ndarray:
 
 def _tangents(flow: NodalValues, elements: np.ndarray, reference: np.ndarray) -> np.ndarray:
     mesh = flow.mesh
-    if not isinstance(mesh, CurvedMesh):
+    if not (isinstance(mesh, CurvedMesh | TreeMesh) and mesh.curved):
         return mesh.tangents(elements, [np.zeros(1)] * mesh.dim).reshape(mesh.dim, mesh.dim, -1)
     return _interpolated(mesh.nodes, elements, point_weights(equally_spaced(mesh.order), reference, True)[1:]).swapaxes(
         0, 1

@@ -17,10 +17,18 @@ import numpy as np
 class Neighbours(NamedTuple):
     """Arrays of shape (elements, faces). Periodic faces are interior faces."""
 
-    element: np.ndarray  # -1 on a boundary
+    element: np.ndarray  # -1 on a boundary or a mortar
     face: np.ndarray  # the neighbour's number for the shared face
     flipped: np.ndarray  # how the neighbour's points lie; see `points_beyond`. In 2D, whether they run the other way
     boundary: np.ndarray  # index into Mesh.boundary_names; -1 on an interior face
+
+
+class Mortars(NamedTuple):
+    """Where two faces of an adapted 2D mesh meet one of twice their size."""
+
+    elements: np.ndarray  # (3, mortars): the two fine ones, in the order of their points, and then the coarse one
+    faces: np.ndarray  # likewise
+    flipped: np.ndarray  # whether the coarse face's points run the other way
 
 
 def face_axes(face: int, points: np.ndarray, dim: int) -> list[np.ndarray]:
@@ -55,7 +63,9 @@ def cofactors_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Mesh(ABC):
     dim: int
     n_elements: int
-    curved: bool  # False for a box: all elements have one diagonal Jacobian
+    curved: bool  # False for a box, adapted or not: each element has one diagonal Jacobian
+    uniform = False  # whether all elements are alike
+    mortars = Mortars(np.zeros((3, 0), np.int64), np.zeros((3, 0), np.int64), np.zeros(0, bool))
     lower: np.ndarray  # the bounding box
     upper: np.ndarray
     boundary_names: tuple[str, ...]  # each boundary face belongs to one; a periodic side has no faces left

@@ -71,6 +71,14 @@ def tensor_weights(weights: np.ndarray, dim: int) -> np.ndarray:
     return reduce(np.multiply.outer, [weights] * dim, np.ones((), weights.dtype))
 
 
+@cache
+def halving(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """On Gauss nodes, as (half, to, from): interpolation to each half of the line, and the projection back."""
+    basis = gauss_basis(degree)
+    to_halves = np.stack([basis.at((basis.nodes + shift) / 2) for shift in (-1, 1)])
+    return to_halves, to_halves.swapaxes(1, 2) * basis.weights / (2 * basis.weights[:, None])
+
+
 class Basis:
     """The polynomials of one degree, on Gauss-Legendre nodes."""
 

@@ -14,6 +14,7 @@ SIDES = ("left", "right", "bottom", "top", "back", "front")  # in the order of t
 
 class Box(Mesh):
     curved = False
+    uniform = True
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, cells: ArrayLike, periodic: ArrayLike) -> None:
         self.lower, self.upper = np.array(lower, float), np.array(upper, float)

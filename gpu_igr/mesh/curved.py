@@ -16,6 +16,11 @@ def equally_spaced(order: int) -> np.ndarray:
     return np.linspace(-1, 1, order + 1)
 
 
+def map_positions(nodes: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
+    reference = equally_spaced(nodes.shape[-1] - 1)
+    return along_each([interpolation_matrix(reference, axis) for axis in axes], nodes)
+
+
 def map_tangents(nodes: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
     """∂x_a/∂ξ_d of elements with these (dim, elements, ..., j, i) nodes."""
     reference, directions = equally_spaced(nodes.shape[-1] - 1), range(len(nodes))
@@ -60,8 +65,7 @@ class CurvedMesh(Mesh):
         return self._vertices[elements]
 
     def positions(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        reference = equally_spaced(self.order)
-        return along_each([interpolation_matrix(reference, axis) for axis in axes], self.nodes[:, elements])
+        return map_positions(self.nodes[:, elements], axes)
 
     def tangents(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         return map_tangents(self.nodes[:, elements], axes)

@@ -1,4 +1,4 @@
-"""Which rank holds which elements: blocks of a box, or METIS parts of any other mesh."""
+"""Which rank holds which elements: blocks of a box, equal runs of an adapted mesh, or METIS parts of any other mesh."""
 
 import math
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_igr.errors import CaseError
-from gpu_igr.mesh import Box, Mesh
+from gpu_igr.mesh import Box, Mesh, TreeMesh
 from gpu_igr.mesh.basis import tensor_grid
 from gpu_igr.parallel.communicator import Communicator
 
@@ -22,8 +22,19 @@ class Partition:
 def partition_mesh(mesh: Mesh, ranks: Communicator) -> Partition:
     if isinstance(mesh, Box):
         return _blocks(mesh, ranks)
+    if isinstance(mesh, TreeMesh):
+        cuts = even_cuts(mesh.n_elements, ranks.size)
+        own = np.arange(cuts[ranks.rank], cuts[ranks.rank + 1])
+        return Partition(own, lambda elements: np.searchsorted(cuts, elements, "right") - 1, None)
     owners = ranks.on_root(lambda: _graph_parts(mesh, ranks.size))
     return Partition(np.flatnonzero(owners == ranks.rank), owners.__getitem__, None)
+
+
+def even_cuts(count: int, size: int) -> np.ndarray:
+    """Where each rank's run of elements starts, and where the last ends."""
+    if size > count:
+        raise CaseError(f"{count} cells cannot be split among {size} ranks. Use fewer ranks.")
+    return np.arange(size + 1) * count // size
 
 
 def factorizations(number: int, factors: int) -> list[tuple[int, ...]]:
@@ -63,9 +74,7 @@ def _blocks(box: Box, ranks: Communicator) -> Partition:
 
 def _graph_parts(mesh: Mesh, size: int) -> np.ndarray:
     count = mesh.n_elements
-    if size > count:
-        raise CaseError(f"{count} cells cannot be split among {size} ranks. Use fewer ranks.")
-    along_the_curve = (np.arange(count) * size // count).astype(np.int32)
+    along_the_curve = np.repeat(np.arange(size, dtype=np.int32), np.diff(even_cuts(count, size)))
     if size == 1:
         return along_the_curve
     try:

@@ -5,10 +5,14 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
+from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_igr.adaptation.adapter import Adapter
+from gpu_igr.adaptation.transfer import Transfer
+from gpu_igr.backends.base import Backend
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.backends.selection import choose_backend
 from gpu_igr.case import Case, load_case
@@ -20,7 +24,8 @@ from gpu_igr.errors import CaseError, SimulationError, warn
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.flow.fields import checked_fields
 from gpu_igr.flow.nodal import Averaging
-from gpu_igr.mesh import build_mesh
+from gpu_igr.mesh import Mesh, TreeMesh, build_mesh
+from gpu_igr.mesh.tree import unrefined
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.launch import world
 from gpu_igr.simulation.averages import TimeAverages
@@ -40,6 +45,12 @@ class Simulation(Flow):
     `device` is a GPU's number. `resume` is a snapshot of the same case, or its path, which the run continues bit
     for bit.
     """
+
+    discretization: Discretization
+    engine: Backend
+    stepper: Stepper
+    n_points: int
+    _initial: InitialState
 
     def __init__(
         self,
@@ -73,24 +84,62 @@ class Simulation(Flow):
 
     def _build(self, backend: str, threads: int | None, device: int | None, resume: Flow | None) -> None:
         ranks = self.communicator
-        self.mesh = ranks.together(lambda: build_mesh(self.case))
-        choice = choose_backend(backend, threads, device, ranks)
-        ranks.together(lambda: choice.check(self.case, self.mesh, ranks))
+        mesh = ranks.together(lambda: build_mesh(self.case))
+        self._choice = choice = choose_backend(backend, threads, device, ranks)
+        ranks.together(lambda: choice.check(self.case, mesh, ranks))
         self.backend, self.backend_note, self.threads = choice.name, choice.note, choice.threads
-
-        self.discretization = space = Discretization(self.case, self.mesh, ranks)
-        self.elements = space.elements
-        self.n_points = self.mesh.n_elements * space.n_nodes
-        initial = InitialState(space)
-        self.engine = choice.build(space, initial)
-        self.stepper = ranks.together(lambda: Stepper(space, self.engine))
+        self._adapter = Adapter(self.case, choice, ranks) if self.case.adapt.levels else None
+        self.adaptations, self.adapting_seconds = 0, 0.0  # changes of mesh in this process, and all time spent on that
+        if resume is not None:
+            self._check_resumable(resume, mesh)
+        if self._adapter:
+            # Only the default's Σ equation is the same on every level of a box. Any other needs stored metrics.
+            mesh = unrefined(mesh, curved=self.case.scheme.shocks == "igr" and not self.case.igr.directional)
+            if resume is None:
+                mesh = self._adapter.first_mesh(mesh, self._trial)
+            elif isinstance(resume.mesh, TreeMesh):
+                mesh = mesh.with_cells(resume.mesh.starts, resume.mesh.levels)
+        self._take(*self._solver_on(mesh))
         if resume is None:
-            self.stepper.start(initial)
-            initial.warn_of_thin_regions()
+            self.stepper.start(self._initial)
+            self._initial.warn_of_thin_regions()
         else:
-            self._check_resumable(resume)
             self.stepper.resume(resume)
         self._averages = ranks.together(lambda: self._start_averages(resume)) if self.case.output.averages else None
+
+    def _solver_on(self, mesh: Mesh) -> tuple[Discretization, InitialState, Backend, Stepper]:
+        space = Discretization(self.case, mesh, self.communicator)
+        initial = self._initial.on(space) if hasattr(self, "_initial") else InitialState(space)
+        engine = self._choice.build(space, initial)
+        return space, initial, engine, self.communicator.together(lambda: Stepper(space, engine))
+
+    def _take(self, space: Discretization, initial: InitialState, engine: Backend, stepper: Stepper) -> None:
+        """In one statement, so that an interrupt cannot leave parts of two meshes."""
+        stale = ("_arrays", "_geometry", "_probes")
+        self.__dict__ = {name: value for name, value in vars(self).items() if name not in stale} | {
+            "mesh": space.mesh,
+            "elements": space.elements,
+            "n_points": space.mesh.n_elements * space.n_nodes,
+            "discretization": space,
+            "_initial": initial,
+            "engine": engine,
+            "stepper": stepper,
+        }
+
+    def _trial(self, mesh: Mesh) -> tuple[NodeArrays, Stepper]:
+        self._take(*self._solver_on(mesh))
+        self.stepper.start(self._initial)
+        return self._arrays, self.stepper
+
+    def _adapt(self, adapter: Adapter) -> None:
+        """If it fails, the simulation stays on its old mesh."""
+        started, mesh = perf_counter(), adapter.next_mesh(self._arrays, self.stepper)
+        if mesh is not self.mesh:
+            space, initial, engine, stepper = self._solver_on(mesh)
+            stepper.follow(self.stepper, partial(Transfer(self._arrays, NodeArrays(space, engine)), self.stepper.state))
+            self._take(space, initial, engine, stepper)
+            self.adaptations += 1
+        self.adapting_seconds += perf_counter() - started
 
     def _start_averages(self, resume: Flow | None) -> TimeAverages:
         averages, start = TimeAverages(self._arrays, self.stepper), self.case.output.averages_from
@@ -151,6 +200,8 @@ class Simulation(Flow):
             until = self.case.time.end if self.time < self.case.time.end else math.inf
         if not (until := as_number(until, "until")) > self.time:
             raise CaseError(f"Cannot step until t = {until:g}: the simulation is already at t = {self.time:g}.")
+        if self._adapter and self._adapter.is_due(self.stepper):
+            self._adapt(self._adapter)
         self.stepper.step(until)
         if self._averages:
             self._averages.follow(stepped=True)
@@ -270,8 +321,8 @@ class Simulation(Flow):
         """
         from gpu_igr.backends.reference.sigma import assembled_system
 
-        if not self.discretization.has_sigma or self.communicator.size > 1:
-            raise CaseError('sigma_system() needs scheme.shocks = "igr", and a run on one rank.')
+        if not self.discretization.has_sigma or self.communicator.size > 1 or self._adapter:
+            raise CaseError('sigma_system() needs scheme.shocks = "igr", no adapt.levels, and a run on one rank.')
         state = self.read_state(self.elements).astype(np.float64)
         return assembled_system(self.discretization, self.engine.boundaries, state)
 
@@ -298,22 +349,22 @@ class Simulation(Flow):
     def _measure(self) -> tuple[np.ndarray, np.ndarray]:
         return self.engine.measure(self.stepper.state, self._sigma)
 
-    def _check_resumable(self, flow: Flow) -> None:
-        def shape(source: Flow) -> str:
-            scheme = source.case.scheme
-            cells = f"{source.mesh.n_elements} {source.mesh.dim}D cells"
-            cells += f" ({source.case.mesh.symmetry})" * bool(source.case.radial_power)
-            return f"{cells}, degree {scheme.degree}, {source.case.gas.law} gas and shocks = {scheme.shocks}"
+    def _check_resumable(self, flow: Flow, mesh: Mesh) -> None:
+        def shape(case: Case, base: Mesh) -> str:
+            cells = f"{base.n_elements} {base.dim}D cells" + f" ({case.mesh.symmetry})" * bool(case.radial_power)
+            cells += f" with adapt.levels = {case.adapt.levels}" * bool(case.adapt.levels)
+            return f"{cells}, degree {case.scheme.degree}, {case.gas.law} gas and shocks = {case.scheme.shocks}"
 
-        if shape(flow) != shape(self):
+        theirs = flow.mesh.base if isinstance(flow.mesh, TreeMesh) else flow.mesh
+        if shape(flow.case, theirs) != shape(self.case, mesh):
             raise CaseError(
-                f"Cannot resume: the snapshot has {shape(flow)}, but the case has {shape(self)}. "
-                "To start a new run from it, set initial.snapshot."
+                f"Cannot resume: the snapshot has {shape(flow.case, theirs)}, but the case has "
+                f"{shape(self.case, mesh)}. To start a new run from it, set initial.snapshot."
             )
-        own, stored = self.mesh.arrays(), flow.mesh.arrays()
+        own, stored = mesh.arrays(), theirs.arrays()
+        slack = 1e-9 * mesh.widths(np.zeros(1, np.int64)).min()
         if own.keys() != stored.keys() or not all(
-            own[key].shape == stored[key].shape
-            and np.allclose(own[key], stored[key], rtol=1e-9, atol=1e-9 * self.discretization.smallest_width)
+            own[key].shape == stored[key].shape and np.allclose(own[key], stored[key], rtol=1e-9, atol=slack)
             for key in own
         ):
             raise CaseError(

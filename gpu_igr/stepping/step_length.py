@@ -34,6 +34,15 @@ class StepLength:
         self.diffusion_share = 0.0  # of the summed rate, at the last call
         self.steps_a_cell = self._factor / min(self._settings.cfl, self._factor * self._limit)  # that a wave takes
 
+    @property
+    def longest_crossing(self) -> float:
+        """The share of an element that a wave can cross in one step."""
+        settings = self._settings
+        if settings.dt:
+            return self._limit_along_one
+        widest = self._factor * self._limit_along_one / USUAL_CFL if settings.rate == "mean" else 1
+        return min(self._limit_along_one, widest * settings.cfl / self._factor)
+
     def __call__(self, rates: WaveRates, time: float) -> float:
         settings = self._settings
         rate, self.diffusion_share = rates.largest, rates.diffusive / rates.summed

@@ -52,6 +52,10 @@ class Stepper:
         """The part of the limit on the last step that was due to diffusion."""
         return self._length.diffusion_share
 
+    @property
+    def longest_crossing(self) -> float:
+        return self._length.longest_crossing
+
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)
         put = self._backend.evaluate if initial.is_typed else self._backend.load
@@ -85,6 +89,21 @@ class Stepper:
         if self.steady:
             self._backend.set_local_steps(state, state)
             self.steady.residuals = Residuals()
+
+    def follow(self, earlier: "Stepper", fill: Callable[[Array], None]) -> None:
+        """Go on from a stepper on another mesh, whose state `fill` carries over."""
+        self.time, self.dt, self.steps, self.retries = earlier.time, earlier.dt, earlier.steps, earlier.retries
+        self._length = earlier._length
+        if self.sigma and earlier.sigma:
+            self.sigma.iterations = earlier.sigma.iterations
+        try:
+            self.replace_state(fill)
+        except CaseError as error:
+            fault = str(error).partition("mesh: ")[2] or error
+            raise SimulationError(
+                f"At t = {self.time:.6g} the state is not valid on the adapted mesh: {fault}"
+            ) from None
+        self._dt_limit = earlier._dt_limit
 
     def resume(self, flow: Flow) -> None:
         memory = flow.memory
@@ -162,7 +181,7 @@ class Stepper:
             self.sigma.revisit(self.state, self.time)
         self._damping_is_current = False
         state, fastest = self.state, self._rates.summed if self.steady else 0.0
-        speed_limit = SIGNAL_SPEED_LIMIT * self._rates.largest * self._space.smallest_width
+        speed_limit = SIGNAL_SPEED_LIMIT * self._rates.largest * self._space.present_width
         for index, (offset, weight) in enumerate(STAGES):
             time, target, last = self.time + offset * dt, self._stages[index % 2], index == len(STAGES) - 1
             sigma = self._stage_sigma(index, state, time, dt)

@@ -71,8 +71,9 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   SHARED_ROWS(on_flux_lines, PROJECTED ? VARIABLES * FLUX_LINES * N : 1);
   for_directions([&](auto along) {
     constexpr int D = decltype(along)::value;
+    const Lanes scale = scale_of(grid, block, D);
     const auto deposit = [&](int v, int node, Lanes value, bool more) {
-      if constexpr (!CURVED) value *= grid.scale[D];
+      if constexpr (!CURVED) value *= scale;
       if (more || D > 0) rate.add(v * NODES + node, value);
       else rate.set(v * NODES + node, value);
     };

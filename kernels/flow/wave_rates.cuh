@@ -5,19 +5,19 @@
 
 // 1 over the element's width along direction d at a node.
 DEVICE Lanes inverse_width(const Grid& grid, Offset block, int d, int node) {
-  if constexpr (!CURVED) return splat(real(0.5) * grid.scale[d]);
+  if constexpr (!CURVED) return real(0.5) * scale_of(grid, block, d);
   Direction normal;
   FOR(a, DIM) normal.n[a] = cofactor(grid, block, d, a, node);
   return real(0.5) * inverse_jacobian(grid, block, node) * normal.length();
 }
 
 DEVICE Lanes width_along(const Grid& grid, Offset block, int d, int node) {
-  return CURVED ? inverse(inverse_width(grid, block, d, node)) : splat(2 / grid.scale[d]);
+  return CURVED ? inverse(inverse_width(grid, block, d, node)) : 2 / grid.scale[d] * size_of(grid, block);
 }
 
 // vector·∇ξ_d
 DEVICE Lanes contravariant(const Grid& grid, Offset block, int d, int node, const Lanes* vector) {
-  if constexpr (!CURVED) return grid.scale[d] * vector[d];
+  if constexpr (!CURVED) return scale_of(grid, block, d) * vector[d];
   Direction normal;
   FOR(a, DIM) normal.n[a] = cofactor(grid, block, d, a, node);
   return inverse_jacobian(grid, block, node) * normal.dot(vector);
@@ -44,7 +44,7 @@ struct WaveRates {
       rates[d] = flow + sound * inverse_width(grid, block, d, node);
       // Modes at a sphere's centre are up to 1.41 times as fast as any in a plane. Those at an axis are no faster.
       if constexpr (RADIAL == 2)
-        rates[d] += real(0.45) * (1 + NODE[0]) / grid.scale[0] * rates[d] / radius_at(grid, block, node);
+        rates[d] += real(0.225) * (1 + NODE[0]) * width_along(grid, block, d, node) * rates[d] / radius_at(grid, block, node);
       Lanes rate = rates[d];
       if constexpr (VISCOUS) {
         const Lanes per_width = inverse_width(grid, block, d, node);

@@ -9,10 +9,6 @@ DEVICE void for_checked_points(Rows<real> state, Visit visit) {
   for_points_off_nodes(state, visit);
 }
 
-DEVICE Lanes internal_energy(const State& state) {
-  return state.q[ENERGY] - half_momentum_squared(state) * inverse(state.q[0]);
-}
-
 // Scales the state so that a concave quantity rises from `lowest` to at least `floor`. All variables shrink
 // together, so that a contact keeps its velocity and pressure.
 DEVICE void shrink(Rows<real> state, const State& mean, Lanes at_mean, Lanes lowest, Lanes floor) {

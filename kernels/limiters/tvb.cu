@@ -2,11 +2,11 @@
 
 #include "flow/boundary_ports.cuh"
 #include "flow/finish_stage.cuh"
+#include "limiters/tvb_records.cuh"
 #include "physics/characteristics.cuh"
 
-// A block's summary is its mean, then the density on each face. A port's record is the same, for one face.
+// A block's summary is its mean, then the density on each face.
 constexpr int SUMMARY_ROWS = VARIABLES + FACES * LINES;
-constexpr int RECORD_ROWS = VARIABLES + LINES;
 
 // An element as the limiter sees it: a parallelogram, or its like in 3D.
 struct Shape {
@@ -42,7 +42,7 @@ struct Shape {
     } else {
       FOR(d, DIM) {
         normal[d].n[d] = splat(1);
-        width[d] = splat(2 / grid.scale[d]);
+        width[d] = 2 / grid.scale[d] * size_of(grid, block);
       }
     }
   }

@@ -3,7 +3,7 @@
 //
 // A face of a block is aligned when each lane's neighbour is the same lane of one other block. A kernel then
 // reads that block itself. Any other face is a port: a publishing kernel writes a record of its face values,
-// and the neighbours gather it. Boundaries, other ranks and all faces of a curved mesh go through ports.
+// and the neighbours gather it. Boundaries, other ranks, mortars and all faces of a curved mesh go through ports.
 
 #include "platform/platform.cuh"
 #include "tables.cuh"
@@ -22,7 +22,8 @@ struct Grid {
   const real* inverse_jacobians; // curved: [block][node][lane]
   const real* radii;             // if RADIAL: [block][node][lane]
   const real* skews;             // curved and VISCOUS: the factor on an element's penalties, [block][lane]
-  real scale[DIM];               // box: ∂ξ_d/∂x_d
+  const real* sizes;             // a box with LEVELS: 2^level and its inverse, [block][2][lane]
+  real scale[DIM];               // box: ∂ξ_d/∂x_d, at level 0
   real jacobian;                 // box
 };
 
@@ -95,6 +96,13 @@ DEVICE Lanes inverse_jacobian(const Grid& grid, Offset block, int node) {
   return rows_of(grid.inverse_jacobians, block, NODES)[node];
 }
 
+// On a box: by how much an element's level shrinks it, and its ∂ξ_d/∂x_d and Jacobian.
+DEVICE Lanes refinement(const Grid& grid, Offset block) { return LEVELS ? rows_of(grid.sizes, block, 2)[0] : splat(1); }
+DEVICE Lanes size_of(const Grid& grid, Offset block) { return LEVELS ? rows_of(grid.sizes, block, 2)[1] : splat(1); }
+DEVICE Lanes scale_of(const Grid& grid, Offset block, int d) { return grid.scale[d] * refinement(grid, block); }
+DEVICE Lanes to_volume(Lanes length) { return DIM == 1 ? length : length * length; }  // 3D has no LEVELS
+DEVICE Lanes jacobian_of(const Grid& grid, Offset block) { return grid.jacobian * to_volume(size_of(grid, block)); }
+
 DEVICE Lanes skew_of(const Grid& grid, Offset block) { return CURVED ? rows_of(grid.skews, block, 1)[0] : splat(1); }
 
 DEVICE Lanes radius_at(const Grid& grid, Offset block, int node) {
@@ -108,7 +116,7 @@ DEVICE Lanes swept(Lanes radius) { return RADIAL == 2 ? radius * radius : radius
 DEVICE Lanes planar_volume(const Grid& grid, Offset block, int line, int i) {
   const real weight = line_weight(line) * WEIGHT[i];
   if constexpr (CURVED) return weight * inverse(inverse_jacobian(grid, block, node_of(0, line, i)));
-  else return splat(weight * grid.jacobian);
+  else return weight * jacobian_of(grid, block);
 }
 
 DEVICE Lanes node_volume(const Grid& grid, Offset block, int line, int i) {

@@ -54,6 +54,10 @@ DEVICE Lanes half_momentum_squared(const State& state) {
   return real(0.5) * total;
 }
 
+DEVICE Lanes internal_energy(const State& state) {
+  return state.q[ENERGY] - half_momentum_squared(state) * inverse(state.q[0]);
+}
+
 DEVICE Lanes sound_speed_squared(const Primitive& w) { return w.bulk_modulus * w.inverse_density; }
 DEVICE Lanes sound_speed(const Primitive& w) { return root(sound_speed_squared(w)); }
 

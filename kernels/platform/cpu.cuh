@@ -49,7 +49,7 @@ typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
 typedef real UnalignedLanes __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
 using Mask = decltype(Lanes{} < Lanes{});
 constexpr int OWN_LANES = LANES;
-constexpr int CARRIED_BLOCKS = 32;  // more than a layer of BANDS in gpu_igr/backends/compiled/layout.py
+constexpr int CARRIED_BLOCKS = 32;  // more than a layer of BANDS in gpu_igr/backends/compiled/blocks.py
 
 DEVICE int first_lane() { return 0; }
 DEVICE bool is_first_thread() { return true; }

@@ -84,6 +84,12 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
   const auto conductivity = rows_of(inverse_density, block, NODES), own = rows_of(vector, block, NODES);
   SHARED_ROWS(others, OTHER_ROWS);
   SHARED_ROWS(total, NODES);
+  const Lanes live = live_lanes(grid, block);
+  Lanes curvature{};
+  const auto finish = [&](int node, Lanes value) {
+    rows_of(product, block, NODES).set(node, live * value);
+    curvature += live * value * own[node];
+  };
 
   FOR(other, DIM - 1) {
     FOR_LINES(line, LINES) {
@@ -112,11 +118,11 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
       const int node = node_of(0, line, i);
       const Lanes screened =
           WEIGHT[i] * screening.factor(block) * screening.of_case(block, node) * conductivity[node] * values[i];
-      total.add(node, line_weight(line) * (dot(WEIGHTED_TRANSPOSE[i], fluxes) + faces.tested(i) + screened));
+      const Lanes value = line_weight(line) * (dot(WEIGHTED_TRANSPOSE[i], fluxes) + faces.tested(i) + screened);
+      if constexpr (DIM == 1) finish(node, value);
+      else total.add(node, value);
     }
   }
-  const Lanes live = live_lanes(grid, block);
-  Lanes curvature{};
   FOR(other, DIM - 1) {
     barrier();
     FOR_LINES(line, LINES) {
@@ -125,9 +131,9 @@ KERNEL(apply_sigma, Grid grid, Screening screening, const real* metrics, int fir
       if (other == 0) prefetch_share(block + RECORDS_AHEAD, FACES * RECORD_ROWS, line, records);
       FOR(i, N) {
         const int node = node_of(other + 1, line, i);
-        const Lanes value = live * (total[node] + line_weight(line) * dot(WEIGHTED_TRANSPOSE[i], fluxes));
+        const Lanes value = total[node] + line_weight(line) * dot(WEIGHTED_TRANSPOSE[i], fluxes);
         if (other < DIM - 2) total.set(node, value);
-        else rows_of(product, block, NODES).set(node, value), curvature += value * own[node];
+        else finish(node, value);
       }
     }
   }

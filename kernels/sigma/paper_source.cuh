@@ -42,7 +42,7 @@ DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const No
         const Lanes reference = d == 0 ? dot(DERIVATIVE[i], values[a]) : across[((d - 1) * DIM + a) * NODES + node];
         if constexpr (CURVED) FOR(b, DIM)
           gradient[a][b] += reference * inverse_jacobian(grid, block, node) * cofactor(grid, block, d, b, node);
-        else gradient[a][d] = reference * grid.scale[d];
+        else gradient[a][d] = reference * scale_of(grid, block, d);
       }
       Lanes divergence{}, trace_of_square{};
       FOR(a, DIM) {

@@ -9,12 +9,13 @@ using DiffusedLine = Lanes[DIFFUSED][N];
 // J ∇ξ_d
 DEVICE Direction area_vector(const Grid& grid, Offset block, int d, int node) {
   Direction area;
-  FOR(a, DIM) area.n[a] = CURVED ? cofactor(grid, block, d, a, node) : splat(a == d ? grid.jacobian * grid.scale[d] : 0);
+  const Lanes on_box = jacobian_of(grid, block) * scale_of(grid, block, d);
+  FOR(a, DIM) area.n[a] = CURVED ? cofactor(grid, block, d, a, node) : a == d ? on_box : splat(0);
   return area;
 }
 
 DEVICE Lanes per_jacobian(const Grid& grid, Offset block, int node) {
-  return CURVED ? inverse_jacobian(grid, block, node) : splat(1 / grid.jacobian);
+  return CURVED ? inverse_jacobian(grid, block, node) : 1 / grid.jacobian * to_volume(refinement(grid, block));
 }
 
 struct NodalDiffusion {
@@ -77,7 +78,7 @@ struct NodalDiffusion {
     FOR(k, DIFFUSED) FOR(d, DIM) {
       const Lanes slope = d ? other(d, k)[node] : first[k][i];
       if constexpr (CURVED) areas[d].add_to(gradient[k], inverse_jacobian(grid, block, node) * slope);
-      else gradient[k][d] = grid.scale[d] * slope;
+      else gradient[k][d] = scale_of(grid, block, d) * slope;
     }
     const Lanes radius = radius_at(grid, block, node);
     Diffusion found(gas, mu[node], gradient, RADIAL ? values[(DIM - 1) * FIELD + node] * inverse(radius) : splat(0));

@@ -19,7 +19,7 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
       const Direction area = area_vector(grid, block, D, node);
       const Lanes sweep = swept(radius_at(grid, block, node)), scale = per_jacobian(grid, block, node);
       stiffness[i] = sweep * scale * (CURVED ? area.dot(area.n) : area.n[D] * area.n[D]) * nodal.mu[node];
-      const Lanes own_mass = WEIGHT[i] * sweep * (CURVED ? inverse(scale) : splat(grid.jacobian)) * density[node];
+      const Lanes own_mass = WEIGHT[i] * sweep * (CURVED ? inverse(scale) : jacobian_of(grid, block)) * density[node];
       mass += own_mass, pressure += own_mass * values[THETA][i];
     }
     const Lanes reserve = part * pressure * (1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);

@@ -6,11 +6,13 @@ import numpy as np
 
 from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
 from gpu_igr.backends.compiled.device import Device
-from gpu_igr.backends.compiled.launch import Reduction
+from gpu_igr.backends.compiled.launch import Program, Reduction
+from gpu_igr.backends.compiled.mortars import mortar_geometry
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
 from gpu_igr.backends.compiled.short_range import ShortRangeSolver
 from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
 from gpu_igr.backends.compiled.sigma_source import SigmaSource
+from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.backends.compiled.sources import SourceTables
 from gpu_igr.backends.compiled.viscous import ViscousTerms
 from gpu_igr.backends.compiled.workspace import Workspace
@@ -29,7 +31,7 @@ class TvbLimiter:
         space = work.space
         variables, lines = space.gas.n_variables, space.basis.size ** (space.dim - 1)
         self._blocks = work.layout.n_blocks
-        self._records = work.port_records(variables + lines)
+        self._records = work.port_records("tvb", variables + lines)
         arrays = {
             "summaries": work.new_rows(variables + 2 * space.dim * lines),
             "records": self._records.array,
@@ -53,13 +55,14 @@ class CompiledBackend(Backend):
         sponges: Sponges,
         coarse: CoarseSpace | None,
         device: Device,
+        programs: dict[Variant, Program],
     ) -> None:
-        self.work = work = Workspace(space, boundaries, sponges, device)
+        self.work = work = Workspace(space, boundaries, sponges, device, programs)
         self.device, self.solver = device, work.solver
         self._space, self._layout, self.boundaries = space, work.layout, boundaries
         self._boundary = BoundaryPorts(work, boundaries)
         self._sources = SourceTables(work, sponges)
-        self._traces = work.port_records(work.trace_rows)
+        self._traces = work.port_records("flow", work.trace_rows, gas=None, **mortar_geometry(work))
         self._survey = Reduction(
             work.program, sums=0, maxima=2 + bool(space.case.viscosity), blocks=work.layout.n_blocks
         )
@@ -153,6 +156,7 @@ class CompiledBackend(Backend):
             inputs["local"] = self._local(stage.fastest)
         self._traces.launch(
             self._stage,
+            {"gas": inputs["gas"]},
             start=stage.start,
             weight=stage.weight,
             dt=stage.dt,

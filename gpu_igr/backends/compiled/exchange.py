@@ -75,21 +75,33 @@ class SharedSum:
 class PortRecords:
     """The ports' records of one kind, and the launch of a kernel that reads them."""
 
-    def __init__(self, device: Device, ranks: Communicator, layout: Layout, storage: Array, rows: int) -> None:
+    def __init__(
+        self,
+        device: Device,
+        ranks: Communicator,
+        layout: Layout,
+        storage: Array,
+        rows: int,
+        mortars: Kernel | None = None,
+    ) -> None:
         lanes = layout.lanes
-        self.array, self._layout = storage, layout
+        self.array, self._layout, self._mortars = storage, layout, mortars
         chosen = {}
         for rank, peer in layout.peers.items():
             port, lane = np.divmod(np.resize(peer.sent_slots, (peer.ports, 1, lanes)), lanes)
             chosen[rank] = ((port * rows + np.arange(rows)[:, None]) * lanes + lane).ravel()
         # The peers' ports follow our own, so their records arrive where the kernels read them.
-        received = storage[layout.n_ports * rows * lanes : layout.n_stored_ports * rows * lanes]
+        received = storage[layout.n_ports * rows * lanes : layout.first_mortar_port * rows * lanes]
         self._exchange = Exchange(device, ranks, chosen, received) if chosen else None
 
-    def launch(self, kernel: Kernel, **arguments: object) -> None:
+    def launch(self, kernel: Kernel, for_mortars: Mapping[str, object] | None = None, **arguments: object) -> None:
         """Run `kernel` on every block. The inner ones go first, while other ranks' records travel."""
         blocks, inner = self._layout.n_blocks, self._layout.n_inner_blocks
-        if self._exchange is None:
+        if self._mortars:  # any block may lie on one
+            if self._exchange:
+                self._exchange.start(self.array)()
+            self._mortars(self._layout.n_mortar_blocks, **for_mortars or {})
+        if self._mortars or self._exchange is None:
             return kernel(blocks, first_block=0, **arguments)
         finish = self._exchange.start(self.array)
         kernel(inner, first_block=0, **arguments)

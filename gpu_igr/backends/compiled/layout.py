@@ -5,15 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_igr.backends.compiled.blocks import element_blocks
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.mesh.base import Neighbours
-from gpu_igr.parallel.partition import factorizations
-
-# By dimension. Blocks run through a tile in bands this wide, so that the layer below is still in the cache.
-BANDS = {1: (), 2: (16,), 3: (4, 4)}
-PORT_COST = 0.5  # of a port, beside the cost of a block
 
 
 @dataclass
@@ -24,37 +20,12 @@ class Peer:
     ports: int  # its records arrive in ports of their own, after those of the peer before
 
 
-def _box_blocks(shape: tuple[int, ...], lanes: int) -> np.ndarray:
-    """Each lane takes one tile of the box, so that a block's neighbours are whole blocks."""
-
-    def tile_of(grid: tuple[int, ...]) -> list[int]:
-        return [math.ceil(count / parts) for count, parts in zip(shape, grid, strict=True)]
-
-    def cost(grid: tuple[int, ...]) -> float:
-        return math.prod(tile_of(grid)) * (1 + PORT_COST * sum(2 / count for count in tile_of(grid)))
-
-    grid = min(factorizations(lanes, len(shape)), key=cost)
-    tile = tile_of(grid)
-    within = np.unravel_index(np.arange(math.prod(tile)), tile, order="F")
-    bands = [index // width for index, width in zip(within, BANDS[len(shape)], strict=False)]
-    order = np.lexsort([within[-1], *bands])
-    corners = np.unravel_index(np.arange(lanes), grid, order="F")
-    indices = [index[order, None] + size * corner for index, size, corner in zip(within, tile, corners, strict=True)]
-    inside = np.all([index < count for index, count in zip(indices, shape, strict=True)], axis=0)
-    return np.where(inside, np.ravel_multi_index(indices, shape, mode="clip", order="F"), -1)
-
-
-def _consecutive_blocks(count: int, lanes: int) -> np.ndarray:
-    index = np.arange(math.ceil(count / lanes) * lanes)
-    return np.where(index < count, index, -1).reshape(-1, lanes)
-
-
 class Layout:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int) -> None:
         self.lanes, self._faces = lanes, 2 * space.dim
         boundary_link = 8 if space.dim == 3 else 2  # BOUNDARY in mesh/grid.cuh
         self._links = 2 * boundary_link
-        count, shape = len(space.elements), space.partition.shape
+        count = len(space.elements)
         neighbours = space.mesh.neighbours(space.elements)
         interior = neighbours.element >= 0
         foreign = np.zeros_like(interior)
@@ -62,7 +33,7 @@ class Layout:
             foreign[interior] = space.partition.owner(neighbours.element[interior]) != space.communicator.rank
 
         # Blocks that touch another rank come last, so that the others can run while its data travels.
-        blocks = _consecutive_blocks(count, lanes) if shape is None else _box_blocks(tuple(shape), lanes)
+        blocks = element_blocks(space, lanes)
         touches = np.zeros(count + 1, bool)  # the last stands for padding
         touches[np.flatnonzero(foreign) // self._faces] = True
         waits = touches[blocks].any(axis=1)
@@ -85,9 +56,16 @@ class Layout:
         copies = boundaries.are(lambda kind: kind.adds_opposite_flux)
         self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, boundary_link + copies)
 
+        # After our own ports come those that other ranks' records arrive in, and then the mortars'.
+        mortars = space.mesh.mortars
+        owners = space.partition.owner(mortars.elements)
+        own_mortars = np.flatnonzero((owners == space.communicator.rank).any(axis=0))
         self.peers: dict[int, Peer] = {}
-        self.n_stored_ports = self.n_ports
-        self._link_peers(space, neighbours, *np.nonzero(foreign))
+        self.n_stored_ports, self._arrivals = self.n_ports, np.zeros((2, 0), np.int64)
+        if space.communicator.size > 1:
+            self._link_peers(space, neighbours, foreign, own_mortars)
+        self.first_mortar_port = self.n_stored_ports
+        self._link_mortars(space, own_mortars, boundary_link)
         if self._links * self.n_stored_ports * lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
             raise CaseError(f"{count:,} cells are more than one rank can index. Use more ranks, over MPI.")
 
@@ -116,18 +94,53 @@ class Layout:
         block, lane = np.divmod(position, self.lanes)
         return ~self.links[block, face].astype(np.int64) * self.lanes + lane
 
-    def _set_partners(self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray) -> None:
+    def _set_partners(self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray | int) -> None:
         self.partners[self._slots(self.position[element], face)] = self._links * other + link
 
-    def _link_peers(self, space: Discretization, neighbours: Neighbours, element: np.ndarray, face: np.ndarray) -> None:
-        """Records travel in the order of the sender's elements and faces."""
-        if not len(element):
-            return
-        owners = space.partition.owner(neighbours.element[element, face])
-        for rank in np.unique(owners).tolist():
-            own = element[owners == rank], face[owners == rank]
-            arrival = np.argsort(np.lexsort((neighbours.face[own], neighbours.element[own])))
-            self._set_partners(*own, self.n_stored_ports * self.lanes + arrival, neighbours.flipped[own])
-            ports = math.ceil(len(arrival) / self.lanes)
-            self.peers[rank] = Peer(self._slots(self.position[own[0]], own[1]), ports)
+    def _record_slots(self, space: Discretization, element: np.ndarray, face: np.ndarray) -> np.ndarray:
+        """Of some faces of this rank's elements or of another's, by their numbers in the whole mesh."""
+        own, slots = space.partition.owner(element) == space.communicator.rank, np.empty(element.shape, np.int64)
+        slots[own] = self._slots(self.position[space.local_index(element[own])], face[own])
+        keys, arrivals = self._arrivals
+        slots[~own] = arrivals[np.searchsorted(keys, (element * self._faces + face)[~own])]
+        return slots
+
+    def _link_peers(
+        self, space: Discretization, neighbours: Neighbours, foreign: np.ndarray, own_mortars: np.ndarray
+    ) -> None:
+        """Records travel in the order of the sender's elements and faces. Both ranks send as many, by padding."""
+        element, face = np.nonzero(foreign)
+        own = space.elements[element] * self._faces + face
+        other = neighbours.element[foreign] * self._faces + neighbours.face[foreign]
+        mortars = space.mesh.mortars
+        sides = (mortars.elements * self._faces + mortars.faces)[:, own_mortars]
+        own, other = np.append(own, sides[[0, 0, 1, 1, 2, 2]]), np.append(other, sides[[1, 2, 0, 2, 0, 1]])
+        senders, receivers = (space.partition.owner(keys // self._faces) for keys in (own, other))
+        arrivals = [self._arrivals]
+        for rank in sorted(set(np.unique(receivers).tolist()) - {space.communicator.rank}):
+            pairs = (senders == space.communicator.rank) & (receivers == rank)
+            sent, received = np.unique(own[pairs]), np.unique(other[pairs])
+            ports = math.ceil(max(len(sent), len(received)) / self.lanes)
+            self.peers[rank] = Peer(self._record_slots(space, *np.divmod(sent, self._faces)), ports)
+            arrivals.append(np.stack([received, self.n_stored_ports * self.lanes + np.arange(len(received))]))
             self.n_stored_ports += ports
+        self._arrivals = np.concatenate(arrivals, axis=1)
+        self._arrivals = self._arrivals[:, np.argsort(self._arrivals[0])]
+        slots = self._record_slots(space, neighbours.element[foreign], neighbours.face[foreign])
+        self._set_partners(element, face, slots, neighbours.flipped[foreign])
+
+    def _link_mortars(self, space: Discretization, own_mortars: np.ndarray, boundary_link: int) -> None:
+        """As kernels/mortars/mortar.cuh has it. A face takes its mortar's record as it would a boundary's."""
+        self.n_mortar_blocks = math.ceil(len(own_mortars) / self.lanes)
+        self.mortars = np.resize(own_mortars, (self.n_mortar_blocks, self.lanes))  # the last block repeats some
+        if not self.n_mortar_blocks:
+            return
+        elements, faces = (table[:, self.mortars].swapaxes(0, 1) for table in space.mesh.mortars[:2])
+        partners = self._links * self._record_slots(space, elements, faces)
+        partners[:, 2] += space.mesh.mortars.flipped[self.mortars]
+        ghosts = self.first_mortar_port * self.lanes + np.arange(partners.size).reshape(partners.shape)
+        own = space.partition.owner(elements) == space.communicator.rank
+        self._set_partners(space.local_index(elements[own]), faces[own], ghosts[own], boundary_link)
+        arriving = np.zeros((self.first_mortar_port - self.n_ports) * self.lanes, np.int64)
+        self.partners = np.concatenate([self.partners, arriving, partners.ravel()])
+        self.n_stored_ports += 3 * self.n_mortar_blocks

@@ -19,7 +19,7 @@ class ShortRangeSolver:
         space, device, blocks = work.space, work.device, work.layout.n_blocks
         self._device, self._ranks, self._blocks, self._source = device, space.communicator, blocks, source
         self._real, self._expected = space.dtype.type, 1
-        self._records = work.port_records(3 * space.basis.size ** (space.dim - 1), own_storage=True)
+        self._records = work.port_records("sigma", 3 * space.basis.size ** (space.dim - 1), own_storage=True)
         self._totals = device.zeros(TOTALS + 2 * PROGRESS, np.float64)
         cg = {name: work.new_rows(space.n_nodes) for name in FIELDS}
         cg |= {name: device.zeros(blocks, np.int32) for name in ("reached", "spreading")}

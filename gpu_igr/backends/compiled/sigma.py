@@ -23,7 +23,7 @@ class CompiledSigmaSystem(SigmaSystem):
         space, layout = work.space, work.layout
         self._device, self._ranks, self._blocks = work.device, space.communicator, layout.n_blocks
         self._publishers = layout.n_ports if source.separable else layout.n_blocks
-        self._records = work.port_records(3 * space.basis.size ** (space.dim - 1))
+        self._records = work.port_records("sigma", 3 * space.basis.size ** (space.dim - 1))
         self._sums = Reduction(
             work.program, SUMS, 0, max(layout.n_blocks, coarse_blocks(work, coarse) if coarse else 0)
         )

@@ -15,10 +15,11 @@ class SigmaSource:
         self._layout = work.layout
         self.separable = not space.mesh.curved or igr.directional
         self.damping_rates = work.new_rows(2 * space.dim) if space.sharp else work.unused
-        self._records = work.port_records((space.dim + 1) * space.basis.size ** (space.dim - 1))
-        self._publish = None
+        self._publish, records = None, work.unused
         if space.sharp:
-            self._publish = work.kernel("publish_shock", boundary=boundary.argument, records=self._records.array)
+            self._records = work.port_records("shock", (space.dim + 1) * space.basis.size ** (space.dim - 1))
+            records = self._records.array
+            self._publish = work.kernel("publish_shock", boundary=boundary.argument, records=records)
 
         def squared_width(elements: np.ndarray) -> np.ndarray:
             return space.igr_width(elements) ** 2
@@ -37,7 +38,7 @@ class SigmaSource:
                 "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
                 "boost": igr.boost,
             },
-            "sharp": {"records": self._records.array, "damping_rates": self.damping_rates, "plain": plain}
+            "sharp": {"records": records, "damping_rates": self.damping_rates, "plain": plain}
             | sharp_constants(space.case)._asdict(),
         }
 

@@ -17,7 +17,7 @@ from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_da
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
-from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, tensor_weights
+from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, halving, tensor_weights
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.viscosity import STRESS_PENALTY
@@ -47,6 +47,7 @@ class Variant:
     sponges: int = 0
     radial: int = 0  # the power of the radius in a volume
     steady: bool = False
+    adaptive: bool = False
     viscosity: str | None = None  # its law
     bounded: bool = True
     sharp: bool = False  # whether any of the default scheme's parts is on
@@ -77,6 +78,7 @@ class Variant:
             radial=case.radial_power,
             steady=case.time.steady is not None,
             viscosity=case.viscosity.law if case.viscosity else None,
+            adaptive=case.adapt.levels > 0,
             bounded=case.gas_law.bounded,
             sharp=igr and case.igr.has_sharp_parts,
             directional=igr and case.igr.directional,
@@ -92,6 +94,8 @@ class Variant:
         by_parts = [operator, "sigma/source", "sigma/precondition", *["sigma/coarse"] * self.two_level]
         sigma = (["sigma/short_range"] if self.whole_solver else by_parts) + ["sigma/shock_ports"] * self.sharp
         extra = {"igr": sigma, "tvb": ["limiters/tvb"]}
+        joined = {"flow": True, "sigma": self.shocks == "igr", "shock": self.sharp, "tvb": self.shocks == "tvb"}
+        joined["viscous"] = self.viscosity is not None
         return [
             "flow/stage",
             *(["viscous/rate", "viscous/traces", "viscous/boundaries"] if self.viscosity else []),
@@ -99,6 +103,7 @@ class Variant:
             "flow/survey",
             *extra.get(self.shocks, []),
             *["flow/local_steps"] * self.steady,
+            *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim == 2],
             "reductions/rows",
         ]
 
@@ -109,7 +114,10 @@ class Variant:
         flux_lines = self.quadrature ** (dim - 1) if self.quadrature > size and dim > 1 else 0
         source = dim + 1 + max(1, (dim - 1) * (1 if self.directional else dim))
         fields = max(source * (self.shocks == "igr"), (dim * (dim + 1) + 1) * bool(self.viscosity))
-        return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1))
+        mortars = (
+            3 * self.adaptive * max((variables + 1) * self.quadrature, (2 * dim + 5) * size * bool(self.viscosity))
+        )
+        return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1), mortars)
 
     @property
     def list_lanes(self) -> int:
@@ -187,6 +195,8 @@ def module_source(variant: Variant, module: str) -> str:
         "SPONGES": variant.sponges,
         "RADIAL": variant.radial,
         "STEADY": variant.steady,
+        "LEVELS": variant.adaptive and not variant.curved,
+        "MORTAR_MARGIN": constants.MORTAR_MARGIN,
         "VISCOUS": variant.viscosity is not None,
         "VISCOSITY_LAW": f"viscosity_{variant.viscosity or 'constant'}",
         "STRESS_PENALTY": STRESS_PENALTY,
@@ -245,6 +255,10 @@ def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, st
         "FROM_FLUX_LINES": across_lines(to_points.T * weighted, dim),
         "WEAK_FORM": weak_form(quadrature),
         "NODAL_WEAK_FORM": weak_form(basis),
+        "TO_HALVES": halving(degree)[0],
+        "FROM_HALVES": halving(degree)[1],
+        "TO_FLUX_HALVES": halving(points - 1)[0],
+        "FROM_FLUX_HALVES": halving(points - 1)[1],
         "TO_LEGENDRE": np.linalg.inv(legendre_modes(basis.nodes)),
         "FROM_LEGENDRE": legendre_modes(basis.nodes),
         "MODE_DAMPING": mode_damping(degree),

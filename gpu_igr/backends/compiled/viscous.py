@@ -7,7 +7,7 @@ from gpu_igr.backends.compiled.workspace import Workspace
 
 class ViscousTerms:
     def __init__(self, work: Workspace, boundary: BoundaryPorts) -> None:
-        self._layout, self._records = work.layout, work.port_records(work.viscous_rows)
+        self._layout, self._records = work.layout, work.port_records("viscous", work.viscous_rows)
         aligned = work.unused if work.space.mesh.curved else work.new_rows(2 * work.space.dim * work.viscous_rows)
         records = {"ports": self._records.array, "aligned": aligned}
         self._traces = work.kernel("viscous_traces", records=records)

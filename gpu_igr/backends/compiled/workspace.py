@@ -18,6 +18,7 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization, skew_of
 from gpu_igr.host.memory import in_threads
+from gpu_igr.mesh.base import cofactors_of
 from gpu_igr.physics.viscosity import Viscosity
 
 
@@ -28,7 +29,15 @@ def _viscous_members(law: Viscosity | None) -> dict[str, float]:
 
 
 class Workspace:
-    def __init__(self, space: Discretization, boundaries: BoundaryFaces, sponges: Sponges, device: Device) -> None:
+    def __init__(
+        self,
+        space: Discretization,
+        boundaries: BoundaryFaces,
+        sponges: Sponges,
+        device: Device,
+        programs: dict[Variant, Program],
+    ) -> None:
+        """`programs` keeps the kernels for the next mesh of an adaptive run."""
         self.space, self.device = space, device
         self.solver = space.case.igr.solver or ("fused" if space.communicator.size > 1 else device.default_solver)
         self.boundary_formulas = BoundaryFormulas(space, boundaries)
@@ -36,7 +45,8 @@ class Workspace:
         formulas = (self.boundary_formulas.code, sources.code, sources.sponge_code)
         variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, self.solver)
         lanes = device.lanes(variant)
-        self.program = Program(device, replace(variant, lanes=lanes, formulas=formulas))
+        variant = replace(variant, lanes=lanes, formulas=formulas)
+        self.program = programs[variant] = programs.get(variant) or Program(device, variant)
         self.layout = layout = Layout(space, boundaries, lanes)
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
@@ -47,7 +57,8 @@ class Workspace:
         rows = max(self.trace_rows, self.viscous_rows, space.gas.n_variables + 1)
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 
-        cofactors, jacobian = space.metrics(space.elements[:1], [np.zeros(1)] * space.dim)
+        cofactors, jacobian = cofactors_of(space.base.tangents(np.zeros(1, np.int64), [np.zeros(1)] * space.dim))
+        sizes = space.tree.sizes[space.elements][np.maximum(layout.elements, 0)] if space.tree else np.ones((1, 1))
         grid = {
             "links": device.upload(layout.links),
             "port_faces": device.upload(layout.port_faces),
@@ -57,6 +68,7 @@ class Workspace:
             "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
             "radii": self.tabulate(space.radii) if space.case.radial_power else self.unused,
             "skews": self.if_curved(lambda elements: skew_of(space.true_stiffness(elements))) if law else self.unused,
+            "sizes": device.upload(np.stack([1 / sizes, sizes], axis=1).astype(space.dtype)),
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
@@ -73,10 +85,15 @@ class Workspace:
     def new_rows(self, rows: int) -> Array:
         return self.device.zeros((self.layout.n_blocks, rows, self.layout.lanes), self.space.dtype)
 
-    def port_records(self, rows: int, own_storage: bool = False) -> PortRecords:
+    def port_records(self, kind: str, rows: int, own_storage: bool = False, **for_mortars: Any) -> PortRecords:
+        """`kind` names the file in kernels/mortars."""
         size = self.layout.n_stored_ports * rows * self.layout.lanes
         storage = self.device.zeros(size, self.space.dtype) if own_storage else self._records
-        return PortRecords(self.device, self.space.communicator, self.layout, storage, rows)
+        mortars = None
+        if self.layout.n_mortar_blocks:
+            first = self.layout.first_mortar_port
+            mortars = self.kernel(f"{kind}_mortars", first_port=first, records=storage, **for_mortars)
+        return PortRecords(self.device, self.space.communicator, self.layout, storage, rows, mortars)
 
     def tabulate(
         self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0, table: Array = None, threads: int = 1

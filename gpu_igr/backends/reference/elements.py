@@ -1,7 +1,10 @@
 """Geometry and face bookkeeping for arrays of shape (..., elements, [j,] i)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from gpu_igr.backends.reference.mortars import MortarFaces
 from gpu_igr.discretization.constants import diffusion_rates
 from gpu_igr.discretization.space import Discretization, skew_of
 from gpu_igr.mesh.basis import along, tensor_weights
@@ -23,6 +26,7 @@ class Elements:
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
         self._viscosity = space.case.viscosity
         self._skew = self.spread(skew_of(space.true_stiffness(space.elements))) if self._viscosity else 1.0
+        self.mortars = MortarFaces(space.mesh.mortars)
         self._node_axes = tuple(range(-space.dim, 0))
         self._across = {
             size ** (space.dim - 1): space.points_across(size) for size in {space.basis.size, space.quadrature.size}
@@ -77,5 +81,33 @@ class Elements:
         return along(ends.T, np.moveaxis(pair, -1 - self.dim, -1 - direction), direction)
 
     def across(self, on_faces: np.ndarray) -> np.ndarray:
-        """The neighbours' values at the same points. A boundary sees its own."""
-        return on_faces.reshape(*on_faces.shape[:-3], -1).take(self._across[on_faces.shape[-1]], axis=-1)
+        """The neighbours' values at the same points. A boundary sees its own.
+
+        On a mortar they are interpolated to the fine faces, and projected to the coarse one.
+        """
+        beyond = on_faces.reshape(*on_faces.shape[:-3], -1).take(self._across[on_faces.shape[-1]], axis=-1)
+        if mortars := self.mortars:
+            mortars.put(beyond, mortars.interpolated(on_faces), mortars.projected(mortars.fine(on_faces)))
+        return beyond
+
+    def averages_across(self, on_faces: np.ndarray) -> np.ndarray:
+        """The same, but on a mortar the average over the other side's points, which keeps what is positive."""
+        beyond, mortars = self.across(on_faces), self.mortars
+        if mortars:
+            fine, coarse = (
+                side(on_faces).mean(axis=(-3, -1), keepdims=True) for side in (mortars.fine, mortars.coarse)
+            )
+            mortars.put(beyond, coarse, fine)
+        return beyond
+
+    def shares_across(self, on_faces: np.ndarray, bound: Callable | None = None) -> np.ndarray:
+        """The same of what carries its area, for all but a mortar's coarse face.
+
+        A fine face gets half of the coarse one's, or half of its `bound` over the points.
+        """
+        beyond, mortars = self.across(on_faces), self.mortars
+        if mortars:
+            coarse = mortars.coarse(on_faces)
+            whole = bound(coarse, axis=-1, keepdims=True) if bound else mortars.interpolated(on_faces)
+            mortars.put(beyond, whole / 2, coarse)
+        return beyond

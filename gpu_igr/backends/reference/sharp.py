@@ -80,7 +80,7 @@ class ShockFinder:
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""
         elements, modulus = self._elements, self._space.gas.thermal(state).bulk_modulus
-        beyond = elements.across(elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))))
+        beyond = elements.averages_across(elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))))
         highest = np.maximum(self._mean(modulus), elements.spread(beyond.max(axis=(0, 2))))
         return highest / np.minimum(self._mean(modulus), elements.spread(beyond.min(axis=(0, 2))))
 

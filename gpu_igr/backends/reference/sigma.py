@@ -81,8 +81,10 @@ class SigmaEquation:
         outward_flux = elements.outward * on_faces(list((conductivity * gradient).sum(axis=1)))
         tau = self._skew * on_faces([conductivity[d, d] for d in directions], penalty_weights(basis))
         jump = value - elements.across(value)
-        penalty = (tau + elements.across(tau)) / 2
-        on_value = penalty * jump - (outward_flux - elements.across(outward_flux)) / 2
+        penalty = (tau + elements.shares_across(tau, np.max)) / 2
+        on_value = penalty * jump - (outward_flux - elements.shares_across(outward_flux)) / 2
+        if elements.mortars:
+            elements.mortars.put_gains(on_value, elements.mortars.fine(on_value))
 
         # The symmetrizing term −[Σ]{∂ₙv/ρ} is the volume term of a gradient that includes half of each jump.
         lift = basis.ends / basis.weights

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.constants import MORTAR_MARGIN
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint
@@ -44,7 +45,10 @@ class Transport:
         self._gas = replace(self._gas, speed_limit=speed_limit)
         elements, dim, basis = self._elements, self._space.dim, self._space.basis
         inside = Side(self.in_volume(state), self.in_volume(sigma))
-        outflow = self._swept_areas * self._face_fluxes(state, sigma, time) @ self._from_face_points.T
+        outflow = self._swept_areas * self._face_fluxes(state, sigma, time)
+        if elements.mortars:
+            elements.mortars.put_gains(outflow, elements.mortars.fine(outflow))
+        outflow = outflow @ self._from_face_points.T
 
         rate = np.zeros(state.shape)
         for d in range(dim):
@@ -56,9 +60,21 @@ class Transport:
             rate[dim] += elements.radial * self._gas.total_pressure(state, sigma) / elements.radii
         return rate
 
+    def _keep_mortars_positive(self, inner: np.ndarray, outer: np.ndarray) -> None:
+        """The limiter does not check a coarse element at the fine faces' points."""
+        mortars = self._elements.mortars
+        states, average = mortars.fine(outer), mortars.coarse(inner).mean(axis=-1, keepdims=True)
+        for quantity in (lambda state: state[0], self._gas.pressure)[: 1 + self._gas.has_energy]:
+            own, usual = quantity(states), quantity(average)
+            shrunk = average + (1 - MORTAR_MARGIN) * usual / (usual - own) * (states - average)
+            states = np.where(own < MORTAR_MARGIN * usual, shrunk, states)
+        mortars.put(outer, states, mortars.coarse(inner))
+
     def _face_fluxes(self, state: np.ndarray, sigma: np.ndarray, time: float) -> np.ndarray:
         gas, faces, inner = self._gas, self._boundaries, Side(self.on_faces(state), self.on_faces(sigma))
         outer = Side(self._elements.across(inner.state), self._elements.across(inner.sigma))
+        if self._elements.mortars and self._space.case.scheme.positivity:
+            self._keep_mortars_positive(inner.state, outer.state)
         flux = self._numerical_flux(gas, inner, outer, self._outward)
 
         for value in faces.moving:

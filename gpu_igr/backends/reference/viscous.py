@@ -31,14 +31,16 @@ class ViscousTerms:
 
         traces = elements.to_faces(values)
         fluxes = elements.outward * self._on_own_faces(self._through_directions(self._fluxes(mu, slopes, hoop)))
-        beyond, beyond_fluxes = elements.across(traces), elements.across(fluxes)
+        beyond, beyond_fluxes = elements.across(traces), elements.shares_across(fluxes)
         self._put_ghosts(beyond, beyond_fluxes)
         tau = self._on_own_faces(self._stiffness * mu, penalty_weights(basis))
-        penalty = self._law.penalties(dim)[:, None, None, None] * (tau + elements.across(tau)) / 2
+        penalty = self._law.penalties(dim)[:, None, None, None] * (tau + elements.shares_across(tau, np.max)) / 2
         gained = (fluxes - beyond_fluxes) / 2 + penalty * (beyond - traces)
         if self._space.case.scheme.positivity:
             gained *= self._affordable_share(state, dt, gained, beyond - traces)
         gained[-1] += (gained[:-1] * (traces + beyond)[:-1] / 2).sum(axis=0)
+        if elements.mortars:
+            elements.mortars.put_gains(gained, elements.mortars.fine(gained))
 
         # The symmetrizing term is the volume term of a gradient that reaches the values on the faces.
         lift = basis.ends / basis.weights
@@ -73,11 +75,14 @@ class ViscousTerms:
         """Of each face's fluxes, so that neither side's line of nodes runs out of internal energy."""
         gas, elements = self._space.gas, self._elements
         densities = np.stack([state[0], gas.pressure(state) / (gas.gamma - 1)]) * elements.jacobian * elements.swept
-        mass, energy = elements.to_faces(densities / (4 * gas.dim * dt), np.tile(elements.basis.weights, (2, 1)))
-        drain = -gained[-1] - (gained[:-1] * jumps[:-1] / 2).sum(axis=0)
-        moved = (gained[:-1] ** 2).sum(axis=0) / (2 * mass)
-        share = np.where(drain + moved > energy, energy / (np.maximum(drain, 0) + moved), 1)
-        return np.minimum(share, elements.across(share))
+        own = elements.to_faces(densities / (4 * gas.dim * dt), np.tile(elements.basis.weights, (2, 1)))
+        other, faces = elements.shares_across(own, np.min), self._boundaries
+        other[1, faces.face, faces.element] = np.inf
+        friction, share = (gained[:-1] * jumps[:-1] / 2).sum(axis=0), np.ones(gained.shape[1:])
+        for (mass, energy), drain in ((own, -gained[-1] - friction), (other, gained[-1] - friction)):
+            moved = (gained[:-1] ** 2).sum(axis=0) / (2 * mass)
+            share = np.minimum(share, np.where(drain + moved > energy, energy / (np.maximum(drain, 0) + moved), 1))
+        return share
 
     def _put_ghosts(self, beyond: np.ndarray, beyond_fluxes: np.ndarray) -> None:
         """A boundary starts with its own record beyond it, and gets the one that gives the wanted means."""

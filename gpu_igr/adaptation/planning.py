@@ -1,0 +1,101 @@
+"""From each element's error to the next mesh. Every rank plans all of it, in whole numbers."""
+
+import math
+
+import numpy as np
+
+from gpu_igr.case import Case
+from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.mesh import TreeMesh
+from gpu_igr.mesh.forest import Forest
+
+KEPT_SHARE = 1 / 8  # of the tolerance: an element with more error than this does not merge
+_INSIDE = np.array([-0.9, 0.0, 0.9])  # where a cell is asked for adapt.min_level
+
+
+class Planner:
+    """A mesh is planned as the cells of each level that are split."""
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._depth = case, case.adapt.levels
+
+    def __call__(self, mesh: TreeMesh, errors: np.ndarray, time: float, gently: bool = True) -> TreeMesh:
+        """`errors` are over the tolerance. `gently` merges by one level at most, as a transfer needs."""
+        forest, depth = mesh.forest, self._depth
+        rough = errors > 1
+        wanted = np.minimum(mesh.levels + rough, depth)
+        finest, forced = wanted[rough].max(initial=0), self._forced(mesh, time)
+        splits: list[np.ndarray] = []
+        for level in reversed(range(depth)):
+            seeds = _distinct(forest.ancestors(mesh.starts[rough & (wanted == level + 1)], level))
+            for _ in range(math.ceil(self._case.adapt.margin * 2.0 ** (level - finest)) if len(seeds) else 0):
+                seeds = _with_ring(forest, seeds, level)
+            kept = forest.ancestors(mesh.starts[(errors > KEPT_SHARE) & (mesh.levels == level + 1)], level)
+            parts = [self._allowed(mesh, _distinct(seeds, kept), level, time), forced[level]]
+            if gently:
+                parts.append(forest.ancestors(mesh.starts[mesh.levels == level + 2], level))
+            if splits:  # a split cell's neighbours must exist
+                around = (forest.beyond(splits[0], level + 1, face).element for face in range(2 * mesh.dim))
+                parts += [forest.ancestors(cells[cells >= 0], level) for cells in (splits[0], *around)]
+            splits.insert(0, _distinct(*parts))
+        return _leaves(mesh, splits)
+
+    def _forced(self, mesh: TreeMesh, time: float) -> list[np.ndarray]:
+        cells, splits = mesh.forest.root_starts(), []
+        for level in range(self._depth):
+            if self._case.adapt.min_level is None:
+                cells = cells[:0]
+            elif len(cells):
+                cells = cells[
+                    self._values("min_level", mesh.with_cells(cells, level), _INSIDE, time).max(axis=1) > level
+                ]
+            splits.append(cells)
+            cells = mesh.forest.children(cells, level)
+        return splits
+
+    def _allowed(self, mesh: TreeMesh, cells: np.ndarray, level: int, time: float) -> np.ndarray:
+        if self._case.adapt.max_level is None or not len(cells):
+            return cells
+        return cells[self._values("max_level", mesh.with_cells(cells, level), np.zeros(1), time)[:, 0] > level]
+
+    def _values(self, name: str, cells: TreeMesh, points: np.ndarray, time: float) -> np.ndarray:
+        """Of a formula for a level, rounded: (cells, points)."""
+        key, every = f"adapt.{name}", np.arange(cells.n_elements)
+        places = cells.positions(every, [points] * cells.dim).reshape(cells.dim, len(every), -1)
+        widths = {
+            "h": cells.widths(every).min(axis=0)[:, None],
+            "h_min": cells.forest.root_widths.min() / 2**self._depth,
+        }
+        field = self._case.field(getattr(self._case.adapt, name), key)
+        values = np.broadcast_to(field(dict(zip("xy", places, strict=False)) | widths | {"t": time}), places.shape[1:])
+        if (bad := np.isnan(values)).any():
+            raise CaseError(f"{key} is nan at {describe_point(places[:, bad][:, 0])} and t = {time:.6g}.")
+        return np.rint(values.astype(float))
+
+
+def _distinct(*parts: np.ndarray) -> np.ndarray:
+    """Sorted. The parts are mostly in order already, which a merge sort gains from."""
+    cells = np.sort(np.concatenate(parts), kind="stable")
+    return cells[np.diff(cells, prepend=-1) > 0]  # which also drops the -1 of a boundary
+
+
+def _with_ring(forest: Forest, cells: np.ndarray, level: int) -> np.ndarray:
+    """And those that touch them, at a corner too."""
+    first = [forest.beyond(cells, level, face) for face in (0, 1)]
+    if forest.dim == 1:
+        return _distinct(cells, *(side.element for side in first))
+    # Each cell carries the direction in which it has not yet moved, for a neighbour's may be turned.
+    moved = _distinct(2 * cells + 1, *((2 * side.element + 1 - side.face // 2)[side.element >= 0] for side in first))
+    cells, directions = np.divmod(moved, 2)
+    return _distinct(cells, *(forest.beyond(cells, level, 2 * directions + side).element for side in (0, 1)))
+
+
+def _leaves(mesh: TreeMesh, splits: list[np.ndarray]) -> TreeMesh:
+    cells, by_level = mesh.forest.root_starts(), []
+    for level, split in enumerate(splits):
+        by_level.append(np.delete(cells, np.searchsorted(cells, split)))
+        cells = mesh.forest.children(split, level)
+    by_level.append(cells)
+    starts, levels = np.concatenate(by_level), np.repeat(np.arange(len(by_level)), [len(one) for one in by_level])
+    order = np.argsort(starts, kind="stable")
+    return mesh.with_cells(starts[order], levels[order])

@@ -1,0 +1,162 @@
+"""Carries the state to a new mesh, where it lies. Only elements that change ranks pass through the host."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_igr.backends.base import Array
+from gpu_igr.backends.node_arrays import NodeArrays
+from gpu_igr.discretization.constants import MORTAR_MARGIN
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh import TreeMesh
+from gpu_igr.mesh.base import cofactors_of
+from gpu_igr.mesh.basis import halving
+from gpu_igr.parallel.partition import even_cuts
+
+
+class _Cells(NamedTuple):
+    starts: np.ndarray
+    levels: np.ndarray
+    values: list[Array]  # each variable's, as (cells, nodes, 1)
+
+
+class Transfer:
+    """Splitting interpolates and merging projects. Both keep each family's totals."""
+
+    def __init__(self, old: NodeArrays, new: NodeArrays) -> None:
+        assert old.space.tree and new.space.tree
+        self._old, self._new, self._space = old, new, new.space
+        self._old_mesh, self._mesh = old.space.tree, new.space.tree
+        self._family = 2**new.space.dim
+        to_halves, from_halves = halving(new.space.basis.degree)
+        children = [[child >> d & 1 for d in reversed(range(new.space.dim))] for child in range(self._family)]
+        self._to_children = np.vstack([reduce(np.kron, to_halves[halves]) for halves in children])
+        self._from_children = np.hstack([reduce(np.kron, from_halves[halves]) for halves in children])
+
+    def __call__(self, state: Array, target: Array) -> None:
+        """Collective."""
+        self._new.activate()
+        cells = self._gathered(state)
+        change = self._mesh.levels[self._mesh.holding(cells.starts)] - cells.levels
+        self._write(self._chosen(cells, change == 0), target)
+        if (change < 0).any():
+            self._write(self._merged(self._chosen(cells, change < 0)), target)
+        while (change > 0).any():
+            cells = self._split(self._chosen(cells, change > 0))
+            change = self._mesh.levels[self._mesh.holding(cells.starts)] - cells.levels
+            self._write(self._chosen(cells, change == 0), target)
+
+    def _gathered(self, state: Array) -> _Cells:
+        """The old elements that overlap this rank's new ones."""
+        old, mesh, ranks, variables = (
+            self._old,
+            self._mesh,
+            self._space.communicator,
+            range(self._space.gas.n_variables),
+        )
+        held, cuts = (even_cuts(one.n_elements, ranks.size) for one in (self._old_mesh, mesh))
+        last = cuts[1:] - 1
+        firsts = self._old_mesh.holding(mesh.starts[cuts[:-1]])
+        ends = self._old_mesh.holding(mesh.starts[last] + mesh.forest.span(mesh.levels[last]) - 1) + 1
+
+        def passing(sender: int, receiver: int) -> np.ndarray:
+            return np.arange(max(held[sender], firsts[receiver]), min(held[sender + 1], ends[receiver]))
+
+        def read(elements: np.ndarray) -> list[Array]:
+            index = old.index(elements - held[ranks.rank])
+            return [old.variable(state, k)[index] for k in variables]
+
+        wanted, shape = slice(firsts[ranks.rank], ends[ranks.rank]), (self._space.n_nodes, 1)
+        values = read(passing(ranks.rank, ranks.rank))
+        if ranks.size > 1:
+            peers = [rank for rank in range(ranks.size) if rank != ranks.rank]
+            leaving = {rank: elements for rank in peers if len(elements := passing(ranks.rank, rank))}
+            arriving = {rank: elements for rank in peers if len(elements := passing(rank, ranks.rank))}
+            sent = {rank: np.array([old.download(one) for one in read(part)]) for rank, part in leaving.items()}
+            received = {
+                rank: np.empty((len(variables), len(part), shape[0]), state.dtype) for rank, part in arriving.items()
+            }
+            ranks.start_exchange(sent, received)()
+            parts = {rank: [old.upload(one) for one in rows] for rank, rows in received.items()} | {ranks.rank: values}
+            values = [old.xp.zeros((int(wanted.stop - wanted.start), shape[0]), state.dtype) for _ in variables]
+            for rank, rows in parts.items():
+                for whole, part in zip(values, rows, strict=True):
+                    whole[old.upload(passing(rank, ranks.rank) - wanted.start)] = part
+        return _Cells(
+            self._old_mesh.starts[wanted], self._old_mesh.levels[wanted], [one.reshape(-1, *shape) for one in values]
+        )
+
+    def _chosen(self, cells: _Cells, mask: np.ndarray) -> _Cells:
+        index = self._new.upload(np.flatnonzero(mask))
+        return _Cells(cells.starts[mask], cells.levels[mask], [one[index] for one in cells.values])
+
+    def _write(self, cells: _Cells, target: Array) -> None:
+        """A split element's children may belong to several ranks."""
+        local = self._mesh.holding(cells.starts) - self._space.elements[0]
+        own = (local >= 0) & (local < len(self._space.elements))
+        index = self._new.index(local[own])
+        for k, values in enumerate((cells if own.all() else self._chosen(cells, own)).values):
+            self._new.variable(target, k)[index] = values[:, :, 0]
+
+    def _merged(self, children: _Cells) -> _Cells:
+        families = self._by_family(children)
+        parents = _Cells(
+            children.starts[:: self._family],
+            children.levels[:: self._family] - 1,
+            [self._new.times(self._from_children, one) for one in families],
+        )
+        if not self._is_even:
+            return parents._replace(values=self._with_totals_of(parents.values, parents, families, children))
+        return parents
+
+    def _split(self, parents: _Cells) -> _Cells:
+        starts = self._mesh.forest.children(parents.starts, parents.levels)
+        children = _Cells(starts, np.repeat(parents.levels + 1, self._family), [])
+        families = [self._new.times(self._to_children, one) for one in parents.values]
+        if not self._is_even:
+            families = self._with_totals_of(families, children, parents.values, parents)
+        families = self._positive(families, self._means(families, children))
+        return children._replace(values=[one.reshape(len(starts), -1, 1) for one in families])
+
+    @property
+    def _is_even(self) -> bool:
+        return not (self._mesh.base.curved or self._space.case.radial_power)
+
+    def _by_family(self, children: _Cells) -> list[Array]:
+        return [one.reshape(-1, self._family * self._space.n_nodes, 1) for one in children.values]
+
+    def _means(self, families: list[Array], cells: _Cells) -> list[Array]:
+        """Over each family's volume, which is that of one or of all its `cells`."""
+        count, size = families[0].shape[:2]
+        if self._is_even:
+            weights = np.resize(self._space.node_weights, size)
+            return [self._new.times(weights[None] / weights.sum(), one) for one in families]
+        volumes = _volumes(self._space, self._mesh.with_cells(cells.starts, cells.levels)).reshape(count, size, 1)
+        shares = self._new.upload(volumes / volumes.sum(axis=1, keepdims=True))
+        return [self._new.times(np.ones((1, size)), one * shares) for one in families]
+
+    def _with_totals_of(self, values: list[Array], cells: _Cells, before: list[Array], earlier: _Cells) -> list[Array]:
+        """Where the Jacobian varies, the nodes of the two levels weigh a polynomial a little differently."""
+        shifts = zip(values, self._means(before, earlier), self._means(values, cells), strict=True)
+        return [one + (wanted - own) for one, wanted, own in shifts]
+
+    def _positive(self, families: list[Array], means: list[Array]) -> list[Array]:
+        """A polynomial that the limiter passed may be negative at its children's nodes, and so might their means be."""
+        xp = self._new.xp
+
+        def internal_energy(state: list[Array]) -> Array:
+            return state[-1] - sum((m * m for m in state[2:-1]), state[1] * state[1]) * 0.5 / state[0]
+
+        for quantity in (lambda state: state[0], internal_energy)[: 1 + self._space.gas.has_energy]:
+            usual, lowest = quantity(means), quantity(families).min(axis=1, keepdims=True)
+            room = usual * (1 - MORTAR_MARGIN)
+            share = room / xp.maximum(usual - lowest, room)
+            families = [mean + (one - mean) * share for one, mean in zip(families, means, strict=True)]
+        return families
+
+
+def _volumes(space: Discretization, cells: TreeMesh) -> np.ndarray:
+    every = np.arange(cells.n_elements)
+    jacobian = cofactors_of(cells.tangents(every, space.node_axes))[1]
+    return space.node_weights * jacobian * cells.positions(every, space.node_axes)[-1] ** space.case.radial_power

@@ -1,0 +1,66 @@
+"""Groups a rank's elements into blocks of lanes, as (blocks, lanes) local indices, where -1 pads a block."""
+
+import math
+
+import numpy as np
+
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh import Box, TreeMesh
+from gpu_igr.parallel.partition import factorizations
+
+# By dimension. Blocks run through a tile in bands this wide, so that the layer below is still in the cache.
+BANDS = {1: (), 2: (16,), 3: (4, 4)}
+PORT_COST = 0.5  # of a port, beside the cost of a block
+PATCH_SIDES = {1: (16, 4), 2: (8, 4, 2)}  # by dimension
+
+
+def element_blocks(space: Discretization, lanes: int) -> np.ndarray:
+    if space.partition.shape:
+        return _box_blocks(space.partition.shape, lanes)
+    if space.tree and not space.tree.curved:
+        return _patch_blocks(space.tree, space.elements, lanes)
+    return _consecutive_blocks(np.arange(len(space.elements)), lanes)
+
+
+def _box_blocks(shape: tuple[int, ...], lanes: int) -> np.ndarray:
+    """Each lane takes one tile of the box, so that a block's neighbours are whole blocks."""
+
+    def tile_of(grid: tuple[int, ...]) -> list[int]:
+        return [math.ceil(count / parts) for count, parts in zip(shape, grid, strict=True)]
+
+    def cost(grid: tuple[int, ...]) -> float:
+        return math.prod(tile_of(grid)) * (1 + PORT_COST * sum(2 / count for count in tile_of(grid)))
+
+    grid = min(factorizations(lanes, len(shape)), key=cost)
+    tile = tile_of(grid)
+    within = np.unravel_index(np.arange(math.prod(tile)), tile, order="F")
+    bands = [index // width for index, width in zip(within, BANDS[len(shape)], strict=False)]
+    order = np.lexsort([within[-1], *bands])
+    corners = np.unravel_index(np.arange(lanes), grid, order="F")
+    indices = [index[order, None] + size * corner for index, size, corner in zip(within, tile, corners, strict=True)]
+    inside = np.all([index < count for index, count in zip(indices, shape, strict=True)], axis=0)
+    return np.where(inside, np.ravel_multi_index(indices, shape, mode="clip", order="F"), -1)
+
+
+def _patch_blocks(tree: TreeMesh, elements: np.ndarray, lanes: int) -> np.ndarray:
+    """Each lane takes a square of one level, the largest squares first. Along the curve, a square is one run."""
+    assert isinstance(tree.base, Box)
+    levels = tree.levels[elements]
+    indices = (np.array(tree.base.indices(tree.roots[elements])) + tree.corners[:, elements]) / tree.sizes[elements]
+    indices, is_free, parts = indices.astype(np.int64), np.ones(len(elements), bool), []
+    for side in PATCH_SIDES[tree.dim]:
+        count = side**tree.dim
+        first = np.flatnonzero((is_free & ~(indices & side - 1).any(axis=0))[: max(0, len(elements) - count + 1)])
+        last = first + count - 1
+        changes = np.cumsum(np.diff(levels, prepend=0) != 0)
+        first = first[
+            (changes[first] == changes[last]) & (indices[:, last] == indices[:, first] + side - 1).all(axis=0)
+        ]
+        first = first[: len(first) // lanes * lanes].reshape(-1, 1, lanes)
+        parts.append((first + np.arange(count)[:, None]).reshape(-1, lanes))
+        is_free[parts[-1]] = False
+    return np.concatenate([*parts, _consecutive_blocks(np.flatnonzero(is_free), lanes)])
+
+
+def _consecutive_blocks(elements: np.ndarray, lanes: int) -> np.ndarray:
+    return np.pad(elements, (0, -len(elements) % lanes), constant_values=-1).reshape(-1, lanes)

@@ -1,0 +1,39 @@
+// The numerical flux at the fine faces' points. The coarse face gets its projection, so nothing is lost between them.
+#include "flow/faces.cuh"
+#include "mortars/mortar.cuh"
+
+// The limiter does not check the coarse element at these points, so its state there may need to move towards the
+// face's average.
+DEVICE void keep_positive(State& state, const State& average) {
+  const auto raise = [&](Lanes own, Lanes at_average) {
+    const Lanes floor = real(MORTAR_MARGIN) * at_average;
+    if (!any_lane(own < floor)) return;
+    const Lanes share = (at_average - floor) / (at_average - own);
+    FOR(v, VARIABLES) state.q[v] = own < floor ? average.q[v] + share * (state.q[v] - average.q[v]) : state.q[v];
+  };
+  raise(state.q[0], average.q[0]);
+  if constexpr (HAS_ENERGY) raise(internal_energy(state), internal_energy(average));
+}
+
+// `fine` is [block][half][outward unit normal, factor for the record, factor for the projection][point][lane], and
+// `coarse` is [block][point][lane], the factor on the projection.
+KERNEL(flow_mortars, Grid grid, Gas gas, int first_port, const real* fine, const real* coarse, real* records) {
+  constexpr int ROWS = VARIABLES + IGR;
+  using Values = Lanes[ROWS];
+  SHARED_ROWS(scratch, 3 * ROWS * Q);
+  const Mortar<Q, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);
+  const auto at_fine = [&](int half, int point, const Values& own, Values& other, Values& passed) {
+    const auto geometry = rows_of(fine, 2 * BLOCK_INDEX + half, (DIM + 2) * Q).from(point);
+    State inner{}, outer{}, average{};
+    FOR(v, VARIABLES) inner.q[v] = own[v], outer.q[v] = other[v], average.q[v] = mortar.average(mortar.coarse, v);
+    if constexpr (IGR) inner.sigma = own[ROWS - 1], outer.sigma = other[ROWS - 1];
+    if constexpr (POSITIVITY) keep_positive(outer, average);
+    Direction normal;
+    FOR(a, DIM) normal.n[a] = geometry[a * Q];
+    const Flux flux = numerical_flux(gas, inner, outer, normal);
+    FOR(v, VARIABLES) other[v] = geometry[DIM * Q] * flux.q[v], passed[v] = geometry[(DIM + 1) * Q] * flux.q[v];
+  };
+  mortar.run(TO_FLUX_HALVES, FROM_FLUX_HALVES, at_fine, [&](int point, const Values&, Values& other) {
+    FOR(v, VARIABLES) other[v] *= rows_of(coarse, BLOCK_INDEX, Q)[point];
+  });
+}

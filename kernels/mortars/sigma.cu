@@ -1,0 +1,20 @@
+// The SIPG terms of Σ at the fine faces' points. The coarse face gets their transpose, so A stays symmetric.
+#include "mortars/mortar.cuh"
+#include "sigma/faces.cuh"
+
+KERNEL(sigma_mortars, Grid grid, int first_port, real* records) {
+  enum { VALUE, FLUX, TAU, ROWS };
+  using Values = Lanes[ROWS];
+  SHARED_ROWS(scratch, 3 * ROWS * N);
+  const Mortar<N, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);
+  const auto at_fine = [&](int, int, const Values& own, Values& other, Values& passed) {
+    other[FLUX] *= real(0.5), other[TAU] = real(0.5) * mortar.over_coarse(TAU, Largest{});
+    FaceTerms terms;
+    terms.set(0, {own[VALUE], own[FLUX], own[TAU]}, {other[VALUE], other[FLUX], other[TAU]});
+    passed[VALUE] = terms.half_jump[0], passed[FLUX] = terms.on_value[0];
+  };
+  // The record with which `FaceTerms` finds minus the projected jump, and minus the sum of both halves' terms.
+  mortar.run(TO_HALVES, FROM_HALVES, at_fine, [](int, const Values& own, Values& other) {
+    other[VALUE] = own[VALUE] + 2 * other[VALUE], other[FLUX] = own[FLUX] - 4 * other[FLUX], other[TAU] = -own[TAU];
+  });
+}
