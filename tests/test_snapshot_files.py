@@ -35,11 +35,11 @@ def test_format_2_opens_whole_and_is_what_we_still_write(kind, tmp_path):
     first = open_snapshot(DATA / f"format_1_{kind}.h5")
     assert first.averaging is None and first.read_averages(first.elements).shape[0] == 0
     write_snapshot(with_averages(first), tmp_path / "a.h5")
-    for path in (DATA / f"format_2_{kind}.h5", tmp_path / "a.h5"):
+    for version, path in ((2, DATA / f"format_2_{kind}.h5"), (3, tmp_path / "a.h5")):
         stored = open_snapshot(path)
         stored.verify()
         assert (stored.time, stored.memory, stored.averaging) == (first.time, first.memory, first.averaging)
-        assert (stored.format_version, difference(stored, first)) == (2, 0)
+        assert (stored.format_version, difference(stored, first)) == (version, 0)
         some = np.array([5, 0, 5, 3])
         assert (stored.read_averages(some) == state(first)[:, some] ** 2).all()
         assert (stored.read_sigma(some, 2) == first.read_sigma(some, 2)).all()

@@ -33,7 +33,7 @@ def export(
 ) -> None:
     """Write snapshots as high-order VTK for ParaView, or as CSV or NPZ on a line, a grid or a boundary."""
     from gpu_igr.flow.fields import checked_fields
-    from gpu_igr.flow.grids import Grid, Line, natural_counts
+    from gpu_igr.flow.grids import Grid, Line, default_counts
     from gpu_igr.output import tables, vtk
     from gpu_igr.output.sources import furthest_state
     from gpu_igr.storage.snapshot import Snapshot, snapshot_paths
@@ -71,7 +71,7 @@ def export(
                     raise CaseError(f"--line needs {2 * mesh.dim} numbers on this {mesh.dim}D flow: its two ends.")
                 places: Grid | Line = Line(ends[: mesh.dim], ends[mesh.dim :], points)
             else:
-                shape = counts(grid, "--grid") if grid else natural_counts(mesh, flow.case.scheme.degree)
+                shape = counts(grid, "--grid") if grid else default_counts(flow)
                 if len(shape) not in (1, mesh.dim):
                     raise CaseError(f"--grid has {len(shape)} counts, but this flow is {mesh.dim}D.")
                 places = Grid(mesh.lower, mesh.upper, shape * (mesh.dim // len(shape)))

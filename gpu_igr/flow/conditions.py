@@ -8,8 +8,10 @@ import numpy as np
 from gpu_igr.case import Field, boundary_conditions
 from gpu_igr.case.sections import Boundary
 from gpu_igr.flow.nodal import NodalValues
+from gpu_igr.mesh import TreeMesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.basis import along_each, interpolation_matrix
+from gpu_igr.mesh.tree import base_of
 
 
 class Patch(NamedTuple):
@@ -38,19 +40,25 @@ def patches(flow: NodalValues, elements: np.ndarray, face: int) -> Iterator[Patc
                 break
 
 
-def face_place(flow: NodalValues, elements: np.ndarray, face: int, points: np.ndarray, field: Field) -> dict[str, Any]:
-    """What the field needs besides t, at these reference points along a face: arrays of (elements, points)."""
+def face_place(
+    flow: NodalValues, elements: np.ndarray, face: int, points: np.ndarray, field: Field | None = None
+) -> dict[str, Any]:
+    """What the field, or any, needs besides t at these reference points along a face: arrays of (elements, points)."""
     mesh, axes = flow.mesh, face_axes(face, points, flow.mesh.dim)
     place = dict(zip("xyz", mesh.positions(elements, axes).reshape(mesh.dim, len(elements), -1), strict=False))
-    if field.variables.isdisjoint({"h", "h_min"}):  # which take a pass over the whole mesh
+    if field and field.variables.isdisjoint({"h", "h_min"}):  # which take a pass over the whole mesh
         return place
-    sides = mesh.widths(np.arange(mesh.n_elements if mesh.curved else 1))
+    base, tree = base_of(mesh), mesh if isinstance(mesh, TreeMesh) else None
+    sides = base.widths(np.arange(1 if base.uniform else base.n_elements))
     mean = sides.prod(axis=0) ** (1 / mesh.dim)
     widths = {"mean": mean, "longest": sides.max(axis=0)}.get(flow.case.igr.width, sides.min(axis=0))
     local = np.full(place["x"].shape, widths[0])
-    if mesh.curved:
-        vertices = mesh.vertices(np.arange(mesh.n_elements))
+    if not base.uniform:
+        vertices = base.vertices(np.arange(base.n_elements))
         sums, counts = (np.bincount(vertices.ravel(), one) for one in (widths.repeat(vertices.shape[1]), None))
-        corners = (sums[vertices[elements]] / counts[vertices[elements]]).reshape(-1, *(2,) * mesh.dim)
+        own = vertices[tree.roots[elements] if tree else elements]
+        corners = (sums[own] / counts[own]).reshape(-1, *(2,) * mesh.dim)
+        corners = tree.from_roots(corners, elements) if tree else corners
         local = along_each([interpolation_matrix(np.array([-1.0, 1.0]), axis) for axis in axes], corners)
-    return place | {"h": local.reshape(len(elements), -1), "h_min": widths.min()}
+    local = local.reshape(len(elements), -1) * (tree.sizes[elements, None] if tree else 1)
+    return place | {"h": local, "h_min": widths.min() / 2**flow.case.adapt.levels}

@@ -9,7 +9,8 @@ from gpu_igr.case.arguments import refuse
 from gpu_igr.errors import CaseError, nearest, shorten
 from gpu_igr.flow.derived import Quantities
 from gpu_igr.flow.nodal import NodalValues
-from gpu_igr.physics.quantities import AVERAGED, FIELDS, PLANAR_ONLY, averaged_names, usual_fields
+from gpu_igr.mesh import Mesh, TreeMesh
+from gpu_igr.physics.quantities import AVERAGED, FIELDS, LEVEL, PLANAR_ONLY, averaged_names, usual_fields
 
 
 def averaged_fields(flow: NodalValues) -> list[str]:
@@ -17,11 +18,14 @@ def averaged_fields(flow: NodalValues) -> list[str]:
 
 
 def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Iterable[str] | None = None) -> list[str]:
-    """By default the `usual` ones, or those of the flow's dimension, and its time averages. Any field may be named."""
-    known = [*(usual or usual_fields(flow.mesh.dim)), *averaged_fields(flow)]
+    """By default the `usual` ones, or those of the flow's dimension; its time averages; and an adapted mesh's level.
+
+    Any field may be named.
+    """
+    known = [*(usual or usual_fields(flow.mesh.dim)), *averaged_fields(flow), *[LEVEL] * bool(flow.case.adapt.levels)]
     if fields is None:
         return known
-    known = list(dict.fromkeys([*known, *FIELDS]))
+    known = list(dict.fromkeys([*known, *FIELDS, LEVEL]))
     names = [fields] if isinstance(fields, str) else list(fields) if isinstance(fields, Iterable) else [fields]
     for name in names:
         if not isinstance(name, str):
@@ -47,9 +51,16 @@ def needs_averages(fields: Iterable[str]) -> bool:
     return not AVERAGED.keys().isdisjoint(fields)
 
 
+def levels_of(mesh: Mesh, elements: np.ndarray) -> np.ndarray:
+    """As a field: NaN for the element -1, which is outside the mesh."""
+    return np.where(elements < 0, np.nan, mesh.levels[elements] if isinstance(mesh, TreeMesh) else 0)
+
+
 @np.errstate(all="ignore")
-def values_of(flow: NodalValues, fields: Iterable[str], rows: Any, slopes: Any = None) -> dict[str, np.ndarray]:
-    """From those rows at some points, and their gradients as (row, axis, ...)."""
+def values_of(
+    flow: NodalValues, fields: list[str], elements: np.ndarray, rows: Any, slopes: Any = None
+) -> dict[str, np.ndarray]:
+    """From those rows at some points, and their gradients as (row, axis, ...). `elements` broadcasts to a row."""
     gas = flow.case.gas_law
     count = gas.n_variables
     gradient = None if slopes is None else slopes.__getitem__
@@ -57,4 +68,6 @@ def values_of(flow: NodalValues, fields: Iterable[str], rows: Any, slopes: Any =
     for name, values in zip(averaged_fields(flow), rows[count + 1 :], strict=False):
         # Between nodes, a polynomial may dip below zero.
         quantities[name] = np.maximum(values, 0) if name.endswith("_variance") else values
+    if LEVEL in fields:
+        quantities[LEVEL] = levels_of(flow.mesh, elements) + np.zeros_like(rows[0])
     return {name: quantities[name] for name in fields}

@@ -7,7 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gpu_igr.mesh import Mesh
+from gpu_igr.errors import warn
+from gpu_igr.flow.nodal import NodalValues
+from gpu_igr.mesh import Mesh, TreeMesh
+
+MOST_REFINED_POINTS = 2**22  # of a default grid, unless the solution itself has more
 
 
 class Grid:
@@ -46,7 +50,24 @@ class Line:
 
 
 def natural_counts(mesh: Mesh, degree: int) -> list[int]:
-    """A grid with about as many points as the solution has."""
+    """A grid with about as many points as the solution has, or would have with every cell at its finest level."""
+    if isinstance(mesh, TreeMesh):
+        return [count << int(mesh.levels.max()) for count in natural_counts(mesh.base, degree)]
     extent = mesh.upper - mesh.lower
     cells = getattr(mesh, "cells", extent * (mesh.n_elements / extent.prod()) ** (1 / mesh.dim))
     return [math.ceil(count) * (degree + 1) for count in cells]
+
+
+def default_counts(flow: NodalValues) -> list[int]:
+    """Of an exported grid. It follows adapt.levels and not the present mesh, so that a run's snapshots share it."""
+    mesh, degree = flow.mesh, flow.case.scheme.degree
+    if not isinstance(mesh, TreeMesh):
+        return natural_counts(mesh, degree)
+    counts, level = natural_counts(mesh.base, degree), flow.case.adapt.levels
+    most = max(MOST_REFINED_POINTS, mesh.n_elements * (degree + 1) ** mesh.dim)
+    while level and math.prod(counts) << mesh.dim * level > most:
+        level -= 1
+    if level < mesh.levels.max():
+        needed = ",".join(map(str, natural_counts(mesh, degree)))
+        warn(f"The default grid resolves the cells only up to level {level}. The finest need a grid of {needed}.")
+    return [count << level for count in counts]

@@ -8,7 +8,7 @@ import numpy as np
 from gpu_igr.case.arguments import as_count, refuse
 from gpu_igr.errors import CaseError
 from gpu_igr.flow.fields import checked_fields
-from gpu_igr.flow.grids import Grid, natural_counts
+from gpu_igr.flow.grids import Grid, default_counts
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.sampling import sample_grid
 from gpu_igr.host.memory import format_bytes, free_main_memory
@@ -26,7 +26,7 @@ def to_dataset(flow: NodalValues, grid: Any, fields: Iterable[str] | None) -> "x
 
     mesh, names = flow.mesh, checked_fields(flow, fields)
     if grid is None:
-        grid = natural_counts(mesh, flow.case.scheme.degree)
+        grid = default_counts(flow)
     counts = list(grid) if isinstance(grid, list | tuple | np.ndarray) else [grid] * mesh.dim
     if len(counts) != mesh.dim:
         refuse("grid", f"one count, or one for each of this flow's {mesh.dim} axes", grid)

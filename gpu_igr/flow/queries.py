@@ -72,7 +72,8 @@ class Flow(NodalValues):
         """The fields at the cell centres of a uniform grid, with dimensions ([z,] [y,] x). It needs xarray.
 
         `grid` is a count for each axis from x on, or one for all; by default it has about as many points as the
-        solution. Coordinates and values are in the case's units, and NaN outside the mesh.
+        solution, or suits an adapted mesh's finest level. Coordinates and values are in the case's units, and NaN
+        outside the mesh.
         """
         return to_dataset(self, grid, fields)
 

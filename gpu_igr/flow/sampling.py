@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from gpu_igr.errors import CaseError, shorten
 from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
-from gpu_igr.flow.fields import needs_averages, read_rows, values_of
+from gpu_igr.flow.fields import levels_of, needs_averages, read_rows, values_of
 from gpu_igr.flow.geometry import physical_gradient
 from gpu_igr.flow.grids import Grid, Line
 from gpu_igr.flow.nodal import NodalValues
@@ -17,6 +17,7 @@ from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import CurvedMesh, TreeMesh
 from gpu_igr.mesh.basis import along_each, gauss_basis, point_weights
 from gpu_igr.mesh.curved import equally_spaced
+from gpu_igr.physics.quantities import LEVEL
 
 FEW_POINTS = 16  # up to which they are taken one by one, and remembered
 CROWDED = 32  # points an element, from which one product for each element is faster than gathering its nodes
@@ -32,10 +33,11 @@ def on_grid(
             along_each([basis.at(axis, int(d == e)) for e, axis in enumerate(axes)], rows) for d in range(len(axes))
         ]
         gradient = physical_gradient(np.stack(slopes), flow.mesh.tangents(elements, axes)).swapaxes(0, 1)
+    owners = elements.reshape(-1, *(1,) * len(axes))
     if any(axis is not basis.nodes for axis in axes):  # at the nodes themselves, it would only add round-off
         rows = along_each([basis.at(axis) for axis in axes], rows)
-        keep_positive(flow, elements.reshape(-1, *(1,) * len(axes)), rows)
-    return values_of(flow, fields, rows, gradient)
+        keep_positive(flow, owners, rows)
+    return values_of(flow, fields, owners, rows, gradient)
 
 
 def checked_points(points: ArrayLike, dim: int) -> tuple[np.ndarray, tuple[int, ...]]:
@@ -89,7 +91,7 @@ class Probes:
         if len(own):
             weights[1:] = physical_gradient(weights[1:], _tangents(flow, elements[own], reference[own]))
         self._own = list(zip(own.tolist(), elements[own].tolist(), np.ascontiguousarray(weights.T), strict=True))
-        self._held, self._elements = own, elements[own]
+        self._held, self._elements, self._levels = own, elements, levels_of(flow.mesh, elements).tolist()
         self._blank = np.where(elements < 0, np.nan, 0.0)[:, None, None]
         self._gas, self._variables = flow.case.gas_law, flow.case.gas_law.n_variables
         self._alone = len(own) == len(elements) == flow.communicator.size == 1
@@ -106,10 +108,10 @@ class Probes:
             if averaged:
                 rows[point, count:] = flow.read_averages(np.array([element])).reshape(averaged, -1).copy().dot(weights)
         held = rows[self._held, :count, 0].T
-        keep_positive(flow, self._elements, held)
+        keep_positive(flow, self._elements[self._held], held)
         rows[self._held, :count, 0] = held.T
         rows = flow.communicator.sum(rows)
-        values = values_of(flow, fields, rows[:, :, 0].T, rows[:, :, 1:].transpose(1, 2, 0))
+        values = values_of(flow, fields, self._elements, rows[:, :, 0].T, rows[:, :, 1:].transpose(1, 2, 0))
         return {name: array.copy() for name, array in values.items()}
 
     def _in_floats(self, flow: NodalValues, fields: list[str]) -> dict[str, np.ndarray] | None:
@@ -120,6 +122,7 @@ class Probes:
         quantities = Quantities(self._gas, flow.case.gas.gas_constant, state, sigma[0], lambda index: rows[index][1:])
         if not (quantities["rho"] > 0 and quantities["p"] > 0):
             return None
+        quantities[LEVEL] = self._levels[0]
         return dict(zip(fields, np.array([quantities[name] for name in fields])[:, None], strict=True))
 
 
@@ -142,7 +145,7 @@ def sample_located(
         rows = _interpolated(stored, np.cumsum(is_new) - 1, point_weights(nodes, xi, gradients))
         keep_positive(flow, ascending, rows[0])
         slopes = physical_gradient(rows[1:], _tangents(flow, ascending, xi)).swapaxes(0, 1) if gradients else None
-        for row, sampled in zip(values, values_of(flow, names, rows[0], slopes).values(), strict=True):
+        for row, sampled in zip(values, values_of(flow, names, ascending, rows[0], slopes).values(), strict=True):
             row[chosen] = sampled
     values = flow.communicator.sum(values)
     values[:, elements < 0] = np.nan

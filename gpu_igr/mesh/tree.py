@@ -133,6 +133,11 @@ class TreeMesh(Mesh):
         return merged_numbers(count * self.n_elements, *pairs).reshape(-1, count)
 
 
+def base_of(mesh: Mesh) -> Mesh:
+    """As it was before any adaptation."""
+    return mesh.base if isinstance(mesh, TreeMesh) else mesh
+
+
 def unrefined(base: Mesh, curved: bool = False) -> TreeMesh:
     forest = Forest(base)
     return TreeMesh(forest, forest.root_starts(), np.zeros(base.n_elements, np.int64), curved)

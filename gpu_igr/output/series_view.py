@@ -31,7 +31,7 @@ def _usual(columns: Sequence[str]) -> list[str]:
     asked = [
         name
         for name in columns
-        if name.startswith((*INTEGRALS, "force_", "cd_", "cl_", "cs_"))
+        if name.startswith((*INTEGRALS, "cells", "force_", "cd_", "cl_", "cs_"))
         or (name.startswith("probe") and name[-2:] == "_p")
     ]
     return [*asked, *(name for name in USUAL if name in columns)][:MOST_PANELS] or list(columns)[:MOST_PANELS]

@@ -80,6 +80,5 @@ def read_series(source: Path) -> dict[str, np.ndarray]:
         warn(f"The last line of {path} has no line end, so it may be cut short. It is left out.")
     if path != source and (earlier := sorted(source.glob("series_until_*.csv"))):
         warn(f"A restart began {path} anew. Its earlier rows are in {', '.join(one.name for one in earlier)}.")
-    return {
-        name: column.astype(np.int64) if name == "step" else column for name, column in zip(names, table, strict=True)
-    }
+    columns = zip(names, table, strict=True)
+    return {name: column.astype(np.int64) if name in ("step", "cells") else column for name, column in columns}

@@ -8,13 +8,14 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from gpu_igr.flow import Flow
+from gpu_igr.flow.fields import levels_of
 from gpu_igr.flow.sampling import on_grid
 from gpu_igr.host.atomic import atomic_file, write_text
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh import CurvedMesh, Mesh
+from gpu_igr.mesh import CurvedMesh, Mesh, TreeMesh
 from gpu_igr.mesh.basis import along, interpolation_matrix
 from gpu_igr.mesh.curved import equally_spaced
-from gpu_igr.physics.quantities import OF_3D
+from gpu_igr.physics.quantities import LEVEL, OF_3D
 
 _LINEAR_TYPES, _LAGRANGE_TYPES = {1: 3, 2: 9, 3: 12}, {1: 68, 2: 70, 3: 72}  # by dimension
 MOST_POINTS = 125  # that a cell gets for the sake of its curvature: order 10 in 2D, and 4 in 3D
@@ -64,7 +65,7 @@ def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
 def _order_for_geometry(mesh: Mesh) -> int:
     """VTK finds a point in a curved cell by the straight lines between its nodes, and its probe drops the
     point if that is a thousandth of the cell off. So strongly bent cells get more nodes than they need."""
-    if not isinstance(mesh, CurvedMesh) or mesh.order == 1:
+    if not isinstance(mesh, CurvedMesh | TreeMesh) or mesh.order == 1:
         return 1
     axis, bend = equally_spaced(mesh.order), 0.0
     second_derivative = interpolation_matrix(axis, axis, derivative=2)
@@ -78,8 +79,9 @@ def _order_for_geometry(mesh: Mesh) -> int:
 
 
 def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = ()) -> None:
-    """With `subdivide`, each element becomes that many linear cells a direction."""
-    mesh, fields = flow.mesh, fields or usual_arrays(flow.mesh.dim)
+    """With `subdivide`, each element becomes that many linear cells a direction. The level is cell data."""
+    mesh, has_level = flow.mesh, isinstance(flow.mesh, TreeMesh) or LEVEL in fields
+    fields = tuple(name for name in fields or usual_arrays(mesh.dim) if name != LEVEL)
     kind = (_LINEAR_TYPES if subdivide else _LAGRANGE_TYPES)[mesh.dim]
     order = subdivide or max(flow.case.scheme.degree, _order_for_geometry(mesh))
     axes, points = [equally_spaced(order)] * mesh.dim, (order + 1) ** mesh.dim
@@ -91,7 +93,10 @@ def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None,
     def arrays_of(elements: np.ndarray) -> dict[str, np.ndarray]:
         values = on_grid(flow, elements, axes, [part for name in fields for part in _VECTORS.get(name, [name])])
         values |= {name: as_vectors([values[part] for part in _VECTORS[name]]) for name in fields if name in _VECTORS}
-        return {name: values[name].astype("<f8") for name in fields} | {
+        data = {name: values[name].astype("<f8") for name in fields}
+        if has_level:
+            data[LEVEL] = levels_of(mesh, elements).repeat(len(cells)).astype("|u1")
+        return data | {
             "Points": as_vectors(list(mesh.positions(elements, axes))).astype("<f8"),
             "connectivity": (points * elements[:, None, None] + cells).astype("<i8"),
             "offsets": ((len(cells) * elements[:, None] + np.arange(len(cells)) + 1) * cells.shape[1]).astype("<i8"),
@@ -119,6 +124,7 @@ def _write_arrays(
         f'offset="{starts[name]}" NumberOfComponents="{3 if name in (*_VECTORS, "Points") else 1}"/>'
         for name, array in sample.items()
     }
+    cell_data = ["<CellData>", tags.pop(LEVEL), "</CellData>"] if LEVEL in tags else []
     *data, positions, connectivity, offsets, types = tags.values()
     head = "\n".join(
         [
@@ -128,6 +134,7 @@ def _write_arrays(
             f"{flow.time!r}</DataArray></FieldData>",
             f'<Piece NumberOfPoints="{count * points}" NumberOfCells="{count * cells}">',
             *("<PointData>", *data, "</PointData>"),
+            *cell_data,
             f"<Points>{positions}</Points>",
             *("<Cells>", connectivity, offsets, types, "</Cells>"),
             '</Piece></UnstructuredGrid><AppendedData encoding="raw">_',

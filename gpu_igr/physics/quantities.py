@@ -28,8 +28,9 @@ OF_3D = ("w", "momentum_z", "vorticity_x", "vorticity_y", "vorticity_z", "q_crit
 SAMPLED = {name: label for name, label in FIELDS.items() if name not in OF_3D}
 PLANAR_ONLY = "q_criterion"  # it leaves out the hoop strain
 INTEGRALS = ("kinetic_energy", "enstrophy")  # over the mesh, that a time series may add
+LEVEL = "level"  # of the cell that holds a point. It belongs to the mesh, so it has no time average
 # A schlieren picture is scaled by its own steepest gradient, so it has no value at a single point.
-PLOTTED = FIELDS | {"schlieren": "numerical schlieren"}
+PLOTTED = FIELDS | {"schlieren": "numerical schlieren", LEVEL: "refinement level"}
 STATISTICS = ("mean", "variance")
 
 

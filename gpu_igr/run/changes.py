@@ -9,8 +9,10 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.case.schema import STORED_FUNCTION
 from gpu_igr.discretization.initial import InitialState
+from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
-from gpu_igr.flow import Flow
+from gpu_igr.mesh import Mesh
+from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.run.console import warn
 from gpu_igr.simulation import Simulation
 from gpu_igr.storage.snapshot import Snapshot
@@ -40,9 +42,11 @@ def initial_record(simulation: Simulation) -> dict[str, np.ndarray]:
     with contextlib.suppress(CaseError):  # the file that a run started from may be deleted later
         if case.initial.snapshot:
             with Snapshot(case.initial.snapshot) as source:
-                return {_SIGNATURE: _signature(source.read_state(_spread(source)))}
+                return {_SIGNATURE: _signature(source.read_state(_spread(source.case, source.mesh)))}
         if STORED_FUNCTION in json.dumps(case.to_dict()["initial"]):
-            return {_SIGNATURE: _signature(InitialState(space).at(_spread(simulation), space.node_axes))}
+            if space.tree:  # a restart is on another mesh than the start, but on the same base
+                space = Discretization(case, space.base, Communicator())
+            return {_SIGNATURE: _signature(InitialState(space).at(_spread(case, space.mesh), space.node_axes))}
     return {}
 
 
@@ -78,9 +82,9 @@ def _another(key: str) -> CaseError:
     )
 
 
-def _spread(flow: Flow) -> np.ndarray:
+def _spread(case: Case, mesh: Mesh) -> np.ndarray:
     """All the elements, or some in no pattern that the rows of a box could share."""
-    count, most = flow.mesh.n_elements, SAMPLED_POINTS // (flow.case.scheme.degree + 1) ** flow.mesh.dim
+    count, most = mesh.n_elements, SAMPLED_POINTS // (case.scheme.degree + 1) ** mesh.dim
     if count <= most:
         return np.arange(count)
     return np.unique((np.arange(most) * (5**0.5 - 1) / 2 % 1 * count).astype(np.int64))

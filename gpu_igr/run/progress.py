@@ -4,7 +4,7 @@ import sys
 import time
 from datetime import timedelta
 
-from gpu_igr.run.console import say, surviving
+from gpu_igr.run.console import counted, say, surviving
 from gpu_igr.simulation import Simulation
 
 BAR_SECONDS = 0.2
@@ -45,6 +45,8 @@ class Progress:
         share = steady.progress if steady else simulation.time / end
         parts = [f"residual {steady.residual:.2e}" if steady else f"t = {simulation.time:.5g}"]
         parts.append(f"step {simulation.steps}")
+        if simulation.case.adapt.levels:
+            parts.append(counted(simulation.mesh.n_elements, "cell"))
         if simulation.case.scheme.shocks == "igr":
             parts.append(f"{(simulation.sigma_iterations - self._before[1]) / steps:.1f} Σ iterations a step")
         if not steady:

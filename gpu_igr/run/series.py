@@ -22,6 +22,12 @@ class Series:
 
     def __init__(self, simulation: Simulation, path: Path) -> None:
         self._simulation, self._file = simulation, SeriesFile(path)
+        self._find_probes_and_faces()
+        self._reference = _coefficients_reference(simulation.case)
+        self._last_step = -1
+
+    def _find_probes_and_faces(self) -> None:
+        simulation = self._simulation
         output, mesh = simulation.case.output, simulation.mesh
         points = np.reshape(output.probes, (-1, mesh.dim))
         self._probes = mesh.locate(points) if len(points) else None
@@ -32,8 +38,7 @@ class Series:
         self._forces = {
             _label(name, output.forces): BoundaryForce(simulation, name, "output.forces") for name in output.forces
         }
-        self._reference = _coefficients_reference(simulation.case)
-        self._last_step = -1
+        self._adaptations = simulation.adaptations
 
     def begin(self, earlier: Case | None) -> None:
         """Start the file, or cut it back to the present step. `earlier` is the case that a restart goes on from."""
@@ -68,12 +73,16 @@ class Series:
 
     def _row(self) -> dict[str, float]:
         simulation, axes = self._simulation, "xyz"[: self._simulation.mesh.dim]
+        if simulation.adaptations != self._adaptations:
+            self._find_probes_and_faces()
         totals = simulation.totals()
         row = {
             "step": simulation.steps,
             "time": simulation.time,
             "sigma_iterations": simulation.sigma_iterations,
         }
+        if simulation.case.adapt.levels:
+            row["cells"] = simulation.mesh.n_elements
         if simulation.residual is not None:
             row["residual"] = simulation.residual
         row |= {

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import Box, Mesh
+from gpu_igr.mesh.tree import base_of
 from gpu_igr.run.console import counted
 from gpu_igr.simulation import Simulation
 
@@ -15,8 +16,11 @@ from gpu_igr.simulation import Simulation
 def describe_case(simulation: Simulation) -> str:
     case, mesh, ranks = simulation.case, simulation.mesh, simulation.communicator.size
     goal = f"a residual of {case.time.steady:g}" if case.time.steady else f"t = {case.time.end:g}"
+    cells = f"{_describe_cells(base_of(mesh))} of degree {case.scheme.degree}"
+    if case.adapt.levels:
+        cells += f", adapted by up to {counted(case.adapt.levels, 'level')}: now {counted(mesh.n_elements, 'cell')}"
     return (
-        f"{case.name}: {_describe_cells(mesh)} of degree {case.scheme.degree}, {simulation.n_points:,} points, "
+        f"{case.name}: {cells}, {simulation.n_points:,} points, "
         f"shocks = {case.scheme.shocks}, {case.scheme.precision}, to {goal}"
         + (f", on {ranks} ranks" if ranks > 1 else "")
     )
@@ -51,6 +55,7 @@ class Tally:
     def __init__(self, simulation: Simulation, initial: np.ndarray) -> None:
         self._simulation, self.initial, self._seconds = simulation, initial, 0.0
         self._steps, self._iterations = simulation.steps, simulation.sigma_iterations
+        self._point_steps, self._most_cells = 0, simulation.mesh.n_elements
 
     @contextlib.contextmanager
     def timing(self) -> Iterator[None]:
@@ -58,6 +63,9 @@ class Tally:
         started = time.perf_counter()
         yield
         self._seconds += time.perf_counter() - started
+        # The mesh adapts before a step, so this is the one that the step was taken on.
+        self._point_steps += self._simulation.n_points
+        self._most_cells = max(self._most_cells, self._simulation.mesh.n_elements)
 
     def summary(self, finished: bool) -> list[str]:
         """Collective."""
@@ -75,7 +83,7 @@ class Tally:
             where = f"Interrupted at t = {simulation.time:.6g} of {simulation.case.time.end:g}, after"
         lines = [f"{where} {counted(simulation.steps, 'step')}{retried}."]
         if steps:
-            rate = steps * simulation.n_points / self._seconds
+            rate = self._point_steps / self._seconds
             lines.append(
                 f"Throughput: {1e9 / rate:.3g} ns a point a step, or {rate / 1e6:.3g} million points a second, "
                 f"over {self._seconds:.1f} s of stepping."
@@ -83,6 +91,13 @@ class Tally:
             if simulation.case.scheme.shocks == "igr":
                 lines.append(
                     f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step."
+                )
+            if simulation.case.adapt.levels:
+                most = f"{self._most_cells:,}" + " since the restart" * bool(self._steps)
+                lines.append(
+                    f"Mesh: {counted(simulation.mesh.n_elements, 'cell')} at the end, and at most {most}. Adapting "
+                    f"made {counted(simulation.adaptations, 'change')}, and took "
+                    f"{simulation.adapting_seconds / self._seconds:.0%} of the stepping."
                 )
         if simulation.residual is not None:  # local steps conserve nothing on the way
             return lines

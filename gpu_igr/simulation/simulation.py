@@ -22,12 +22,13 @@ from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, SimulationError, warn
 from gpu_igr.flow import Flow, StepperMemory
-from gpu_igr.flow.fields import checked_fields
+from gpu_igr.flow.fields import checked_fields, levels_of
 from gpu_igr.flow.nodal import Averaging
 from gpu_igr.mesh import Mesh, TreeMesh, build_mesh
 from gpu_igr.mesh.tree import unrefined
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.launch import world
+from gpu_igr.physics.quantities import LEVEL
 from gpu_igr.simulation.averages import TimeAverages
 from gpu_igr.simulation.new_state import write_primitives
 from gpu_igr.simulation.progress_bar import progress_bar
@@ -250,11 +251,15 @@ class Simulation(Flow):
         arrays, names, whole = self._arrays, checked_fields(self, fields), slice(None)
         arrays.activate()
         values = self._averages.variables if self._averages else {}
-        present = [name for name in names if name not in values]
+        present = [name for name in names if name not in (*values, LEVEL)]
         values |= zip(present, arrays.quantities(self.stepper.state, self._sigma, present, whole), strict=True)
         index, shape = arrays.index_of_run(whole), (len(self.elements), *self.discretization.node_shape)
         copies = {name: array * 1.0 for name, array in self._geometry.items()}
-        return copies | {name: values[name][index].reshape(*shape) for name in names}
+        found = {name: values[name][index].reshape(*shape) for name in names if name != LEVEL}
+        if LEVEL in names:
+            levels = levels_of(self.mesh, self.elements).repeat(self.discretization.n_nodes)
+            found[LEVEL] = arrays.upload(levels.reshape(shape))
+        return copies | {name: found[name] for name in names}
 
     def set_state(
         self,

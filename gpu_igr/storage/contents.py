@@ -13,8 +13,10 @@ import numpy as np
 
 from gpu_igr.case import Case
 from gpu_igr.flow.nodal import Averaging, StepperMemory
-from gpu_igr.mesh import Box, CurvedMesh, Mesh
+from gpu_igr.host.memory import chunks
+from gpu_igr.mesh import Box, CurvedMesh, Mesh, TreeMesh
 from gpu_igr.mesh.base import points_beyond
+from gpu_igr.mesh.forest import Forest
 from gpu_igr.storage.format import CHECKSUMS, element_checksums, row_groups
 
 BEST_COMPRESSION = 1100  # of gzip, with which a user may have repacked the file
@@ -69,7 +71,8 @@ def read_clock(file: h5py.File) -> tuple[float, int]:
 def read_mesh(file: h5py.File, case: Case) -> Mesh:
     mesh = _read_box(file, case) if file["mesh"].attrs["kind"] == "box" else _read_curved(file)
     require(mesh.dim == case.dim, f"its mesh is {mesh.dim}D, but its case is {case.dim}D")
-    return mesh
+    require(case.adapt.levels or "mesh/levels" not in file, "its mesh is adapted, but its case has no adapt.levels")
+    return _read_cells(file, mesh, case.adapt.levels) if case.adapt.levels else mesh
 
 
 def read_memory(file: h5py.File, case: Case) -> StepperMemory:
@@ -163,3 +166,23 @@ def _read_curved(file: h5py.File) -> CurvedMesh:
         links[name] = values = dataset(file, f"mesh/{name}", "ib" if name == "flipped" else "i", (count, 2 * dim))[...]
         require(int(values.min()) >= start and int(values.max()) < end, f"/mesh/{name} holds a number out of range")
     return CurvedMesh(nodes, **links, boundary_names=names, boundary_aliases=aliases)
+
+
+def _read_cells(file: h5py.File, base: Mesh, deepest: int) -> TreeMesh:
+    starts = dataset(file, "mesh/starts", "i")[...].astype(np.int64)
+    levels = dataset(file, "mesh/levels", "i", starts.shape[:1])[...].astype(np.int64)
+    require(starts.ndim == 1 and len(starts) >= base.n_elements, f"/mesh/starts has the shape {starts.shape}")
+    require(levels.min() >= 0 and levels.max() <= deepest, f"/mesh/levels are not from 0 to adapt.levels = {deepest}")
+    forest = Forest(base)
+    ends = np.cumsum(spans := forest.span(levels))
+    require(
+        ends[-1] == base.n_elements * forest.span(0) and (starts == ends - spans).all() and not (starts % spans).any(),
+        "the cells of /mesh/starts and /mesh/levels do not tile its mesh",
+    )
+    mesh = TreeMesh(forest, starts, levels)
+    for chunk in chunks(len(starts)):
+        for face in range(2 * base.dim):
+            beyond = forest.beyond(starts[chunk], levels[chunk], face).element
+            apart = (levels[chunk] - levels[mesh.holding(beyond)])[beyond >= 0]
+            require((apart <= 1).all(), "/mesh/levels has neighbours that are more than one level apart")
+    return mesh

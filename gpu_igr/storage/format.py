@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 FORMAT = "gpu-igr snapshot"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 CHECKSUMS = "checksums"
 # Text is the one kind of attribute that HDF5 keeps no checksum of.
 _TEXTS = {"/": ("case",), "mesh": ("kind", "boundary_names", "boundary_aliases"), "averages": ("fields",)}

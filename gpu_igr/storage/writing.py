@@ -15,7 +15,9 @@ import numpy as np
 from gpu_igr.flow import Flow
 from gpu_igr.host.atomic import atomic_file, join_file
 from gpu_igr.host.memory import chunks
+from gpu_igr.mesh import CurvedMesh
 from gpu_igr.mesh.basis import gauss_basis
+from gpu_igr.mesh.tree import base_of
 from gpu_igr.storage.format import CHECKSUMS, FORMAT, FORMAT_VERSION, element_checksums, row_groups, text_checksum
 from gpu_igr.version import __version__
 
@@ -26,6 +28,7 @@ class _Array(NamedTuple):
     shape: tuple[int, ...]  # (rows, elements, ...)
     dtype: np.dtype
     read: Callable[[np.ndarray], np.ndarray]
+    own: np.ndarray  # the elements that this rank writes
 
 
 def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] | None = None) -> None:
@@ -50,7 +53,7 @@ def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] |
     def write_share() -> None:
         with join_file(partial, path) as stream:
             for name, array in arrays.items():
-                _write_array(stream, name, array, flow.elements, offsets)
+                _write_array(stream, name, array, offsets)
 
     with contextlib.ExitStack() as opened:
         partial, offsets = ranks.on_root(lay_out)
@@ -64,13 +67,19 @@ def _arrays_of(flow: Flow) -> dict[str, _Array]:
         readers["sigma"] = lambda elements: np.stack([flow.read_sigma(elements, age) for age in ages])
     if flow.averaging:
         readers["averages"] = flow.read_averages
-    if (nodes := flow.mesh.arrays().get(_MESH_NODES)) is not None:
-        readers[f"mesh/{_MESH_NODES}"] = lambda elements: nodes[:, elements]
     arrays = {}
     for name, read in readers.items():
         one = read(flow.elements[:1])
         dtype = np.dtype(flow.case.scheme.precision) if name in ("state", "sigma") else one.dtype
-        arrays[name] = _Array((len(one), flow.mesh.n_elements, *one.shape[2:]), dtype.newbyteorder("<"), read)
+        shape = (len(one), flow.mesh.n_elements, *one.shape[2:])
+        arrays[name] = _Array(shape, dtype.newbyteorder("<"), read, flow.elements)
+    if isinstance(base := base_of(flow.mesh), CurvedMesh):
+        # Every rank has all of these, and an adapted flow's elements are not the base's.
+        nodes, ranks = base.nodes, flow.communicator
+        share = np.arange(*(base.n_elements * rank // ranks.size for rank in (ranks.rank, ranks.rank + 1)))
+        arrays[f"mesh/{_MESH_NODES}"] = _Array(
+            nodes.shape, nodes.dtype.newbyteorder("<"), lambda elements: nodes[:, elements], share
+        )
     return arrays
 
 
@@ -86,7 +95,7 @@ def _write_header(file: h5py.File, flow: Flow, run: Mapping[str, Any]) -> None:
     file.create_group("stepper").attrs.update(memory)
     file.create_group("run").attrs.update(run)
     file["mesh"].attrs.update(
-        kind="quads" if flow.mesh.curved else "box",
+        kind="quads" if base_of(flow.mesh).curved else "box",
         boundary_names=json.dumps(flow.mesh.boundary_names),
         boundary_aliases=json.dumps(flow.mesh.boundary_aliases),
     )
@@ -95,7 +104,7 @@ def _write_header(file: h5py.File, flow: Flow, run: Mapping[str, Any]) -> None:
 def _reserve(file: h5py.File, arrays: Mapping[str, _Array]) -> dict[str, int]:
     """Makes room for each array and its checksums without writing a byte of them. Returns where each starts."""
     wanted: dict[str, tuple[tuple[int, ...], np.dtype]] = {}
-    for name, (shape, dtype, _) in arrays.items():
+    for name, (shape, dtype, *_) in arrays.items():
         wanted[f"{CHECKSUMS}/{name}"] = (row_groups(name, shape[0]), shape[1]), np.dtype("<u4")
         wanted[name] = shape, dtype
     offsets = {}
@@ -107,10 +116,10 @@ def _reserve(file: h5py.File, arrays: Mapping[str, _Array]) -> dict[str, int]:
     return offsets
 
 
-def _write_array(stream: Any, name: str, array: _Array, own: np.ndarray, offsets: Mapping[str, int]) -> None:
+def _write_array(stream: Any, name: str, array: _Array, offsets: Mapping[str, int]) -> None:
     rows, count, *nodes = array.shape
-    for chunk in chunks(len(own), math.prod(nodes)):
-        elements = own[chunk]
+    for chunk in chunks(len(array.own), math.prod(nodes)):
+        elements = array.own[chunk]
         values = np.ascontiguousarray(array.read(elements), array.dtype)
         sums = np.stack([element_checksums(group, elements) for group in np.split(values, row_groups(name, rows))])
         ends = [0, *(np.flatnonzero(np.diff(elements) > 1) + 1).tolist(), len(elements)]
