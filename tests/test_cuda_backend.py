@@ -125,6 +125,19 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name
 
 
+@pytest.mark.heavy
+def test_the_traffic_model_holds_for_a_viscous_step():
+    with stand_in.installed():
+        flow = run(lumpy_case(), {"mesh.cells": [64, 32], "gas.viscosity": 1e-3, "igr": {}}, "cuda", steps=0)
+        stand_in.reset_counts()
+        stand_in.settings.measure = True
+        flow.step()
+    for name in ("viscous_traces", "viscous_rate", "flow_stage"):
+        counted = stand_in.traffic[name]
+        moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / flow.mesh.n_elements
+        assert moved == pytest.approx(8 * words_per_element(flow.discretization)[name], rel=0.1), name
+
+
 def test_a_run_that_cannot_fit_on_the_device_is_refused_before_any_allocation():
     with (
         stand_in.installed(free_bytes=2**30),

@@ -8,8 +8,13 @@ def words_per_element(space: Discretization) -> dict[str, float]:
     variables = space.gas.n_variables
     # Of three stages, two read the step's start beside their input, and a second Σ unless that is held.
     stage = variables * (2 + 2 / 3) + space.has_sigma * (1 if space.case.igr.update == "hold" else 1 + 2 / 3)
+    # A stage also reads the viscous rate of momentum and energy. Each line of nodes has a record at either end.
+    viscous_rate = space.dim + 1 if space.case.viscosity else 0
+    records = 2 * space.dim * (2 * space.dim + 3 + 2 * space.case.scheme.positivity) / space.basis.size
     per_node = {
-        "flow_stage": stage,
+        "flow_stage": stage + viscous_rate,
+        "viscous_traces": variables + records,
+        "viscous_rate": variables + records + viscous_rate,
         "tvb_summarize": variables + 2 * space.dim / space.basis.size,
         "tvb_limit": 2 * variables + 2 * space.dim / space.basis.size,
         "sigma_source": variables + 7,

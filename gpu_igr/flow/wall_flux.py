@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_igr.errors import CaseError
 from gpu_igr.flow.conditions import Patch, face_place, patches
+from gpu_igr.flow.dirichlet import DirichletValues
 from gpu_igr.flow.geometry import face_geometry, physical_gradient
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.mesh.base import cofactors_of
@@ -42,13 +43,15 @@ class WallFlux:
         self._area = np.where(area > ON_THE_AXIS * np.linalg.norm(self._outward, axis=0).min(), area, np.inf)
 
         self._sticks, self._slips, self._conducts = np.zeros((3, len(elements), 1), bool)
-        self._given = []
+        self._given, self._dirichlet = [], []
         for patch in patches(flow, elements, face):
             image = BOUNDARY_TYPES[patch.condition.type].image
             self._sticks[patch.faces], self._slips[patch.faces] = image == "reversed", image == "mirrored"
             self._conducts[patch.faces] = image == "same" or patch.condition.temperature is not None
             if image == "reversed":
                 self._given += self._formulas(patch, face)
+            elif BOUNDARY_TYPES[patch.condition.type].grip == "given":
+                self._dirichlet.append(DirichletValues(flow, elements, face, patch))
 
     def __call__(self) -> tuple[np.ndarray, np.ndarray]:
         """Per area, the traction of the gas on the surface, (dim, elements, points), and the heat that enters it."""
@@ -73,7 +76,7 @@ class WallFlux:
         return (vectors * self._normal).sum(axis=0) * self._normal
 
     def _jump(self, trace: np.ndarray) -> np.ndarray:
-        """The diffused values less those of the wall; 0 on an open boundary."""
+        """The diffused values less those that the boundary holds; 0 where it holds none."""
         wall = np.zeros_like(trace)
         for row, faces, key, field, place in self._given:
             wall[row, faces] = field(place | {"t": self._flow.time})
@@ -83,6 +86,8 @@ class WallFlux:
         wall[-1] *= self._flow.case.gas.gas_constant
         jump = (trace - wall) * self._sticks
         jump[:-1] += self._normal_part(trace[:-1]) * self._slips
+        for held in self._dirichlet:
+            jump[:, held.faces] = np.nan_to_num(trace[:, held.faces] - held())
         return jump
 
     def _formulas(self, patch: Patch, face: int) -> list[tuple]:
