@@ -48,8 +48,8 @@ def plot(
     """Draw snapshots or time series. A folder stands for its furthest state, unless it is animated.
 
     Fields: rho, u, v, p, energy, sigma, momentum_x, momentum_y, internal_energy, mach, vorticity,
-    density_gradient, temperature and schlieren; for 3D, w, momentum_z, vorticity_x, vorticity_y, vorticity_z
-    and q_criterion; and NAME_mean and NAME_variance of those in output.averages.
+    density_gradient, temperature, schlieren and level; for 3D, w, momentum_z, vorticity_x, vorticity_y,
+    vorticity_z and q_criterion; and NAME_mean and NAME_variance of those in output.averages.
     """
     from gpu_igr.output import plots
     from gpu_igr.output.sources import furthest_state

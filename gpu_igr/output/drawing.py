@@ -5,17 +5,19 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from gpu_igr.errors import CaseError, warn
 from gpu_igr.output.figures import DPI, Picture
 from gpu_igr.output.labels import add_legend, plain, typeset
 from gpu_igr.output.style import Style, scale_of, summary
 from gpu_igr.output.view import Drawn, panel_inches
-from gpu_igr.physics.quantities import LABELS
+from gpu_igr.physics.quantities import LABELS, LEVEL
 
 Scales = Mapping[str, Normalize]
 # Inches round a field, for its labels, colour bar and title. Matplotlib's layout engines would find them by
@@ -23,6 +25,7 @@ Scales = Mapping[str, Normalize]
 LEFT, RIGHT, BELOW, ABOVE, HEADING = 0.85, 1.0, 0.55, 0.4, 0.3
 BAR_GAP, BAR_WIDTH = 0.1, 0.16
 SHORT_TICKS = (-3, 4)  # beyond these powers of ten, tick labels share a factor
+EDGE_POINTS, EDGE_SHARE = 0.4, 0.2  # the width of a cell's edge, and the most of the finest cell that it may cover
 
 
 def common_scales(frames: Iterable[Drawn], style: Style) -> dict[str, Normalize]:
@@ -31,7 +34,7 @@ def common_scales(frames: Iterable[Drawn], style: Style) -> dict[str, Normalize]
     for frame in frames:
         is_field, dim = frame.abscissa is None, frame.dim
         for name, values in frame.values.items():
-            found.setdefault(name, []).append(summary(values, is_field))
+            found.setdefault(name, []).append(summary(values, is_field and name != LEVEL))
     style.check_limits(found)
     return {name: scale_of(name, np.concatenate(each), style, is_field, dim) for name, each in found.items()}
 
@@ -68,6 +71,7 @@ def draw(
                 add_legend(axes, lines)
     figure = panels[0].figure.figure  # past a subfigure
     if not ax:
+        figure.set_dpi(max(DPI, *(drawn.least_dpi for drawn in runs.values())))
         heading = plain("; ".join(dict.fromkeys(drawn.title for drawn in runs.values())))
         heading += f", {first.slice}" if first.slice and len(planes) == 1 else ""
         figure.suptitle(heading, wrap=len(heading) > 10 * figure.get_figwidth(), **_heading_place(figure))
@@ -91,6 +95,8 @@ def _draw_lines(axes: Axes, runs: Mapping[str, Drawn], name: str, style: Style) 
         dashes = "k--" if label in ("reference", "exact") else "-"
         abscissa, shown = np.asarray(drawn.abscissa), typeset(label)
         (lines[shown],) = axes.plot(abscissa, drawn.values[name], dashes, linewidth=1.1, label=shown)
+    if name == LEVEL:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     for edges in first.edges:
         axes.vlines(edges, 0, 1, "0.85", linewidth=0.5, zorder=0, transform=axes.get_xaxis_transform())
     axes.set_xlabel(first.abscissa_label if style.xlabel is None else typeset(style.xlabel))
@@ -143,10 +149,13 @@ def _draw_field(axes: Axes, drawn: Drawn, name: str, scale: Any, style: Style) -
     room = np.array(axes.get_position(original=True).size) * axes.figure.bbox.size / axes.figure.dpi
     inches = min(room[0], room[1] * (x1 - x0) / (y1 - y0))
     # Resampling the values, and not their colours, takes a quarter of the memory.
-    smoothing = "antialiased" if values.shape[1] > 1.1 * DPI * inches else "nearest"
+    smoothing = "antialiased" if values.shape[1] > 1.1 * DPI * inches and name != LEVEL else "nearest"
+    colours = colormaps.get_cmap(style.colours(name, drawn.dim))
+    if name == LEVEL and scale.vmin % 1 == scale.vmax % 1 == 0.5:  # a colour for each level
+        colours = colours.resampled(round(scale.vmax - scale.vmin))
     image = axes.imshow(
         values,
-        style.colours(name, drawn.dim),
+        colours,
         scale,
         origin="lower",
         extent=drawn.extent,
@@ -161,13 +170,16 @@ def _draw_field(axes: Axes, drawn: Drawn, name: str, scale: Any, style: Style) -
             levels = scale.inverse(np.linspace(0, 1, levels + 2)[1:-1])
         axes.contour(values, levels, origin="lower", extent=drawn.extent, colors="k", linewidths=0.5)
     if drawn.edges:
-        axes.add_collection(LineCollection(drawn.edges, colors="0.5", linewidths=0.4), autolim=False)
+        width = min(EDGE_POINTS, EDGE_SHARE * 72 * inches * drawn.finest / (x1 - x0))
+        axes.add_collection(LineCollection(drawn.edges, colors="0.5", linewidths=width), autolim=False)
     if name != "schlieren":
         bar = axes.figure.colorbar(image, cax=axes.inset_axes((1 + BAR_GAP / inches, 0, BAR_WIDTH / inches, 1)))
         if type(scale) is Normalize:
             bar.ax.locator_params(nbins=5, axis="y")
             bar.ax.ticklabel_format(axis="y", scilimits=SHORT_TICKS)
             bar.ax.yaxis.get_offset_text().set_horizontalalignment("left")
+        if name == LEVEL:
+            bar.locator = MaxNLocator(integer=True, min_n_ticks=1)
         bar.ax.yaxis.set_label_coords(1 + 0.7 / BAR_WIDTH, 0.5)
         bar.ax.xaxis.set_label_coords(0.5, 0)
         bar.ax.set_title("", y=1.0)

@@ -16,17 +16,17 @@ from gpu_igr.case.arguments import as_count, as_flag, as_number, as_numbers, as_
 from gpu_igr.errors import CaseError, nearest, warn
 from gpu_igr.flow import Flow
 from gpu_igr.output.drawing import common_scales, draw
-from gpu_igr.output.figures import DPI, kind_of_picture, save_figure, save_gif
+from gpu_igr.output.figures import kind_of_picture, save_figure, save_gif
 from gpu_igr.output.series_view import sample_series
 from gpu_igr.output.slices import ACROSS_Z, checked_slices, placed
 from gpu_igr.output.sources import all_states, opened, path_of
 from gpu_igr.output.style import Limits, Style, checked_style
-from gpu_igr.output.view import Drawn, View, panel_inches, sample_view
+from gpu_igr.output.view import MOST_PIXELS, Drawn, View, sample_view
 from gpu_igr.parallel.communicator import Communicator
 
 Source = Flow | str | os.PathLike
-MOST_PIXELS, MOST_DPI = 5000, 1200
-ANIMATION_DPI = 80
+MOST_DPI = 1200
+ANIMATION_DPI, FINE_ANIMATION_DPI = 80, 160  # the second is the most that an adapted mesh gets by default
 
 
 def plot(
@@ -102,7 +102,7 @@ def plot(
             refuse("fps", "from 0.1 to 50", fps)
         if labels:
             warn("An animation plays its sources one after another, so it has no use for labels.")
-        return _animate(sources, views, style, path, rate, dpi or ANIMATION_DPI)
+        return _animate(sources, views, style, path, rate, dpi)
 
     if path:
         kind_of_picture(path)
@@ -112,10 +112,7 @@ def plot(
         for drawn in runs.values():
             room = len(axes) // (len(runs) if drawn.abscissa is None else 1)
             drawn.values = dict(list(drawn.values.items())[: max(1, room)])
-    figure, first = draw(runs, style, ax=axes), next(iter(runs.values()))
-    if view.resolution and first.abscissa is None and not axes:
-        x0, x1, y0, y1 = first.extent
-        figure.set_dpi(max(DPI, view.resolution / max(panel_inches(x1 - x0, y1 - y0))))
+    figure = draw(runs, style, ax=axes)
     if path:
         # Under MPI every rank has the whole picture of a simulation, and one writes it.
         ranks = next((one.communicator for one in sources if isinstance(one, Flow)), Communicator())
@@ -177,19 +174,27 @@ def _sampled(sources: Iterable, view: View, series: bool = False) -> Iterator[Dr
         yield drawn
 
 
-def _animate(sources: list, views: list[View], style: Style, path: Path, fps: float, dpi: int) -> Figure:
+def _animate(sources: list, views: list[View], style: Style, path: Path, fps: float, dpi: float | None) -> Figure:
     """With one scale for all frames. Each is sampled twice, so that only one is ever in memory."""
     frames = [frame for one in sources for frame in ([one] if isinstance(one, Flow) else all_states(path_of(one)))]
     with opened(frames[-1]) as flow:  # the first is often uniform, and would suit any plane
         if flow.mesh.dim == 3 and views[0].cut is None:
             views = [replace(view, slice=placed(flow, view.slice or ACROSS_Z)) for view in views]
-    scales = common_scales((drawn for view in views for drawn in _sampled(frames, view)), style)
+    dpis: list[float] = [ANIMATION_DPI]
     last: list[Figure] = []
+
+    def surveyed() -> Iterator[Drawn]:
+        for drawn in (drawn for view in views for drawn in _sampled(frames, view)):
+            if np.isfinite(drawn.finest):
+                dpis.append(min(drawn.least_dpi, FINE_ANIMATION_DPI))
+            yield drawn
+
+    scales = common_scales(surveyed(), style)
 
     def figures() -> Iterator[Figure]:
         for each in zip(*(_sampled(frames, view) for view in views), strict=True):
             last[:] = [draw(_panels([""], [[drawn] for drawn in each]), style, scales)]
             yield last[0]
 
-    save_gif(figures(), path, fps, dpi)
+    save_gif(figures(), path, fps, dpi or max(dpis))
     return last[0]

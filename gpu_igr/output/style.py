@@ -10,9 +10,10 @@ from matplotlib.colors import Colormap, LogNorm, Normalize, SymLogNorm
 
 from gpu_igr.case.arguments import as_count, as_flag, as_number, as_numbers, refuse
 from gpu_igr.errors import CaseError, nearest, shorten, warn
+from gpu_igr.physics.quantities import LEVEL
 
 SIGNED = (*"uvw", *(f"{name}_{axis}" for name in ("momentum", "vorticity") for axis in "xyz"), "q_criterion")
-COLOUR_MAPS = {"schlieren": "gray", "sigma": "magma", "p": "cividis", "temperature": "inferno"}
+COLOUR_MAPS = {"schlieren": "gray", "sigma": "magma", "p": "cividis", "temperature": "inferno", LEVEL: "YlOrRd"}
 LOG_DEPTH = 1e-4  # of the largest value: how far down a log scale goes for values that reach zero
 Limits = tuple[float | None, float | None]
 
@@ -86,6 +87,8 @@ def scale_of(name: str, values: np.ndarray, style: Style, is_field: bool, dim: i
         warn(f"{name} has no values to draw. Time averages have none before output.averages_from.")
         values = np.zeros(1)
     low, high, (given_low, given_high) = values.min(), values.max(), style.limits_of(name)
+    if name == LEVEL:
+        return Normalize(*_rising(name, -0.5, high + 0.5, given_low, given_high))
     signed = is_signed(name, dim) or name.startswith(("force_", "pressure_force_", "friction_force_", "momentum_"))
     if style.log and not (signed and (low if given_low is None else given_low) < 0):
         if min(1 if end is None else end for end in (given_low, given_high)) <= 0:

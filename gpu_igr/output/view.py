@@ -1,5 +1,6 @@
 """What a picture shows of a flow, and the values at its points."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -10,14 +11,16 @@ from gpu_igr.flow import Flow
 from gpu_igr.flow.fields import checked_fields
 from gpu_igr.flow.grids import Grid, Line, natural_counts
 from gpu_igr.flow.sampling import sample_grid
-from gpu_igr.mesh import Box, Mesh
+from gpu_igr.mesh import Box, Mesh, TreeMesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.output.figures import DPI
 from gpu_igr.output.slices import ACROSS_Z, Slice, cut_edges, placed
-from gpu_igr.physics.quantities import PLOTTED
+from gpu_igr.physics.quantities import LEVEL, PLOTTED
 
-PIXELS = 800  # the most along a field's longer side, unless a resolution is given
-LINE_POINTS = 2000
+PIXELS, MOST_PIXELS = 800, 5000  # along a field's longer side: the most by default, and the most of all
+LINE_POINTS, MOST_LINE_POINTS = 2000, 50000
+CELL_PIXELS = 2  # across an adapted mesh's finest cell; twice as many if its edges are drawn
+MOST_FIELD_PIXELS = 2**21  # that a field gets for the sake of such cells
 SCHLIEREN_CONTRAST = 20
 
 
@@ -45,6 +48,8 @@ class Drawn:
     edges: list[np.ndarray] = field(default_factory=list)  # of cells: (points, 2) curves, or for lines abscissas
     dim: int = 1  # of the flow
     slice: Slice | None = None
+    finest: float = math.inf  # the width of the smallest cell in a field on an adapted mesh
+    least_dpi: float = 0  # that shows those cells, or the resolution that was asked for
 
     @property
     def axis_names(self) -> list[str]:
@@ -62,7 +67,8 @@ def panel_inches(width: float, height: float) -> tuple[float, float]:
 def sample_view(flow: Flow, view: View) -> Drawn:
     mesh, case = flow.mesh, flow.case
     usual = ["rho", *["u"] * (mesh.dim == 1), "p", "sigma" if case.scheme.shocks == "igr" else "mach"]
-    fields = checked_fields(flow, view.fields or case.output.picture or usual, PLOTTED)
+    usual = [*(case.output.picture or usual), *[LEVEL] * bool(case.adapt.levels)]
+    fields = checked_fields(flow, view.fields or usual, PLOTTED)
     if view.slice and (mesh.dim < 3 or view.cut is not None):
         raise CaseError(
             f"A slice needs a 3D flow, but this one is {mesh.dim}D."
@@ -71,7 +77,9 @@ def sample_view(flow: Flow, view: View) -> Drawn:
         )
     plane = placed(flow, view.slice or ACROSS_Z) if mesh.dim == 3 and view.cut is None else None
     drawn = Drawn(f"{case.name}, t = {flow.time:.4g}", {}, dim=mesh.dim, slice=plane)
-    points = _points_of(flow, view, plane)
+    if isinstance(mesh, TreeMesh) and mesh.dim == 2 and view.cut is None:
+        drawn.finest = _finest_width(mesh, *_corners(mesh, view, plane))
+    points = _points_of(flow, view, plane, drawn.finest)
     sources = {name: "density_gradient" if name == "schlieren" else name for name in fields}
     values, inside = sample_grid(flow, points, sorted(set(sources.values())))
     if not inside:
@@ -84,6 +92,8 @@ def sample_view(flow: Flow, view: View) -> Drawn:
     if isinstance(points, Grid) and mesh.dim > 1:
         (x0, y0), (x1, y1) = _corners(mesh, view, plane)
         drawn.extent = (x0, x1, y0, y1)
+        pixels = view.resolution or _pixels_for(drawn.finest, np.array([x1 - x0, y1 - y0]), view)
+        drawn.least_dpi = pixels / max(panel_inches(x1 - x0, y1 - y0))
         if plane:
             drawn.values = {name: array.squeeze(2 - plane.axis) for name, array in drawn.values.items()}
         if view.mesh:
@@ -109,20 +119,39 @@ def _corners(mesh: Mesh, view: View, plane: Slice | None) -> tuple[np.ndarray, n
     return lower, upper
 
 
-def _points_of(flow: Flow, view: View, plane: Slice | None) -> Grid | Line:
+def _finest_width(mesh: TreeMesh, lower: np.ndarray, upper: np.ndarray) -> float:
+    """Of the cells whose centres lie between these corners."""
+    elements = np.arange(mesh.n_elements)
+    centres = mesh.positions(elements, [np.zeros(1)] * 2).reshape(2, -1).T
+    shown = ((lower <= centres) & (centres <= upper)).all(axis=1)
+    return float(mesh.widths(elements[shown]).min(initial=math.inf))
+
+
+def _pixels_for(width: float, sides: np.ndarray, view: View) -> float:
+    """Along the longer of a field's sides, to show cells of this width."""
+    most = min(math.sqrt(MOST_FIELD_PIXELS * sides.max() / sides.min()), MOST_PIXELS)
+    return min(CELL_PIXELS * (1 + view.mesh) * sides.max() / width, most)
+
+
+def _points_of(flow: Flow, view: View, plane: Slice | None, finest: float) -> Grid | Line:
     mesh, dim = flow.mesh, flow.mesh.dim
+    detail = 2 * max(natural_counts(mesh, flow.case.scheme.degree))
+    along_a_line = min(max(LINE_POINTS, detail), MOST_LINE_POINTS)
     if view.cut is not None:
         if dim == 1 or len(view.cut) != 2 * dim or tuple(view.cut[:dim]) == tuple(view.cut[dim:]):
             raise CaseError("A line needs two different points: x0,y0,x1,y1 in a 2D flow, or x0,y0,z0,x1,y1,z1 in 3D.")
         if view.window is not None:
             warn("A window does nothing to a picture along a line. Shorten the line.")
-        return Line(view.cut[:dim], view.cut[dim:], view.resolution or LINE_POINTS)
-    (lower, upper), detail = _corners(mesh, view, plane), 2 * max(natural_counts(mesh, flow.case.scheme.degree))
+        usual = along_a_line if isinstance(mesh, TreeMesh) else LINE_POINTS
+        return Line(view.cut[:dim], view.cut[dim:], view.resolution or usual)
+    lower, upper = _corners(mesh, view, plane)
     if dim == 1:
-        return Grid(lower, upper, [view.resolution or min(max(LINE_POINTS, detail), 50000)])
+        return Grid(lower, upper, [view.resolution or along_a_line])
     # More points than pixels help only if the solution has detail that a pixel would miss.
-    longer = view.resolution or min(max(DPI * max(panel_inches(*upper - lower)), detail), PIXELS)
-    counts = [max(2, round(count)) for count in longer * (upper - lower) / (upper - lower).max()]
+    sides = upper - lower
+    pixels = min(max(DPI * max(panel_inches(*sides)), detail), PIXELS)
+    longer = view.resolution or max(pixels, _pixels_for(finest, sides, view))
+    counts = [max(2, round(count)) for count in longer * sides / sides.max()]
     return plane.grid(lower, upper, counts) if plane else Grid(lower, upper, counts)
 
 
