@@ -11,19 +11,22 @@ import pytest
 
 from gpu_igr import CaseError, Simulation, load_case, open_run, open_snapshot, run_case
 from gpu_igr.mesh.tree import unrefined
+from gpu_igr.run import summary
 from gpu_igr.storage.snapshot import DamagedSnapshot, write_snapshot
 from tests.helpers import DATA, difference, run, square_mesh, state
 
-# A blast that leaves its first cells within a few steps.
+# Beside the blast, a formula refines a strip that grows, so that the mesh changes every few steps.
 BLAST = {
     "mesh": {"lower": [0, 0], "upper": [1, 1], "cells": [6, 5]},
     "scheme": {"degree": 2},
-    "adapt": {"levels": 2, "margin": 1, "tolerance": 0.02},
-    "time": {"end": 0.03},
+    "adapt": {"levels": 2, "margin": 1, "tolerance": 0.02, "min_level": "2*(x < 0.3 + 50*t)*(y < 0.3)"},
+    "time": {"end": 0.02},
     "initial": {"rho": 1, "p": "1 + 9*exp(-((x - 0.2)^2 + (y - 0.1)^2)/0.01)"},
     "boundary": {"default": "wall"},
     "output": {"series_every": 1, "probes": [[0.33, 0.21]], "forces": ["bottom"]},
 }
+# Refined by a formula that changes after the first few steps.
+TUBE = {"mesh.cells": [12], "adapt.levels": 2, "adapt.margin": 1, "adapt.min_level": "2*(t > 3e-3)"}
 
 
 @pytest.fixture
@@ -59,7 +62,7 @@ def test_the_cells_are_numbered_as_the_manual_says(tmp_path):
     roots = [pair for pair in map(bits, range(64)) if pair[0] < 6 and pair[1] < 5]
     lowest = np.array([np.add(roots[start // 4**12], np.divide(bits(start % 4**12), 2**12)) for start in starts])
     centres = (lowest + 0.5 ** np.add(levels, 1)[:, None]) / [6, 5]
-    assert flow.mesh.positions(flow.elements, [np.zeros(1)] * 2).reshape(2, -1).T == pytest.approx(centres)
+    assert centres.transpose() == pytest.approx(flow.mesh.positions(flow.elements, [np.zeros(1)] * 2).reshape(2, -1))
 
 
 def too_steep(mesh):
@@ -133,9 +136,7 @@ def test_a_restart_goes_on_bit_for_bit_and_the_series_follows_the_mesh(here, cap
 
 
 def test_the_throughput_counts_the_points_of_each_step(monkeypatch):
-    from gpu_igr.run import summary
-
-    flow, ticks, points = run(BLAST, backend="numpy", steps=0), iter(range(1000)), []
+    flow, ticks, points = run("sod", TUBE, "numpy", steps=0), iter(range(1000)), []
     monkeypatch.setattr(summary, "time", type("Clock", (), {"perf_counter": lambda: next(ticks)}))
     tally = summary.Tally(flow, summary.conserved_totals(flow))
     while len(set(points)) < 2:
@@ -145,10 +146,10 @@ def test_the_throughput_counts_the_points_of_each_step(monkeypatch):
     assert f"{1e9 / np.mean(points):.3g} ns a point" in tally.summary(False)[1]
 
 
-@pytest.mark.parametrize("kind", ["curved", "line"])
+@pytest.mark.parametrize("kind", [pytest.param("curved", marks=pytest.mark.heavy), "line"])
 def test_other_meshes_resume_bit_for_bit(kind, tmp_path):
     if kind == "line":
-        case = load_case("sod", {"mesh.cells": [12], "adapt.levels": 3, "adapt.margin": 1})
+        case = load_case("sod", TUBE)
     else:
         case = load_case(BLAST, square_mesh(tmp_path / "a.msh", (3, 3), order=2, warp=0.03))
     flow = run(case, backend="numpy", steps=2)
@@ -185,7 +186,7 @@ def over_ranks(folder):
     """A run in two parts, and a copy of the adapted flow on a curved base, of which each rank writes a share."""
     from gpu_igr.parallel.launch import world
 
-    for name, stop in (("whole", None), ("parts", 7), ("parts", None)):
+    for name, stop in (("whole", None), ("parts", 3), ("parts", None)):
         options = {"backend": "cpu", "threads": 1, "restart": True, "quiet": True}
         run_case(BLAST, folder / name, callback=lambda flow, n=stop: flow.steps == n, **options)
     with open_snapshot(DATA / "format_3_adapted.h5") as flow:
@@ -201,7 +202,7 @@ def test_two_ranks_restart_bit_for_bit_and_share_the_writing(tmp_path):
     status, _, errors = test_mpi.finish(test_mpi.start(2, sys.executable, "-m", __name__, tmp_path))
     assert status == 0, errors
     whole, parts = open_run(tmp_path / "whole"), open_run(tmp_path / "parts")
-    assert difference(whole.latest, parts.latest) == 0 and len(set(whole.series["cells"][7:])) > 1
+    assert difference(whole.latest, parts.latest) == 0 and len(set(whole.series["cells"][3:])) > 1
     assert (whole.folder / "series.csv").read_bytes() == (parts.folder / "series.csv").read_bytes()
     assert whole.latest.sample([0.33, 0.21])["p"] == pytest.approx(whole.series["probe0_p"][-1])
     assert whole.latest.boundary_force("bottom")[1] == pytest.approx(whole.series["force_bottom_y"][-1])

@@ -27,6 +27,11 @@ def mesh(
         drawn, described = _read(Path(case.mesh.file)) if case.mesh.file else (build_mesh(case),) * 2
         if case.mesh.file and case.mesh.refine:
             print(f"This is the file's mesh, before mesh.refine = {case.mesh.refine}.")
+        if levels := case.adapt.levels:
+            print(
+                f"This is the mesh before adapt.levels = {levels} makes cells up to {2**levels} times narrower. "
+                "`gpu-igr plot --mesh` draws a snapshot's adapted mesh."
+            )
     elif settings:
         raise CaseError(f"--set changes a case, but {file} is taken for a mesh file. A case file ends in .toml.")
     else:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpu_igr.case import Case, load_case
+from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.mesh import Box, build_mesh
 from gpu_igr.parallel.communicator import Communicator
@@ -24,7 +25,13 @@ def blast_case(cells: int, tile: int, overrides: Mapping[str, Any], dim: int = 2
     mesh = {"mesh.cells": [cells] * dim, "mesh.lower": [0] * dim, "mesh.upper": [cells / tile] * dim}
     # The case has no positivity limiter, and Σ would empty the centre of a ball that is only a cell or two wide.
     ball = {"parameters.bump": BALL, "parameters.delta": max(6 / 32, 2.5 / tile)} if dim == 3 else {}
-    return load_case("blast_2d", {**ball, **overrides, **mesh, "time.end": 1e6})
+    case = load_case("blast_2d", {**ball, **overrides, **mesh, "time.end": 1e6})
+    if case.adapt.levels:
+        raise CaseError(
+            "bench times a fixed mesh, so it takes no adapt.levels. `gpu-igr run` ends with an adaptive run's "
+            "throughput, and the share of it that adapting took."
+        )
+    return case
 
 
 def developed_blast(tile: int, overrides: Mapping[str, Any], dim: int = 2, **backend: Any) -> Simulation:

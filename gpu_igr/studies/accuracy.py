@@ -25,7 +25,7 @@ def has_exact(case: Case) -> bool:
 
 def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
     """Of the case's [exact] table. A variable that it leaves out is NaN."""
-    gas, exact, width = case.gas_law, case.exact, float(mesh.widths(np.arange(1)).min())
+    gas, exact, width = case.gas_law, case.exact, float(mesh.widths(np.arange(1)).min()) / 2**case.adapt.levels
     given = primitive_fields(case, exact, "exact")
 
     if case.time.steady and (exact.riemann is not None or any("t" in one.variables for one in given.values())):

@@ -31,6 +31,7 @@ class Study:
     """`reference` is a snapshot, or the overrides of a fine run; without it, the exact solution or a finer run.
 
     A size is a number of cells along x on a box, and a multiple of the case's resolution on any other mesh.
+    With adapt.levels it is that of the mesh before adaptation.
     """
 
     def __init__(self, case: Case, reference: Path | Mapping[str, Any] | None = None, **backend: Any) -> None:
@@ -100,6 +101,8 @@ class Study:
         """At a fixed number of unknowns along x."""
         if not self.case.mesh.cells:
             raise CaseError("The degree study changes the number of cells freely, so it needs a box mesh.")
+        if self.case.adapt.levels:
+            raise CaseError("The degree study fixes the number of unknowns, so it needs adapt.levels = 0.")
         unknowns = unknowns or self.size * (self.case.scheme.degree + 1)
         rows = [
             {"method": method, "degree": p}
@@ -181,5 +184,10 @@ class Study:
             return self._given.name, stored.sample
         if self._given is None and has_exact(case):
             return "the exact solution", exact_solution(case, build_mesh(case), case.time.end)
-        fine = self.run(self.at_size(self._finest * (4 if case.dim == 1 else 2)) | dict(self._given or {}))
+        given, size = dict(self._given or {}), self._finest * (4 if case.dim == 1 else 2)
+        # An adaptive reference would be coarse in the same places, and hide the error there.
+        if case.adapt.levels and not {"adapt", "adapt.levels"} & given.keys():
+            given["adapt.levels"] = 0
+        size <<= max(0, case.adapt.levels - load_case(case, given).adapt.levels)
+        fine = self.run(self.at_size(size) | given)
         return f"{fine.case.scheme.shocks} on {fine.mesh.n_elements:,} cells", fine.sample
