@@ -6,15 +6,28 @@ from gpu_igr import load_case
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 from gpu_igr.physics.laws import GAS_LAWS
-from tests.helpers import lumpy_case, square_mesh
+from tests.helpers import cube_mesh, lumpy_case, square_mesh
 
 MESHES = ("1d", "box", "curved")
+SOLIDS = ("cube", "hexahedra")
+IN_CI_IN_3D = {"defaults": 0, "paper": 1, "viscous": 1, "viscous, tvb": 0}  # with the turn that has it on a cube
 CURVED_AS_HEAVY = ("1d", "box", pytest.param("curved", marks=pytest.mark.heavy))
 MOVING = {
     "type": "dirichlet",
     "rho": "2 + 0.2*sin(30*t + x)",
     "u": "0.5*(t < 1)",
     "p": "1.2 + 0.1*erf(x + t)",
+}
+VISCOUS = {"gas.viscosity": {"law": "sutherland", "reference": 0.004, "temperature": 0.8, "s": 0.3}}
+# The criterion, a formula that forbids and one that forces, with a new mesh every ten steps.
+ADAPTED = {
+    "adapt": {
+        "levels": 2,
+        "margin": 1,
+        "tolerance": 0.01,
+        "max_level": "2*(x < 0.5)",
+        "min_level": "2*(abs(x - 0.8 + 40*t) < 0.04)",
+    }
 }
 NEED_MORE = ("reservoir", "pressure_outlet", "axis")  # than their name, so they have set-ups below
 FEATURES = {
@@ -60,6 +73,14 @@ FEATURES = {
         "boundary.right": {"type": "pressure_outlet", "p": "0.2 + 2*t"},
     },
     "steady": {"time.steady": 1e-9},
+    "viscous": VISCOUS
+    | {"boundary.left": {"type": "no_slip", "temperature": "0.9 + t"}, "boundary.right": "transmissive"},
+    "viscous, tvb": {
+        "gas.viscosity": {"law": "power", "reference": 0.004, "temperature": 0.8, "exponent": 0.7},
+        "scheme": {"shocks": "tvb", "quadrature": 5, "positivity": False},
+        "boundary": {"left": MOVING, "right": "supersonic_outflow", "default": {"type": "no_slip", "u": 0.3}},
+    },
+    "viscous, cold": {"gas.viscosity": 0.02, "initial.p": "where(x < 0.47, 1, 1e-5)", "time.steady": 1e-9},
     "at rest": {"initial": {"rho": 1.3, "p": 0.7}},
 }
 # Whatever is registered and not named above gets a set-up of its own.
@@ -72,18 +93,32 @@ FEATURES |= {law: {"gas": {"law": law, "k": 0.8}, "boundary.default": "transmiss
 SYMMETRIC = {
     "symmetry": {},
     "symmetry, paper": {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6},
+    "symmetry, viscous": VISCOUS | {"boundary.right": "transmissive"},
     "symmetry, tvb": {"scheme.shocks": "tvb", "tvb.m": 0},
 }
 FEATURES |= SYMMETRIC
 
 
 def every_feature_and_mesh(turn):
-    """Each takes seconds to compile, so the quick tests have a feature in 1D on one back end and in 2D on the other."""
-    return [
-        pytest.param(feature, mesh, marks=[pytest.mark.heavy] * (mesh != MESHES[(index + turn) % 2]))
-        for index, feature in enumerate(FEATURES)
+    """Each takes seconds to compile, so the quick tests have a feature in 1D on one back end and in 2D on the other.
+
+    In 3D, CI takes a feature on a box on one back end and on hexahedra on the other.
+    """
+    quick = [name for name in FEATURES if "viscous" not in name or name == "viscous"]
+    flat = [
+        pytest.param(name, mesh, marks=[pytest.mark.heavy] * (name not in quick or mesh != MESHES[(index + turn) % 2]))
+        for index, name in enumerate(FEATURES)
         for mesh in MESHES
     ]
+    solid = [
+        pytest.param(
+            name, mesh, marks=pytest.mark.heavy if IN_CI_IN_3D.get(name) == (k + turn) % 2 else pytest.mark.slow
+        )
+        for name in FEATURES
+        for k, mesh in enumerate(SOLIDS)
+        if name not in SYMMETRIC
+    ]
+    return flat + solid
 
 
 def feature_case(feature, mesh, folder, **more):
@@ -96,4 +131,6 @@ def feature_case(feature, mesh, folder, **more):
         )
     if mesh == "curved":
         overrides |= square_mesh(folder / "square.msh", (7, 5))
-    return load_case(lumpy_case(1 if mesh == "1d" else 2), overrides)
+    if mesh == "hexahedra":
+        overrides |= cube_mesh(folder / "cube.msh", (4, 3, 2))
+    return load_case(lumpy_case(1 if mesh == "1d" else 3 if mesh in SOLIDS else 2), overrides)

@@ -106,16 +106,17 @@ def cube_mesh(path, cells, order=2, warp=0.04, seed=0):
 
 def lumpy_case(dim=2):
     """A small flow with a steep front and no symmetry. Its cell counts are no multiple of any vector width."""
-    y = "y" if dim == 2 else "0.3"
+    y, in_depth = "y" if dim > 1 else "0.3", " + 0.3*cos(4*z + x)" * (dim == 3)
     return {
-        "mesh": {"lower": [0] * dim, "upper": [1] * dim, "cells": [7, 5] if dim == 2 else [19]},
+        "mesh": {"lower": [0] * dim, "upper": [1] * dim, "cells": [[19], [7, 5], [5, 4, 3]][dim - 1]},
         "time": {"end": 1},
         "igr": {"tolerance": 1e-12},
         "initial": {
             "rho": f"1.5 + 0.5*tanh((0.45 - x + 0.2*{y})/0.06) + 0.1*sin(2*pi*{y})",
             "u": f"0.3*sin(2*pi*x + 1) + 0.2*{y}",
-            "v": "0.4*cos(2*pi*x) - 0.3*y" if dim == 2 else 0,
-            "p": f"1 + 1.5*exp(-((x - 0.4)^2 + ({y} - 0.3)^2)/0.03)",
+            "v": "0.4*cos(2*pi*x) - 0.3*y" if dim > 1 else 0,
+            **({"w": "0.3*sin(3*x + 2*z) - 0.2*y"} if dim == 3 else {}),
+            "p": f"1 + 1.5*exp(-((x - 0.4)^2 + ({y} - 0.3)^2)/0.03){in_depth}",
         },
         "boundary": {"default": "wall"},
     }

@@ -19,14 +19,18 @@ CELLS = {
     "rayleigh_taylor": [4, 16],
     "jet": [24, 20],
     "leblanc": [90],
+    "couette": [2, 3],
 }
+
+# Their kernels serve no other quick test, and they are slow to start.
+FEW_STEPS = ("couette", "flat_plate", "viscous_shock_tube", "vortex_street", "taylor_green", "sedov_3d", "sphere")
 
 
 def coarse(name):
     case = load_case(name)
     if case.mesh.file:
         return {"mesh.refine": 0}
-    return {"mesh.cells": CELLS.get(name, [64] if case.dim == 1 else [12, 12])}
+    return {"mesh.cells": CELLS.get(name, [[64], [12, 12], [4, 4, 4]][case.dim - 1])}
 
 
 def fingerprint(name):
@@ -34,12 +38,14 @@ def fingerprint(name):
     time = load_case(name).time
     overrides = coarse(name) | {"time.end": time.end / 10, "igr.tolerance": 1e-10}
     overrides |= {"mesh.cells": [48, 48]} if name == "shock_vortex" else {}
-    simulation = run(name, overrides, steps=30 if time.steady else None)
+    simulation = run(name, overrides, steps=30 if time.steady or name in FEW_STEPS else None)
     rows = [*state(simulation), simulation.read_sigma(simulation.elements)]
     return [float(np.sqrt((row**2).mean())) for row in rows]
 
 
-@pytest.mark.parametrize("name", builtin_cases())
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.heavy] * (name in FEW_STEPS)) for name in builtin_cases()]
+)
 def test_pinned_result(name):
     assert fingerprint(name) == pytest.approx(json.loads(PINNED.read_text())[name], rel=1e-6)
 

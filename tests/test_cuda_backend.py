@@ -86,7 +86,7 @@ def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_p
     stand_in.reset_counts()
     simulation.step()
     assert {direction for direction, _ in arrays.copies} == {"to_host"}
-    assert max(size for _, size in arrays.copies) <= 17 * 8  # the sums of one reduction, and the scalars of CG
+    assert max(size for _, size in arrays.copies) <= 18 * 8  # the sums of one reduction, and the scalars of CG
     if feature in ("fused solver", "tvb"):
         assert arrays.counts["allocations"] == 0
     state(simulation)

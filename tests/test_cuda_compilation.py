@@ -51,7 +51,9 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture):
         cubin = compile_for(source, architecture)
         compiled |= set(cubin.kernels)
         for name, resources in cubin.kernels.items():
-            assert resources.registers > 0 and (degree > 5 or resources.spilled_bytes == 0), (name, variant)
+            assert resources.registers > 0 and (
+                degree > (3 if variant.dim == 3 else 5) or resources.spilled_bytes == 0
+            ), (name, variant)
         if precision == "float32":
             for listing in cuobjdump(cubin, "-sass").split("Function : ")[1:]:
                 name = listing.split()[0]

@@ -44,17 +44,23 @@ def finish(process):
 
 @cache
 def serial(name):
-    return run(mpi_worker.CASES[name], steps=mpi_worker.STEPS)
+    return run((mpi_worker.CASES | mpi_worker.MORE_CASES)[name], steps=mpi_worker.steps_of(name))
 
 
 @pytest.mark.parametrize(
-    ("ranks", "backend"),
-    [(1, "cpu"), (2, "cpu"), (3, "cpu"), (4, "cpu"), pytest.param(2, "cuda", marks=pytest.mark.heavy)],
+    ("ranks", "backend", "names"),
+    [
+        *((ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 2, 3, 4)),
+        pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
+        pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
+        *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
+        pytest.param(2, "cuda", ["adapted_box"], marks=pytest.mark.heavy),
+    ],
 )
-def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
-    status, _, errors = finish(start(ranks, sys.executable, "-m", "tests.mpi_worker", tmp_path, backend))
+def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, tmp_path):
+    status, _, errors = finish(start(ranks, sys.executable, "-m", "tests.mpi_worker", tmp_path, backend, *names))
     assert status == 0, errors
-    for name in mpi_worker.CASES:
+    for name in names:
         stored, report = (
             open_snapshot(tmp_path / f"{name}.h5"),
             json.loads((tmp_path / f"{name}.json").read_text()),

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from gpu_igr import CaseError, CaseWarning
+from gpu_igr.discretization.constants import LIMITS
 from gpu_igr.mesh.basis import gauss_basis
-from gpu_igr.stepping.step_length import LIMITS
 from tests.helpers import lumpy_case, run, square_mesh
 
 

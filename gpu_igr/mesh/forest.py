@@ -64,19 +64,25 @@ class Forest:
 
     def beyond(self, starts: np.ndarray, levels: np.ndarray | int, faces: np.ndarray | int) -> Neighbours:
         """The cells of the same levels across one face each, with their starts as `element`."""
-        places, coordinates = self.decode(starts)
-        size = SIDE >> np.asarray(levels, np.int64)
-        faces = np.broadcast_to(faces, starts.shape)
-        across, along = (np.where(faces // 2 == d, coordinates[0], coordinates[-1]) for d in (0, 1))
-        across = across + np.where(faces % 2, size, -size)
-        leaves = (across < 0) | (across >= SIDE)
-        root, face, flipped, boundary = (table[places, faces] for table in self._links)
-        face, flipped = np.where(leaves, face, faces ^ 1), leaves & flipped
-        across = np.where(leaves, face % 2 * (SIDE - size), across)
-        along = np.where(flipped, SIDE - size - along, along)
-        found = self.encode(
-            np.where(leaves, self.places[root], places),
-            [np.where(face // 2 == d, across, along) for d in range(self.dim)],
+        faces, span = np.broadcast_to(faces, starts.shape), np.broadcast_to(self.span(levels), starts.shape)
+        # Adding in one direction's bits alone, which wraps round at the root's side.
+        bits = (self.span(0) - 1 & (_MASKS[0] if self.dim == 2 else -1)) << (faces >> 1)
+        step, is_high = span << (faces >> 1), faces & 1 > 0
+        moved = np.where(is_high, (starts | ~bits) + step, (starts & bits) - step) & bits
+        shape = starts.shape
+        found = Neighbours(starts & ~bits | moved, faces ^ 1, np.zeros(shape, bool), np.full(shape, -1, np.int32))
+
+        leaving = np.flatnonzero(np.where(is_high, moved, starts & bits) == 0)
+        root, face, flipped, boundary = (
+            table[starts[leaving] >> self.dim * DEPTH, faces[leaving]] for table in self._links
         )
-        boundary = np.where(leaves, boundary, -1)
-        return Neighbours(np.where(boundary < 0, found, -1), face, flipped, boundary)
+        within = found.element[leaving] & self.span(0) - 1
+        if self.base.curved:  # the next root may be turned
+            last = SIDE - np.sqrt(span[leaving]).astype(np.int64)
+            along = np.where(faces[leaving] >> 1, *_separated(within, 2))
+            along, across = np.where(flipped, last - along, along), face % 2 * last
+            within = interleaved([np.where(face // 2 == d, across, along) for d in range(2)])
+        cells = np.where(boundary < 0, self.places[root] * self.span(0) + within, -1)
+        for table, values in zip(found, (cells, face, flipped, boundary), strict=True):
+            table[leaving] = values
+        return found

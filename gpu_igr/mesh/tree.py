@@ -99,7 +99,7 @@ class TreeMesh(Mesh):
     def _connections(self) -> tuple[Neighbours, Mortars]:
         each = [self.forest.beyond(self.starts, self.levels, face) for face in range(2 * self.dim)]
         found = Neighbours(*(np.stack(tables, axis=1) for tables in zip(*each, strict=True)))
-        inside, other = found.boundary < 0, self.holding(found.element)
+        inside, other = found.boundary < 0, self.holding(found.element.T).T  # each face's are nearly in order
         if self.dim == 1:  # a face is a point, so it always matches; but a finer cell's start may be its far end
             other[:, 0] = self.holding(found.element[:, 0] + self.forest.span(self.levels) - 1)
             return found._replace(element=np.where(inside, other, -1)), Mesh.mortars

@@ -10,6 +10,7 @@ from gpu_igr.errors import CaseError
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 from gpu_igr.physics.laws import GAS_LAWS
 
+HIGHEST_COVERED_IN_3D = 5
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
 
@@ -46,6 +47,12 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
     options = [mesh | scheme for mesh, scheme in product(meshes, schemes)]
     options += [sharp | {"steady": True, "sponges": 1}, {"sharp": True, "curved": True, "radial": 1}]
     options += [{"dim": 1, "radial": 2, "sharp": True}]
+    options += [sharp | {"viscosity": "sutherland", "adaptive": True, "radial": 1, "whole_solver": True}]
+    options += [{"viscosity": "power", "adaptive": True, "curved": True, "shocks": "tvb", "positivity": False}]
+    options += [{"dim": 1, "viscosity": "constant", "adaptive": True, "curved": True}]
+    solids = [sharp | {"whole_solver": True, "viscosity": "sutherland"}, {"curved": True}]
+    solids += [sharp | {"whole_solver": True, "viscosity": "constant", "curved": True}, {"shocks": "tvb"}]
+    options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
     options += [{"flux": flux, "law": law} for flux, law in zip_longest(NUMERICAL_FLUXES, GAS_LAWS)]
     return [
         gpu_variant(
