@@ -78,7 +78,7 @@ def spoil_array(file, dice):
 def contents(path):
     with open_snapshot(path) as flow:
         flow.verify()
-        sampled = flow.sample([[0.3, 0.6], [0.81, 0.2]])
+        sampled = flow.sample(np.array([[0.3, 0.6, 0.4], [0.81, 0.2, 0.7]])[:, : flow.mesh.dim])
         forces = [flow.boundary_force(name) for name in flow.mesh.boundary_names[:1]]
         if not flow.mesh.curved and flow.mesh.n_elements < 1000:
             Simulation(flow.case, "numpy", resume=flow)
