@@ -11,7 +11,7 @@ from gpu_igr import CaseError, CaseWarning, Simulation, load_case
 from gpu_igr.mesh.base import face_axes
 from tests.features import ADAPTED, MESHES, VISCOUS, feature_case
 from tests.helpers import difference, lumpy_case, orders, run, square_mesh, state
-from tests.test_viscous import Manufactured
+from tests.test_viscous import Manufactured, stiffest
 
 PATCH = "2*(hypot(x - 0.45, y - 0.4) < 0.15)"
 PERIODIC = {"boundary.default": "periodic"}
@@ -100,6 +100,14 @@ def test_the_sigma_operator_is_symmetric_and_positive_definite(mesh, igr, tmp_pa
     matrix = np.array([simulation.engine._equation.apply(density, unit).ravel() for unit in units])
     assert len(simulation.mesh.mortars.flipped) and abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()
     assert np.linalg.eigvalsh(matrix).min() > 0
+
+
+@pytest.mark.parametrize("prandtl", [0.1, 5])
+@pytest.mark.parametrize("degree", [2, pytest.param(3, marks=pytest.mark.heavy)])
+def test_diffusion_is_stable_where_a_level_jump_meets_the_axis(degree, prandtl):
+    overrides = fixed("x < 0.5", 1) | {"mesh.cells": [2, 1], "mesh.symmetry": "axisymmetric", "boundary.bottom": "axis"}
+    used, growth = stiffest(overrides | {"gas.viscosity": 1, "gas.prandtl": prandtl, "scheme.degree": degree}, 2)
+    assert used < 1 and growth < 1e-8
 
 
 def disturbance(mach, level, dim):

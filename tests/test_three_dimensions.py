@@ -31,7 +31,7 @@ def test_a_smooth_flow_has_full_order(degree, curved, tmp_path):
 @pytest.mark.parametrize("plane", ["xy", "yz", "zx"])
 @pytest.mark.parametrize("scheme", [{}, {"igr.sensor": False, "igr.alpha0": 0.5}, {"scheme.shocks": "tvb", "tvb.m": 0}])
 def test_a_2d_flow_laid_in_any_plane_is_its_2d_run(plane, scheme):
-    overrides = scheme | VISCOUS | {"time.dt": 1e-3, "scheme.degree": 2}
+    overrides = scheme | {"time.dt": 1e-3, "scheme.degree": 2}
     flat, (a, b) = run(lumpy_case(), overrides, "numpy", 3), map("xyz".index, plane)
     cells, upper, points = [1, 1, 1], [0.25] * 3, np.full((60, 3), 0.1)
     cells[a], cells[b], upper[a], upper[b] = 7, 5, 1, 1

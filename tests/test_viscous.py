@@ -108,15 +108,15 @@ def heavy(*values):
     return pytest.param(*values, marks=pytest.mark.heavy)
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3, 4])
-def test_a_manufactured_solution_has_full_order_in_1d(degree):
-    errors = [Manufactured(1).error(cells, degree, "numpy") for cells in (8, 16)]
+@pytest.mark.parametrize(("degree", "cells"), [(1, 8), (2, 8), heavy(3, 16), heavy(4, 8)])
+def test_a_manufactured_solution_has_full_order_in_1d(degree, cells):
+    errors = [Manufactured(1).error(count, degree, "numpy") for count in (cells, 2 * cells)]
     assert orders(errors)[0] > degree + 0.5
 
 
 @pytest.mark.parametrize(
     ("degree", "curved", "boundary"),
-    [(2, True, "dirichlet"), heavy(3, True, "periodic"), heavy(2, False, "periodic"), heavy(3, False, "dirichlet")],
+    [heavy(2, True, "dirichlet"), heavy(3, True, "periodic"), heavy(2, False, "periodic"), heavy(3, False, "dirichlet")],
 )
 def test_a_manufactured_solution_has_full_order_in_2d(degree, curved, boundary, tmp_path):
     meshes = {n: square_mesh(tmp_path / f"{n}.msh", (n, n), warp=0.04) if curved else None for n in (6, 12)}
@@ -205,6 +205,7 @@ def becker_shock(mu, cells):
     }
 
 
+@pytest.mark.heavy
 def test_a_resolved_viscous_shock_keeps_its_profile_and_has_no_sigma_but_a_thin_one_has():
     speed, case = becker_shock(0.02, 40)
     default, plain = (run(case, {"scheme.shocks": shocks}, "numpy", 150) for shocks in ("igr", "none"))
@@ -214,7 +215,7 @@ def test_a_resolved_viscous_shock_keeps_its_profile_and_has_no_sigma_but_a_thin_
     assert run(becker_shock(0.0005, 40)[1], backend="numpy", steps=20).extrema()["sigma_max"] > 0.01
 
 
-@pytest.mark.parametrize("mu", [1e-4, 3e-2])
+@pytest.mark.parametrize("mu", [heavy(1e-4), 3e-2])
 def test_a_blast_into_cold_gas_stays_positive(mu):
     initial = {"rho": 1, "u": "where(x < 0.4, 3, 0)", "p": "where(x < 0.13, 50, 1e-9)"}
     overrides = {"gas.viscosity": mu, "initial": initial, "igr": {}, "boundary.right": "no_slip"}

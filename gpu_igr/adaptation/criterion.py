@@ -7,7 +7,7 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.discretization.sharp import legendre_modes
-from gpu_igr.mesh.basis import gauss_basis
+from gpu_igr.mesh.basis import gauss_basis, tensor_weights
 
 # An element's density and pressure count as larger by this share of the whole mesh's. So a near vacuum, where relative
 # changes are large but move nothing, stays coarse.
@@ -20,7 +20,7 @@ def _measures(degree: int, dim: int) -> np.ndarray:
     basis = gauss_basis(degree)
     top, across = np.linalg.inv(legendre_modes(basis.nodes))[-1:], np.diag(np.sqrt(basis.weights / 2))
     tops = [reduce(np.kron, [top if e == d else across for e in range(dim)]) for d in range(dim)]
-    return np.vstack([reduce(np.kron, [basis.weights / 2] * dim), *tops])
+    return np.vstack([tensor_weights(basis.weights / 2, dim).ravel(), *tops])
 
 
 def element_errors(arrays: NodeArrays, state: Array) -> np.ndarray:

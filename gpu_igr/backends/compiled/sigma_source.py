@@ -46,4 +46,4 @@ class SigmaSource:
         if self._publish is None:
             return kernel(self._layout.n_blocks, first_block=0, state=state, **arguments)
         self._publish(self._layout.n_ports, state=state)
-        self._records.launch(kernel, state=state, **arguments)
+        self._records.launch(kernel, None, state=state, **arguments)

@@ -34,7 +34,7 @@ class ViscousTerms:
         beyond, beyond_fluxes = elements.across(traces), elements.shares_across(fluxes)
         self._put_ghosts(beyond, beyond_fluxes)
         tau = self._on_own_faces(self._stiffness * mu, penalty_weights(basis))
-        penalty = self._law.penalties(dim)[:, None, None, None] * (tau + elements.shares_across(tau, np.max)) / 2
+        penalty = self._law.penalties(dim)[:, None, None, None] * (tau + np.maximum(elements.shares_across(tau), 0)) / 2
         gained = (fluxes - beyond_fluxes) / 2 + penalty * (beyond - traces)
         if self._space.case.scheme.positivity:
             gained *= self._affordable_share(state, dt, gained, beyond - traces)
