@@ -116,7 +116,12 @@ def test_a_manufactured_solution_has_full_order_in_1d(degree, cells):
 
 @pytest.mark.parametrize(
     ("degree", "curved", "boundary"),
-    [heavy(2, True, "dirichlet"), heavy(3, True, "periodic"), heavy(2, False, "periodic"), heavy(3, False, "dirichlet")],
+    [
+        heavy(2, True, "dirichlet"),
+        heavy(3, True, "periodic"),
+        heavy(2, False, "periodic"),
+        heavy(3, False, "dirichlet"),
+    ],
 )
 def test_a_manufactured_solution_has_full_order_in_2d(degree, curved, boundary, tmp_path):
     meshes = {n: square_mesh(tmp_path / f"{n}.msh", (n, n), warp=0.04) if curved else None for n in (6, 12)}

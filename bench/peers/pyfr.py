@@ -1,4 +1,4 @@
-"""Sets up a case for an installed PyFR, on a square of equal cells."""
+"""Sets up a case for an installed PyFR, on a square or a cube of equal cells."""
 
 import configparser
 import json
@@ -14,7 +14,7 @@ GAUSS, LOBATTO = "gauss-legendre", "gauss-legendre-lobatto"
 
 
 class PyFR:
-    """`initial` holds PyFR expressions for rho, u, v and p. `entropy_filter` holds that section's options."""
+    """`initial` holds PyFR expressions for rho, the velocity and p; with w the mesh is 3D. `entropy_filter` holds that section's options."""
 
     def __init__(
         self,
@@ -30,25 +30,26 @@ class PyFR:
         flux: str = "rusanov",
         scheme: str = "tvd-rk3",
         entropy_filter: dict[str, Any] | None = None,
+        viscosity: float = 0.0,
     ) -> None:
         self._folder = tempfile.TemporaryDirectory()
         gmsh, mesh, ini = (Path(self._folder.name, name) for name in ("a.msh", "a.pyfrm", "a.ini"))
-        low, high = bounds
+        (low, high), dim = bounds, len(initial) - 2
 
-        def name_at(x: float, y: float) -> str:
-            offsets = [x - (low + high) / 2, y - (low + high) / 2]
-            axis = int(abs(offsets[1]) > abs(offsets[0]))
+        def name_at(*point: float) -> str:
+            offsets = [x - (low + high) / 2 for x in point]
+            axis = max(range(dim), key=lambda d: abs(offsets[d]))
             return f"periodic_{axis}_{'r' if offsets[axis] > 0 else 'l'}" if periodic else "wall"
 
-        nodes = mapped_block(lambda s, t: (low + (high - low) * s, low + (high - low) * t), (cells, cells), 1)
+        nodes = mapped_block(lambda *unit: tuple(low + (high - low) * s for s in unit), (cells,) * dim, 1)
         write_gmsh(gmsh, nodes, name_at)
         settings = configparser.ConfigParser()
         settings.read_dict(
             {
                 "backend": {"precision": "double"},
-                "constants": {"gamma": 1.4},
+                "constants": {"gamma": 1.4, "mu": viscosity, "Pr": 0.72},
                 "solver": {
-                    "system": "euler",
+                    "system": "navier-stokes" if viscosity else "euler",
                     "order": 3,
                     "shock-capturing": "none" if entropy_filter is None else "entropy-filter",
                 },
@@ -60,9 +61,11 @@ class PyFR:
                     "tend": 1e6,
                     "dt": dt,
                 },
-                "solver-interfaces": {"riemann-solver": flux},
+                "solver-interfaces": {"riemann-solver": flux, "ldg-beta": 0.5, "ldg-tau": 0.1},
                 "solver-interfaces-line": {"flux-pts": points},
                 "solver-elements-quad": {"soln-pts": points},
+                "solver-interfaces-quad": {"flux-pts": points},
+                "solver-elements-hex": {"soln-pts": points},
                 "soln-bcs-wall": {"type": "slp-adia-wall"},
                 "soln-ics": initial,
             }  # type: ignore[arg-type]

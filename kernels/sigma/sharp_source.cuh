@@ -40,7 +40,8 @@ DEVICE T squared(T value) { return value * value; }
 // If VISCOUS, that fades where the velocity changes along d by more than δ, as it does in a boundary layer.
 DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
                                  Offset block, const NodalFlow& flow, Lanes mean_modulus, Lanes (&across)[DIM]) {
-  Lanes highest = mean_modulus, lowest = mean_modulus, sheared[DIM] = {}, compressed{};
+  ModulusRange range(mean_modulus);
+  Lanes sheared[DIM] = {}, compressed{};
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;
     FOR_LINES(line, LINES) {
@@ -51,7 +52,7 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
       }
       FOR(side, 2) {
         const ShockTrace outer = trace_beyond(grid, gas, state, sharp.records, block, D, side, line);
-        highest = maximum(highest, outer.modulus), lowest = minimum(lowest, outer.modulus);
+        range.include(D, outer.modulus, flow.modulus, line);
         FOR(a, DIM) jumps[side][a] = sharp.jump_share * (outer.velocity[a] - dot(END[side], values[a]));
       }
       FOR(i, N) {
@@ -106,7 +107,7 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
       across[d] *= whole > real(0) ? squared(compressed / whole) : whole;
     }
   }
-  return over_lines(highest, Largest{}) / over_lines(lowest, Smallest{});
+  return range.ratio();
 }
 
 // Hands `emit(line, i, value)` the right-hand side, or returns false if the whole block has none. `right` is

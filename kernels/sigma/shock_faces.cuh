@@ -30,3 +30,35 @@ DEVICE ShockTrace trace_beyond(const Grid& grid, Gas gas, const real* state, con
   trace.modulus = partner.gather(records, DIM * LINES);
   return trace;
 }
+
+// The highest and the lowest modulus among an element's mean and the means of its neighbours' lines.
+struct ModulusRange {
+  static constexpr int GROUPS_OF_FACES = DIM == 3 ? DIM : 1;
+  Lanes mean, highest[GROUPS_OF_FACES], lowest[GROUPS_OF_FACES], change[DIM];
+
+  DEVICE ModulusRange(Lanes mean) : mean(mean), change{} { FOR(d, GROUPS_OF_FACES) highest[d] = lowest[d] = mean; }
+
+  DEVICE void include(int d, Lanes outer, Rows<real> own, int line) {
+    const int group = d % GROUPS_OF_FACES;
+    highest[group] = maximum(highest[group], outer), lowest[group] = minimum(lowest[group], outer);
+    if constexpr (DIM < 3) return;
+    Lanes values[N];
+    load_line(own, d, line, values);
+    change[d] = maximum(change[d], magnitude(outer - dot(MEAN, values)));
+  }
+
+  // In 3D, the direction along which least changes counts for less, so that a 2D flow gets the ratio that it has in 2D.
+  DEVICE Lanes ratio() {
+    FOR(d, GROUPS_OF_FACES) highest[d] = over_lines(highest[d], Largest{}), lowest[d] = over_lines(lowest[d], Smallest{});
+    if constexpr (DIM < 3) return highest[0] / lowest[0];
+    FOR(d, DIM) change[d] = over_lines(change[d], Largest{});
+    const Lanes a = change[0], b = change[1 % DIM], middle = maximum(minimum(a, b), minimum(maximum(a, b), change[DIM - 1]));
+    Lanes high = mean, low = mean;
+    FOR(d, GROUPS_OF_FACES) {
+      const Lanes left_out = change[d] < middle ? 1 - change[d] / middle : splat(0);
+      high = maximum(high, highest[d] + left_out * (mean - highest[d]));
+      low = minimum(low, lowest[d] + left_out * (mean - lowest[d]));
+    }
+    return high / low;
+  }
+};

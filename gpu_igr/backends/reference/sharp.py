@@ -1,5 +1,6 @@
 """The default scheme's parts: roughness, compression, the source of Σ, and the damping of modes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -80,9 +81,18 @@ class ShockFinder:
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""
         elements, modulus = self._elements, self._space.gas.thermal(state).bulk_modulus
-        beyond = elements.averages_across(elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))))
-        highest = np.maximum(self._mean(modulus), elements.spread(beyond.max(axis=(0, 2))))
-        return highest / np.minimum(self._mean(modulus), elements.spread(beyond.min(axis=(0, 2))))
+        own, mean = elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))), self._mean(modulus)
+        beyond = elements.averages_across(own)
+
+        def by_direction(values: np.ndarray, extreme: Callable) -> np.ndarray:
+            return elements.spread(extreme(values.reshape(elements.dim, 2, *values.shape[1:]), axis=(1, 3)))
+
+        ends = np.stack([by_direction(beyond, np.max), by_direction(beyond, np.min)])
+        if elements.dim == 3:  # the direction along which least changes counts for less, so a 2D flow stays as in 2D
+            change = by_direction(abs(beyond - own), np.max)
+            middle = np.median(change, axis=0)
+            ends += np.maximum(0, middle - change) / np.where(middle > 0, middle, 1) * (mean - ends)
+        return np.maximum(mean, ends[0].max(axis=0)) / np.minimum(mean, ends[1].min(axis=0))
 
     def _compression(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """δ; and for each direction d, the mean of δ (h − 2h_d)/h_d² with the δ and h of the others, summed."""
