@@ -10,6 +10,7 @@ from gpu_igr import Simulation, load_case
 from gpu_igr.diagnostics.timing import time_steps
 
 CELLS = {2: 128, 3: 16}
+PLAIN = {"shocks": "none", "flux": "rusanov"}  # as PyFR is set
 DT, STEPS, ROUNDS = 1e-3, 5, 5
 
 
@@ -28,7 +29,7 @@ def compare(python: Path, dim: int, viscosity: float, threads: int) -> list[floa
         "initial": vortex(dim),
         "boundary": {"default": "periodic"},
     }
-    ours = [Simulation(load_case(case, {"scheme.shocks": shocks}), "cpu", threads) for shocks in ("none", "igr")]
+    ours = [Simulation(load_case(case, {"scheme": scheme}), "cpu", threads) for scheme in (PLAIN, {})]
     options: dict = {"periodic": True, "threads": threads, "viscosity": viscosity}
     peers = [PyFR(python, (0, 2 * math.pi), CELLS[dim], vortex(dim), DT, points=p, **options) for p in (GAUSS, LOBATTO)]
     rounds = []

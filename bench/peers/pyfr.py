@@ -14,7 +14,10 @@ GAUSS, LOBATTO = "gauss-legendre", "gauss-legendre-lobatto"
 
 
 class PyFR:
-    """`initial` holds PyFR expressions for rho, the velocity and p; with w the mesh is 3D. `entropy_filter` holds that section's options."""
+    """`initial` holds PyFR expressions for rho, the velocity and p; with w the mesh is 3D.
+
+    `entropy_filter` holds that section's options.
+    """
 
     def __init__(
         self,

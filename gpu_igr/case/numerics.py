@@ -114,6 +114,8 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             tables = tables | {"time": {"rate": "mean"} | time}
+    if sharp and given("gas").get("viscosity") and isinstance(tables["scheme"], dict):
+        tables = tables | {"scheme": {"flux": "blended"} | given("scheme")}
     if "steady" in time:
         tables = tables | {"time": {"end": NO_END} | given("time")}
     return tables | {"igr": defaults | igr}

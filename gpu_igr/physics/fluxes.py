@@ -62,10 +62,21 @@ def flux_hlle(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarr
     return (sr * fl - sl * fr + sl * sr * (right.state - left.state)) / (sr - sl)
 
 
+def flux_blended(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
+    """HLLC in slow, smooth flow. Rusanov's share rises from Mach 0.3 to 0.6, or as P jumps by 1% to 4% of ρc²."""
+    kinetic = np.maximum(*(gas.kinetic_energy(side.state) for side in (left, right)))
+    modulus = np.minimum(*(gas.thermal(side.state).bulk_modulus for side in (left, right)))
+    jump = abs(gas.total_pressure(*left) - gas.total_pressure(*right))
+    share = np.clip((2 * kinetic / 0.27 + jump / 0.03) / modulus - 1 / 3, 0, 1)
+    gentle, safe = (flux(gas, left, right, normal) for flux in (flux_hllc, flux_rusanov))
+    return np.where(share < 1, gentle + share * (safe - gentle), safe)
+
+
 NumericalFlux = Callable[[Gas, Side, Side, np.ndarray], np.ndarray]
 # Each has a twin in kernels/physics/fluxes.
 NUMERICAL_FLUXES: dict[str, NumericalFlux] = {
     "rusanov": flux_rusanov,
     "hllc": flux_hllc,
     "hlle": flux_hlle,
+    "blended": flux_blended,
 }

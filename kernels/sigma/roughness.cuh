@@ -4,8 +4,9 @@
 
 // Along each direction, √(top/(all + floor²)) less the dead zone. `top` is the energy of the highest Legendre mode
 // and `all` the variance, each summed over ρ/ρ̄, u/c̄ and P/(γP̄). Returns the variance of ρ/ρ̄ alone.
-// If VISCOUS, shear is left to the viscosity, so u does not count; and the roughness fades where the nodes' Péclet
-// number, √all c̄ h/(ν N), is so low that the mesh resolves any shock or contact.
+// If VISCOUS, shear is left to the viscosity, so u does not count. And the roughness fades where the nodes' Péclet number,
+// √all c̄ h/(ν N), is so low that the mesh resolves any shock or contact. In a vortex or a layer u varies far more than
+// ρ and P do, which lowers that number.
 DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
                                real dead_zone, Lanes (&roughness)[DIM]) {
   constexpr int FIELDS = DIM + 2;  // the velocity, then the modulus and the density
@@ -16,27 +17,30 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
   FOR(a, DIM) scales[a] = root(means[DIM + 1] * inverse_modulus);
   scales[DIM] = inverse_modulus * (1 / gas.gamma), scales[DIM + 1] = inverse(means[DIM + 1]);
 
-  Lanes all{}, of_density{}, top[DIM] = {};
+  Lanes all{}, of_density{}, of_velocity{}, top[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
-    if (VISCOUS && f < DIM) continue;
+    const bool counts = !VISCOUS || f >= DIM;
+    if (!counts && d > 0) continue;
     Lanes values[N], variance{};
     if (f <= DIM) load_line(flow.velocity.from(f * NODES), d, line, values);
     else load_line(flow.state, d, line, values);
     const Lanes highest = scales[f] * dot(TO_LEGENDRE[N - 1], values);
-    top[d] += line_weight(line) / (CORNERS / 2) * highest * highest;
+    if (counts) top[d] += line_weight(line) / (CORNERS / 2) * highest * highest;
     if (d > 0) continue;
     FOR(i, N) {
       const Lanes change = scales[f] * (values[i] - means[f]);
       variance += WEIGHT[i] * change * change;
     }
-    (f <= DIM ? all : of_density) += line_weight(line) / CORNERS * variance;
+    (!counts ? of_velocity : f <= DIM ? all : of_density) += line_weight(line) / CORNERS * variance;
   }
   of_density = over_lines(of_density, Sum{});
   all = over_lines(all, Sum{}) + of_density;
   const Lanes scale = inverse(all + floor * floor);
   FOR(d, DIM) roughness[d] = maximum(root(scale * over_lines(top[d], Sum{})) - dead_zone, splat(0));
+  if constexpr (VISCOUS) of_velocity = over_lines(of_velocity, Sum{});
   if constexpr (VISCOUS) FOR(d, DIM) {
-    const Lanes peclet = root(all) * inverse(real(N) * scales[0] * over_lines(sums.diffusion[d], Sum{}));
+    const Lanes steepening = all > real(0) ? all * inverse_root(all + of_velocity) : all;
+    const Lanes peclet = steepening * inverse(real(N) * scales[0] * over_lines(sums.diffusion[d], Sum{}));
     const Lanes share = minimum(maximum((peclet - real(RESOLVED_PECLET)) / real(2 * RESOLVED_PECLET), splat(0)), splat(1));
     roughness[d] *= share * share;
   }

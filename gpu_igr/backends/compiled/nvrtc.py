@@ -50,7 +50,10 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
     options += [sharp | {"viscosity": "sutherland", "adaptive": True, "radial": 1, "whole_solver": True}]
     options += [{"viscosity": "power", "adaptive": True, "curved": True, "shocks": "tvb", "positivity": False}]
     options += [{"dim": 1, "viscosity": "constant", "adaptive": True, "curved": True}]
-    solids: list[dict] = [sharp | {"whole_solver": True, "viscosity": "sutherland"}, {"curved": True}]
+    solids: list[dict] = [
+        sharp | {"whole_solver": True, "viscosity": "sutherland", "flux": "blended"},
+        {"curved": True},
+    ]
     solids += [sharp | {"whole_solver": True, "viscosity": "constant", "curved": True}, {"shocks": "tvb"}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
     options += [{"flux": flux, "law": law} for flux, law in zip_longest(NUMERICAL_FLUXES, GAS_LAWS)]

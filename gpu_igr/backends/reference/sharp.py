@@ -67,6 +67,7 @@ class ShockFinder:
         rho, stiffness = self._mean(state[0]), self._mean(modulus)
         velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
         fields = np.stack([state[0] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
+        whole = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
         if space.case.viscosity:  # shear is left to it
             fields = fields[[0, -1]]
         variance = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
@@ -74,7 +75,8 @@ class ShockFinder:
         roughness = np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
         if space.case.viscosity:
             nu = space.case.viscosity.at(space.gas.pressure(state) / state[0]) / state[0]
-            peclet = np.sqrt(variance * stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
+            steepening = variance / np.sqrt(np.where(whole > 0, whole, 1))  # slight in a vortex or a layer
+            peclet = steepening * np.sqrt(stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
             roughness *= np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
         return roughness
 
