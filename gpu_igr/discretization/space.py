@@ -197,7 +197,7 @@ class Discretization:
             cosines[chunk] = abs((sides * np.roll(sides, 1, axis=1)).sum(axis=0)).max(axis=(0, *range(-self.dim, 0)))
         skewed = np.interp(self._at_vertices(cosines), PLAIN_COSINES, (0, 1))
         compact = np.interp(self._at_vertices(widths.max(axis=0) / widths.min(axis=0)), PLAIN_ASPECTS, (1, 0))
-        return skewed * compact, PLAIN_WIDTH * self._at_vertices(widths.prod(axis=0) ** (1 / self.dim))
+        return skewed * compact, PLAIN_WIDTH * self._at_vertices(np.sqrt(widths.min(axis=0) * widths.max(axis=0)))
 
     def _at_vertices(self, of_elements: np.ndarray) -> np.ndarray:
         vertices = self.base.vertices(np.arange(self.base.n_elements)).ravel()
