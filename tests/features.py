@@ -24,6 +24,7 @@ ADAPTED = {
     "adapt": {
         "levels": 2,
         "margin": 1,
+        "ramp": 4,
         "tolerance": 0.01,
         "max_level": "2*(x < 0.5)",
         "min_level": "2*(abs(x - 0.8 + 40*t) < 0.04)",

@@ -110,7 +110,7 @@ def test_diffusion_is_stable_where_a_level_jump_meets_the_axis(degree, prandtl):
     assert used < 1 and growth < 1e-8
 
 
-def disturbance(mach, level, dim):
+def disturbance(mach, level, dim, ramp=20):
     """What a shock leaves behind it after it has crossed a level jump, over its own jump."""
     rho, p = 1.4 * 6 * mach**2 / (mach**2 + 5), (7 * mach**2 - 1) / 6
     behind = {"rho": rho, "u": mach * (1 - 1.4 / rho), "p": p}
@@ -120,7 +120,7 @@ def disturbance(mach, level, dim):
         "initial": {"rho": 1.4, "p": 1, "region": [behind | {"distance": "x - 0.1", "width": "h/4"}]},
         "boundary": {"default": "wall", "left": "transmissive"},
     }
-    nodes = run(case, fixed(level, 1)).nodes()
+    nodes = run(case, fixed(level, 1) | {"adapt.ramp": ramp}).nodes()
     # Between the start's own entropy spot and the shock.
     near = (nodes["x"] > 0.16 + 0.7 * behind["u"] / mach) & (nodes["x"] < 0.75)
     passed = (nodes["x"] > 0.45) & (nodes["x"] < 0.75)
@@ -132,6 +132,11 @@ def disturbance(mach, level, dim):
 @pytest.mark.parametrize(("level", "dim"), [("x > 0.5", 1), ("x < 0.5", 1), ("x > 0.5", 2), ("x < 0.5", 2)])
 def test_a_shock_that_crosses_a_level_jump_leaves_little_behind(mach, level, dim):
     assert max(disturbance(mach, level, dim)) < 0.02
+
+
+@pytest.mark.heavy
+def test_it_is_the_ramp_that_keeps_it_so():
+    assert disturbance(3, "x > 0.5", 1, ramp=0)[0] > 0.05
 
 
 @pytest.mark.heavy

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from gpu_igr.case import Case
-from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.discretization.levels import level_values
 from gpu_igr.mesh import TreeMesh
 from gpu_igr.mesh.forest import Forest
 
@@ -47,7 +47,8 @@ class Planner:
                 cells = cells[:0]
             elif len(cells):
                 cells = cells[
-                    self._values("min_level", mesh.with_cells(cells, level), _INSIDE, time).max(axis=1) > level
+                    level_values(self._case, "min_level", mesh.with_cells(cells, level), _INSIDE, time).max(axis=1)
+                    > level
                 ]
             splits.append(cells)
             cells = mesh.forest.children(cells, level)
@@ -56,21 +57,9 @@ class Planner:
     def _allowed(self, mesh: TreeMesh, cells: np.ndarray, level: int, time: float) -> np.ndarray:
         if self._case.adapt.max_level is None or not len(cells):
             return cells
-        return cells[self._values("max_level", mesh.with_cells(cells, level), np.zeros(1), time)[:, 0] > level]
-
-    def _values(self, name: str, cells: TreeMesh, points: np.ndarray, time: float) -> np.ndarray:
-        """Of a formula for a level, rounded: (cells, points)."""
-        key, every = f"adapt.{name}", np.arange(cells.n_elements)
-        places = cells.positions(every, [points] * cells.dim).reshape(cells.dim, len(every), -1)
-        widths = {
-            "h": cells.widths(every).min(axis=0)[:, None],
-            "h_min": cells.forest.root_widths.min() / 2**self._depth,
-        }
-        field = self._case.field(getattr(self._case.adapt, name), key)
-        values = np.broadcast_to(field(dict(zip("xy", places, strict=False)) | widths | {"t": time}), places.shape[1:])
-        if (bad := np.isnan(values)).any():
-            raise CaseError(f"{key} is nan at {describe_point(places[:, bad][:, 0])} and t = {time:.6g}.")
-        return np.rint(values.astype(float))
+        return cells[
+            level_values(self._case, "max_level", mesh.with_cells(cells, level), np.zeros(1), time)[:, 0] > level
+        ]
 
 
 def _distinct(*parts: np.ndarray) -> np.ndarray:

@@ -84,6 +84,7 @@ class Adapt(Section):
     margin: Annotated[int, number(1, 256, whole=True)] = 4
     min_level: Formula = None
     max_level: Formula = None
+    ramp: Annotated[int, number(0, 256, whole=True)] = 20
     max_cells: Annotated[int, number(1, 1e12, whole=True)] | None = None
 
 

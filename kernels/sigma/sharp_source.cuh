@@ -10,6 +10,7 @@ struct Sharp {
   const real* records;  // of shock_ports.cu
   real* damping_rates;  // [block][damping, flattening][direction][lane]
   const real* plain;    // if CURVED and DIRECTIONAL: [block][share, h][node][lane] of a δ that is −h ∇·u
+  const real* ramps;    // if ADAPTIVE: [block][lane], from 0 up to 1 beside a coarser level that is to stay
   real floor;
   real dead_zone;
   real gate;
@@ -29,6 +30,9 @@ struct Sharp {
   real flattening;
   real contact_flattening;
   real contrast;
+  real ramp_gain;
+  real ramp_widening;
+  real ramp_flattening;
 };
 
 template <class T>
@@ -133,10 +137,14 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
     const Lanes excess = squared(minimum(ratio - 1, splat(real(1e9))));
     strength = gate * excess / (excess + squared(sharp.strong_ratio));
   }
-  const Lanes narrowing = real(1) / (1 + sharp.widening * gate + sharp.strong_widening * strength);
+  const Lanes ramp = ADAPTIVE ? rows_of(sharp.ramps, block, 1)[0] : splat(0);
+  Lanes widening = sharp.widening * gate + sharp.strong_widening * strength;
+  if constexpr (ADAPTIVE) widening += sharp.ramp_widening * ramp * ramp;
+  const Lanes narrowing = real(1) / (1 + widening);
   FOR(d, DIM) {
     const Lanes rate = over_lines(sums.rates[d], Sum{});
     const Lanes contact = roughness[d] * contrast * inverse(contrast + squared(sharp.contrast));
+    if constexpr (ADAPTIVE) flattening[d] += sharp.ramp_flattening * ramp * roughness[d] * rate;
     flattening[d] += sharp.contact_flattening * contact * rate;
     roughness[d] = (sharp.damping * roughness[d] + sharp.strong_damping * strength) * rate;
   }
@@ -159,6 +167,7 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
     // Σ/ρ, if it were not smoothed.
     Lanes pressure = compression * (linear * c2 * slowness * (onset * below_quadratic) +
                                     quadratic * compression * (onset * below_linear));
+    if constexpr (ADAPTIVE) pressure *= 1 + sharp.ramp_gain * ramp;
     if constexpr (DIRECTIONAL) {
       pressure += twice_alpha0 * squared(compression) * sensor.at(s2);
       pressure = maximum(splat(0), gate * pressure - sharp.negligible * c2);

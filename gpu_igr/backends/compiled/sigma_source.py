@@ -6,6 +6,7 @@ from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.launch import Kernel
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
 from gpu_igr.backends.compiled.workspace import Workspace
+from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import sharp_constants
 
 
@@ -25,6 +26,7 @@ class SigmaSource:
             return space.igr_width(elements) ** 2
 
         plain = work.if_curved(space.plain_compression, axis=1) if igr.directional else work.unused
+        ramps = work.tabulate(level_ramps(space.case, space.tree).take) if space.tree and space.sharp else work.unused
         self.arguments = {
             "screening": {
                 "per_node": work.unused if self.separable else work.tabulate(space.screening),
@@ -38,7 +40,7 @@ class SigmaSource:
                 "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
                 "boost": igr.boost,
             },
-            "sharp": {"records": records, "damping_rates": self.damping_rates, "plain": plain}
+            "sharp": {"records": records, "damping_rates": self.damping_rates, "plain": plain, "ramps": ramps}
             | sharp_constants(space.case)._asdict(),
         }
 

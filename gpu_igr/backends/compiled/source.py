@@ -195,6 +195,7 @@ def module_source(variant: Variant, module: str) -> str:
         "SPONGES": variant.sponges,
         "RADIAL": variant.radial,
         "STEADY": variant.steady,
+        "ADAPTIVE": variant.adaptive,
         "LEVELS": variant.adaptive and not variant.curved,
         "MORTAR_MARGIN": constants.MORTAR_MARGIN,
         "VISCOUS": variant.viscosity is not None,

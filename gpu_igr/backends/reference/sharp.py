@@ -8,6 +8,7 @@ import numpy as np
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import RESOLVED_PECLET, SHEAR_WEIGHT
+from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
@@ -28,10 +29,11 @@ class ShockFinder:
         self._space, self._elements, self._boundaries = space, elements, boundaries
         self.constants = sharp_constants(space.case)
         self._to_modes = np.linalg.inv(legendre_modes(space.basis.nodes))
+        self._ramps = elements.spread(level_ramps(space.case, space.tree)) if space.tree else 0.0
         self._plain = space.plain_compression(space.elements) if space.mesh.curved else None
 
     def __call__(self, state: np.ndarray) -> Shocks:
-        k, gas = self.constants, self._space.gas
+        k, gas, ramps = self.constants, self._space.gas, self._ramps
         roughness = self._roughness(state)
         roughest = roughness.max(axis=0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
@@ -46,9 +48,12 @@ class ShockFinder:
         contrast = self._mean((state[0] / self._mean(state[0]) - 1) ** 2)
         contact = roughness * contrast / (contrast + k.contrast**2)
         damping = (k.damping * roughness + k.strong_damping * strength) * rates
-        flattening = k.flattening * gate * across + k.contact_flattening * contact * rates
-        pressure = linear * sound * compression + quadratic * compression**2
-        narrowing = 1 / (1 + k.widening * gate + k.strong_widening * strength)
+        flattening = (
+            k.flattening * gate * across
+            + (k.contact_flattening * contact + k.ramp_flattening * ramps * roughness) * rates
+        )
+        pressure = (1 + k.ramp_gain * ramps) * (linear * sound * compression + quadratic * compression**2)
+        narrowing = 1 / (1 + k.widening * gate + k.strong_widening * strength + k.ramp_widening * ramps**2)
         return Shocks(
             compression,
             pressure,

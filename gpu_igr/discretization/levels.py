@@ -1,0 +1,40 @@
+"""What a case's formulas say of the levels of an adapted mesh."""
+
+import numpy as np
+
+from gpu_igr.case import Case
+from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.mesh import TreeMesh
+
+
+def level_values(case: Case, name: str, cells: TreeMesh, points: np.ndarray, time: float) -> np.ndarray:
+    """Of a key of [adapt], rounded, on a grid of reference points: (cells, points)."""
+    key, every = f"adapt.{name}", np.arange(cells.n_elements)
+    places = cells.positions(every, [points] * cells.dim).reshape(cells.dim, len(every), -1)
+    smallest = cells.forest.root_widths.min() / 2**case.adapt.levels
+    variables = {"h": cells.widths(every).min(axis=0)[:, None], "h_min": smallest, "t": time}
+    field = case.field(getattr(case.adapt, name), key)
+    values = np.broadcast_to(field(dict(zip("xy", places, strict=False)) | variables), places.shape[1:])
+    if (bad := np.isnan(values)).any():
+        raise CaseError(f"{key} is nan at {describe_point(places[:, bad][:, 0])} and t = {time:.6g}.")
+    return np.rint(values.astype(float))
+
+
+def level_ramps(case: Case, mesh: TreeMesh) -> np.ndarray:
+    """For each element: 1 beside a coarser one that may never be split, falling to 0 over adapt.ramp cells.
+
+    A shock holds mass and energy in proportion to its width. If that changed at once, it would leave them behind.
+    """
+    formula, length, every = case.adapt.max_level, case.adapt.ramp, np.arange(mesh.n_elements)
+    if formula is None or not length or "t" in case.field(formula, "adapt.max_level").variables:
+        return np.zeros(len(every))
+    stays = level_values(case, "max_level", mesh, np.zeros(1), 0.0)[:, 0] <= mesh.levels
+    beside, distances = mesh.neighbours(every).element, np.full(len(every), float(length))
+    beside = np.where(beside < 0, every[:, None], beside)
+    rise = mesh.levels[beside] - mesh.levels[:, None]
+    distances[((rise < 0) & stays[beside]).any(axis=1)] = 0.5
+    distances[mesh.mortars.elements[:2, stays[mesh.mortars.elements[2]]]] = 0.5
+    beside = np.where(rise == 0, beside, every[:, None])
+    for _ in range(length):
+        distances = np.minimum(distances, distances[beside].min(axis=1) + 1)
+    return 1 - distances / length
