@@ -101,7 +101,7 @@ def test_a_2d_case_may_still_have_parameters_named_z_and_w():
 
 @pytest.mark.slow
 def test_sedovs_shock_is_round_and_in_its_place():
-    peaks, _ = figures.blast_radii(run("sedov_3d", {"mesh.cells": [24] * 3}, threads=None))
+    peaks, _ = figures.blast_radii(run("sedov_3d", threads=None))
     assert peaks == pytest.approx([1, 1, 1], abs=0.02)
 
 

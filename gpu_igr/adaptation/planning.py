@@ -9,7 +9,8 @@ from gpu_igr.discretization.levels import level_values
 from gpu_igr.mesh import TreeMesh
 from gpu_igr.mesh.forest import Forest
 
-KEPT_SHARE = 1 / 8  # of the tolerance: an element with more error than this does not merge
+KEPT_SHARE = 1 / 6  # of the error at which its parent would split: an element with more does not merge
+STRICTER = 3.0  # the tolerance is for the last halving. The two before cost less, and each is this much stricter
 _INSIDE = np.array([-0.9, 0.0, 0.9])  # where a cell is asked for adapt.min_level
 
 
@@ -22,7 +23,8 @@ class Planner:
     def __call__(self, mesh: TreeMesh, errors: np.ndarray, time: float, gently: bool = True) -> TreeMesh:
         """`errors` are over the tolerance. `gently` merges by one level at most, as a transfer needs."""
         forest, depth = mesh.forest, self._depth
-        rough = errors > 1
+        errors = errors * STRICTER ** np.clip(depth - 1 - mesh.levels, -1, 2)
+        rough = errors > np.where(mesh.levels < depth, 1, 1 / STRICTER)
         wanted = np.minimum(mesh.levels + rough, depth)
         finest, forced = wanted[rough].max(initial=0), self._forced(mesh, time)
         splits: list[np.ndarray] = []
@@ -30,7 +32,7 @@ class Planner:
             seeds = _distinct(forest.ancestors(mesh.starts[rough & (wanted == level + 1)], level))
             for _ in range(math.ceil(self._case.adapt.margin * 2.0 ** (level - finest)) if len(seeds) else 0):
                 seeds = _with_ring(forest, seeds, level)
-            kept = forest.ancestors(mesh.starts[(errors > KEPT_SHARE) & (mesh.levels == level + 1)], level)
+            kept = forest.ancestors(mesh.starts[(errors > KEPT_SHARE / STRICTER) & (mesh.levels == level + 1)], level)
             parts = [self._allowed(mesh, _distinct(seeds, kept), level, time), forced[level]]
             if gently:
                 parts.append(forest.ancestors(mesh.starts[mesh.levels == level + 2], level))
