@@ -18,13 +18,17 @@ from gpu_igr.backends.compiled.nvrtc import Resources, compile_for
 from gpu_igr.backends.compiled.source import Variant, module_source
 from gpu_igr.diagnostics.workload import developed_blast
 
-CELLS = 128
+CELLS = {2: 128, 3: 12}
 ARCHITECTURE = "sm_80"  # its code stands for that of every card
 DEFAULTS: dict = {"igr": {}, "scheme": {}}
 SCHEMES: dict[str, tuple[dict, tuple[str | None, ...]]] = {
     "Defaults": (DEFAULTS, ("fused", "library")),
     "The paper's IGR": ({}, ("fused",)),
     "TVB": ({"scheme.shocks": "tvb"}, (None,)),
+}
+SCHEMES_IN_3D: dict[str, tuple[dict, tuple[str | None, ...]]] = {
+    "Defaults": (DEFAULTS, ("fused",)),
+    "Viscous": (DEFAULTS | {"gas.viscosity": 1e-5}, ("fused",)),
 }
 
 
@@ -122,12 +126,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--degree", type=int, default=3)
     parser.add_argument("--precision", help="has no effect: both are modelled")
-    degree = {"scheme.degree": parser.parse_args().degree}
+    parser.add_argument("--dim", type=int, default=2, choices=CELLS)
+    arguments = parser.parse_args()
+    degree, dim = {"scheme.degree": arguments.degree}, arguments.dim
     steps: dict[str, CountedStep] = {}
-    for label, (overrides, solvers) in SCHEMES.items():
-        start = developed_blast(CELLS, overrides | degree, backend="cpu")
+    for label, (overrides, solvers) in (SCHEMES_IN_3D if dim == 3 else SCHEMES).items():
+        start = developed_blast(CELLS[dim], overrides | degree, dim, backend="cpu")
         steps |= {label + ", CuPy's `cg`" * (one == "library"): CountedStep(start, one) for one in solvers}
-    print_kernels(steps["Defaults"])
+    print_kernels(steps["Viscous" if dim == 3 else "Defaults"])
     print("\nA model, not a measurement: ns a point a step, in float64 / float32\n")
     print_row("Step", "Σ iterations", "Launches", "Waits", *(gpu.name for gpu in GPUS))
     print("|---" * (4 + len(GPUS)) + "|")
