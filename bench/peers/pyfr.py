@@ -47,6 +47,7 @@ class PyFR:
         nodes = mapped_block(lambda *unit: tuple(low + (high - low) * s for s in unit), (cells,) * dim, 1)
         write_gmsh(gmsh, nodes, name_at)
         settings = configparser.ConfigParser()
+        settings.optionxform = str  # type: ignore[assignment, method-assign]  # Pr keeps its capital
         settings.read_dict(
             {
                 "backend": {"precision": "double"},
