@@ -57,9 +57,16 @@ def test_a_printed_case_loads_from_anywhere_and_says_how_long_it_runs(name, tmp_
     assert "Runs in a" in builtin_text(name)
 
 
-def test_the_shipped_meshes_are_what_their_generator_makes(tmp_path):
-    subprocess.run([sys.executable, ROOT / "cases" / "make_meshes.py", tmp_path], check=True, env=ENVIRONMENT)
-    for name in ("cylinder.msh", "cylinder_polar.msh", "forward_step.msh"):
+@pytest.mark.parametrize(
+    ("generator", "names"),
+    [
+        ("make_meshes.py", ("cylinder.msh", "cylinder_polar.msh", "forward_step.msh")),
+        ("make_viscous_meshes.py", ("flat_plate.msh", "vortex_street.msh")),
+    ],
+)
+def test_the_shipped_meshes_are_what_their_generator_makes(generator, names, tmp_path):
+    subprocess.run([sys.executable, ROOT / "cases" / generator, tmp_path], check=True, env=ENVIRONMENT)
+    for name in names:
         made, shipped = (FileMesh(folder / name).finished() for folder in (tmp_path, ROOT / "cases"))
         assert abs(made.nodes - shipped.nodes).max() < 1e-14
 

@@ -8,7 +8,7 @@ from gpu_igr.case import builtin_cases
 from gpu_igr.studies.study import Study
 from tests import random_riemann
 from tests.helpers import DEFAULT_SCHEME, TIGHT, run, shared_solution, state
-from tests.test_cases import coarse
+from tests.test_cases import FEW_STEPS, coarse
 
 CLOSED = {
     "simple_wave",
@@ -18,9 +18,9 @@ CLOSED = {
     "blast_2d",
     "isentropic_vortex",
 }
-CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz", "sedov_axisymmetric"}
+CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz", "sedov_axisymmetric", "sedov_3d", "viscous_shock_tube"}
 QUICK = {
-    1: set(builtin_cases()) - {"naca0012"},
+    1: set(builtin_cases()) - {"naca0012", *FEW_STEPS},
     5: {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d"},
 }
 

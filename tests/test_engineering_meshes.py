@@ -30,10 +30,3 @@ def test_a_shipped_mesh_is_what_its_generator_makes_and_has_its_shape(name, wall
     assert set(shipped.names) == {wall, *others}
     x, y = shipped.points[:, shipped.face_nodes[shipped.open_faces(wall)]]
     assert abs(y) == pytest.approx(height(x), abs=1e-6) and x.max() == pytest.approx(1)
-
-
-def test_the_viscous_meshes_are_what_their_generator_makes(tmp_path):
-    subprocess.run([sys.executable, ROOT / "cases" / "make_viscous_meshes.py", tmp_path], check=True, env=ENVIRONMENT)
-    for name in ("flat_plate.msh", "vortex_street.msh"):
-        made, shipped = (FileMesh(folder / name).finished() for folder in (tmp_path, ROOT / "cases"))
-        assert abs(made.nodes - shipped.nodes).max() < 1e-12
