@@ -86,7 +86,7 @@ def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_p
     stand_in.reset_counts()
     simulation.step()
     assert {direction for direction, _ in arrays.copies} == {"to_host"}
-    assert max(size for _, size in arrays.copies) <= 17 * 8  # the sums of one reduction, and the scalars of CG
+    assert max(size for _, size in arrays.copies) <= 18 * 8  # the sums of one reduction, and the scalars of CG
     if feature in ("fused solver", "tvb"):
         assert arrays.counts["allocations"] == 0
     state(simulation)
@@ -123,6 +123,19 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
             ), name
             moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name
+
+
+@pytest.mark.heavy
+def test_the_traffic_model_holds_for_a_viscous_step():
+    with stand_in.installed():
+        flow = run(lumpy_case(), {"mesh.cells": [64, 32], "gas.viscosity": 1e-3, "igr": {}}, "cuda", steps=0)
+        stand_in.reset_counts()
+        stand_in.settings.measure = True
+        flow.step()
+    for name in ("viscous_traces", "viscous_rate", "flow_stage"):
+        counted = stand_in.traffic[name]
+        moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / flow.mesh.n_elements
+        assert moved == pytest.approx(8 * words_per_element(flow.discretization)[name], rel=0.1), name
 
 
 def test_a_run_that_cannot_fit_on_the_device_is_refused_before_any_allocation():

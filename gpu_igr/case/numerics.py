@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import model_validator
 
-from gpu_igr.case.sections import Flag, NotNegative, Positive, Section
+from gpu_igr.case.sections import Flag, Formula, NotNegative, Positive, Section
 from gpu_igr.case.values import choice, is_false, number
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 
@@ -15,6 +15,7 @@ TOLERANCE_WITH_SENSOR = 1e-2
 # A solve from zero leaves no noise away from shocks, and errs little in the shape of Σ.
 SHARP_TOLERANCE = 0.03
 NO_END = 1e300  # the time.end of a steady run that gives none
+MOST_LEVELS = 12
 Share = Annotated[float, number(0, 10)]
 
 
@@ -77,6 +78,16 @@ class Time(Section):
     max_retries: Annotated[int, number(0, 30, whole=True)] = 8
 
 
+class Adapt(Section):
+    levels: Annotated[int, number(0, MOST_LEVELS, whole=True)] = 0
+    tolerance: Annotated[float, number(1e-12, 1e3)] = 4e-3
+    margin: Annotated[int, number(1, 256, whole=True)] = 4
+    min_level: Formula = None
+    max_level: Formula = None
+    ramp: Annotated[int, number(0, 256, whole=True)] = 20
+    max_cells: Annotated[int, number(1, 1e12, whole=True)] | None = None
+
+
 def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
     """A case's tables as typed, with the defaults that depend on other keys."""
 
@@ -104,6 +115,8 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             tables = tables | {"time": {"rate": "mean"} | time}
+    if sharp and given("gas").get("viscosity") and isinstance(tables["scheme"], dict):
+        tables = tables | {"scheme": {"flux": "blended"} | given("scheme")}
     if "steady" in time:
         tables = tables | {"time": {"end": NO_END} | given("time")}
     return tables | {"igr": defaults | igr}

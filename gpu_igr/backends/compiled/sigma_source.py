@@ -6,6 +6,7 @@ from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.launch import Kernel
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
 from gpu_igr.backends.compiled.workspace import Workspace
+from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import sharp_constants
 
 
@@ -15,15 +16,17 @@ class SigmaSource:
         self._layout = work.layout
         self.separable = not space.mesh.curved or igr.directional
         self.damping_rates = work.new_rows(2 * space.dim) if space.sharp else work.unused
-        self._records = work.port_records((space.dim + 1) * space.basis.size ** (space.dim - 1))
-        self._publish = None
+        self._publish, records = None, work.unused
         if space.sharp:
-            self._publish = work.kernel("publish_shock", boundary=boundary.argument, records=self._records.array)
+            self._records = work.port_records("shock", (space.dim + 1) * space.basis.size ** (space.dim - 1))
+            records = self._records.array
+            self._publish = work.kernel("publish_shock", boundary=boundary.argument, records=records)
 
         def squared_width(elements: np.ndarray) -> np.ndarray:
             return space.igr_width(elements) ** 2
 
         plain = work.if_curved(space.plain_compression, axis=1) if igr.directional else work.unused
+        ramps = work.tabulate(level_ramps(space.case, space.tree).take) if space.tree and space.sharp else work.unused
         self.arguments = {
             "screening": {
                 "per_node": work.unused if self.separable else work.tabulate(space.screening),
@@ -37,7 +40,7 @@ class SigmaSource:
                 "threshold_squared": igr.threshold**2 if igr.sensor else 0.0,
                 "boost": igr.boost,
             },
-            "sharp": {"records": self._records.array, "damping_rates": self.damping_rates, "plain": plain}
+            "sharp": {"records": records, "damping_rates": self.damping_rates, "plain": plain, "ramps": ramps}
             | sharp_constants(space.case)._asdict(),
         }
 
@@ -45,4 +48,4 @@ class SigmaSource:
         if self._publish is None:
             return kernel(self._layout.n_blocks, first_block=0, state=state, **arguments)
         self._publish(self._layout.n_ports, state=state)
-        self._records.launch(kernel, state=state, **arguments)
+        self._records.launch(kernel, None, state=state, **arguments)

@@ -1,5 +1,6 @@
 """The default scheme's parts: roughness, compression, the source of Σ, and the damping of modes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import RESOLVED_PECLET, SHEAR_WEIGHT
+from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
@@ -27,10 +29,11 @@ class ShockFinder:
         self._space, self._elements, self._boundaries = space, elements, boundaries
         self.constants = sharp_constants(space.case)
         self._to_modes = np.linalg.inv(legendre_modes(space.basis.nodes))
+        self._ramps = elements.spread(level_ramps(space.case, space.tree)) if space.tree else 0.0
         self._plain = space.plain_compression(space.elements) if space.mesh.curved else None
 
     def __call__(self, state: np.ndarray) -> Shocks:
-        k, gas = self.constants, self._space.gas
+        k, gas, ramps = self.constants, self._space.gas, self._ramps
         roughness = self._roughness(state)
         roughest = roughness.max(axis=0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
@@ -45,9 +48,12 @@ class ShockFinder:
         contrast = self._mean((state[0] / self._mean(state[0]) - 1) ** 2)
         contact = roughness * contrast / (contrast + k.contrast**2)
         damping = (k.damping * roughness + k.strong_damping * strength) * rates
-        flattening = k.flattening * gate * across + k.contact_flattening * contact * rates
-        pressure = linear * sound * compression + quadratic * compression**2
-        narrowing = 1 / (1 + k.widening * gate + k.strong_widening * strength)
+        flattening = (
+            k.flattening * gate * across
+            + (k.contact_flattening * contact + k.ramp_flattening * ramps * roughness) * rates
+        )
+        pressure = (1 + k.ramp_gain * ramps) * (linear * sound * compression + quadratic * compression**2)
+        narrowing = 1 / (1 + k.widening * gate + k.strong_widening * strength + k.ramp_widening * ramps**2)
         return Shocks(
             compression,
             pressure,
@@ -66,6 +72,7 @@ class ShockFinder:
         rho, stiffness = self._mean(state[0]), self._mean(modulus)
         velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
         fields = np.stack([state[0] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
+        whole = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
         if space.case.viscosity:  # shear is left to it
             fields = fields[[0, -1]]
         variance = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
@@ -73,16 +80,26 @@ class ShockFinder:
         roughness = np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
         if space.case.viscosity:
             nu = space.case.viscosity.at(space.gas.pressure(state) / state[0]) / state[0]
-            peclet = np.sqrt(variance * stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
+            steepening = variance / np.sqrt(np.where(whole > 0, whole, 1))  # slight in a vortex or a layer
+            peclet = steepening * np.sqrt(stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
             roughness *= np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
         return roughness
 
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""
         elements, modulus = self._elements, self._space.gas.thermal(state).bulk_modulus
-        beyond = elements.across(elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))))
-        highest = np.maximum(self._mean(modulus), elements.spread(beyond.max(axis=(0, 2))))
-        return highest / np.minimum(self._mean(modulus), elements.spread(beyond.min(axis=(0, 2))))
+        own, mean = elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))), self._mean(modulus)
+        beyond = elements.averages_across(own)
+
+        def by_direction(values: np.ndarray, extreme: Callable) -> np.ndarray:
+            return elements.spread(extreme(values.reshape(elements.dim, 2, *values.shape[1:]), axis=(1, 3)))
+
+        ends = np.stack([by_direction(beyond, np.max), by_direction(beyond, np.min)])
+        if elements.dim == 3:  # the direction along which least changes counts for less, so a 2D flow stays as in 2D
+            change = by_direction(abs(beyond - own), np.max)
+            middle = np.median(change, axis=0)
+            ends += np.maximum(0, middle - change) / np.where(middle > 0, middle, 1) * (mean - ends)
+        return np.maximum(mean, ends[0].max(axis=0)) / np.minimum(mean, ends[1].min(axis=0))
 
     def _compression(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """δ; and for each direction d, the mean of δ (h − 2h_d)/h_d² with the δ and h of the others, summed."""
