@@ -9,6 +9,7 @@ from gpu_igr.physics.laws import GAS_LAWS
 from tests.helpers import cube_mesh, lumpy_case, square_mesh
 
 MESHES = ("1d", "box", "curved")
+ALWAYS_IN_2D = ("defaults", "paper", "tvb", "viscous")
 SOLIDS = ("cube", "hexahedra")
 IN_CI_IN_3D = {"defaults": 0, "paper": 1, "viscous": 1, "viscous, tvb": 0}  # with the turn that has it on a cube
 CURVED_AS_HEAVY = ("1d", "box", pytest.param("curved", marks=pytest.mark.heavy))
@@ -27,7 +28,7 @@ ADAPTED = {
         "ramp": 4,
         "tolerance": 0.01,
         "max_level": "2*(x < 0.5)",
-        "min_level": "2*(abs(x - 0.8 + 40*t) < 0.04)",
+        "min_level": "2*(abs(x - 0.93 + 0.28*(t > 0)) < 0.04)",
     }
 }
 NEED_MORE = ("reservoir", "pressure_outlet", "axis")  # than their name, so they have set-ups below
@@ -101,16 +102,20 @@ FEATURES |= SYMMETRIC
 
 
 def every_feature_and_mesh(turn):
-    """Each takes seconds to compile, so the quick tests have a feature in 1D on one back end and in 2D on the other.
+    """Each takes seconds to compile, so the two back ends take turns.
 
-    In 3D, CI takes a feature on a box on one back end and on hexahedra on the other.
+    The quick tests have a feature in 1D on one back end. CI adds the other, and a box on one and a curved mesh on the
+    other, in 3D too for some. The slow tests have the rest.
     """
-    quick = [name for name in FEATURES if "viscous" not in name or name == "viscous"]
-    flat = [
-        pytest.param(name, mesh, marks=[pytest.mark.heavy] * (name not in quick or mesh != MESHES[(index + turn) % 2]))
-        for index, name in enumerate(FEATURES)
-        for mesh in MESHES
-    ]
+
+    def marks(index, name, mesh):
+        if mesh == "1d":
+            return [pytest.mark.heavy] * ((index + turn) % 2 or name.count("viscous, "))
+        if name in ALWAYS_IN_2D:
+            return [pytest.mark.heavy] * (mesh == "curved" or name == "viscous")
+        return [pytest.mark.heavy if (index + turn) % 2 == (mesh == "box") else pytest.mark.slow]
+
+    flat = [pytest.param(name, mesh, marks=marks(k, name, mesh)) for k, name in enumerate(FEATURES) for mesh in MESHES]
     solid = [
         pytest.param(
             name, mesh, marks=pytest.mark.heavy if IN_CI_IN_3D.get(name) == (k + turn) % 2 else pytest.mark.slow

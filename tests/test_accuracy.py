@@ -75,6 +75,7 @@ def test_the_force_and_its_work_against_a_uniformly_accelerated_gas():
 
 
 @pytest.mark.parametrize("degree", [3, 5])
+@pytest.mark.heavy
 def test_sigma_converges_to_a_manufactured_solution(degree):
     # With ρ = 1 and u = sin kx, v = sin ly, the source is a sum of cosines, each of which is an eigenfunction.
     alpha, k, m = 0.01, 2 * np.pi, 4 * np.pi
@@ -131,6 +132,7 @@ def test_the_exact_riemann_solver_gives_known_star_states():
         assert mass == pytest.approx(left[0] * (50 + left[1]) + right[0] * (50 - right[1]), rel=1e-5)
 
 
+@pytest.mark.heavy
 def test_few_sigma_iterations_that_do_not_grow_with_the_mesh():
     coarse, fine = (run("blast_2d", {"mesh.cells": [n, n]}) for n in (24, 48))
     assert fine.sigma_iterations / fine.steps <= min(5, 1.05 * coarse.sigma_iterations / coarse.steps)

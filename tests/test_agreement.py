@@ -33,6 +33,7 @@ def test_the_compared_flows_do_use_the_feature(feature, switch, tmp_path):
 
 
 @pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
+@pytest.mark.heavy
 def test_float32(mesh, tmp_path):
     single = feature_case("defaults", mesh, tmp_path, **{"scheme.precision": "float32", "igr.tolerance": 1e-6})
     double = run(feature_case("defaults", mesh, tmp_path), steps=10)

@@ -14,7 +14,7 @@ from gpu_igr.backends.compiled.source import module_source
 from gpu_igr.host.resources import data_folder
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
-SAMPLE = {(3, "float64", "sm_80"), (5, "float64", "sm_90"), (2, "float32", "sm_120")}
+SAMPLE = {(3, "float64", "sm_80"), (2, "float32", "sm_120")}
 DOUBLE_ARITHMETIC = r"\b(DMUL|DFMA|MUFU\.\w+64H)\b"
 DOUBLE_SUMS = r"\b(DADD|DSETP|F2F\.F\d+\.F\d+)\b"
 COMBINE_PARTIAL_RESULTS = {

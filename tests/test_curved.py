@@ -22,6 +22,7 @@ def departure_from_uniform(overrides, backend="cpu"):
 
 @pytest.mark.parametrize("degree", [1, 2, 3, pytest.param(7, marks=pytest.mark.heavy)])
 @pytest.mark.parametrize("order", [1, 4])
+@pytest.mark.heavy
 def test_uniform_flow_stays_uniform_on_a_distorted_mesh(degree, order, tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (5, 6), order, warp=0.09)
     assert departure_from_uniform(mesh | {"scheme.degree": degree, "mesh.refine": 1}) < 1e-12

@@ -45,6 +45,7 @@ def test_a_step_that_is_too_long_is_shortened_with_a_warning(mesh, degree, shock
 @pytest.mark.filterwarnings("ignore::gpu_igr.CaseWarning")
 @pytest.mark.parametrize("scheme", [{}, {"igr.sharp": False}, {"igr.update": "step"}, {"igr.update": "stage"}])
 @pytest.mark.parametrize("degree", [1, 3, 5])
+@pytest.mark.heavy
 def test_shocks_at_the_longest_step_are_as_at_the_usual_one(degree, scheme):
     overrides = {"scheme": {"degree": degree}, "igr": {}, "mesh.cells": 48} | scheme
     x = np.linspace(0, 1, 2000)

@@ -71,6 +71,7 @@ def test_the_papers_figures_and_the_gallery(command, here):
 
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"])
+@pytest.mark.heavy
 def test_bench_reports_on_any_back_end(backend, command, here, emulated, monkeypatch):
     monkeypatch.setattr("gpu_igr.diagnostics.timing.BANDWIDTH_BYTES", 2**16)
     monkeypatch.setattr("gpu_igr.diagnostics.workload.SHOCK_FORMED", 0.01)
