@@ -32,6 +32,7 @@ from gpu_igr.physics.quantities import LEVEL
 from gpu_igr.simulation.averages import TimeAverages
 from gpu_igr.simulation.new_state import write_primitives
 from gpu_igr.simulation.progress_bar import progress_bar
+from gpu_igr.simulation.resuming import check_resumable
 from gpu_igr.stepping.stepper import Stepper
 from gpu_igr.storage.snapshot import Snapshot, write_snapshot
 
@@ -92,7 +93,7 @@ class Simulation(Flow):
         self._adapter = Adapter(self.case, choice, ranks) if self.case.adapt.levels else None
         self.adaptations, self.adapting_seconds = 0, 0.0  # changes of mesh in this process, and all time spent on that
         if resume is not None:
-            self._check_resumable(resume, mesh)
+            check_resumable(self.case, mesh, resume)
         if self._adapter:
             # Only the default's Σ equation is the same on every level of a box. Any other needs stored metrics.
             mesh = unrefined(mesh, curved=self.case.scheme.shocks == "igr" and not self.case.igr.directional)
@@ -353,25 +354,3 @@ class Simulation(Flow):
 
     def _measure(self) -> tuple[np.ndarray, np.ndarray]:
         return self.engine.measure(self.stepper.state, self._sigma)
-
-    def _check_resumable(self, flow: Flow, mesh: Mesh) -> None:
-        def shape(case: Case, base: Mesh) -> str:
-            cells = f"{base.n_elements} {base.dim}D cells" + f" ({case.mesh.symmetry})" * bool(case.radial_power)
-            cells += f" with adapt.levels = {case.adapt.levels}" * bool(case.adapt.levels)
-            return f"{cells}, degree {case.scheme.degree}, {case.gas.law} gas and shocks = {case.scheme.shocks}"
-
-        theirs = flow.mesh.base if isinstance(flow.mesh, TreeMesh) else flow.mesh
-        if shape(flow.case, theirs) != shape(self.case, mesh):
-            raise CaseError(
-                f"Cannot resume: the snapshot has {shape(flow.case, theirs)}, but the case has "
-                f"{shape(self.case, mesh)}. To start a new run from it, set initial.snapshot."
-            )
-        own, stored = mesh.arrays(), theirs.arrays()
-        slack = 1e-9 * mesh.widths(np.zeros(1, np.int64)).min()
-        if own.keys() != stored.keys() or not all(
-            own[key].shape == stored[key].shape and np.allclose(own[key], stored[key], rtol=1e-9, atol=slack)
-            for key in own
-        ):
-            raise CaseError(
-                "Cannot resume: the snapshot has another mesh. To start a new run from it, set initial.snapshot."
-            )
