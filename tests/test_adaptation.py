@@ -223,7 +223,9 @@ COMBINED += [
         pytest.param("cuda", "defaults", "box", marks=pytest.mark.heavy),
         *(
             pytest.param(
-                backend, *pair, marks=pytest.mark.heavy if index < 4 + 4 * (backend == "cpu") else pytest.mark.slow
+                backend,
+                *pair,
+                marks=pytest.mark.heavy if index < 8 and (backend == "cpu" or index in (0, 1, 3)) else pytest.mark.slow,
             )
             for backend in ("cpu", "cuda")
             for index, pair in enumerate(COMBINED)
@@ -231,8 +233,15 @@ COMBINED += [
     ],
 )
 def test_the_back_ends_agree(backend, feature, mesh, emulated, tmp_path):
-    case = feature_case(feature, mesh, tmp_path, **ADAPTED)
-    own, reference = (run(case, backend=one, steps=11) for one in (backend, "numpy"))
+    # On the finer cells, the paper's bare scheme does not survive the start of this flow at a wall.
+    guards = (
+        {"scheme.positivity": True, "boundary.default": "wall", "igr.tolerance": 1e-11} if feature == "paper" else {}
+    )
+    case = feature_case(feature, mesh, tmp_path, **ADAPTED, **guards)
+    own = run(case, backend=backend, steps=0)
+    for _ in range(1 + int(1 / own.stepper.longest_crossing)):
+        own.step()
+    reference = run(case, backend="numpy", steps=own.steps)
     assert own.adaptations and np.array_equal(own.mesh.starts, reference.mesh.starts)
     assert difference(own, reference) < 1e-10
 
