@@ -20,9 +20,10 @@ def wave_error(cells, degree, mesh, backend):
     return np.sqrt((nodes["weight"] * (nodes["rho"] - exact) ** 2).sum())
 
 
-@pytest.mark.heavy
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("degree", [3, *(pytest.param(p, marks=pytest.mark.slow) for p in (1, 2, 4))])
+@pytest.mark.parametrize(
+    "degree", [pytest.param(p, marks=pytest.mark.heavy if p == 3 else pytest.mark.slow) for p in (1, 2, 3, 4)]
+)
 def test_a_smooth_flow_has_full_order(degree, curved, tmp_path):
     meshes = {n: cube_mesh(tmp_path / f"{n}.msh", (n, n, n)) if curved else None for n in (6, 12)}
     assert orders([wave_error(n, degree, mesh, "cpu") for n, mesh in meshes.items()])[0] > degree + 0.5
