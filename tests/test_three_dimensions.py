@@ -9,14 +9,15 @@ from gpu_igr.backends.compiled.nvrtc import gpu_variant
 from tests.features import VISCOUS, feature_case
 from tests.helpers import cube_mesh, difference, lumpy_case, orders, run, shared_file, state
 
-WAVE = "1 + 0.2*sin(2*pi*(x + y + z - 1.4*t))"
+WAVE = "1 + 0.2*sin(2*pi*(x + y + z))"
 
 
 def wave_error(cells, degree, mesh, backend):
-    case = lumpy_case(3) | {"initial": {"rho": WAVE, "u": 1, "v": 0.7, "w": -0.3, "p": 1}, "igr": {}}
+    """The flow is supersonic along each axis. On a slow wave, Rusanov's damping hides the even degrees' order."""
+    case = lumpy_case(3) | {"initial": {"rho": WAVE, "u": 1, "v": 0.7, "w": -0.6, "p": 0.05}, "igr": {}}
     overrides = {"boundary.default": "periodic", "time.end": 0.1, "scheme": {"degree": degree, "shocks": "none"}}
     nodes = run(case, overrides | (mesh or {"mesh.cells": [cells] * 3}), backend).nodes(["rho"])
-    exact = 1 + 0.2 * np.sin(2 * np.pi * (nodes["x"] + nodes["y"] + nodes["z"] - 0.14))
+    exact = 1 + 0.2 * np.sin(2 * np.pi * (nodes["x"] + nodes["y"] + nodes["z"] - 0.11))
     return np.sqrt((nodes["weight"] * (nodes["rho"] - exact) ** 2).sum())
 
 
