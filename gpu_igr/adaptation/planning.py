@@ -9,7 +9,7 @@ from gpu_igr.discretization.levels import level_values
 from gpu_igr.mesh import TreeMesh
 from gpu_igr.mesh.forest import Forest
 
-KEPT_SHARE = 1 / 6  # of the error at which its parent would split: an element with more does not merge
+KEPT_SHARE = 1 / 20  # of the error at which its parent would split: an element with more does not merge
 STRICTER = 3.0  # the tolerance is for the last halving. The two before cost less, and each is this much stricter
 _INSIDE = np.array([-0.9, 0.0, 0.9])  # where a cell is asked for adapt.min_level
 

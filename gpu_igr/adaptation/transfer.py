@@ -28,6 +28,7 @@ class Transfer:
         assert old.space.tree and new.space.tree
         self._old, self._new, self._space = old, new, new.space
         self._old_mesh, self._mesh = old.space.tree, new.space.tree
+        self._cuts = [even_cuts(one.space.mesh.n_elements, new.space.communicator.size) for one in (old, new)]
         self._family = 2**new.space.dim
         to_halves, from_halves = halving(new.space.basis.degree)
         children = [[child >> d & 1 for d in reversed(range(new.space.dim))] for child in range(self._family)]
@@ -37,55 +38,65 @@ class Transfer:
     def __call__(self, state: Array, target: Array) -> None:
         """Collective."""
         self._new.activate()
-        cells = self._gathered(state)
-        change = self._mesh.levels[self._mesh.holding(cells.starts)] - cells.levels
+        rank, old = self._space.communicator.rank, self._old_mesh
+        own = self._passing(rank, rank)
+        stays = self._change(old.starts[own], old.levels[own]) == 0
+        self._copy(own[stays], state, target)
+
+        cells = self._gathered(state, own[~stays])
+        change = self._change(cells.starts, cells.levels)
         self._write(self._chosen(cells, change == 0), target)
         if (change < 0).any():
             self._write(self._merged(self._chosen(cells, change < 0)), target)
         while (change > 0).any():
             cells = self._split(self._chosen(cells, change > 0))
-            change = self._mesh.levels[self._mesh.holding(cells.starts)] - cells.levels
+            change = self._change(cells.starts, cells.levels)
             self._write(self._chosen(cells, change == 0), target)
 
-    def _gathered(self, state: Array) -> _Cells:
-        """The old elements that overlap this rank's new ones."""
-        old, mesh, ranks, variables = (
-            self._old,
-            self._mesh,
-            self._space.communicator,
-            range(self._space.gas.n_variables),
-        )
-        held, cuts = (even_cuts(one.n_elements, ranks.size) for one in (self._old_mesh, mesh))
-        last = cuts[1:] - 1
-        firsts = self._old_mesh.holding(mesh.starts[cuts[:-1]])
-        ends = self._old_mesh.holding(mesh.starts[last] + mesh.forest.span(mesh.levels[last]) - 1) + 1
+    def _change(self, starts: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """By how many levels the new mesh is finer than these cells."""
+        return self._mesh.levels[self._mesh.holding(starts)] - levels
 
-        def passing(sender: int, receiver: int) -> np.ndarray:
-            return np.arange(max(held[sender], firsts[receiver]), min(held[sender + 1], ends[receiver]))
+    def _passing(self, sender: int, receiver: int) -> np.ndarray:
+        """The sender's old elements that overlap the receiver's new ones."""
+        mesh, (held, cuts) = self._mesh, self._cuts
+        first, last = cuts[receiver], cuts[receiver + 1] - 1
+        ends = np.array([mesh.starts[first], mesh.starts[last] + mesh.forest.span(mesh.levels[last]) - 1])
+        first, last = self._old_mesh.holding(ends)
+        return np.arange(max(held[sender], first), min(held[sender + 1], last + 1))
+
+    def _copy(self, elements: np.ndarray, state: Array, target: Array) -> None:
+        """Most elements stay as they are. They go one variable at a time, which needs little memory."""
+        before = self._old.index(elements - self._old.space.elements[0])
+        after = self._new.index(self._mesh.holding(self._old_mesh.starts[elements]) - self._space.elements[0])
+        for k in range(self._space.gas.n_variables):
+            self._new.variable(target, k)[after] = self._old.variable(state, k)[before]
+
+    def _gathered(self, state: Array, own: np.ndarray) -> _Cells:
+        """These of this rank's old elements, and all that come from other ranks."""
+        old, ranks = self._old, self._space.communicator
+        variables, nodes = self._space.gas.n_variables, self._space.n_nodes
 
         def read(elements: np.ndarray) -> list[Array]:
-            index = old.index(elements - held[ranks.rank])
-            return [old.variable(state, k)[index] for k in variables]
+            index = old.index(elements - old.space.elements[0])
+            return [old.variable(state, k)[index] for k in range(variables)]
 
-        wanted, shape = slice(firsts[ranks.rank], ends[ranks.rank]), (self._space.n_nodes, 1)
-        values = read(passing(ranks.rank, ranks.rank))
-        if ranks.size > 1:
-            peers = [rank for rank in range(ranks.size) if rank != ranks.rank]
-            leaving = {rank: elements for rank in peers if len(elements := passing(ranks.rank, rank))}
-            arriving = {rank: elements for rank in peers if len(elements := passing(rank, ranks.rank))}
+        elements, values = own, read(own)
+        if peers := [rank for rank in range(ranks.size) if rank != ranks.rank]:
+            leaving = {rank: part for rank in peers if len(part := self._passing(ranks.rank, rank))}
+            arriving = {rank: part for rank in peers if len(part := self._passing(rank, ranks.rank))}
             sent = {rank: np.array([old.download(one) for one in read(part)]) for rank, part in leaving.items()}
-            received = {
-                rank: np.empty((len(variables), len(part), shape[0]), state.dtype) for rank, part in arriving.items()
-            }
+            received = {rank: np.empty((variables, len(part), nodes), state.dtype) for rank, part in arriving.items()}
             ranks.start_exchange(sent, received)()
-            parts = {rank: [old.upload(one) for one in rows] for rank, rows in received.items()} | {ranks.rank: values}
-            values = [old.xp.zeros((int(wanted.stop - wanted.start), shape[0]), state.dtype) for _ in variables]
-            for rank, rows in parts.items():
-                for whole, part in zip(values, rows, strict=True):
-                    whole[old.upload(passing(rank, ranks.rank) - wanted.start)] = part
-        return _Cells(
-            self._old_mesh.starts[wanted], self._old_mesh.levels[wanted], [one.reshape(-1, *shape) for one in values]
-        )
+            parts = [(own, values), *((arriving[rank], list(map(old.upload, received[rank]))) for rank in arriving)]
+            elements = np.sort(np.concatenate([own, *arriving.values()]))
+            values = [old.xp.zeros((len(elements), nodes), state.dtype) for _ in range(variables)]
+            for part, rows in parts:
+                places = old.upload(np.searchsorted(elements, part))
+                for whole, row in zip(values, rows, strict=True):
+                    whole[places] = row
+        columns = [one.reshape(len(elements), nodes, 1) for one in values]
+        return _Cells(self._old_mesh.starts[elements], self._old_mesh.levels[elements], columns)
 
     def _chosen(self, cells: _Cells, mask: np.ndarray) -> _Cells:
         index = self._new.upload(np.flatnonzero(mask))

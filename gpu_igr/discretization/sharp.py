@@ -47,9 +47,11 @@ class SharpConstants(NamedTuple):
     flattening: float = 0.2  # of a thin element's short direction, in a shock that runs along it
     contact_flattening: float = 0.45
     contrast: float = 0.2  # the rms of ρ/ρ̄ − 1 at which that is half on
-    ramp_gain: float = 3.0  # these three make a shock at the top of a ramp as wide as on cells of twice the size
-    ramp_widening: float = 0.1
-    ramp_flattening: float = 2.0
+    weak_ramp: float = 0.25  # the share of a ramp's length that a shock of strength 0 takes
+    ramp_gain: float = 3.0  # these four make a shock at the top of a ramp as wide as on cells of twice the size
+    ramp_flattening: float = 5.0
+    strong_ramp_flattening: float = 16.0
+    strong_ramp_widening: float = 0.1
 
 
 TUNED = SharpConstants()
@@ -66,7 +68,8 @@ def sharp_constants(case: Case) -> SharpConstants:
         jump_share=k.jump_share * igr.jumps,
         widening=per_alpha * widening,
         strong_widening=per_alpha * strong * k.strong_widening / f**2,
-        ramp_widening=per_alpha * k.ramp_widening / f**2,
+        strong_ramp_widening=per_alpha * k.strong_ramp_widening / f**2,
+        strong_ramp_flattening=igr.damping * min(1, damping) * k.strong_ramp_flattening,
         ramp_flattening=igr.damping * min(1, damping) * k.ramp_flattening,
         damping=igr.damping * damping * k.damping,
         strong_damping=igr.damping * igr.widening * strong_damping * k.strong_damping,

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import traceback
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from time import perf_counter
@@ -135,13 +136,27 @@ class Simulation(Flow):
 
     def _adapt(self, adapter: Adapter) -> None:
         """If it fails, the simulation stays on its old mesh."""
-        started, mesh = perf_counter(), adapter.next_mesh(self._arrays, self.stepper)
-        if mesh is not self.mesh:
-            space, initial, engine, stepper = self._solver_on(mesh)
-            stepper.follow(self.stepper, partial(Transfer(self._arrays, NodeArrays(space, engine)), self.stepper.state))
-            self._take(space, initial, engine, stepper)
+        started, arrays = perf_counter(), self._arrays
+        if (mesh := adapter.next_mesh(arrays, self.stepper)) is not self.mesh:
+            try:
+                self._move_to(mesh, arrays)
+            except BaseException as error:
+                traceback.clear_frames(
+                    error.__traceback__
+                )  # they hold the new mesh's arrays, which may fill the memory
+                self.engine = self._choice.build(self.discretization, self._initial)
+                self.stepper.attach(self.engine)
+                raise
             self.adaptations += 1
         self.adapting_seconds += perf_counter() - started
+
+    def _move_to(self, mesh: Mesh, arrays: NodeArrays) -> None:
+        """Of the old mesh's arrays, only the solution is there beside the new one's."""
+        self.stepper.detach()
+        del self.engine
+        space, initial, engine, stepper = self._solver_on(mesh)
+        stepper.follow(self.stepper, partial(Transfer(arrays, NodeArrays(space, engine)), self.stepper.state))
+        self._take(space, initial, engine, stepper)
 
     def _start_averages(self, resume: Flow | None) -> TimeAverages:
         averages, start = TimeAverages(self._arrays, self.stepper), self.case.output.averages_from

@@ -32,6 +32,12 @@ class SigmaSolver:
         # The last field is the one being solved for, so that a failed solve spoils nothing.
         self.fields = [backend.new_field(1) for _ in range(self.kept + 1)]
 
+    def detach(self) -> None:
+        del self._backend, self.fields[self.kept :]
+
+    def attach(self, backend: Backend) -> None:
+        self._backend, self.fields[self.kept :] = backend, [backend.new_field(1)]
+
     def current(self) -> StageSigma:
         return StageSigma(self.fields[0], self.fields[0], 0.0)
 

@@ -66,18 +66,25 @@ class Stepper:
 
         Collective, so `fill` must raise on every rank or on none.
         """
+
+        def fill_and_check(state: Array) -> None:
+            fill(state)
+            check_range(self._space, self._backend, state)
+
+        kind = "new" if self._rates.valid else "initial"
+        if fault := self._take_state(fill_and_check):
+            advice = "" if self._space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
+            raise CaseError(f"The {kind} state is not valid on this mesh: {fault}.{advice}")
+
+    def _take_state(self, fill: Callable[[Array], None]) -> str | None:
+        """Returns what is wrong with it, if anything."""
         space, state = self._space, self._stages[0]
         fill(state)
-        check_range(space, self._backend, state)
         self._backend.fill_padding(state)
         self._damping_is_current = False
         rates = self._over_ranks(np.maximum(self._backend.settle(state), self._backend.boundaries.wave_rates))
         if not rates.valid or (self.sigma and not self.sigma.solve(state, self.time, afresh=True)):
-            fault = find_fault(space, self._backend, state) or f"it overflows {space.dtype}"
-            advice = "" if space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
-            raise CaseError(
-                f"The {'new' if self._rates.valid else 'initial'} state is not valid on this mesh: {fault}.{advice}"
-            )
+            return find_fault(space, self._backend, state) or f"it overflows {space.dtype}"
         usual = self._length(rates, self.time)
         self.state, self._stages[0] = state, self.state
         self._rates, self._damping_is_current = rates, True
@@ -89,6 +96,20 @@ class Stepper:
         if self.steady:
             self._backend.set_local_steps(state, state)
             self.steady.residuals = Residuals()
+        return None
+
+    def detach(self) -> None:
+        """Let go of the back end and of every spare field, to make room. Only the solution stays."""
+        del self._backend, self._stages
+        if self.sigma:
+            self.sigma.detach()
+
+    def attach(self, backend: Backend) -> None:
+        """Undo `detach`, with a new back end for the same mesh. The run goes on bit for bit."""
+        self._backend, self._damping_is_current = backend, False
+        self._stages = [backend.new_field(self._space.gas.n_variables) for _ in range(2)]
+        if self.sigma:
+            self.sigma.attach(backend)
 
     def follow(self, earlier: "Stepper", fill: Callable[[Array], None]) -> None:
         """Go on from a stepper on another mesh, whose state `fill` carries over."""
@@ -96,13 +117,8 @@ class Stepper:
         self._length = earlier._length
         if self.sigma and earlier.sigma:
             self.sigma.iterations = earlier.sigma.iterations
-        try:
-            self.replace_state(fill)
-        except CaseError as error:
-            fault = str(error).partition("mesh: ")[2] or error
-            raise SimulationError(
-                f"At t = {self.time:.6g} the state is not valid on the adapted mesh: {fault}"
-            ) from None
+        if fault := self._take_state(fill):
+            raise SimulationError(f"At t = {self.time:.6g} the state is not valid on the adapted mesh: {fault}.")
         self._dt_limit = earlier._dt_limit
 
     def resume(self, flow: Flow) -> None:

@@ -30,9 +30,11 @@ struct Sharp {
   real flattening;
   real contact_flattening;
   real contrast;
+  real weak_ramp;
   real ramp_gain;
-  real ramp_widening;
   real ramp_flattening;
+  real strong_ramp_flattening;
+  real strong_ramp_widening;
 };
 
 template <class T>
@@ -114,6 +116,13 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
   return range.ratio();
 }
 
+// A weak shock leaves less behind as it widens, so it takes only the top of the ramp.
+DEVICE Lanes height_on_ramp(const Sharp& sharp, Offset block, Lanes strength) {
+  const Lanes height = rows_of(sharp.ramps, block, 1)[0];
+  if (!any_lane(height > real(0))) return height;
+  return maximum(splat(0), 1 - (1 - height) / (sharp.weak_ramp + (1 - sharp.weak_ramp) * root(strength)));
+}
+
 // Hands `emit(line, i, value)` the right-hand side, or returns false if the whole block has none. `right` is
 // scratch that `emit` may write.
 template <class Emit>
@@ -137,14 +146,15 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
     const Lanes excess = squared(minimum(ratio - 1, splat(real(1e9))));
     strength = gate * excess / (excess + squared(sharp.strong_ratio));
   }
-  const Lanes ramp = ADAPTIVE ? rows_of(sharp.ramps, block, 1)[0] : splat(0);
+  const Lanes ramp = ADAPTIVE ? height_on_ramp(sharp, block, strength) : splat(0);
   Lanes widening = sharp.widening * gate + sharp.strong_widening * strength;
-  if constexpr (ADAPTIVE) widening += sharp.ramp_widening * ramp * ramp;
+  if constexpr (ADAPTIVE) widening += sharp.strong_ramp_widening * strength * ramp * ramp;
   const Lanes narrowing = real(1) / (1 + widening);
   FOR(d, DIM) {
     const Lanes rate = over_lines(sums.rates[d], Sum{});
     const Lanes contact = roughness[d] * contrast * inverse(contrast + squared(sharp.contrast));
-    if constexpr (ADAPTIVE) flattening[d] += sharp.ramp_flattening * ramp * roughness[d] * rate;
+    if constexpr (ADAPTIVE)
+      flattening[d] += ramp * rate * (sharp.ramp_flattening * roughness[d] + sharp.strong_ramp_flattening * strength * ramp);
     flattening[d] += sharp.contact_flattening * contact * rate;
     roughness[d] = (sharp.damping * roughness[d] + sharp.strong_damping * strength) * rate;
   }

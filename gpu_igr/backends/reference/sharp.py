@@ -33,12 +33,13 @@ class ShockFinder:
         self._plain = space.plain_compression(space.elements) if space.mesh.curved else None
 
     def __call__(self, state: np.ndarray) -> Shocks:
-        k, gas, ramps = self.constants, self._space.gas, self._ramps
+        k, gas = self.constants, self._space.gas
         roughness = self._roughness(state)
         roughest = roughness.max(axis=0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
         excess = np.minimum(self._pressure_ratio(state) - 1, 1e9) ** 2
         strength = gate * excess / (excess + k.strong_ratio**2)
+        ramps = np.maximum(0, 1 - (1 - self._ramps) / (k.weak_ramp + (1 - k.weak_ramp) * np.sqrt(strength)))
 
         (compression, across), sound = self._compression(state), gas.sound_speed(state)
         s2 = (compression / sound) ** 2
@@ -48,19 +49,11 @@ class ShockFinder:
         contrast = self._mean((state[0] / self._mean(state[0]) - 1) ** 2)
         contact = roughness * contrast / (contrast + k.contrast**2)
         damping = (k.damping * roughness + k.strong_damping * strength) * rates
-        flattening = (
-            k.flattening * gate * across
-            + (k.contact_flattening * contact + k.ramp_flattening * ramps * roughness) * rates
-        )
+        on_ramps = (k.ramp_flattening * roughness + k.strong_ramp_flattening * strength * ramps) * ramps
+        flattening = k.flattening * gate * across + (k.contact_flattening * contact + on_ramps) * rates
         pressure = (1 + k.ramp_gain * ramps) * (linear * sound * compression + quadratic * compression**2)
-        narrowing = 1 / (1 + k.widening * gate + k.strong_widening * strength + k.ramp_widening * ramps**2)
-        return Shocks(
-            compression,
-            pressure,
-            gate,
-            narrowing,
-            np.stack([damping, flattening]),
-        )
+        narrowing = 1 / (1 + k.widening * gate + (k.strong_widening + k.strong_ramp_widening * ramps**2) * strength)
+        return Shocks(compression, pressure, gate, narrowing, np.stack([damping, flattening]))
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
         """Over the reference element."""
@@ -72,10 +65,9 @@ class ShockFinder:
         rho, stiffness = self._mean(state[0]), self._mean(modulus)
         velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
         fields = np.stack([state[0] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
-        whole = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
-        if space.case.viscosity:  # shear is left to it
-            fields = fields[[0, -1]]
-        variance = self._mean((fields - self._mean(fields)) ** 2).sum(axis=0)
+        variances = self._mean((fields - self._mean(fields)) ** 2)
+        counted = [0, -1] if space.case.viscosity else slice(None)  # shear is left to the viscosity
+        fields, variance, whole = fields[counted], variances[counted].sum(axis=0), variances.sum(axis=0)
         top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in range(space.dim)])
         roughness = np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
         if space.case.viscosity:
