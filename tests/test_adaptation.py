@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from bench.emulation import arrays, stand_in
+from bench.level_jumps import disturbance
 from gpu_igr import CaseError, CaseWarning, Simulation, load_case
+from gpu_igr.adaptation.transfer import Transfer
+from gpu_igr.backends.selection import Choice
 from gpu_igr.mesh.base import face_axes
 from tests.features import ADAPTED, MESHES, VISCOUS, feature_case
 from tests.helpers import difference, lumpy_case, orders, run, square_mesh, state
@@ -110,33 +113,29 @@ def test_diffusion_is_stable_where_a_level_jump_meets_the_axis(degree, prandtl):
     assert used < 1 and growth < 1e-8
 
 
-def disturbance(mach, level, dim, ramp=20):
-    """What a shock leaves behind it after it has crossed a level jump, over its own jump."""
-    rho, p = 1.4 * 6 * mach**2 / (mach**2 + 5), (7 * mach**2 - 1) / 6
-    behind = {"rho": rho, "u": mach * (1 - 1.4 / rho), "p": p}
-    case = {
-        "mesh": {"lower": [0] * dim, "upper": [1, 4 / 60][:dim], "cells": [60, 4][:dim]},
-        "time": {"end": 0.7 / mach},
-        "initial": {"rho": 1.4, "p": 1, "region": [behind | {"distance": "x - 0.1", "width": "h/4"}]},
-        "boundary": {"default": "wall", "left": "transmissive"},
-    }
-    nodes = run(case, fixed(level, 1) | {"adapt.ramp": ramp}).nodes()
-    # Between the start's own entropy spot and the shock.
-    near = (nodes["x"] > 0.16 + 0.7 * behind["u"] / mach) & (nodes["x"] < 0.75)
-    passed = (nodes["x"] > 0.45) & (nodes["x"] < 0.75)
-    return abs(nodes["rho"][near] - rho).max() / (rho - 1.4), abs(nodes["p"][passed] - p).max() / (p - 1)
-
-
-@pytest.mark.heavy
-@pytest.mark.parametrize("mach", [1.5, 3])
-@pytest.mark.parametrize(("level", "dim"), [("x > 0.5", 1), ("x < 0.5", 1), ("x > 0.5", 2), ("x < 0.5", 2)])
-def test_a_shock_that_crosses_a_level_jump_leaves_little_behind(mach, level, dim):
-    assert max(disturbance(mach, level, dim)) < 0.02
+@pytest.mark.parametrize(
+    ("mach", "refining", "dim"),
+    [
+        pytest.param(mach, refining, dim, marks=pytest.mark.heavy if dim == 1 or mach == 10 else pytest.mark.slow)
+        for mach in (1.5, 3, 10)
+        for refining in (True, False)
+        for dim in (1, 2)
+    ],
+)
+def test_a_shock_that_crosses_a_level_jump_leaves_little_behind(mach, refining, dim):
+    assert max(disturbance(mach, refining, dim)) < 0.02
 
 
 @pytest.mark.heavy
 def test_it_is_the_ramp_that_keeps_it_so():
-    assert disturbance(3, "x > 0.5", 1, ramp=0)[0] > 0.05
+    assert disturbance(3, True, 1, {"adapt.ramp": 0})[0] > 0.05
+
+
+def test_a_level_formula_has_the_same_h_as_any_other():
+    overrides = fixed("h > 0.3", 1) | {"mesh.cells": [8, 2]}
+    widths = ("shortest", "mean", "longest")
+    counts = [run(lumpy_case(), overrides | {"igr.width": width}, "numpy", 0).mesh.n_elements for width in widths]
+    assert counts == [16, 16, 64]
 
 
 @pytest.mark.heavy
@@ -199,6 +198,39 @@ def test_the_old_mesh_is_freed_without_waiting_for_the_collector(tmp_path):
         assert [one() for one in held] == [None] * 3
     finally:
         gc.enable()
+
+
+def test_the_old_work_arrays_go_before_the_new_ones_come(tmp_path, monkeypatch):
+    simulation = run(feature_case("defaults", "box", tmp_path, **ADAPTED), steps=0)
+    work, build, seen = weakref.ref(simulation.engine.work), Choice.build, []
+    monkeypatch.setattr(Choice, "build", lambda *arguments: seen.append(work()) or build(*arguments))
+    while not simulation.adaptations:
+        simulation.step()
+    assert seen == [None]
+
+
+@pytest.mark.parametrize(
+    ("backend", "feature", "error"),
+    [
+        ("cpu", "defaults", MemoryError),
+        pytest.param("numpy", "earlier default", KeyboardInterrupt, marks=pytest.mark.heavy),
+    ],
+)
+def test_after_an_adaptation_that_fails_the_run_goes_on_bit_for_bit(backend, feature, error, tmp_path, monkeypatch):
+    def fail(*_):
+        raise error
+
+    case = feature_case(feature, "box", tmp_path, **ADAPTED, **{"igr.tolerance": 0.03})
+    simulation = run(case, backend=backend, steps=0)
+    with monkeypatch.context() as patched, pytest.raises(error):
+        patched.setattr(Transfer, "__call__", fail)
+        for _ in range(99):
+            simulation.step()
+    undisturbed = run(case, backend=backend, steps=simulation.steps)
+    assert np.array_equal(state(simulation), state(undisturbed)) and not simulation.adaptations
+    for one in (simulation, undisturbed):
+        one.step()
+    assert np.array_equal(state(simulation), state(undisturbed)) and simulation.adaptations
 
 
 COMBINED = [

@@ -24,15 +24,15 @@ LOOSENINGS = 24  # of the tolerance, each by a factor of 2, to get under the cap
 class Adapter:
     """Every method is collective."""
 
-    def __init__(self, case: Case, choice: Choice, ranks: Communicator) -> None:
-        self._case, self._plan, self._ranks = case, Planner(case), ranks
+    def __init__(self, case: Case, curved: bool, choice: Choice, ranks: Communicator) -> None:
+        self._case, self._plan, self._ranks = case, Planner(case, curved), ranks
         by_memory = -int(ranks.max(np.array([-most_adapted_cells(case, ranks, choice.device)]))[0])
         self._cap = min(by_memory, case.adapt.max_cells or by_memory)
         self._cause = "the free memory" if self._cap == by_memory else "adapt.max_cells"
 
     def is_due(self, stepper: Stepper) -> bool:
         """So often that the fastest wave cannot cross the margin in between."""
-        return stepper.steps > 0 and stepper.steps % math.floor(self._case.adapt.margin / stepper.longest_crossing) == 0
+        return stepper.steps > 0 and stepper.steps % math.floor(self._plan.margin / stepper.longest_crossing) == 0
 
     def first_mesh(self, mesh: TreeMesh, start_on: Callable[[TreeMesh], tuple[NodeArrays, Stepper]]) -> TreeMesh:
         """Starts the case on one mesh after another, so that its initial state is evaluated on the finest."""

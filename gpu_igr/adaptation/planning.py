@@ -11,14 +11,16 @@ from gpu_igr.mesh.forest import Forest
 
 KEPT_SHARE = 1 / 20  # of the error at which its parent would split: an element with more does not merge
 STRICTER = 3.0  # the tolerance is for the last halving. The two before cost less, and each is this much stricter
+BOX_MARGIN, CURVED_MARGIN = 4, 6  # stored metrics make adapting dearer, so it pays to do it less often
 _INSIDE = np.array([-0.9, 0.0, 0.9])  # where a cell is asked for adapt.min_level
 
 
 class Planner:
     """A mesh is planned as the cells of each level that are split."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, curved: bool) -> None:
         self._case, self._depth = case, case.adapt.levels
+        self.margin = case.adapt.margin or (CURVED_MARGIN if curved else BOX_MARGIN)
 
     def __call__(self, mesh: TreeMesh, errors: np.ndarray, time: float, gently: bool = True) -> TreeMesh:
         """`errors` are over the tolerance. `gently` merges by one level at most, as a transfer needs."""
@@ -30,7 +32,7 @@ class Planner:
         splits: list[np.ndarray] = []
         for level in reversed(range(depth)):
             seeds = _distinct(forest.ancestors(mesh.starts[rough & (wanted == level + 1)], level))
-            for _ in range(math.ceil(self._case.adapt.margin * 2.0 ** (level - finest)) if len(seeds) else 0):
+            for _ in range(math.ceil(self.margin * 2.0 ** (level - finest)) if len(seeds) else 0):
                 seeds = _with_ring(forest, seeds, level)
             kept = forest.ancestors(mesh.starts[(errors > KEPT_SHARE / STRICTER) & (mesh.levels == level + 1)], level)
             parts = [self._allowed(mesh, _distinct(seeds, kept), level, time), forced[level]]

@@ -8,10 +8,8 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.discretization.constants import MORTAR_MARGIN
-from gpu_igr.discretization.space import Discretization
-from gpu_igr.mesh import TreeMesh
-from gpu_igr.mesh.base import cofactors_of
 from gpu_igr.mesh.basis import halving
+from gpu_igr.mesh.symmetry import node_volumes
 from gpu_igr.parallel.partition import even_cuts
 
 
@@ -143,7 +141,8 @@ class Transfer:
         if self._is_even:
             weights = np.resize(self._space.node_weights, size)
             return [self._new.times(weights[None] / weights.sum(), one) for one in families]
-        volumes = _volumes(self._space, self._mesh.with_cells(cells.starts, cells.levels)).reshape(count, size, 1)
+        mesh = self._mesh.with_cells(cells.starts, cells.levels)
+        volumes = node_volumes(self._space.case, mesh, np.arange(mesh.n_elements)).reshape(count, size, 1)
         shares = self._new.upload(volumes / volumes.sum(axis=1, keepdims=True))
         return [self._new.times(np.ones((1, size)), one * shares) for one in families]
 
@@ -165,9 +164,3 @@ class Transfer:
             share = room / xp.maximum(usual - lowest, room)
             families = [mean + (one - mean) * share for one, mean in zip(families, means, strict=True)]
         return families
-
-
-def _volumes(space: Discretization, cells: TreeMesh) -> np.ndarray:
-    every = np.arange(cells.n_elements)
-    jacobian = cofactors_of(cells.tangents(every, space.node_axes))[1]
-    return space.node_weights * jacobian * cells.positions(every, space.node_axes)[-1] ** space.case.radial_power

@@ -2,6 +2,7 @@
 
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.case import Case
+from gpu_igr.discretization.constants import viscous_record_values
 from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.host.memory import check_fits, check_main_memory, free_main_memory
@@ -37,7 +38,8 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
         per_element += faces * points * (variables + 1 + dim) + (dim**2 * quadrature**dim if quadrature > size else 0)
         indices += 3 * faces
     if case.viscosity:  # on a curved mesh its records take the place of the flow's
-        per_element += faces * (lines * (2 * dim + 5) - curved * min(points * (variables + 1), lines * (2 * dim + 5)))
+        record = lines * viscous_record_values(dim, positivity=True)
+        per_element += faces * (record - curved * min(points * (variables + 1), record))
     real = 4 if case.scheme.precision == "float32" else 8
     return real * (per_node * size**dim + per_element) + 4 * indices
 

@@ -17,7 +17,7 @@ from gpu_igr.backends.compiled.backend import CompiledBackend
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.flow.derived import Quantities
 from gpu_igr.host.memory import POINTS_PER_CHUNK
-from gpu_igr.mesh.symmetry import swept
+from gpu_igr.mesh.symmetry import node_volumes
 
 POINTS_ON_A_GPU = 2**22  # at a time: enough to fill it, and few beside its memory
 _SPELLINGS = {"divide": "true_divide", "absolute": "abs"}
@@ -158,9 +158,7 @@ class NodeArrays:
         """That the nodes stand for, as a variable."""
         space, volumes = self.space, self.zeros()
         for chunk in space.chunks(len(space.elements)):
-            elements = space.elements[chunk]
-            values = space.node_weights * space.metrics(elements, space.node_axes)[1]
-            values = values * swept(space.case, space.mesh.positions(elements, space.node_axes))
+            values = node_volumes(space.case, space.mesh, space.elements[chunk])
             volumes[self.index_of_run(chunk)] = self.upload(values.reshape(-1, space.n_nodes))
         return volumes
 

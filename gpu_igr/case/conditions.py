@@ -1,7 +1,10 @@
 """Matches the names in a case's [boundary] table with those of a mesh."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
+import numpy as np
+
+from gpu_igr.case.fields import Field
 from gpu_igr.case.schema import Case
 from gpu_igr.case.sections import Boundary
 from gpu_igr.errors import CaseError, nearest, shorten
@@ -49,3 +52,25 @@ def boundary_conditions(
             f'Under [boundary], add "{missing[0]}" = "wall" or another type, or a default for all that are left.'
         )
     return conditions | {name: default for name in missing if default}
+
+
+def condition_of(case: Case, name: str, names: Sequence[str], aliases: Aliases) -> Boundary:
+    """Of one boundary, whether or not the others have any."""
+    return boundary_conditions(case, names, aliases, optional=[other for other in names if other != name])[name]
+
+
+def shared_out(
+    case: Case, whole: Boundary, name: str, faces: np.ndarray, centres_of: Callable[[np.ndarray, Field], dict]
+) -> Iterator[tuple[str, Boundary, np.ndarray]]:
+    """Each part of a boundary's condition that holds on any of `faces`: its key, itself and those faces.
+
+    `where` is taken at t = 0, and `centres_of` gives what else it needs at some faces' centres, as (faces, 1).
+    """
+    for key, condition in whole.parts(f"boundary.{name}"):
+        holds = np.ones(len(faces), bool)
+        if condition.where is not None and len(faces):
+            where = case.field(condition.where, f"{key}.where")
+            holds = np.broadcast_to(where(centres_of(faces, where) | {"t": 0.0}) != 0, (len(faces), 1))[:, 0]
+        if holds.any():
+            yield key, condition, faces[holds]
+        faces = faces[~holds]

@@ -81,7 +81,7 @@ class Time(Section):
 class Adapt(Section):
     levels: Annotated[int, number(0, MOST_LEVELS, whole=True)] = 0
     tolerance: Annotated[float, number(1e-12, 1e3)] = 4e-3
-    margin: Annotated[int, number(1, 256, whole=True)] = 4
+    margin: Annotated[int, number(1, 256, whole=True)] | None = None
     min_level: Formula = None
     max_level: Formula = None
     ramp: Annotated[int, number(0, 256, whole=True)] = 80

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_igr.case import Field, boundary_conditions
+from gpu_igr.case.conditions import shared_out
 from gpu_igr.case.sections import PRESSURE_BOUNDARIES, Boundary
 from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.given_state import checked_values, given_state, moving_fields
@@ -48,22 +49,18 @@ class BoundaryFaces:
         names = space.mesh.boundary_names
         absent = [name for index, name in enumerate(names) if index not in boundary]
         conditions = boundary_conditions(space.case, names, space.mesh.boundary_aliases, optional=absent)
+
+        def centres_of(faces: np.ndarray, _: Field) -> dict:
+            return self._place(faces, np.zeros(1)) | {"h_min": space.smallest_width}
+
         for index in np.unique(boundary):
-            left = np.flatnonzero(boundary == index)
-            for key, condition in conditions[names[index]].parts(f"boundary.{names[index]}"):
-                faces = left
-                if condition.where is not None:
-                    centres = self._place(left, np.zeros(1)) | {"t": 0.0, "h_min": space.smallest_width}
-                    holds = space.case.field(condition.where, f"{key}.where")(centres) != 0
-                    holds = np.broadcast_to(holds, (len(left), 1))[:, 0]
-                    faces, left = left[holds], left[~holds]
+            name, all_faces = names[index], np.flatnonzero(boundary == index)
+            for key, condition, faces in shared_out(space.case, conditions[name], name, all_faces, centres_of):
                 self.kind[faces] = BOUNDARY_KINDS.index(condition.type)
-                if len(faces) and BOUNDARY_TYPES[condition.type].takes_state:
+                if BOUNDARY_TYPES[condition.type].takes_state:
                     self._prescribe(key, condition, faces, initial)
-                elif len(faces) and BOUNDARY_TYPES[condition.type].grip == "sticks" and space.case.viscosity:
+                elif BOUNDARY_TYPES[condition.type].grip == "sticks" and space.case.viscosity:
                     self._prescribe_wall(key, condition, faces)
-                if not len(left):
-                    break
         self._open_facing_neumann_pairs()
 
     def are(self, test: Callable[[BoundaryType], bool]) -> np.ndarray:

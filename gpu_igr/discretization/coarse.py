@@ -67,9 +67,9 @@ def _element_matrices(space: Discretization) -> np.ndarray:
     terms = {(d, e): products(d, e) for d in range(dim) for e in range(dim)}
     mass, blocks = products(None, None), np.empty((len(elements), 4**dim))
     for chunk in space.chunks(len(elements)):
-        stiffness = space.stiffness(elements[chunk]).reshape(dim, dim, -1, space.n_nodes)
-        blocks[chunk] = space.screening(elements[chunk]).reshape(-1, space.n_nodes) @ mass
-        blocks[chunk] += sum(stiffness[pair] @ term for pair, term in terms.items())
+        screening, stiffness = space.sigma_coefficients(elements[chunk])
+        blocks[chunk] = screening.reshape(-1, space.n_nodes) @ mass
+        blocks[chunk] += sum(stiffness[pair].reshape(-1, space.n_nodes) @ term for pair, term in terms.items())
     return blocks.reshape(-1, 2**dim, 2**dim)
 
 

@@ -68,3 +68,8 @@ def round_off(dtype: np.dtype) -> float:
 def still_mach(dtype: np.dtype) -> float:
     """Below this Mach number the KXRCF indicator sees no inflow, so that round-off picks no direction."""
     return float(np.finfo(dtype).eps) ** 0.5
+
+
+def viscous_record_values(dim: int, positivity: bool) -> int:
+    """At a face's point: the velocity and θ, their fluxes, the penalty, and what the line of nodes can afford."""
+    return 2 * dim + 3 + 2 * positivity

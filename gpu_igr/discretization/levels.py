@@ -5,15 +5,15 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh import TreeMesh
+from gpu_igr.mesh.widths import local_width, smallest_width
 
 
 def level_values(case: Case, name: str, cells: TreeMesh, points: np.ndarray, time: float) -> np.ndarray:
     """Of a key of [adapt], rounded, on a grid of reference points: (cells, points)."""
-    key, every = f"adapt.{name}", np.arange(cells.n_elements)
-    places = cells.positions(every, [points] * cells.dim).reshape(cells.dim, len(every), -1)
-    smallest = cells.forest.root_widths.min() / 2**case.adapt.levels
-    variables = {"h": cells.widths(every).min(axis=0)[:, None], "h_min": smallest, "t": time}
-    field = case.field(getattr(case.adapt, name), key)
+    key, every, axes = f"adapt.{name}", np.arange(cells.n_elements), [points] * cells.dim
+    places = cells.positions(every, axes).reshape(cells.dim, len(every), -1)
+    field, width = case.field(getattr(case.adapt, name), key), local_width(case, cells, every, axes)
+    variables = {"t": time, "h": width.reshape(len(every), -1), "h_min": smallest_width(case, cells)}
     values = np.broadcast_to(field(dict(zip("xy", places, strict=False)) | variables), places.shape[1:])
     if (bad := np.isnan(values)).any():
         raise CaseError(f"{key} is nan at {describe_point(places[:, bad][:, 0])} and t = {time:.6g}.")
@@ -35,6 +35,9 @@ def level_ramps(case: Case, mesh: TreeMesh) -> np.ndarray:
     distances[((rise < 0) & stays[beside]).any(axis=1)] = 0.5
     distances[mesh.mortars.elements[:2, stays[mesh.mortars.elements[2]]]] = 0.5
     beside = np.where(rise == 0, beside, every[:, None])
-    for _ in range(length):
-        distances = np.minimum(distances, distances[beside].min(axis=1) + 1)
+    front = np.flatnonzero(distances < length)
+    for distance in np.arange(1.5, length):
+        front = np.unique(beside[front])
+        front = front[distances[front] > distance]
+        distances[front] = distance
     return 1 - distances / length

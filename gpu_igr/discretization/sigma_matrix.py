@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from gpu_igr.discretization.element_modes import penalty_weights
-from gpu_igr.discretization.space import Discretization, skew_of
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import tensor_weights
 
 

@@ -8,9 +8,18 @@ import numpy as np
 from gpu_igr.case import Case
 from gpu_igr.discretization.sharp import PLAIN_ASPECTS, PLAIN_COSINES, PLAIN_WIDTH, is_short_range
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes, points_beyond
-from gpu_igr.mesh.basis import along_each, gauss_basis, tensor_weights
+from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes, points_beyond, stiffness_of
+from gpu_igr.mesh.basis import gauss_basis, tensor_weights
 from gpu_igr.mesh.tree import TreeMesh
+from gpu_igr.mesh.widths import (
+    at_vertices,
+    between_vertices,
+    element_widths,
+    local_width,
+    once_a_mesh,
+    relative_sizes,
+    smallest_width,
+)
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.partition import partition_mesh
 
@@ -20,15 +29,18 @@ def hats(points: np.ndarray) -> np.ndarray:
     return np.stack([1 - points, 1 + points], axis=1) / 2
 
 
-def _stiffness(cofactors: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
-    return (cofactors[:, None] * cofactors[None]).sum(axis=2) / jacobian
-
-
-def skew_of(stiffness: np.ndarray) -> np.ndarray:
-    """The factor on an element's SIPG penalty: the largest sum of a direction's cosines with all of them."""
-    lengths = np.sqrt(np.einsum("dd...->d...", stiffness))
-    sums = (abs(stiffness) / (lengths * lengths[:, None])).sum(axis=1).max(axis=0)
-    return sums.reshape(len(sums), -1).max(axis=1)
+@once_a_mesh
+def _vertex_shapes(base: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """What `Discretization.plain_compression` interpolates."""
+    count, ends = base.n_elements, np.array([-1.0, 1.0])
+    widths, cosines = base.widths(np.arange(count)), np.empty(count)
+    for chunk in chunks(count, 2**base.dim):
+        sides = base.tangents(np.arange(chunk.start, chunk.stop), [ends] * base.dim)
+        sides = sides / np.maximum(np.linalg.norm(sides, axis=0), np.finfo(float).tiny)
+        cosines[chunk] = abs((sides * np.roll(sides, 1, axis=1)).sum(axis=0)).max(axis=(0, *range(-base.dim, 0)))
+    skewed = np.interp(at_vertices(base, cosines), PLAIN_COSINES, (0, 1))
+    compact = np.interp(at_vertices(base, widths.max(axis=0) / widths.min(axis=0)), PLAIN_ASPECTS, (1, 0))
+    return skewed * compact, PLAIN_WIDTH * at_vertices(base, np.sqrt(widths.min(axis=0) * widths.max(axis=0)))
 
 
 class Discretization:
@@ -100,26 +112,32 @@ class Discretization:
 
     def stiffness(self, elements: np.ndarray) -> np.ndarray:
         """G = J ∇ξ_d·∇ξ_e of the Σ equation, at the nodes: (d, e, elements, ...)."""
-        return _stiffness(*self._sigma_metrics(elements))
+        return stiffness_of(*self._sigma_metrics(elements))
 
     def true_stiffness(self, elements: np.ndarray) -> np.ndarray:
         """The same of the mesh itself."""
-        return _stiffness(*self.metrics(elements, self.node_axes))
+        return stiffness_of(*self.metrics(elements, self.node_axes))
 
     def screening(self, elements: np.ndarray) -> np.ndarray:
         """J/α at the nodes."""
+        return self._sigma_metrics(elements)[1] / self._alpha(elements)
+
+    def sigma_coefficients(self, elements: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`screening` and `stiffness`, from one evaluation of the metrics."""
+        cofactors, jacobian = self._sigma_metrics(elements)
+        return jacobian / self._alpha(elements), stiffness_of(cofactors, jacobian)
+
+    def _alpha(self, elements: np.ndarray) -> np.ndarray | float:
         igr = self.case.igr
-        jacobian = self._sigma_metrics(elements)[1]
         if igr.alpha is not None:
-            return jacobian / igr.alpha
+            return igr.alpha
         assert igr.alpha0 is not None
-        length = self.igr_width(elements) * (2 / self.basis.size if igr.length == "nodal" else 1)
-        return jacobian / (igr.alpha0 * length**2)
+        return igr.alpha0 * (self.igr_width(elements) * (2 / self.basis.size if igr.length == "nodal" else 1)) ** 2
 
     def block_scales(self, elements: np.ndarray) -> np.ndarray:
         """The means of J/α and of each G_dd, which make an element's block separable: (1 + dim, elements)."""
-        stiffness = self.stiffness(elements)
-        values = np.stack([self.screening(elements), *(stiffness[d, d] for d in range(self.dim))])
+        screening, stiffness = self.sigma_coefficients(elements)
+        values = np.stack([screening, *(stiffness[d, d] for d in range(self.dim))])
         return values.reshape(1 + self.dim, len(elements), -1) @ self.node_weights.ravel() / 2**self.dim
 
     def igr_width(self, elements: np.ndarray) -> np.ndarray:
@@ -128,39 +146,25 @@ class Discretization:
             return np.ones((len(elements), *self.node_shape))
         if self.case.igr.size == "local":
             return self.local_width(elements, self.node_axes)
-        extreme = min if self.case.igr.size == "smallest" else max
-        return np.full((len(elements), *self.node_shape), extreme(self._width_range))
+        width = self.smallest_width if self.case.igr.size == "smallest" else self._element_widths.max()
+        return np.full((len(elements), *self.node_shape), width)
 
     def local_width(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        """The element width h, made continuous by averaging at the vertices; then halved for each level."""
-        if self.base.curved:
-            return self._between_vertices(self._vertex_widths, elements, axes) * self.sizes(elements)
-        shape = (len(elements), *(len(axis) for axis in reversed(axes)))
-        return np.broadcast_to(self._element_widths[0] * self.sizes(elements), shape)
-
-    def sizes(self, elements: np.ndarray) -> np.ndarray | float:
-        """Beside those before adaptation, ready to combine with nodal values."""
-        return self.tree.sizes[elements].reshape(-1, *(1,) * self.dim) if self.tree else 1.0
+        return local_width(self.case, self.mesh, elements, axes)
 
     def plain_compression(self, elements: np.ndarray) -> np.ndarray:
         """At the nodes of a curved mesh: the share of δ that is −h ∇·u whatever the direction, and that h.
 
         Skewed cells turn from one to the next. A δ that followed them would wrinkle a shock into a carbuncle.
         """
-        share, width = (self._between_vertices(part, elements, self.node_axes) for part in self._vertex_shapes)
-        return np.stack([share, width * self.sizes(elements)])
+        share, width = (
+            between_vertices(self.mesh, part, elements, self.node_axes) for part in _vertex_shapes(self.base)
+        )
+        return np.stack([share, width * relative_sizes(self.mesh, elements)])
 
-    def _between_vertices(self, values: np.ndarray, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-        roots = self.tree.roots[elements] if self.tree else elements
-        corners = values[self.base.vertices(roots)].reshape(-1, *(2,) * self.dim)
-        if self.tree:
-            corners = self.tree.from_roots(corners, elements)
-        return along_each([hats(axis) for axis in axes], corners)
-
-    @property
+    @cached_property
     def smallest_width(self) -> float:
-        """That adaptation could reach."""
-        return self._width_range[0]
+        return smallest_width(self.case, self.mesh)
 
     @cached_property
     def present_width(self) -> float:
@@ -172,34 +176,6 @@ class Discretization:
         coordinates = dict(zip("xyz", self.mesh.positions(elements, axes), strict=False))
         return coordinates | {"h": self.local_width(elements, axes)}
 
-    @cached_property
+    @property
     def _element_widths(self) -> np.ndarray:
-        widths = self.base.widths(np.arange(self.base.n_elements if self.base.curved else 1))
-        if self.case.igr.width == "mean":
-            return widths.prod(axis=0) ** (1 / self.dim)
-        return widths.max(axis=0) if self.case.igr.width == "longest" else widths.min(axis=0)
-
-    @cached_property
-    def _width_range(self) -> tuple[float, float]:
-        return float(self._element_widths.min()) / 2**self.case.adapt.levels, float(self._element_widths.max())
-
-    @cached_property
-    def _vertex_widths(self) -> np.ndarray:
-        return self._at_vertices(self._element_widths)
-
-    @cached_property
-    def _vertex_shapes(self) -> tuple[np.ndarray, np.ndarray]:
-        count, ends = self.base.n_elements, np.array([-1.0, 1.0])
-        widths, cosines = self.base.widths(np.arange(count)), np.empty(count)
-        for chunk in chunks(count, 2**self.dim):
-            sides = self.base.tangents(np.arange(chunk.start, chunk.stop), [ends] * self.dim)
-            sides = sides / np.maximum(np.linalg.norm(sides, axis=0), np.finfo(float).tiny)
-            cosines[chunk] = abs((sides * np.roll(sides, 1, axis=1)).sum(axis=0)).max(axis=(0, *range(-self.dim, 0)))
-        skewed = np.interp(self._at_vertices(cosines), PLAIN_COSINES, (0, 1))
-        compact = np.interp(self._at_vertices(widths.max(axis=0) / widths.min(axis=0)), PLAIN_ASPECTS, (1, 0))
-        return skewed * compact, PLAIN_WIDTH * self._at_vertices(np.sqrt(widths.min(axis=0) * widths.max(axis=0)))
-
-    def _at_vertices(self, of_elements: np.ndarray) -> np.ndarray:
-        vertices = self.base.vertices(np.arange(self.base.n_elements)).ravel()
-        totals = np.bincount(vertices, np.repeat(of_elements, 2**self.dim))
-        return totals / np.maximum(np.bincount(vertices), 1)
+        return element_widths(self.base, self.case.igr.width)

@@ -8,16 +8,13 @@ from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.base import cofactors_of, face_axes
 from gpu_igr.mesh.basis import gauss_basis, tensor_weights
-from gpu_igr.mesh.symmetry import swept
+from gpu_igr.mesh.symmetry import node_volumes
 
 
 def node_geometry(flow: NodalValues, elements: np.ndarray) -> dict[str, np.ndarray]:
     """The coordinates of the nodes, and their `weight` in an integral."""
-    mesh, basis = flow.mesh, gauss_basis(flow.case.scheme.degree)
-    axes = [basis.nodes] * mesh.dim
-    weight = tensor_weights(basis.weights, mesh.dim) * cofactors_of(mesh.tangents(elements, axes))[1]
-    points = mesh.positions(elements, axes)
-    return dict(zip("xyz", points, strict=False)) | {"weight": weight * swept(flow.case, points)}
+    points = flow.mesh.positions(elements, [gauss_basis(flow.case.scheme.degree).nodes] * flow.mesh.dim)
+    return dict(zip("xyz", points, strict=False)) | {"weight": node_volumes(flow.case, flow.mesh, elements)}
 
 
 def physical_gradient(slopes: np.ndarray, tangents: np.ndarray) -> np.ndarray:

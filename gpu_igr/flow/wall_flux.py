@@ -11,7 +11,7 @@ from gpu_igr.flow.conditions import Patch, face_place, patches
 from gpu_igr.flow.dirichlet import DirichletValues
 from gpu_igr.flow.geometry import face_geometry, physical_gradient
 from gpu_igr.flow.nodal import NodalValues
-from gpu_igr.mesh.base import cofactors_of
+from gpu_igr.mesh.base import cofactors_of, skew_of, stiffness_of
 from gpu_igr.mesh.basis import along, gauss_basis, tensor_weights
 from gpu_igr.mesh.symmetry import swept
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
@@ -33,7 +33,8 @@ class WallFlux:
         cofactors, jacobian = cofactors_of(self._tangents)
         points, outward = mesh.positions(elements, axes), (2 * side - 1) * cofactors[self._direction]
         self._outward = outward * swept(flow.case, points)
-        self._stiffness = _skew(cofactors) * (outward * self._outward).sum(axis=0) / jacobian
+        skew = skew_of(stiffness_of(cofactors, jacobian)).reshape(-1, *(1,) * mesh.dim)
+        self._stiffness = skew * (outward * self._outward).sum(axis=0) / jacobian
         self._hoop = flow.case.radial_power / points[-1] if flow.case.radial_power else 0.0
 
         points, areas = face_geometry(flow, elements, face)
@@ -99,10 +100,3 @@ class WallFlux:
                 place = face_place(flow, self._elements[patch.faces], face, self._basis.nodes, field)
                 found.append((row, patch.faces, key, field, place))
         return found
-
-
-def _skew(cofactors: np.ndarray) -> np.ndarray:
-    """The factor on each element's penalty, shaped to multiply its nodes."""
-    units = cofactors / np.linalg.norm(cofactors, axis=1, keepdims=True)
-    sums = abs(np.einsum("da...,ea...->de...", units, units)).sum(axis=1).max(axis=0)
-    return sums.max(axis=tuple(range(1, sums.ndim)), keepdims=True)

@@ -60,6 +60,18 @@ def cofactors_of(tangents: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.array([[t[1, 1], -t[0, 1]], [-t[1, 0], t[0, 0]]]), t[0, 0] * t[1, 1] - t[0, 1] * t[1, 0]
 
 
+def stiffness_of(cofactors: np.ndarray, jacobian: np.ndarray) -> np.ndarray:
+    """G = J ∇ξ_d·∇ξ_e, as (d, e, ...)."""
+    return np.einsum("da...,ea...->de...", cofactors, cofactors) / jacobian
+
+
+def skew_of(stiffness: np.ndarray) -> np.ndarray:
+    """The factor on an element's SIPG penalty: the largest sum of a direction's cosines with all of them."""
+    lengths = np.sqrt(np.einsum("dd...->d...", stiffness))
+    sums = (abs(stiffness) / (lengths * lengths[:, None])).sum(axis=1).max(axis=0)
+    return sums.reshape(len(sums), -1).max(axis=1)
+
+
 class Mesh(ABC):
     dim: int
     n_elements: int

@@ -92,6 +92,10 @@ class Basis:
     def at(self, points: np.ndarray, derivative: int = 0) -> np.ndarray:
         return interpolation_matrix(self.nodes, points, derivative)
 
+    def weighed_on(self, rule: "Basis", derivative: int = 0) -> np.ndarray:
+        """M⁻¹ ∫ f φ, or ∫ f φ', of values at the nodes of a rule. The first is the projection."""
+        return (self.at(rule.nodes, derivative) * rule.weights[:, None] / self.weights).T
+
 
 @cache
 def gauss_basis(degree: int) -> Basis:

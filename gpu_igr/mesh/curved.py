@@ -1,7 +1,8 @@
 """A mesh of curved quadrilaterals or hexahedra: each is a polynomial map through a grid of equally spaced nodes."""
 
+import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -11,22 +12,41 @@ from gpu_igr.mesh.basis import along_each, gauss_basis, interpolation_matrix, te
 from gpu_igr.mesh.faces import face_corners, merged_numbers
 from gpu_igr.mesh.locator import Locator
 
+# Up to this many entries, one product with the matrix of a whole element is faster than many small ones along lines.
+LARGEST_WHOLE_MATRIX = 4096
+
 
 def equally_spaced(order: int) -> np.ndarray:
     return np.linspace(-1, 1, order + 1)
 
 
+def _on_grid(nodes: np.ndarray, axes: Sequence[np.ndarray], differentiated: int | None = None) -> np.ndarray:
+    key = (nodes.shape[-1] - 1, tuple(tuple(np.asarray(axis, float).tolist()) for axis in axes), differentiated)
+    shape = [len(axis) for axis in reversed(axes)]
+    if nodes.shape[-1] ** len(axes) * math.prod(shape) > LARGEST_WHOLE_MATRIX:
+        return along_each(_matrices(*key), nodes)
+    matrix = _whole_matrix(*key)
+    return (nodes.reshape(-1, len(matrix)) @ matrix).reshape(*nodes.shape[: -len(axes)], *shape)
+
+
+def _matrices(order: int, axes: Sequence[Sequence[float]], differentiated: int | None) -> list[np.ndarray]:
+    reference = equally_spaced(order)
+    return [interpolation_matrix(reference, np.array(axis), int(d == differentiated)) for d, axis in enumerate(axes)]
+
+
+@lru_cache(maxsize=256)
+def _whole_matrix(order: int, axes: Sequence[Sequence[float]], differentiated: int | None) -> np.ndarray:
+    return reduce(np.kron, _matrices(order, axes, differentiated)[::-1]).T.copy()
+
+
 def map_positions(nodes: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
-    reference = equally_spaced(nodes.shape[-1] - 1)
-    return along_each([interpolation_matrix(reference, axis) for axis in axes], nodes)
+    return _on_grid(nodes, axes)
 
 
 def map_tangents(nodes: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
     """∂x_a/∂ξ_d of elements with these (dim, elements, ..., j, i) nodes."""
-    reference, directions = equally_spaced(nodes.shape[-1] - 1), range(len(nodes))
     nodes = nodes - nodes[np.s_[:, :] + (slice(1),) * len(nodes)]  # so that round-off scales with the cell
-    matrices = [[interpolation_matrix(reference, axes[e], int(d == e)) for e in directions] for d in directions]
-    return np.stack([along_each(each, nodes) for each in matrices], axis=1)
+    return np.stack([_on_grid(nodes, axes, d) for d in range(len(nodes))], axis=1)
 
 
 def jacobians(nodes: np.ndarray, axis: np.ndarray) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from gpu_igr.case import Case, boundary_conditions
+from gpu_igr.case import Case, Field
+from gpu_igr.case.conditions import condition_of, shared_out
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.host.memory import chunks
-from gpu_igr.mesh.base import Mesh, face_axes
+from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes
+from gpu_igr.mesh.basis import gauss_basis, tensor_weights
 
 ON_THE_AXIS = ("axis", "wall", "reflective")
 ROUND_OFF = 1e-8  # of a radius, in widths of its element
@@ -20,6 +22,14 @@ def swept_angle(case: Case) -> float:
 def swept(case: Case, positions: np.ndarray) -> np.ndarray:
     """The volume that a unit of the mesh stands for at (dim, ...) positions: 1, 2πr or 4πr², of shape (...)."""
     return swept_angle(case) * np.maximum(positions[-1], 0.0) ** case.radial_power
+
+
+def node_volumes(case: Case, mesh: Mesh, elements: np.ndarray) -> np.ndarray:
+    """The length, area or volume that each node stands for. With a symmetry it is always the volume."""
+    basis = gauss_basis(case.scheme.degree)
+    axes = [basis.nodes] * mesh.dim
+    volumes = tensor_weights(basis.weights, mesh.dim) * cofactors_of(mesh.tangents(elements, axes))[1]
+    return volumes * swept(case, mesh.positions(elements, axes)) if case.radial_power else volumes
 
 
 def check_symmetry(case: Case, mesh: Mesh) -> None:
@@ -80,13 +90,13 @@ def _check_conditions(
     case: Case, mesh: Mesh, name: str, centres: np.ndarray, width: np.ndarray, on_axis: np.ndarray
 ) -> None:
     """Of some faces of one boundary."""
-    others = [other for other in mesh.boundary_names if other != name]
-    whole = boundary_conditions(case, mesh.boundary_names, mesh.boundary_aliases, optional=others)[name]
-    place = dict(zip("xyz", centres, strict=False)) | {"t": 0.0, "h": width, "h_min": width.min()}
-    left, radius = np.ones(len(width), bool), "xyz"[mesh.dim - 1]
-    for key, condition in whole.parts(f"boundary.{name}"):
-        holds = left if condition.where is None else left & (case.field(condition.where, f"{key}.where")(place) != 0)
-        left = left & ~holds
+    whole, radius = condition_of(case, name, mesh.boundary_names, mesh.boundary_aliases), "xyz"[mesh.dim - 1]
+
+    def centres_of(faces: np.ndarray, _: Field) -> dict:
+        return dict(zip("xyz", centres[:, faces, None], strict=False)) | {"h": width[faces, None], "h_min": width.min()}
+
+    for key, condition, faces in shared_out(case, whole, name, np.arange(len(width)), centres_of):
+        holds = np.isin(np.arange(len(width)), faces)
         if condition.type == "axis" and (bad := holds & ~on_axis).any():
             raise CaseError(
                 f"{key} is an axis, so it must lie on {radius} = 0, but it passes through "

@@ -78,22 +78,19 @@ class TreeMesh(Mesh):
             2 * (within - self.corners[:, elements]) / self.sizes[elements] - 1
         ).T
 
-    def from_roots(self, values: np.ndarray, elements: np.ndarray) -> np.ndarray:
-        """A polynomial on equally spaced nodes of each one's root, (..., elements, [j,] i), on the element's own."""
-        reference = equally_spaced(values.shape[-1] - 1)
-        for d in range(self.dim):
-            places = 2 * self.corners[d, elements, None] + self.sizes[elements, None] * (reference + 1) - 1
-            matrices = interpolation_matrix(reference, places)
-            lines = np.moveaxis(values, -1 - d, -1)
-            flat = lines.reshape(*values.shape[: -self.dim], -1, len(reference)) @ matrices.swapaxes(1, 2)
-            values = np.moveaxis(flat.reshape(lines.shape), -1, -1 - d)
-        return values
-
     @cached_property
     def nodes(self) -> np.ndarray:
-        """As those of a `CurvedMesh`."""
-        of_roots = self.base.positions(self.roots, [equally_spaced(self.order)] * self.dim)
-        return self.from_roots(of_roots, np.arange(self.n_elements))
+        """As those of a `CurvedMesh`: each root's polynomial, on the element's own equally spaced nodes."""
+        reference = equally_spaced(self.order)
+        values = self.base.positions(self.roots, [reference] * self.dim)
+        values = values.reshape(self.dim, self.n_elements, len(reference) ** (self.dim - 1), len(reference))
+        for d in range(self.dim):
+            # An interval's centre tells its size too, and few differ.
+            _, first, which = np.unique(self.corners[d] + self.sizes / 2, return_index=True, return_inverse=True)
+            places = 2 * self.corners[d, first, None] + self.sizes[first, None] * (reference + 1) - 1
+            matrices = interpolation_matrix(reference, places)[which]
+            values = matrices @ values if d else values @ matrices.swapaxes(1, 2)
+        return values.reshape(self.dim, self.n_elements, *(len(reference),) * self.dim)
 
     @cached_property
     def _connections(self) -> tuple[Neighbours, Mortars]:

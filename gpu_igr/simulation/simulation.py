@@ -91,13 +91,14 @@ class Simulation(Flow):
         self._choice = choice = choose_backend(backend, threads, device, ranks)
         ranks.together(lambda: choice.check(self.case, mesh, ranks))
         self.backend, self.backend_note, self.threads = choice.name, choice.note, choice.threads
-        self._adapter = Adapter(self.case, choice, ranks) if self.case.adapt.levels else None
+        self._adapter: Adapter | None = None
         self.adaptations, self.adapting_seconds = 0, 0.0  # changes of mesh in this process, and all time spent on that
         if resume is not None:
             check_resumable(self.case, mesh, resume)
-        if self._adapter:
+        if self.case.adapt.levels:
             # Only the default's Σ equation is the same on every level of a box. Any other needs stored metrics.
             mesh = unrefined(mesh, curved=self.case.scheme.shocks == "igr" and not self.case.igr.directional)
+            self._adapter = Adapter(self.case, mesh.curved, choice, ranks)
             if resume is None:
                 mesh = self._adapter.first_mesh(mesh, self._trial)
             elif isinstance(resume.mesh, TreeMesh):

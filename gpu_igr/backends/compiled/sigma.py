@@ -12,7 +12,7 @@ from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.discretization.coarse import CoarseSpace
-from gpu_igr.discretization.space import skew_of
+from gpu_igr.mesh.base import skew_of
 
 KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH = range(3)  # `Update` in kernels/sigma/precondition.cu
 SUMS = 6  # `SigmaSum` in kernels/sigma/equation.cuh

@@ -114,9 +114,8 @@ class Variant:
         flux_lines = self.quadrature ** (dim - 1) if self.quadrature > size and dim > 1 else 0
         source = dim + 1 + max(1, (dim - 1) * (1 if self.directional else dim))
         fields = max(source * (self.shocks == "igr"), (dim * (dim + 1) + 1) * bool(self.viscosity))
-        mortars = (
-            3 * self.adaptive * max((variables + 1) * self.quadrature, (2 * dim + 5) * size * bool(self.viscosity))
-        )
+        viscous_record = constants.viscous_record_values(dim, positivity=True) * size * bool(self.viscosity)
+        mortars = 3 * self.adaptive * max((variables + 1) * self.quadrature, viscous_record)
         return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1), mortars)
 
     @property

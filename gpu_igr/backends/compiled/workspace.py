@@ -15,10 +15,11 @@ from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.constants import viscous_record_values
 from gpu_igr.discretization.sources import Sponges
-from gpu_igr.discretization.space import Discretization, skew_of
+from gpu_igr.discretization.space import Discretization
 from gpu_igr.host.memory import in_threads
-from gpu_igr.mesh.base import cofactors_of
+from gpu_igr.mesh.base import cofactors_of, skew_of
 from gpu_igr.physics.viscosity import Viscosity
 
 
@@ -53,7 +54,7 @@ class Workspace:
         # Kinds of record that are never in use together share storage.
         self.trace_rows = (space.gas.n_variables + space.has_sigma) * space.quadrature.size ** (space.dim - 1)
         law, lines = space.case.viscosity, space.basis.size ** (space.dim - 1)
-        self.viscous_rows = (2 * space.dim + 3 + 2 * space.case.scheme.positivity) * lines if law else 0
+        self.viscous_rows = viscous_record_values(space.dim, space.case.scheme.positivity) * lines if law else 0
         rows = max(self.trace_rows, self.viscous_rows, space.gas.n_variables + 1)
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from gpu_igr.backends.reference.mortars import MortarFaces
 from gpu_igr.discretization.constants import diffusion_rates
-from gpu_igr.discretization.space import Discretization, skew_of
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, tensor_weights
 from gpu_igr.physics.gas import Gas
 
@@ -25,7 +26,7 @@ class Elements:
         self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
         self._viscosity = space.case.viscosity
-        self._skew = self.spread(skew_of(space.true_stiffness(space.elements))) if self._viscosity else 1.0
+        self.skew = self.spread(skew_of(space.true_stiffness(space.elements))) if self._viscosity else 1.0
         self.mortars = MortarFaces(space.mesh.mortars)
         self._node_axes = tuple(range(-space.dim, 0))
         self._across = {
@@ -52,7 +53,7 @@ class Elements:
         if not self._viscosity:
             return np.zeros_like(self.widths)
         plane, hoop = diffusion_rates(self.basis.degree, self.radial)
-        stiffness = plane * self._skew / self.widths**2
+        stiffness = plane * self.skew / self.widths**2
         if self.radial:
             stiffness[-1] += hoop / self.radii**2
         return self._viscosity.fastest * self._viscosity.at(gas.pressure(state) / state[0]) / state[0] * stiffness

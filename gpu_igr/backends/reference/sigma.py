@@ -17,7 +17,8 @@ from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import STRONG_SHOCK
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
-from gpu_igr.discretization.space import Discretization, hats, skew_of
+from gpu_igr.discretization.space import Discretization, hats
+from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, along_each, tensor_grid
 
 

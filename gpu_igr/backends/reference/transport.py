@@ -20,10 +20,10 @@ class Transport:
         basis, rule = space.basis, space.quadrature
         self._over_integrated = rule.size > basis.size
         self._interpolate = basis.at(rule.nodes)
-        self._project = (self._interpolate * rule.weights[:, None] / basis.weights).T
+        self._project = basis.weighed_on(rule)
         self._to_face_points = across_lines(self._interpolate, space.dim)
         self._from_face_points = across_lines(self._project, space.dim)
-        self._weak_derivative = (basis.at(rule.nodes, derivative=1) * rule.weights[:, None] / basis.weights).T
+        self._weak_derivative = basis.weighed_on(rule, derivative=1)
 
         self._cofactors = space.metrics(space.elements, [rule.nodes] * space.dim)[0]
         self._face_normals = np.moveaxis(space.face_normals(space.elements), 1, 0)

@@ -5,7 +5,7 @@ import numpy as np
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.element_modes import penalty_weights
-from gpu_igr.discretization.space import Discretization, skew_of
+from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along
 from gpu_igr.physics.viscosity import Viscosity
 
@@ -17,10 +17,9 @@ class ViscousTerms:
         self._space, self._elements, self._boundaries, self._law = space, elements, boundaries, law
         basis, rule = space.basis, space.quadrature
         stiffness = space.true_stiffness(space.elements)
-        self._stiffness = np.einsum("dd...->d...", stiffness) * elements.swept * elements.spread(skew_of(stiffness))
-        self._weak_derivative = (basis.derivative * basis.weights[:, None] / basis.weights).T
-        project = (basis.at(rule.nodes) * rule.weights[:, None] / basis.weights).T
-        self._from_face_points = across_lines(project, space.dim)
+        self._stiffness = np.einsum("dd...->d...", stiffness) * elements.swept * elements.skew
+        self._weak_derivative = basis.weighed_on(basis, derivative=1)
+        self._from_face_points = across_lines(basis.weighed_on(rule), space.dim)
 
     def rate(self, state: np.ndarray, dt: np.ndarray | float) -> np.ndarray:
         """Of momentum and energy."""
