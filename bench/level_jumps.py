@@ -8,7 +8,7 @@ from gpu_igr import Simulation, load_case
 from gpu_igr.case import parse_overrides
 
 # Lengths are in coarse cells. The shock starts at 2, and has its own profile at 30, before any ramp.
-START, SETTLED, LOOKS, END = 2, 30, (50, 78, 94), 100
+START, SETTLED, LOOKS, END = 2, 30, (50, 88, 112), 116
 TAIL = 3.5  # behind a shock, what still belongs to it
 
 
@@ -21,7 +21,7 @@ def disturbance(mach: float, refining: bool, dim: int = 1, overrides: dict | Non
         "time": {"end": END / mach},
         "initial": ahead | {"region": [behind | {"distance": f"x - {START}", "width": "h/4"}]},
         "boundary": {"default": "wall", "left": "dirichlet"},
-        "adapt": {"levels": 1, "min_level": "x > 40" if refining else "x < 70", "max_level": 0},
+        "adapt": {"levels": 1, "min_level": "x > 40" if refining else "x < 80", "max_level": 0},
     }
     simulation = Simulation(load_case(case, overrides), "cpu", 1)
     simulation.advance((SETTLED - START) / mach)

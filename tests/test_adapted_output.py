@@ -10,6 +10,7 @@ from gpu_igr.flow.conditions import face_place, patches
 from gpu_igr.flow.dirichlet import DirichletValues
 from gpu_igr.flow.geometry import boundary_faces, face_geometry
 from gpu_igr.flow.wall_flux import WallFlux
+from gpu_igr.run.summary import Tally, conserved_totals
 from gpu_igr.studies.study import Study
 from tests.helpers import DATA, run, settings, square_mesh
 
@@ -187,3 +188,14 @@ def test_mesh_says_what_it_shows_and_bench_refuses(command, monkeypatch):
     assert status == 0 and "before adapt.levels = 3 makes cells up to 8 times narrower" in output
     status, _, errors = command("bench", "--set=adapt.levels=1")
     assert status == 2 and "takes no adapt.levels" in errors
+
+
+@pytest.mark.parametrize(("share", "advice"), [(0.1, None), (0.9, "With adapt.margin = 12,")])
+def test_a_run_that_mostly_adapts_is_told_a_wider_margin(share, advice):
+    simulation = start()
+    tally = Tally(simulation, conserved_totals(simulation))
+    with tally.timing():
+        simulation.step()
+    simulation.adapting_seconds = share * tally._seconds
+    said = "\n".join(tally.summary(finished=True))
+    assert advice in said if advice else "adapt.margin" not in said

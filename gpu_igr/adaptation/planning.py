@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpu_igr.adaptation.margin import margin_of
 from gpu_igr.case import Case
 from gpu_igr.discretization.levels import level_values
 from gpu_igr.mesh import TreeMesh
@@ -11,7 +12,6 @@ from gpu_igr.mesh.forest import Forest
 
 KEPT_SHARE = 1 / 20  # of the error at which its parent would split: an element with more does not merge
 STRICTER = 3.0  # the tolerance is for the last halving. The two before cost less, and each is this much stricter
-BOX_MARGIN, CURVED_MARGIN = 4, 6  # stored metrics make adapting dearer, so it pays to do it less often
 _INSIDE = np.array([-0.9, 0.0, 0.9])  # where a cell is asked for adapt.min_level
 
 
@@ -20,7 +20,7 @@ class Planner:
 
     def __init__(self, case: Case, curved: bool) -> None:
         self._case, self._depth = case, case.adapt.levels
-        self.margin = case.adapt.margin or (CURVED_MARGIN if curved else BOX_MARGIN)
+        self.margin = margin_of(case, curved)
 
     def __call__(self, mesh: TreeMesh, errors: np.ndarray, time: float, gently: bool = True) -> TreeMesh:
         """`errors` are over the tolerance. `gently` merges by one level at most, as a transfer needs."""

@@ -84,7 +84,7 @@ class Adapt(Section):
     margin: Annotated[int, number(1, 256, whole=True)] | None = None
     min_level: Formula = None
     max_level: Formula = None
-    ramp: Annotated[int, number(0, 256, whole=True)] = 80
+    ramp: Annotated[int, number(0, 256, whole=True)] = 100
     max_cells: Annotated[int, number(1, 1e12, whole=True)] | None = None
 
 

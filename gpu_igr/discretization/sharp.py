@@ -23,6 +23,8 @@ _BY_DEGREE = (
     (1.0, 1.2, 2.2, 1.5, 0.002),
     (1.0, 1.2, 2.2, 1.5, 0.002),
 )
+# By degree from 1, and the last for all higher ones: factors on a ramp's gain and on its flattening.
+_RAMPS_BY_DEGREE = ((1.0, 0.03), (1.0, 0.2), (1.0, 1.0), (1.2, 0.5))
 
 
 class SharpConstants(NamedTuple):
@@ -47,10 +49,10 @@ class SharpConstants(NamedTuple):
     flattening: float = 0.2  # of a thin element's short direction, in a shock that runs along it
     contact_flattening: float = 0.45
     contrast: float = 0.2  # the rms of ρ/ρ̄ − 1 at which that is half on
-    weak_ramp: float = 0.25  # the share of a ramp's length that a shock of strength 0 takes
-    ramp_gain: float = 3.0  # these four make a shock at the top of a ramp as wide as on cells of twice the size
+    weak_ramp: float = 0.2  # the share of a ramp's length that a shock of strength 0 takes
+    ramp_gain: float = 2.9  # these four make a shock at the top of a ramp as wide as on cells of twice the size
     ramp_flattening: float = 5.0
-    strong_ramp_flattening: float = 16.0
+    strong_ramp_flattening: float = 21.0
     strong_ramp_widening: float = 0.1
 
 
@@ -61,6 +63,7 @@ def sharp_constants(case: Case) -> SharpConstants:
     """For the case's degree and switches, with the widenings as multiples of α."""
     igr, k = case.igr, TUNED
     pressure, strong, damping, strong_damping, widening = _BY_DEGREE[case.scheme.degree - 1]
+    ramp_gain, ramp_flattening = _RAMPS_BY_DEGREE[: case.scheme.degree][-1]
     f = (case.scheme.degree + 1) / 4  # a shock as wide as the nodes' spacing has this times the compression
     per_alpha = igr.widening / igr.alpha0 if igr.alpha0 else 0.0
     return k._replace(
@@ -69,8 +72,9 @@ def sharp_constants(case: Case) -> SharpConstants:
         widening=per_alpha * widening,
         strong_widening=per_alpha * strong * k.strong_widening / f**2,
         strong_ramp_widening=per_alpha * k.strong_ramp_widening / f**2,
-        strong_ramp_flattening=igr.damping * min(1, damping) * k.strong_ramp_flattening,
-        ramp_flattening=igr.damping * min(1, damping) * k.ramp_flattening,
+        strong_ramp_flattening=igr.damping * ramp_flattening * k.strong_ramp_flattening,
+        ramp_flattening=igr.damping * ramp_flattening * k.ramp_flattening,
+        ramp_gain=ramp_gain * k.ramp_gain,
         damping=igr.damping * damping * k.damping,
         strong_damping=igr.damping * igr.widening * strong_damping * k.strong_damping,
         flattening=igr.damping * k.flattening,

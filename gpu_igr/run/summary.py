@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpu_igr.adaptation.margin import fastest_margin, margin_of
 from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import Box, Mesh
 from gpu_igr.mesh.tree import base_of
@@ -93,15 +94,24 @@ class Tally:
                     f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step."
                 )
             if simulation.case.adapt.levels:
-                most = f"{self._most_cells:,}" + " since the restart" * bool(self._steps)
-                lines.append(
-                    f"Mesh: {counted(simulation.mesh.n_elements, 'cell')} at the end, and at most {most}. Adapting "
-                    f"made {counted(simulation.adaptations, 'change')}, and took "
-                    f"{simulation.adapting_seconds / self._seconds:.0%} of the stepping."
-                )
+                lines += self._adaptation()
         if simulation.residual is not None:  # local steps conserve nothing on the way
             return lines
         return [
             *lines,
             f"Drift since t = 0, any flow through the boundaries included: mass {mass:+.1e}, energy {energy:+.1e}.",
         ]
+
+    def _adaptation(self) -> list[str]:
+        simulation, share = self._simulation, self._simulation.adapting_seconds / self._seconds
+        most = f"{self._most_cells:,}" + " since the restart" * bool(self._steps)
+        lines = [
+            f"Mesh: {counted(simulation.mesh.n_elements, 'cell')} at the end, and at most {most}. Adapting "
+            f"made {counted(simulation.adaptations, 'change')}, and took {share:.0%} of the stepping."
+        ]
+        margin = margin_of(simulation.case, simulation.mesh.curved)
+        if (faster := fastest_margin(margin, share)) >= 2 * margin:
+            lines.append(
+                f"With adapt.margin = {faster}, the mesh would adapt less often, and the run should be faster."
+            )
+        return lines
