@@ -139,15 +139,14 @@ def test_a_level_formula_has_the_same_h_as_any_other():
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize(("name", "share"), [("lax", 1 / 3), ("woodward_colella", 1 / 3), ("shu_osher", 1 / 2)])
-def test_the_default_criterion_comes_near_the_finest_uniform_mesh(name, share):
-    """Shu and Osher's smooth waves are within the tolerance one level down, so they stay there."""
+@pytest.mark.parametrize("name", ["lax", "woodward_colella", "shu_osher"])
+def test_the_default_criterion_comes_near_the_finest_uniform_mesh(name):
     x, scheme = np.linspace(*(load_case(name).mesh.lower + load_case(name).mesh.upper), 9999), {"igr": {}, "scheme": {}}
     adaptive = run(name, scheme | {"mesh.cells": 64, "adapt.levels": 3})
     own, coarse, fine = (
         flow.sample(x)["rho"] for flow in (adaptive, *(run(name, scheme | {"mesh.cells": n}) for n in (256, 512)))
     )
-    assert abs(own - fine).mean() < share * abs(coarse - fine).mean() and adaptive.mesh.n_elements < 0.6 * 512
+    assert abs(own - fine).mean() < abs(coarse - fine).mean() / 3 and adaptive.mesh.n_elements < 0.6 * 512
 
 
 @pytest.mark.parametrize(
