@@ -104,16 +104,16 @@ FEATURES |= SYMMETRIC
 def every_feature_and_mesh(turn):
     """Each takes seconds to compile, so the two back ends take turns.
 
-    The quick tests have a feature in 1D on one back end. CI adds the other, and a box on one and a curved mesh on the
-    other, in 3D too for some. The slow tests have the rest.
+    The quick tests have half of the features in 1D, on one back end. CI has all on both; and each on one back
+    end and one 2D mesh, some in 3D too. The slow tests have the rest.
     """
 
     def marks(index, name, mesh):
         if mesh == "1d":
-            return [pytest.mark.heavy] * ((index + turn) % 2 or name.count("viscous, "))
+            return [pytest.mark.heavy] * ((index + turn) % 4 > 0 or "viscous, " in name)
         if name in ALWAYS_IN_2D:
             return [pytest.mark.heavy] * (mesh == "curved" or name == "viscous")
-        return [pytest.mark.heavy if (index + turn) % 2 == (mesh == "box") else pytest.mark.slow]
+        return [pytest.mark.heavy if (index + 2 * turn) % 4 == (mesh == "box") else pytest.mark.slow]
 
     flat = [pytest.param(name, mesh, marks=marks(k, name, mesh)) for k, name in enumerate(FEATURES) for mesh in MESHES]
     solid = [

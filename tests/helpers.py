@@ -30,6 +30,16 @@ def shared_solution(name):
     return np.genfromtxt(shared_file(f"reference/{name}.csv"), delimiter=",", names=True)
 
 
+def heavy(*values):
+    """A test's parameters that only CI runs."""
+    return pytest.param(*values, marks=pytest.mark.heavy)
+
+
+def slow(*values):
+    """Those that only `-m slow` runs."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def run(case, overrides=None, backend="cpu", steps=None, threads=1):
     """To the end, or for some steps."""
     simulation = Simulation(load_case(case, overrides), backend, threads)

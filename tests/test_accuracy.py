@@ -8,7 +8,18 @@ from scipy.sparse.linalg import spsolve
 from gpu_igr import Simulation, load_case
 from gpu_igr.studies.riemann import RiemannSolution
 from gpu_igr.studies.study import Study
-from tests.helpers import DEFAULT_SCHEME, TIGHT, lumpy_case, orders, run, shared_file, shared_solution, state
+from tests.helpers import (
+    DEFAULT_SCHEME,
+    TIGHT,
+    heavy,
+    lumpy_case,
+    orders,
+    run,
+    shared_file,
+    shared_solution,
+    slow,
+    state,
+)
 
 NO_CAPTURING = {"scheme.shocks": "none"}
 
@@ -30,7 +41,7 @@ def last_order(case, overrides, sizes):
 @pytest.mark.parametrize(
     ("degree", "dim"),
     [
-        pytest.param(p, dim, marks=[pytest.mark.heavy] * (p > 3 or (dim, p) == (2, 2)))
+        (p, dim) if p == 3 else heavy(p, dim) if dim == 1 or p < 3 else slow(p, dim)
         for p in range(1, 8)
         for dim in (1, 2)
     ],

@@ -13,7 +13,7 @@ from gpu_igr.adaptation.transfer import Transfer
 from gpu_igr.backends.selection import Choice
 from gpu_igr.mesh.base import face_axes
 from tests.features import ADAPTED, MESHES, VISCOUS, feature_case
-from tests.helpers import difference, lumpy_case, orders, run, square_mesh, state
+from tests.helpers import difference, heavy, lumpy_case, orders, run, square_mesh, state
 from tests.test_viscous import Manufactured, stiffest
 
 PATCH = "2*(hypot(x - 0.45, y - 0.4) < 0.15)"
@@ -61,7 +61,7 @@ def test_a_uniform_flow_stays_uniform_through_levels_that_move(mesh, tmp_path):
     assert simulation.adaptations and np.ptp(state(simulation).reshape(4, -1), axis=1).max() < 1e-12
 
 
-@pytest.mark.parametrize("feature", ["defaults", "symmetry, viscous"])
+@pytest.mark.parametrize("feature", ["defaults", heavy("symmetry, viscous")])
 @pytest.mark.parametrize("mesh", MESHES)
 def test_a_closed_box_keeps_its_mass_and_energy_through_splitting_and_merging(feature, mesh, tmp_path):
     case = feature_case(feature, mesh, tmp_path, **ADAPTED, **{"boundary.right": "wall", "igr.tolerance": 0.03})

@@ -5,11 +5,17 @@ import pytest
 
 from gpu_igr import CaseError, Simulation
 from tests.features import CURVED_AS_HEAVY, MESHES, every_feature_and_mesh, feature_case
-from tests.helpers import difference, lumpy_case, run, state
+from tests.helpers import difference, heavy, lumpy_case, run, slow, state
 
 
-@pytest.mark.parametrize("mesh", MESHES)
-@pytest.mark.parametrize("degree", [pytest.param(p, marks=[pytest.mark.heavy] * (p != 3)) for p in range(1, 8)])
+@pytest.mark.parametrize(
+    ("degree", "mesh"),
+    [
+        (p, mesh) if p == 3 else heavy(p, mesh) if (p + 1) % 3 == index else slow(p, mesh)
+        for p in range(1, 8)
+        for index, mesh in enumerate(MESHES)
+    ],
+)
 def test_every_degree(degree, mesh, tmp_path):
     case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
     assert difference(run(case, steps=20), run(case, backend="numpy", steps=20)) < 1e-10
@@ -27,6 +33,7 @@ def test_every_feature(feature, mesh, tmp_path):
         assert total == pytest.approx(reference.totals()[name], abs=1e-11)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("feature", "switch"), [("tvb", {"tvb.m": 1e9}), ("defaults", {"igr.sensor": False})])
 def test_the_compared_flows_do_use_the_feature(feature, switch, tmp_path):
     on, off = (run(feature_case(feature, "box", tmp_path, **more), steps=8) for more in ({}, switch))

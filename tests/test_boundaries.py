@@ -116,6 +116,7 @@ def test_a_condition_on_a_part_of_a_side():
     assert run(case).totals()["mass"] == pytest.approx(1 + 0.25 * 3 * 0.02, rel=2e-3)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("shocks", ["igr", "tvb"])
 def test_a_1d_problem_on_a_2d_mesh_matches_the_1d_run(shocks):
     overrides = TIGHT | {"scheme.shocks": shocks, "time.end": 0.3, "time.cfl": 0.4}

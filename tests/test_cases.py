@@ -24,6 +24,7 @@ CELLS = {
 
 # Their kernels serve no other quick test, and they are slow to start.
 FEW_STEPS = ("couette", "flat_plate", "viscous_shock_tube", "vortex_street", "taylor_green", "sedov_3d", "sphere")
+IN_CI = (*FEW_STEPS, "cone", "sedov_axisymmetric", "cylinder", "naca0012")
 
 
 def coarse(name):
@@ -44,7 +45,7 @@ def fingerprint(name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.heavy] * (name in FEW_STEPS)) for name in builtin_cases()]
+    "name", [pytest.param(name, marks=[pytest.mark.heavy] * (name in IN_CI)) for name in builtin_cases()]
 )
 def test_pinned_result(name):
     assert fingerprint(name) == pytest.approx(json.loads(PINNED.read_text())[name], rel=1e-6)

@@ -10,7 +10,7 @@ from gpu_igr.backends.compiled.device import Unavailable
 from gpu_igr.backends.footprint import bytes_per_element
 from gpu_igr.diagnostics.traffic import words_per_element
 from tests.features import every_feature_and_mesh, feature_case
-from tests.helpers import difference, lumpy_case, run, square_mesh, state
+from tests.helpers import difference, heavy, lumpy_case, run, square_mesh, state
 
 
 @pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
@@ -45,7 +45,7 @@ def test_every_degree_agrees_with_numpy(degree, mesh, gpu, tmp_path):
     assert difference(*(run(case, backend=backend, steps=1) for backend in ("cuda", "numpy"))) < 1e-10
 
 
-@pytest.mark.parametrize("shocks", ["igr", "tvb"])
+@pytest.mark.parametrize("shocks", ["igr", heavy("tvb")])
 def test_a_box_of_many_blocks_agrees_with_numpy(shocks, gpu):
     overrides = {"mesh.cells": [35, 23], "scheme.degree": 1, "scheme.shocks": shocks, "tvb.m": 0}
     cuda = run(lumpy_case(), overrides, "cuda", steps=2)
@@ -53,7 +53,9 @@ def test_a_box_of_many_blocks_agrees_with_numpy(shocks, gpu):
     assert difference(cuda, run(lumpy_case(), overrides, "numpy", steps=2)) < 1e-10
 
 
-@pytest.mark.parametrize(("feature", "mesh"), [("defaults", "box"), ("fused solver", "curved"), ("tvb", "1d")])
+@pytest.mark.parametrize(
+    ("feature", "mesh"), [heavy("defaults", "box"), heavy("fused solver", "curved"), ("tvb", "1d")]
+)
 def test_float32_agrees_to_its_own_precision(feature, mesh, gpu, tmp_path):
     single = feature_case(feature, mesh, tmp_path, **{"scheme.precision": "float32", "igr.tolerance": 1e-6})
     cuda = run(single, backend="cuda", steps=3)
@@ -71,7 +73,9 @@ def test_a_whole_run_through_the_command_restarts_bit_for_bit(gpu, command, here
     assert (here / "whole" / "series.csv").read_text() == (here / "parts" / "series.csv").read_text()
 
 
-@pytest.mark.parametrize(("feature", "mesh"), [("defaults", "box"), ("fused solver", "curved"), ("tvb", "curved")])
+@pytest.mark.parametrize(
+    ("feature", "mesh"), [("defaults", "box"), heavy("fused solver", "curved"), heavy("tvb", "curved")]
+)
 def test_results_do_not_depend_on_the_order_of_threads_or_blocks(feature, mesh, tmp_path):
     case, results = feature_case(feature, mesh, tmp_path, **{"igr.tolerance": 1e-4}), []
     for order in ("forward", "backward", "shuffled"):
@@ -101,8 +105,9 @@ def test_a_default_step_has_few_launches_and_waits(emulated):
     assert arrays.counts["synchronizations"] <= 2 and simulation.extrema()["sigma_max"] > 0
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("shocks", ["igr", pytest.param("tvb", marks=pytest.mark.heavy)])
+@pytest.mark.parametrize("shocks", ["igr", "tvb"])
 def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curved, tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (16, 16), order=1) if curved else {"mesh.cells": [64, 32]}
     case = load_case(lumpy_case(), mesh | {"scheme.shocks": shocks, "igr.tolerance": 0.1, "igr.solver": "fused"})
@@ -125,7 +130,7 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_the_traffic_model_holds_for_a_viscous_step():
     with stand_in.installed():
         flow = run(lumpy_case(), {"mesh.cells": [64, 32], "gas.viscosity": 1e-3, "igr": {}}, "cuda", steps=0)

@@ -12,9 +12,10 @@ from gpu_igr.backends.compiled.nvrtc import compile_for, covering_variants, dist
 from gpu_igr.backends.compiled.signatures import signatures
 from gpu_igr.backends.compiled.source import module_source
 from gpu_igr.host.resources import data_folder
+from tests.helpers import heavy
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
-SAMPLE = {(3, "float64", "sm_80"), (2, "float32", "sm_120")}
+IN_CI = (3, "float64", "sm_80")
 DOUBLE_ARITHMETIC = r"\b(DMUL|DFMA|MUFU\.\w+64H)\b"
 DOUBLE_SUMS = r"\b(DADD|DSETP|F2F\.F\d+\.F\d+)\b"
 COMBINE_PARTIAL_RESULTS = {
@@ -38,29 +39,39 @@ def largest_block(section):
     return math.prod(int(side, 16) for side in sides)
 
 
-@pytest.mark.parametrize(
-    ("degree", "precision", "architecture"),
-    [
-        pytest.param(*build, marks=pytest.mark.heavy if build in SAMPLE else pytest.mark.slow)
-        for build in product(range(1, 8), ("float64", "float32"), ARCHITECTURES)
-    ],
-)
-def test_every_kernel_compiles_without_spills(degree, precision, architecture):
+def checked_kernels(variants, architecture):
+    """The names of those that were compiled."""
     compiled = set()
-    for source, (_, variant) in distinct_sources(covering_variants(degree, precision)).items():
-        cubin = compile_for(source, architecture)
+    for source, (_, variant) in distinct_sources(variants).items():
+        cubin, may_spill = compile_for(source, architecture), variant.degree > (3 if variant.dim == 3 else 5)
         compiled |= set(cubin.kernels)
         for name, resources in cubin.kernels.items():
-            assert resources.registers > 0 and (
-                degree > (3 if variant.dim == 3 else 5) or resources.spilled_bytes == 0
-            ), (name, variant)
-        if precision == "float32":
+            assert resources.registers > 0 and (may_spill or resources.spilled_bytes == 0), (name, variant)
+        if variant.precision == "float32":
             for listing in cuobjdump(cubin, "-sass").split("Function : ")[1:]:
                 name = listing.split()[0]
                 assert not re.search(DOUBLE_ARITHMETIC, listing), (name, variant)
                 assert name in COMBINE_PARTIAL_RESULTS or not re.search(DOUBLE_SUMS, listing), (name, variant)
+    return compiled
+
+
+@pytest.mark.parametrize(
+    ("degree", "precision", "architecture"),
+    [
+        pytest.param(*build, marks=pytest.mark.heavy if build == IN_CI else pytest.mark.slow)
+        for build in product(range(1, 8), ("float64", "float32"), ARCHITECTURES)
+    ],
+)
+def test_every_kernel_compiles_without_spills(degree, precision, architecture):
     sources = "".join(path.read_text(encoding="utf-8") for path in data_folder("kernels").rglob("*.cu"))
-    assert compiled == set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
+    written = set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
+    assert checked_kernels(covering_variants(degree, precision), architecture) == written
+
+
+@pytest.mark.heavy
+def test_the_default_scheme_in_float32_has_no_double_arithmetic():
+    variants = [one for one in covering_variants(2, "float32") if one.whole_solver and one.adaptive]
+    assert {"flow_stage", "start_sigma", "viscous_rate", "flow_mortars"} <= checked_kernels(variants, "sm_120")
 
 
 def test_a_bare_double_constant_would_be_seen():
@@ -70,13 +81,14 @@ def test_a_bare_double_constant_would_be_seen():
     assert re.search(DOUBLE_ARITHMETIC, cuobjdump(compile_for(source, "sm_80"), "-sass"))
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_the_most_shared_memory_that_a_case_can_ask_for_fits(precision):
     variant = gpu_variant(degree=7, precision=precision, quadrature=24, curved=True)
     assert compile_for(module_source(variant, "flow/stage"), "sm_80").kernels["flow_stage"].shared_bytes <= 48 * 1024
 
 
-@pytest.mark.parametrize("options", [{"dim": 1, "precision": "float32", "shocks": "tvb"}, {"curved": True}])
+@pytest.mark.parametrize("options", [{"dim": 1, "precision": "float32", "shocks": "tvb"}, heavy({"curved": True})])
 def test_our_arguments_and_blocks_have_the_sizes_that_the_cubin_takes(options):
     variant = gpu_variant(degree=1, **options)
     for module in variant.modules:
@@ -97,6 +109,7 @@ def test_a_launch_bound_that_is_too_small_would_be_seen():
     assert largest_block(section) == 32 < math.prod(variant.block_shape("reductions/rows"))
 
 
+@pytest.mark.heavy
 def test_doctor_compiles_without_a_device(command, monkeypatch):
     monkeypatch.setattr("gpu_igr.backends.compiled.nvrtc.covering_variants", lambda p, kind: [gpu_variant(1, p, kind)])
     status, output, _ = command("doctor", "--compile=sm_90", "--degree=1")

@@ -17,6 +17,7 @@ from gpu_igr.backends.compiled.nvrtc import gpu_variant
 from tests.helpers import lumpy_case, run, state
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("before", "after", "message"),
     [
@@ -59,6 +60,7 @@ def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
         run(lumpy_case(), {"igr": {"sharp": False}}, "cuda", steps=1)
 
 
+@pytest.mark.heavy
 def test_a_fault_planted_in_the_default_scheme_is_caught():
     with (
         stand_in.installed(edit_source=lambda code: code.replace("if constexpr (D > 0) barrier();", "")),
@@ -116,6 +118,7 @@ def test_the_launch_wrapper_checks_what_cupy_does_not(emulated):
         emulated.zeros(3) + np.zeros(3)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("backend", ["cuda", "cpu"])
 def test_offsets_beyond_2_to_the_31(backend, emulated):
     """One periodic block is stepped as block 0, and again far into arrays that are mostly untouched pages."""

@@ -6,7 +6,7 @@ import pytest
 from gpu_igr import load_case
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.studies.study import Study
-from tests.helpers import DATA, lumpy_case, orders, run, shared_file, square_mesh, state
+from tests.helpers import DATA, heavy, lumpy_case, orders, run, shared_file, square_mesh, state
 
 UNIFORM = {
     "initial": {"rho": 1.2, "u": 0.7, "v": -0.4, "p": 0.9},
@@ -28,6 +28,7 @@ def test_uniform_flow_stays_uniform_on_a_distorted_mesh(degree, order, tmp_path)
     assert departure_from_uniform(mesh | {"scheme.degree": degree, "mesh.refine": 1}) < 1e-12
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("path", sorted(DATA.glob("[rp]*.msh")), ids=lambda path: path.stem)
 def test_uniform_flow_stays_uniform_on_meshes_that_gmsh_made(path):
     for overrides in ({}, {"scheme.shocks": "tvb", "mesh.refine": 1}):
@@ -64,7 +65,7 @@ def test_a_shuffled_gmsh_box_matches_the_built_in_box(shocks, boundary, tmp_path
     assert abs(file["vorticity"] - box["vorticity"]).max() < 1e-8
 
 
-@pytest.mark.parametrize("degree", [1, 2, 3])
+@pytest.mark.parametrize("degree", [heavy(1), heavy(2), 3])
 def test_order_on_a_curved_periodic_mesh(degree, tmp_path):
     flow = {"rho": "2 + sin(2*pi*(x + y - 1.5*t))", "u": 1, "v": 0.5, "p": 1}
     overrides = {"initial": flow, "exact": flow, "boundary.default": "periodic", "time.end": 0.1, "igr": {}}
@@ -121,6 +122,7 @@ def test_the_sigma_matrix_stays_definite_on_skewed_cells(tmp_path):
     assert np.linalg.eigvalsh(matrix.toarray())[0] > 0
 
 
+@pytest.mark.heavy
 def test_alpha_can_follow_the_smallest_or_the_largest_cell(tmp_path):
     mesh = annulus(tmp_path / "a.msh", 2) | {
         "initial": {"rho": 1, "u": "-x", "v": "-y", "p": 9},

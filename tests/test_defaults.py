@@ -19,19 +19,21 @@ CLOSED = {
     "isentropic_vortex",
 }
 CLOSED |= {"woodward_colella", "sedov_2d", "kelvin_helmholtz", "sedov_axisymmetric", "sedov_3d", "viscous_shock_tube"}
-QUICK = {
+IN_CI = {
     1: set(builtin_cases()) - {"naca0012", *FEW_STEPS},
     5: {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d"},
 }
 
 
+def marks_of(name, degree):
+    if name not in IN_CI.get(degree, ()):
+        return [pytest.mark.slow]
+    return [pytest.mark.heavy] * (degree > 1 or name in ("cone", "sedov_axisymmetric"))
+
+
 @pytest.mark.parametrize(
     ("name", "degree"),
-    [
-        pytest.param(name, p, marks=[pytest.mark.slow] * (name not in QUICK.get(p, ())))
-        for name in builtin_cases()
-        for p in (1, 3, 5)
-    ],
+    [pytest.param(name, p, marks=marks_of(name, p)) for name in builtin_cases() for p in (1, 3, 5)],
 )
 def test_every_case_runs_to_its_end(name, degree):
     time = {"time.steady": 0.01} if load_case(name).time.steady else {"time.cfl": 0.4}

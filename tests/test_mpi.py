@@ -15,7 +15,7 @@ import pytest
 
 from gpu_igr import open_snapshot
 from tests import mpi_worker
-from tests.helpers import COMMAND, ENVIRONMENT, difference, run, settings
+from tests.helpers import COMMAND, ENVIRONMENT, difference, heavy, run, settings
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 # Shared memory and loopback only.
@@ -50,7 +50,8 @@ def serial(name):
 @pytest.mark.parametrize(
     ("ranks", "backend", "names"),
     [
-        *((ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 2, 3, 4)),
+        (3, "cpu", list(mpi_worker.CASES)),
+        *(heavy(ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 2, 4)),
         pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
         pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
@@ -72,7 +73,7 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, tmp_
         assert backend == "cpu" or report["devices"] == [0, 1]
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_each_of_two_ranks_allocates_a_little_over_half(here):
     def peaks(ranks):
         arguments = ["run", "blast_2d", "--backend=cpu", "--threads=1", "--quiet", f"--out={ranks}"]
@@ -110,6 +111,7 @@ def test_a_run_saved_on_3_ranks_continues_on_2_and_on_1(case, here):
     assert np.genfromtxt("a/series.csv", delimiter=",", names=True)["step"].tolist() == [0, 1, 2, 3, 4]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(
     ("overrides", "expected", "message"),
     [

@@ -13,7 +13,7 @@ import pytest
 
 import gpu_igr.output.plots
 from gpu_igr import CaseError, load_case, open_snapshot, run_case
-from tests.helpers import lumpy_case, run
+from tests.helpers import heavy, lumpy_case, run, slow
 
 REFUSED = 2
 BASE = {"igr": {}, "mesh.cells": [6], "scheme.degree": 1, "time.dt": 0.002, "time.end": 0.01}
@@ -75,7 +75,7 @@ def furthest_step(folder):
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
-@pytest.mark.parametrize("seed", [10, *(pytest.param(seed, marks=pytest.mark.heavy) for seed in range(10))])
+@pytest.mark.parametrize("seed", [10, *map(heavy, range(3)), *map(slow, range(3, 10))])
 def test_nothing_finished_is_lost_without_overwrite(seed, tmp_path):
     dice, folder, settings = random.Random(seed), tmp_path / "run", dict(BASE)
     folder.mkdir()

@@ -34,6 +34,7 @@ def test_a_duct_into_near_vacuum_chokes():
     assert flow["momentum_x"] == pytest.approx(1.4**0.5 / 1.2**3, rel=2e-3)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize(("back", "mach"), [(0.1, 2), (4, 2), (5, None)])
 def test_supersonic_flow_leaves_unless_the_back_pressure_passes_that_of_a_shock(back, mach):
     flow = duct(

@@ -47,6 +47,7 @@ def test_hlle_hardly_smears_a_standing_shock():
     assert errors["hlle"] < 0.05 * errors["rusanov"]
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("flux", NUMERICAL_FLUXES)
 def test_each_flux_converges_on_laxs_tube(flux):
     coarse, fine = Study(load_case("lax", {"scheme.flux": flux}), backend="cpu", threads=1).convergence([64, 128]).rows

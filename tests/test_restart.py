@@ -10,7 +10,7 @@ import pytest
 
 from gpu_igr import CaseError, Simulation, load_case, open_snapshot, run_case
 from tests import killed_run
-from tests.helpers import COMMAND, ENVIRONMENT, difference, lumpy_case, run, settings, square_mesh
+from tests.helpers import COMMAND, ENVIRONMENT, difference, heavy, lumpy_case, run, settings, slow, square_mesh
 
 CASE = load_case(lumpy_case(), killed_run.CASE)
 
@@ -34,7 +34,7 @@ def assert_same_results(first, second):
     assert (first / "series.csv").read_text() == (second / "series.csv").read_text()
 
 
-@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+@pytest.mark.parametrize("backend", ["cpu", heavy("numpy")])
 @pytest.mark.parametrize("curved", [False, True])
 @pytest.mark.parametrize("shocks", ["igr", "tvb"])
 def test_a_restarted_run_is_equal_bit_for_bit(shocks, curved, backend, tmp_path):
@@ -56,8 +56,7 @@ def test_a_finished_run_can_be_taken_further(whole, tmp_path):
         assert_same_results(whole, tmp_path / "parts")
 
 
-@pytest.mark.parametrize("seed", range(20))
-@pytest.mark.heavy
+@pytest.mark.parametrize("seed", [*map(heavy, range(6)), *map(slow, range(6, 20))])
 def test_sigkill_at_any_moment(seed, whole, tmp_path):
     kind, moments = ("write", 400) if seed % 2 else ("step", 20)
     arguments = [tmp_path / "killed", kind, str(np.random.default_rng(seed).integers(moments))]

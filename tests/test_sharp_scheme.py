@@ -8,7 +8,7 @@ from gpu_igr import CaseError, Simulation, load_case, open_snapshot
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.studies.riemann import RiemannSolution
 from gpu_igr.studies.study import Study
-from tests.helpers import DATA, DEFAULT_SCHEME, difference, lumpy_case, run, side_name, state
+from tests.helpers import DATA, DEFAULT_SCHEME, difference, heavy, lumpy_case, run, side_name, state
 
 X = (np.arange(4000) + 0.5) / 4000
 PARTS_OFF = {"igr.gain": 0, "igr.damping": 0, "igr.widening": 0, "igr.gate": False, "igr.jumps": False}
@@ -30,7 +30,7 @@ def test_a_drifting_dense_body_keeps_pressure_and_velocity(dim):
     assert abs(nodes["p"] - 1).max() < 1e-9 and abs(nodes["u"] - 1).max() < 1e-9 and nodes["rho"].max() > 900
 
 
-@pytest.mark.parametrize(("degree", "cells"), [(3, 64), (5, 32)])
+@pytest.mark.parametrize(("degree", "cells"), [(3, 64), heavy(5, 32)])
 def test_smooth_flow_is_left_alone(degree, cells):
     def density(x):
         return 1 + 0.2 * np.sin(2 * np.pi * x)
@@ -85,9 +85,13 @@ def test_a_mach_20_bow_shock_settles(tmp_path):
     write_gmsh(tmp_path / "a.msh", mapped_block(place, (8, 20), 3), name_at)
     overrides = {"mesh.file": tmp_path / "a.msh", "initial": {"rho": 1.4, "u": 20, "p": 1}, "igr": {}, "time.end": 1.2}
     overrides["boundary"] = {"in": "dirichlet", "body": "wall", "out": "supersonic_outflow"}
-    simulation, history = run(lumpy_case(), overrides | {"time.end": 1}), []
-    simulation.advance(1.2, lambda flow: history.append(flow.sample([-0.25, 0])["p"][0]))
-    assert np.ptp(history) < 0.002 * 515.5 and np.mean(history) == pytest.approx(515.5, rel=0.06)  # Rayleigh's pitot
+    simulation, history = run(lumpy_case(), overrides, steps=0), []
+    # It lands on no time in between, for the shorter steps before one would shake the shock.
+    simulation.advance(callback=lambda flow: flow.time > 0.9)
+    while simulation.time < 1.1:
+        simulation.step()
+        history.append(simulation.sample([-0.25, 0])["p"][0])
+    assert np.ptp(history) < 1e-4 * 515.5 and np.mean(history) == pytest.approx(515.5, rel=0.06)  # Rayleigh's pitot
 
 
 @pytest.mark.slow

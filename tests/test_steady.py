@@ -69,6 +69,7 @@ def test_what_needs_one_time_is_refused(setting):
         Simulation(load_case(DUCT, setting), "numpy")
 
 
+@pytest.mark.heavy
 def test_the_cone_has_taylor_and_maccolls_shock_and_pressure():
     (angle, pressure), theory = engineering.cone(run("cone", {"mesh.refine": 0})), engineering.taylor_maccoll(5, 20)
     assert theory == pytest.approx((24.98, 5.573), abs=0.05)  # as tabulated

@@ -18,6 +18,7 @@ HEATED = {
 }
 
 
+@pytest.mark.heavy
 def test_a_steady_case_converges_to_its_exact_state_or_a_snapshot(tmp_path):
     case = load_case(HEATED)
     report = Study(case, backend="numpy").convergence([1, 2])

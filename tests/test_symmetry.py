@@ -74,6 +74,7 @@ def test_sigma_has_its_geometric_terms(symmetry, m):
     assert sigma - alpha * laplacian == pytest.approx(source, abs=1e-4)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("degree", [1, 3, 5])
 def test_the_longest_step_is_stable_at_a_spheres_centre(degree):
     overrides = {"initial": {"rho": 1, "p": "1 + 1e-3*sin(40*x)"}, "scheme.degree": degree, "time.cfl": 9}

@@ -72,6 +72,7 @@ def test_a_step_that_changes_nothing_is_refused(key):
         run("sod", {key: 1e-300}, "numpy")
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 def test_units_that_float32_cannot_hold_are_refused_at_once(backend):
     initial = {"rho": "1e-24 if x < 1.5e21 else 1.25e-25", "p": "1e-12 if x < 1.5e21 else 1e-13"}

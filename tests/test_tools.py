@@ -24,6 +24,7 @@ def study(command, here, kind, case, *options):
         ]
 
 
+@pytest.mark.heavy
 def test_before_the_shock_the_limiter_has_order_4_and_the_papers_igr_order_2(command, here):
     rows = study(
         command,
@@ -44,7 +45,7 @@ def test_igr_keeps_the_fine_waves_that_the_limiter_damps(command, here):
     assert igr["l1_rho"] < 0.5 * tvb["l1_rho"]
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_at_fixed_unknowns_only_the_limiters_error_rises_with_the_degree(command, here):
     nodal = settings({"igr.length": "nodal", "igr.alpha0": 4, "mesh.cells": 128})
     errors = [
@@ -104,6 +105,7 @@ def test_doctor_compares_each_back_end_and_can_fail(command, emulated, monkeypat
     assert status == 3 and output.count("small: FAILS") == 2
 
 
+@pytest.mark.heavy
 def test_a_terminal_gets_a_bar(here):
     reader, terminal = os.openpty()
     subprocess.run([*COMMAND, "run", "sod", "--backend=cpu"], stdout=terminal, env=ENVIRONMENT | {"TERM": "xterm"})

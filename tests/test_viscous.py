@@ -155,7 +155,7 @@ def test_couette_flow_has_its_exact_profile_shear_and_heat_flux():
     assert floor["heat_flux"] == pytest.approx(0.1 * GAMMA / ((GAMMA - 1) * PRANDTL) * (0.2 + heating), rel=1e-5)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_couette_flow_with_an_adiabatic_wall_and_a_viscosity_that_varies():
     law = SUTHERLAND | {"reference": 0.1}
     nodes = run("couette", {"gas.viscosity": law, "boundary.bottom": "no_slip", "time.end": 50}).nodes()

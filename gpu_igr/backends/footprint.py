@@ -45,7 +45,7 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
 
 
 def most_adapted_cells(case: Case, ranks: Communicator, device: Device | None) -> int:
-    """The old mesh's arrays and the new one's exist side by side, and every rank plans the whole mesh."""
+    """At the start, two trial meshes' arrays exist side by side; and every rank plans the whole mesh."""
     each = ADAPTING_COPIES * bytes_per_element(case, curved=True, library_solver=True)
     on_gpu = device is not None and device.on_gpu
     on_host = SET_UP_BYTES_PER_ELEMENT + (0 if on_gpu else each * (1 if device else NUMPY_TEMPORARIES) / ranks.size)

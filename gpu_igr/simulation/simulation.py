@@ -142,9 +142,7 @@ class Simulation(Flow):
             try:
                 self._move_to(mesh, arrays)
             except BaseException as error:
-                traceback.clear_frames(
-                    error.__traceback__
-                )  # they hold the new mesh's arrays, which may fill the memory
+                traceback.clear_frames(error.__traceback__)  # they hold the new mesh's arrays
                 self.engine = self._choice.build(self.discretization, self._initial)
                 self.stepper.attach(self.engine)
                 raise
