@@ -212,7 +212,7 @@ def test_the_old_work_arrays_go_before_the_new_ones_come(tmp_path, monkeypatch):
     ("backend", "feature", "error"),
     [
         ("cpu", "defaults", MemoryError),
-        pytest.param("numpy", "earlier default", KeyboardInterrupt, marks=pytest.mark.heavy),
+        heavy("numpy", "earlier default", KeyboardInterrupt),
     ],
 )
 def test_after_an_adaptation_that_fails_the_run_goes_on_bit_for_bit(backend, feature, error, tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ from bench import viscous as figures
 from gpu_igr import CaseError, Simulation, load_case, open_run, run_case
 from gpu_igr.discretization.constants import LIMITS, REAL_LIMIT
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
-from tests.helpers import cube_mesh, lumpy_case, orders, run, shared_file, square_mesh, state
+from tests.helpers import cube_mesh, heavy, lumpy_case, orders, run, shared_file, square_mesh, state
 
 GAMMA, PRANDTL = 1.4, 0.72
 SUTHERLAND = {"law": "sutherland", "reference": 0.02, "temperature": 1, "s": 0.4}
@@ -102,10 +102,6 @@ class Manufactured:
         start = state(simulation).copy()
         simulation.advance()
         return np.sqrt((simulation.nodes([])["weight"] * (state(simulation) - start) ** 2).sum())
-
-
-def heavy(*values):
-    return pytest.param(*values, marks=pytest.mark.heavy)
 
 
 @pytest.mark.parametrize(("degree", "coarse", "fine"), [(1, 8, 16), (2, 8, 16), heavy(3, 16, 32), heavy(4, 16, 24)])

@@ -13,18 +13,17 @@ DAMPING_EXPONENT = 3.5
 PLAIN_COSINES, PLAIN_ASPECTS = (0.05, 0.2), (2.0, 3.0)
 PLAIN_WIDTH = 0.85  # a square's δ is from 0.71 to 1 times −h ∇·u, as a shock turns
 # By degree from 1: factors on the added pressure, its strong part, the damping and its strong part; and what α₀ gains
-# in any rough element, without which a Σ that is held over a step would ring.
+# in any rough element, without which a Σ that is held over a step would ring. Last, factors on a ramp's gain and on its
+# flattening.
 _BY_DEGREE = (
-    (0.4, 0.4, 0.0, 0.0, 0.0),
-    (0.9, 0.8, 0.06, 0.05, 0.0),
-    (1.0, 1.0, 1.0, 1.0, 0.0),
-    (1.0, 1.1, 1.5, 1.3, 0.001),
-    (1.0, 1.2, 2.2, 1.5, 0.002),
-    (1.0, 1.2, 2.2, 1.5, 0.002),
-    (1.0, 1.2, 2.2, 1.5, 0.002),
+    (0.4, 0.4, 0.0, 0.0, 0.0, 1.0, 0.03),
+    (0.9, 0.8, 0.06, 0.05, 0.0, 1.0, 0.2),
+    (1.0, 1.0, 1.0, 1.0, 0.0, 1.0, 1.0),
+    (1.0, 1.1, 1.5, 1.3, 0.001, 1.2, 0.5),
+    (1.0, 1.2, 2.2, 1.5, 0.002, 1.2, 0.5),
+    (1.0, 1.2, 2.2, 1.5, 0.002, 1.2, 0.5),
+    (1.0, 1.2, 2.2, 1.5, 0.002, 1.2, 0.5),
 )
-# By degree from 1, and the last for all higher ones: factors on a ramp's gain and on its flattening.
-_RAMPS_BY_DEGREE = ((1.0, 0.03), (1.0, 0.2), (1.0, 1.0), (1.2, 0.5))
 
 
 class SharpConstants(NamedTuple):
@@ -62,8 +61,7 @@ TUNED = SharpConstants()
 def sharp_constants(case: Case) -> SharpConstants:
     """For the case's degree and switches, with the widenings as multiples of α."""
     igr, k = case.igr, TUNED
-    pressure, strong, damping, strong_damping, widening = _BY_DEGREE[case.scheme.degree - 1]
-    ramp_gain, ramp_flattening = _RAMPS_BY_DEGREE[: case.scheme.degree][-1]
+    pressure, strong, damping, strong_damping, widening, ramp_gain, ramp_flattening = _BY_DEGREE[case.scheme.degree - 1]
     f = (case.scheme.degree + 1) / 4  # a shock as wide as the nodes' spacing has this times the compression
     per_alpha = igr.widening / igr.alpha0 if igr.alpha0 else 0.0
     return k._replace(

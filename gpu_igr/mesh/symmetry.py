@@ -96,14 +96,13 @@ def _check_conditions(
         return dict(zip("xyz", centres[:, faces, None], strict=False)) | {"h": width[faces, None], "h_min": width.min()}
 
     for key, condition, faces in shared_out(case, whole, name, np.arange(len(width)), centres_of):
-        holds = np.isin(np.arange(len(width)), faces)
-        if condition.type == "axis" and (bad := holds & ~on_axis).any():
+        if condition.type == "axis" and len(bad := faces[~on_axis[faces]]):
             raise CaseError(
                 f"{key} is an axis, so it must lie on {radius} = 0, but it passes through "
-                f'{describe_point(centres[:, bad.argmax()])}. Use "wall" for a surface off the axis.'
+                f'{describe_point(centres[:, bad[0]])}. Use "wall" for a surface off the axis.'
             )
-        if condition.type not in ON_THE_AXIS and (bad := holds & on_axis).any():
+        if condition.type not in ON_THE_AXIS and len(bad := faces[on_axis[faces]]):
             raise CaseError(
-                f"{key} lies on {radius} = 0 at {describe_point(centres[:, bad.argmax()])}, where a face has no area, "
+                f"{key} lies on {radius} = 0 at {describe_point(centres[:, bad[0]])}, where a face has no area, "
                 f'so it cannot be {condition.type}. Make it "axis".'
             )
