@@ -11,6 +11,7 @@ from gpu_igr.host.memory import chunks
 from gpu_igr.mesh.base import Mesh, cofactors_of, face_axes, points_beyond, stiffness_of
 from gpu_igr.mesh.basis import gauss_basis, tensor_weights
 from gpu_igr.mesh.even_widths import evening_factors
+from gpu_igr.mesh.rotations import rotated_faces
 from gpu_igr.mesh.tree import TreeMesh
 from gpu_igr.mesh.widths import (
     at_vertices,
@@ -52,6 +53,7 @@ class Discretization:
         self.dim = mesh.dim
         self.tree = mesh if isinstance(mesh, TreeMesh) else None
         self.base = self.tree.base if self.tree else mesh  # as it was before any adaptation
+        self.rotated = rotated_faces(mesh, self.elements)
         self.gas = case.gas_law
         self.dtype = np.dtype(case.scheme.precision)
         self.has_sigma = case.scheme.shocks == "igr"

@@ -15,6 +15,7 @@ from gpu_igr.mesh.gmsh_cells import cell_place, jacobian_ratios
 from gpu_igr.mesh.inner_groups import cut_named_groups, warn_of_unused_groups
 from gpu_igr.mesh.outlined import check_outline_conditions, mesh_round_outline
 from gpu_igr.mesh.periodic import join_linked_sides, join_named_sides
+from gpu_igr.mesh.rotations import check_rotations
 from gpu_igr.mesh.seams import warn_of_seams
 from gpu_igr.mesh.symmetry import check_symmetry
 from gpu_igr.mesh.transforms import hilbert_ordered, refined, with_order_at_most
@@ -27,6 +28,7 @@ def build_mesh(case: Case) -> Mesh:
     else:
         mesh = _box(case) if case.mesh.file is None else _from_file(case, case.mesh.file)
     check_symmetry(case, mesh)
+    check_rotations(case, mesh)
     return mesh
 
 

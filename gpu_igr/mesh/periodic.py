@@ -1,4 +1,4 @@
-"""Joins the sides of a Gmsh mesh that are translations of each other."""
+"""Joins the sides of a Gmsh mesh that are translations or rotations of each other."""
 
 from collections.abc import Collection, Mapping
 
@@ -7,11 +7,10 @@ import numpy as np
 from gpu_igr.case.conditions import boundaries_named
 from gpu_igr.case.sections import Boundary
 from gpu_igr.errors import CaseError, warn
-from gpu_igr.mesh.base import points_beyond
 from gpu_igr.mesh.connectivity import FileMesh
-from gpu_igr.mesh.faces import can_face
+from gpu_igr.mesh.rigid_motions import TOLERANCE, match_by_rotation, match_by_translation
+from gpu_igr.mesh.rotations import SMALLEST_ANGLE
 
-TOLERANCE = 1e-4  # of a face's length; nodes that are closer are moved onto each other
 MOST_SHIFTS = {2: 3, 3: 7}  # the most pairs of sides of a shape that tiles the plane, or space, by translation
 
 
@@ -32,7 +31,11 @@ def join_linked_sides(mesh: FileMesh, kept_open: Collection[str] = ()) -> None:
 
 
 def join_named_sides(mesh: FileMesh, conditions: Mapping[str, Boundary]) -> None:
-    """Those that the case calls periodic. One without `with` pairs with the first that fits, or else with itself."""
+    """Those that the case calls periodic.
+
+    One without `with` pairs with the first that a translation fits, or else with itself. Most sides fit some other
+    by a rotation, so that is tried only if two are left.
+    """
     periodic = {name: condition for name, condition in conditions.items() if condition.type == "periodic"}
     for name, condition in periodic.items():
         if condition.partner is not None and len(mesh.open_faces(name)):
@@ -48,13 +51,14 @@ def join_named_sides(mesh: FileMesh, conditions: Mapping[str, Boundary]) -> None
             _require_joined(mesh, mesh.open_faces(name), others, f"{name} and {condition.partner}")
     for name in periodic:
         faces = mesh.open_faces(name)
-        candidates = [other for other in periodic if other != name and len(mesh.open_faces(other))]
-        if not len(faces) or not all(_try_to_join(mesh, faces, mesh.open_faces(other)) for other in candidates):
-            continue
-        if _joins_itself(mesh, name):
-            continue
-        if len(candidates) == 1:  # for the message, which says why these two do not fit
-            _require_joined(mesh, faces, mesh.open_faces(candidates[0]), f"{name} and {candidates[0]}")
+        candidates = (mesh.open_faces(other) for other in periodic if other != name)
+        if len(faces) and all(_try_to_join(mesh, faces, others) for others in candidates):
+            _joins_itself(mesh, name)
+    left = [name for name in periodic if len(mesh.open_faces(name))]
+    if len(left) == 2:
+        _require_joined(mesh, mesh.open_faces(left[0]), mesh.open_faces(left[1]), " and ".join(left))
+    elif left:
+        name = left[0]
         raise CaseError(
             f"boundary.{name} is periodic, but no periodic boundary matches its faces, such as the one near "
             f'{mesh.place(mesh.open_faces(name)[0])}. Name its partner: {{ type = "periodic", with = "other" }}.'
@@ -89,34 +93,27 @@ def _joins_itself(mesh: FileMesh, name: str) -> bool:
 
 
 def _require_joined(mesh: FileMesh, faces: np.ndarray, others: np.ndarray, sides: str) -> None:
-    if fault := _try_to_join(mesh, faces, others):
+    if fault := _try_to_join(mesh, faces, others, may_rotate=True):
         raise CaseError(
-            f"In {mesh.path}, the periodic sides {sides} do not match: {fault}. One must be a translation of the "
-            f"other, node for node; Gmsh's Periodic {mesh.group_noun.title()} makes it so."
+            f"In {mesh.path}, the periodic sides {sides} do not match: {fault}. One must be a translation or a "
+            f"rotation of the other, node for node; Gmsh's Periodic {mesh.group_noun.title()} makes it so."
         )
 
 
-def _try_to_join(mesh: FileMesh, faces: np.ndarray, others: np.ndarray) -> str | None:
+def _try_to_join(mesh: FileMesh, faces: np.ndarray, others: np.ndarray, may_rotate: bool = False) -> str | None:
     """Returns why the sides do not match, or joins them."""
-    from scipy.spatial import cKDTree
-
     if len(faces) != len(others):
         return f"they have {len(faces)} and {len(others)} faces"
-    dim, beyond = mesh.dim, points_beyond(mesh.grids.shape[-1], mesh.dim)
-    own, theirs = (mesh.points[:, mesh.face_nodes[side]] for side in (faces, others))
-    # The median is not moved by one misplaced node, so that the message can name that node's face.
-    shift = np.median(np.sort(own.reshape(dim, -1)) - np.sort(theirs.reshape(dim, -1)), axis=1)[:, None, None]
-    others = others[cKDTree((theirs + shift).mean(axis=2).T).query(own.mean(axis=2).T)[1]]
-    moved = mesh.points[:, mesh.face_nodes[others]] + shift
-    misses = [
-        np.where(
-            can_face(faces, others, code, dim), np.linalg.norm(moved[..., order] - own, axis=0).max(axis=1), np.inf
-        )
-        for code, order in enumerate(beyond)
-    ]
-    flipped, gaps = np.argmin(misses, axis=0), np.min(misses, axis=0) / mesh.outlines(faces)[1]
-    if gaps.max() > TOLERANCE:
-        return f"the face near {mesh.place(faces[gaps.argmax()])} has no counterpart"
-    mesh.points[:, mesh.face_nodes[faces]] = np.take_along_axis(moved, beyond[None, flipped], axis=2)
-    mesh.join(faces, others, flipped)
+    match = match_by_translation(mesh, faces, others)
+    if match.misfits and may_rotate:
+        rotated = match_by_rotation(mesh, faces, others)
+        if rotated.motion.angle >= SMALLEST_ANGLE:
+            match = min(match, rotated, key=lambda one: (one.misfits, np.median(one.gaps)))
+        elif not rotated.misfits:
+            angle, least = np.degrees([rotated.motion.angle, SMALLEST_ANGLE])
+            return f"they are {angle:.2g}° from parallel, and the smallest rotation that is taken is {least:.3g}°"
+    if match.misfits:
+        return f"the face near {mesh.place(faces[match.gaps.argmax()])} has no counterpart"
+    mesh.points[:, mesh.face_nodes[faces]] = match.motion(mesh.points[:, match.nodes])
+    mesh.join(faces, match.others, match.flipped)
     return None

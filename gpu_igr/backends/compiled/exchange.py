@@ -83,9 +83,10 @@ class PortRecords:
         storage: Array,
         rows: int,
         mortars: Kernel | None = None,
+        rotate: Kernel | None = None,
     ) -> None:
         lanes = layout.lanes
-        self.array, self._layout, self._mortars = storage, layout, mortars
+        self.array, self._layout, self._mortars, self._rotate = storage, layout, mortars, rotate
         chosen = {}
         for rank, peer in layout.peers.items():
             port, lane = np.divmod(np.resize(peer.sent_slots, (peer.ports, 1, lanes)), lanes)
@@ -102,8 +103,12 @@ class PortRecords:
                 self._exchange.start(self.array)()
             self._mortars(self._layout.n_mortar_blocks, **for_mortars or {})
         if self._mortars or self._exchange is None:
+            if self._rotate:
+                self._rotate(self._layout.n_rotated_ports)
             return kernel(blocks, first_block=0, **arguments)
         finish = self._exchange.start(self.array)
         kernel(inner, first_block=0, **arguments)
         finish()
+        if self._rotate:
+            self._rotate(self._layout.n_rotated_ports)
         kernel(blocks - inner, first_block=inner, **arguments)

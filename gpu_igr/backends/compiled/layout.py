@@ -32,10 +32,12 @@ class Layout:
         if space.communicator.size > 1:
             foreign[interior] = space.partition.owner(neighbours.element[interior]) != space.communicator.rank
 
-        # Blocks that touch another rank come last, so that the others can run while its data travels.
+        # Blocks that touch another rank come last, so that the others can run while its data travels. So do those
+        # with a rotated face, whose records are made once it has arrived.
         blocks = element_blocks(space, lanes)
         touches = np.zeros(count + 1, bool)  # the last stands for padding
         touches[np.flatnonzero(foreign) // self._faces] = True
+        touches[space.rotated.element] = True
         waits = touches[blocks].any(axis=1)
         self.elements = blocks[np.argsort(waits, kind="stable")]  # local indices; -1 pads a block
         self.n_blocks, self.n_inner_blocks = len(blocks), int((~waits).sum())
@@ -56,7 +58,7 @@ class Layout:
         copies = boundaries.are(lambda kind: kind.adds_opposite_flux)
         self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, boundary_link + copies)
 
-        # After our own ports come those that other ranks' records arrive in, and then the mortars'.
+        # After our own ports come those that other ranks' records arrive in, the mortars' and the rotated copies.
         mortars = space.mesh.mortars
         owners = space.partition.owner(mortars.elements)
         own_mortars = np.flatnonzero((owners == space.communicator.rank).any(axis=0))
@@ -66,6 +68,8 @@ class Layout:
             self._link_peers(space, neighbours, foreign, own_mortars)
         self.first_mortar_port = self.n_stored_ports
         self._link_mortars(space, own_mortars, boundary_link)
+        self.first_rotated_port = self.n_stored_ports
+        self._link_rotated_faces(space)
         if self._links * self.n_stored_ports * lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
             raise CaseError(f"{count:,} cells are more than one rank can index. Use more ranks, over MPI.")
 
@@ -141,6 +145,20 @@ class Layout:
         ghosts = self.first_mortar_port * self.lanes + np.arange(partners.size).reshape(partners.shape)
         own = space.partition.owner(elements) == space.communicator.rank
         self._set_partners(space.local_index(elements[own]), faces[own], ghosts[own], boundary_link)
-        arriving = np.zeros((self.first_mortar_port - self.n_ports) * self.lanes, np.int64)
-        self.partners = np.concatenate([self.partners, arriving, partners.ravel()])
-        self.n_stored_ports += 3 * self.n_mortar_blocks
+        self._add_ports(partners.ravel())
+
+    def _link_rotated_faces(self, space: Discretization) -> None:
+        """As kernels/mesh/rotate_records.cu has it. A face keeps its link, but reads a copy of the record."""
+        element, face, _ = space.rotated
+        self.n_rotated_ports = math.ceil(len(face) / self.lanes)
+        if not self.n_rotated_ports:
+            return
+        originals, links = np.divmod(self.partners[self._slots(self.position[element], face)], self._links)
+        self._set_partners(element, face, self.first_rotated_port * self.lanes + np.arange(len(face)), links)
+        self._add_ports(self._links * np.resize(originals, self.n_rotated_ports * self.lanes))
+
+    def _add_ports(self, partners: np.ndarray) -> None:
+        """After all others. Those that records arrive in have no partners."""
+        arriving = np.zeros(self.n_stored_ports * self.lanes - len(self.partners), np.int64)
+        self.partners = np.concatenate([self.partners, arriving, partners])
+        self.n_stored_ports += len(partners) // self.lanes

@@ -37,7 +37,7 @@ def gpu_variant(
 
 def covering_variants(degree: int, precision: str) -> list[Variant]:
     """Between them they hold every kernel, on each kind of mesh, each switch both ways, and every flux and law."""
-    meshes = ({"dim": 1}, {"dim": 2}, {"dim": 2, "curved": True})
+    meshes = ({"dim": 1}, {"dim": 2}, {"dim": 2, "curved": True, "rotated": True})
     sharp = {"sharp": True, "directional": True, "held": True, "two_level": False}
     schemes: tuple[dict, ...] = (
         sharp | {"whole_solver": True},
@@ -54,7 +54,7 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
     options += [{"dim": 1, "viscosity": "constant", "adaptive": True, "curved": True}]
     solids: list[dict] = [
         viscous | {"whole_solver": True, "viscosity": "sutherland", "flux": "blended"},
-        {"curved": True},
+        {"curved": True, "rotated": True},
     ]
     solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}, {"shocks": "tvb"}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]

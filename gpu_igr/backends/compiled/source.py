@@ -50,6 +50,7 @@ class Variant:
     radial: int = 0  # the power of the radius in a volume
     steady: bool = False
     adaptive: bool = False
+    rotated: bool = False  # whether any face is periodic by a rotation
     viscosity: str | None = None  # its law
     heated_walls: bool = False  # whether any has a given heat flux
     bounded: bool = True
@@ -111,6 +112,7 @@ class Variant:
             *["flow/local_steps"] * self.steady,
             *["flow/source_rates"] * (self.sources > 0),
             *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim == 2],
+            *["mesh/rotate_records"] * self.rotated,
             "reductions/rows",
         ]
 

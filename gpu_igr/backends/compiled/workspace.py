@@ -13,6 +13,7 @@ from gpu_igr.backends.compiled.exchange import PortRecords
 from gpu_igr.backends.compiled.formulas import BoundaryFormulas, HeatFormulas, SourceFormulas
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
+from gpu_igr.backends.compiled.record_vectors import vector_components
 from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import viscous_record_values
@@ -47,7 +48,7 @@ class Workspace:
         formulas = (self.boundary_formulas.code, sources.code, sources.sponge_code, self.heat_formulas.code)
         variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, self.solver)
         lanes = device.lanes(variant)
-        variant = replace(variant, lanes=lanes, formulas=formulas)
+        variant = replace(variant, lanes=lanes, formulas=formulas, rotated=len(space.rotated.face) > 0)
         self.program = programs[variant] = programs.get(variant) or Program(device, variant)
         self.layout = layout = Layout(space, boundaries, lanes)
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
@@ -95,7 +96,22 @@ class Workspace:
         if self.layout.n_mortar_blocks:
             first = self.layout.first_mortar_port
             mortars = self.kernel(f"{kind}_mortars", first_port=first, records=storage, **for_mortars)
-        return PortRecords(self.device, self.space.communicator, self.layout, storage, rows, mortars)
+        rotate = self._rotation(kind, rows, storage) if self.layout.n_rotated_ports else None
+        return PortRecords(self.device, self.space.communicator, self.layout, storage, rows, mortars, rotate)
+
+    def _rotation(self, kind: str, rows: int, records: Array) -> Kernel:
+        space, layout = self.space, self.layout
+        components, stride = vector_components(space, kind, rows)
+        matrices = np.resize(space.rotated.matrices, (layout.n_rotated_ports, layout.lanes, space.dim**2))
+        return self.kernel(
+            "rotate_records",
+            first_port=layout.first_rotated_port,
+            rows=rows,
+            components=self.device.upload(components),
+            stride=stride,
+            rotations=self.device.upload(matrices.swapaxes(1, 2).astype(space.dtype, order="C")),
+            records=records,
+        )
 
     def tabulate(
         self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0, table: Array = None, threads: int = 1

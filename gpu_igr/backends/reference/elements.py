@@ -28,6 +28,7 @@ class Elements:
         self._viscosity = space.case.viscosity
         self.skew = self.spread(skew_of(space.true_stiffness(space.elements))) if self._viscosity else 1.0
         self.mortars = MortarFaces(space.mesh.mortars)
+        self._rotated = space.rotated
         self._node_axes = tuple(range(-space.dim, 0))
         self._across = {
             size ** (space.dim - 1): space.points_across(size) for size in {space.basis.size, space.quadrature.size}
@@ -85,7 +86,7 @@ class Elements:
         return along(ends.T, np.moveaxis(pair, -1 - self.dim, -1 - direction), direction)
 
     def across(self, on_faces: np.ndarray) -> np.ndarray:
-        """The neighbours' values at the same points. A boundary sees its own.
+        """The neighbours' values at the same points. A boundary sees its own. Vectors still need `rotate`.
 
         On a mortar they are interpolated to the fine faces, and projected to the coarse one.
         """
@@ -93,6 +94,12 @@ class Elements:
         if mortars := self.mortars:
             mortars.put(beyond, mortars.interpolated(on_faces), mortars.projected(mortars.fine(on_faces)))
         return beyond
+
+    def rotate(self, vectors: np.ndarray) -> None:
+        """In place, brings (axis, face, elements, points) vectors from across a face into this side's frame."""
+        element, face, matrices = self._rotated
+        if len(face):
+            vectors[:, face, element] = np.einsum("fab,bfp->afp", matrices, vectors[:, face, element])
 
     def averages_across(self, on_faces: np.ndarray) -> np.ndarray:
         """The same, but on a mortar the average over the other side's points, which keeps what is positive."""

@@ -131,6 +131,7 @@ class ShockFinder:
     def _velocity_beyond(self, inner: np.ndarray) -> np.ndarray:
         elements, faces = self._elements, self._boundaries
         outer, here = elements.across(inner), (slice(None), faces.face, faces.element)
+        elements.rotate(outer)
         normals = np.concatenate([elements.to_ends(elements.cofactors[d], d) for d in range(elements.dim)], axis=1)[
             here
         ]

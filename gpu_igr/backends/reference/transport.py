@@ -80,6 +80,7 @@ class Transport:
     def _face_fluxes(self, state: np.ndarray, sigma: np.ndarray, time: float) -> np.ndarray:
         gas, faces, inner = self._gas, self._boundaries, Side(self.on_faces(state), self.on_faces(sigma))
         outer = Side(self._elements.across(inner.state), self._elements.across(inner.sigma))
+        self._elements.rotate(gas.momentum(outer.state))
         if self._elements.mortars and self._space.case.scheme.positivity:
             self._keep_mortars_positive(inner.state, outer.state)
         flux = self._numerical_flux(gas, inner, outer, self._outward)

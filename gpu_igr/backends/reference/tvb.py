@@ -83,7 +83,9 @@ class TvbLimiter:
         """(variables, face, elements). Beyond a boundary: mirrored at a wall, the element's own elsewhere."""
         faces, shape = self._boundaries, (len(mean), 2 * self._space.dim, mean.shape[1])
         on_faces = np.broadcast_to(mean[:, None, :, None], (*shape, len(self._elements.line_weights)))
-        beyond = self._elements.averages_across(on_faces)[..., 0]
+        beyond = self._elements.averages_across(on_faces)
+        self._elements.rotate(self._gas.momentum(beyond))
+        beyond = beyond[..., 0]
         own, normals = mean[:, faces.element], self._normals[faces.face // 2, :, faces.element].T
         self._gas.momentum(own)[:] = faces.image_of(self._gas.momentum(own)[..., None], normals[..., None])[..., 0]
         beyond[:, faces.face, faces.element] = own

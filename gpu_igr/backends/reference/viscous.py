@@ -35,6 +35,8 @@ class ViscousTerms:
         traces = elements.to_faces(values)
         fluxes = elements.outward * self._on_own_faces(self._through_directions(self._fluxes(mu, slopes, hoop)))
         beyond, beyond_fluxes = elements.across(traces), elements.shares_across(fluxes)
+        elements.rotate(beyond[:dim])
+        elements.rotate(beyond_fluxes[:dim])
         tau = self._on_own_faces(self._stiffness * mu, penalty_weights(basis))
         self._put_ghosts(beyond, beyond_fluxes, tau, time)
         penalty = self._law.penalties(dim)[:, None, None, None] * (tau + np.maximum(elements.shares_across(tau), 0)) / 2
