@@ -251,19 +251,21 @@ def test_a_sector_equals_the_whole_annulus(dim, flow, scheme, backend, tmp_path,
 
 
 @pytest.mark.heavy
-@pytest.mark.parametrize("dim", [2, 3])
-def test_a_free_vortex_stays_steady_to_the_order_of_the_scheme(dim, tmp_path):
+@pytest.mark.parametrize(("dim", "sizes", "order"), [(2, (4, 8, 16), 3.9), (3, (2, 4, 8), 3.3)])
+def test_a_free_vortex_stays_steady_to_the_order_of_the_scheme(dim, sizes, order, tmp_path):
+    """At degree 3. In 3D the solver then fits the round walls with parabolas, which costs half an order."""
+
     def drift(cells):
-        path = annulus(tmp_path / "a.msh", (cells, cells, cells // 2)[:dim], order=4, sweep=0.1)
-        simulation = Simulation(case_on(path, dim, **{"time.end": 0.5}), "cpu", threads=1)
+        path = annulus(tmp_path / "a.msh", (cells, cells, max(2, cells // 2))[:dim], order=4, sweep=0.1)
+        simulation = Simulation(case_on(path, dim, **{"time.end": 0.5, "scheme.degree": 3}), "cpu", threads=1)
         first, totals = state(simulation).copy(), simulation.totals()
         simulation.advance()
         for name in ("mass", "energy"):
             assert simulation.totals()[name] == pytest.approx(totals[name], rel=1e-12)
         return np.sqrt(((state(simulation) - first) ** 2).mean())
 
-    errors = [drift(cells) for cells in (4, 8, 16)]
-    assert orders(errors)[-1] > 2.5 and errors[-1] < 2e-5  # degree 2; DG's theory gives p + 1/2
+    errors = [drift(cells) for cells in sizes]
+    assert orders(errors).min() > order and errors[-1] < 1e-5
 
 
 def with_formulas(folder):
