@@ -11,6 +11,7 @@ from gpu_igr.discretization.constants import MORTAR_MARGIN
 from gpu_igr.mesh.basis import halving
 from gpu_igr.mesh.symmetry import node_volumes
 from gpu_igr.parallel.partition import even_cuts
+from gpu_igr.physics.variables import DENSITY
 
 
 class _Cells(NamedTuple):
@@ -153,14 +154,15 @@ class Transfer:
 
     def _positive(self, families: list[Array], means: list[Array]) -> list[Array]:
         """A polynomial that the limiter passed may be negative at its children's nodes, and so might their means be."""
-        xp = self._new.xp
+        xp, variables = self._new.xp, self._space.gas.variables
 
         def internal_energy(state: list[Array]) -> Array:
-            return state[-1] - sum((m * m for m in state[2:-1]), state[1] * state[1]) * 0.5 / state[0]
+            first, *others = state[variables.momentum]
+            return state[variables.energy] - sum((m * m for m in others), first * first) * 0.5 / state[DENSITY]
 
-        for quantity in (lambda state: state[0], internal_energy)[: 1 + self._space.gas.has_energy]:
-            usual, lowest = quantity(means), quantity(families).min(axis=1, keepdims=True)
-            room = usual * (1 - MORTAR_MARGIN)
-            share = room / xp.maximum(usual - lowest, room)
+        for quantity in (lambda state: state[DENSITY], internal_energy)[: 1 + variables.has_energy]:
+            at_mean, lowest = quantity(means), quantity(families).min(axis=1, keepdims=True)
+            allowed_fall = at_mean * (1 - MORTAR_MARGIN)
+            share = allowed_fall / xp.maximum(at_mean - lowest, allowed_fall)
             families = [mean + (one - mean) * share for one, mean in zip(families, means, strict=True)]
         return families

@@ -17,6 +17,7 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryType
 from gpu_igr.physics.fluxes import normal_velocity
+from gpu_igr.physics.variables import DENSITY
 
 SLIDING_SLACK = 0.2  # the share of a wall's speed that may lie along the normals of its facets, and is dropped
 
@@ -51,7 +52,8 @@ class BoundaryFaces(FaceSet):
     def __init__(self, space: Discretization, initial: InitialState) -> None:
         super().__init__(space, space.elements)
         self.kind = np.zeros(len(self.face), dtype=np.int64)
-        self.states = np.ones((space.dim + 2, len(self.face), space.quadrature.size ** (space.dim - 1)))  # ρ, u, P
+        self._rows = space.gas.variables.primitives  # of `states`
+        self.states = np.ones((self._rows.count, len(self.face), space.quadrature.size ** (space.dim - 1)))
         self.moving: list[MovingValue] = []
         self.heated: list[HeatedWall] = []
         self.mass_inflows: list[tuple[str, np.ndarray]] = []  # each one's key and faces
@@ -62,7 +64,7 @@ class BoundaryFaces(FaceSet):
                 self._prescribe(key, condition, faces, initial)
             elif condition.type == "mass_inflow":
                 self._prescribe_mass_inflow(key, condition, faces)
-            elif BOUNDARY_TYPES[condition.type].grip == "sticks" and space.case.viscosity:
+            elif BOUNDARY_TYPES[condition.type].viscous == "no_slip" and space.case.viscosity:
                 self._prescribe_wall(key, condition, faces, initial)
         self._open_facing_neumann_pairs()
 
@@ -92,11 +94,10 @@ class BoundaryFaces(FaceSet):
         faces = np.flatnonzero(np.isin(self.kind, [BOUNDARY_KINDS.index(name) for name in pushing]))
         if not len(faces):
             return WaveRates(0.0, 0.0)
-        states = self.states.copy()
+        states, rows = self.states.copy(), self._rows
         for _, inlet in self.mass_inflows:  # as if it were choked
-            states[0, inlet], states[1:-1, inlet] = 1, np.sqrt(states[-1, inlet])
-        rho, *velocity, pressure = states[:, faces]
-        state = space.gas.conserved(rho, np.stack(velocity), pressure)
+            states[DENSITY, inlet], states[rows.velocity, inlet] = 1, np.sqrt(states[rows.pressure, inlet])
+        state = space.gas.from_primitives(states[:, faces])
         sound = space.gas.sound_speed(state)
         speed = abs(space.gas.velocity(state)).max(axis=0) + sound
         widths, index = space.mesh.widths(space.elements[self.element[faces]]), np.arange(len(faces))
@@ -127,14 +128,14 @@ class BoundaryFaces(FaceSet):
             self.moving.append(MovingValue(condition, field.combined("multiply", factor), variable, faces, place))
 
     def _prescribe_theta(self, prefix: str, condition: Boundary, faces: np.ndarray) -> None:
-        row, gas_constant = self._space.dim + 1, self._space.case.gas.gas_constant
+        row, gas_constant = self._rows.pressure, self._space.case.gas.gas_constant
         self._prescribe_value(prefix, condition, "temperature", row, faces, gas_constant, "positive and finite")
 
     def _prescribe_wall(self, prefix: str, condition: Boundary, faces: np.ndarray, initial: InitialState) -> None:
         """Its state has ρ = 1, so P is the temperature times the gas constant; or 0, if that is not given."""
-        space = self._space
-        self.states[1:, faces] = 0
-        for variable, name in enumerate("uvw"[: space.dim], start=1):
+        space, rows = self._space, self._rows
+        self.states[rows.velocity, faces] = self.states[rows.pressure, faces] = 0
+        for variable, name in enumerate(rows.names[rows.velocity], start=rows.velocity.start):
             if getattr(condition, name) is not None:
                 self._prescribe_value(prefix, condition, name, variable, faces, 1.0, "finite")
         if condition.temperature is not None:
@@ -145,7 +146,7 @@ class BoundaryFaces(FaceSet):
                 space.case.field(condition.heat_flux, key),
                 self.on_faces(faces, space.basis.nodes, initial.at),
             )
-            temperature = space.gas.pressure(state) / (space.case.gas.gas_constant * state[0])
+            temperature = space.gas.pressure(state) / (space.case.gas.gas_constant * state[DENSITY])
             checked_values(flux, key, place | {"t": 0.0, "h_min": space.smallest_width, "temperature": temperature})
             self.heated.append(HeatedWall(key, flux, faces, place, space.smallest_width))
         self._check_sliding(prefix, faces, self.place(faces, space.quadrature.nodes))
@@ -155,8 +156,8 @@ class BoundaryFaces(FaceSet):
         area = self._inflow_areas[id(condition)]
         if not area > 0:
             raise CaseError(f"{prefix} is a mass_inflow, but it lies on the axis, which has no area.")
-        self._prescribe_value(prefix, condition, "mass_flow", 0, faces, 1 / area, "finite and not negative")
-        self.states[1:-1, faces] = inflow_direction(prefix, condition, self.outward(faces))
+        self._prescribe_value(prefix, condition, "mass_flow", DENSITY, faces, 1 / area, "finite and not negative")
+        self.states[self._rows.velocity, faces] = inflow_direction(prefix, condition, self.outward(faces))
         self._prescribe_theta(prefix, condition, faces)
         self.mass_inflows.append((prefix, faces))
 
@@ -168,10 +169,11 @@ class BoundaryFaces(FaceSet):
         """The mesh stays where it is. A wall that starts from rest is also looked at later."""
         space, outward = self._space, self.outward(faces)
         for time in np.array([0, 0.137, 0.618]) * min(space.case.time.end, 1e9):
-            velocity = self.states[1:-1, faces]
+            states = self.states[:, faces]
             for value in self.moving:
-                if value.faces is faces and value.variable <= space.dim:
-                    velocity[value.variable - 1] = value.field(place | {"t": time, "h_min": space.smallest_width})
+                if value.faces is faces and value.variable != self._rows.pressure:
+                    states[value.variable] = value.field(place | {"t": time, "h_min": space.smallest_width})
+            velocity = states[self._rows.velocity]
             through = abs((velocity * outward).sum(axis=0))
             if through.max() > SLIDING_SLACK * abs(velocity).max():
                 point = describe_point(place[axis].flat[through.argmax()] for axis in "xyz"[: space.dim])
@@ -192,7 +194,8 @@ class BoundaryFaces(FaceSet):
                 'pressure can act. Use "dirichlet" for a supersonic inflow.'
             )
         direction = inflow_direction(prefix, condition, outward)
-        self.states[1:-1, faces] = direction * np.sqrt(self.states[-1, faces] / self.states[0, faces])
+        theta = self.states[self._rows.pressure, faces] / self.states[DENSITY, faces]
+        self.states[self._rows.velocity, faces] = direction * np.sqrt(theta)
 
     def _open_facing_neumann_pairs(self) -> None:
         """A zero-Neumann face copies the opposite face's flux. If that one copies too, each uses its own."""

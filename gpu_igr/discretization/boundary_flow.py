@@ -52,16 +52,14 @@ class BoundaryFlow:
             rows = np.concatenate([flow.read_state(elements), flow.read_sigma(elements)[None]]).astype(np.float64)
             across = [np.eye(basis.size) if e == d else basis.at(space.quadrature.nodes) for e in range(space.dim)]
             lines = np.moveaxis(along_each(across, rows), -1 - d, -1).reshape(len(rows), len(faces), -1, basis.size)
-            inner, prescribed = lines @ basis.ends[side], boundaries.states[:, faces]
+            (lines, sigma), prescribed = np.split(lines, [gas.n_variables]), boundaries.states[:, faces]
             with np.errstate(all="ignore"):  # a mass flow of 0 is no density
-                given = gas.conserved(prescribed[0], prescribed[1:-1], prescribed[-1])
+                given = gas.from_primitives(prescribed)
             at = BoundaryPoint(
-                inner=Side(inner[:-1], inner[-1]),
+                inner=Side(lines @ basis.ends[side], sigma[0] @ basis.ends[side]),
                 given=given,
-                line_mean=lines[:-1] @ basis.weights / 2,
-                pressures=line_pressures(
-                    gas, lines[:-1], basis.nodes * (2 * side - 1), basis.weights, basis.ends[side]
-                ),
+                line_mean=lines @ basis.weights / 2,
+                pressures=line_pressures(gas, lines, basis.nodes * (2 * side - 1), basis.weights, basis.ends[side]),
                 prescribed=prescribed,
                 normal=normal,
                 turn=0 * normal,

@@ -1,8 +1,11 @@
 """Numbers that the NumPy back end and the kernels must agree on. All are relative: none carries a unit."""
 
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+
+from gpu_igr.physics.variables import variables_of
 
 # The positivity limiter keeps density and internal energy above this share of the element's mean.
 # A smaller share lets single nodes near vacuum, which shortens the step and slows the Σ solve.
@@ -81,6 +84,12 @@ def still_mach(dtype: np.dtype) -> float:
     return float(np.finfo(dtype).eps) ** 0.5
 
 
+def viscous_record_rows(dim: int, positivity: bool) -> dict[str, int]:
+    """Where each group of kernels/viscous/records.cuh starts in the record of a face's point, and last their count."""
+    diffused = variables_of(dim).diffused.count
+    sizes = {"values": diffused, "fluxes": diffused, "tau": 1} | ({"reserve": 1, "yield": 1} if positivity else {})
+    return dict(zip([*sizes, "viscous_values"], accumulate([0, *sizes.values()]), strict=True))
+
+
 def viscous_record_values(dim: int, positivity: bool) -> int:
-    """At a face's point: the velocity and θ, their fluxes, the penalty, and what the line of nodes can afford."""
-    return 2 * dim + 3 + 2 * positivity
+    return viscous_record_rows(dim, positivity)["viscous_values"]

@@ -9,6 +9,7 @@ from gpu_igr.case import Field, primitive_fields
 from gpu_igr.case.sections import Primitives
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point
+from gpu_igr.physics.variables import DENSITY
 
 
 def checked_values(field: Field, key: str, place: Mapping[str, Any], wanted: str = "finite") -> np.ndarray:
@@ -23,8 +24,8 @@ def checked_values(field: Field, key: str, place: Mapping[str, Any], wanted: str
 
 
 def moving_fields(space: Discretization, table: Primitives, prefix: str) -> dict[int, Field]:
-    """Those that depend on time, by their place in (ρ, velocity, P)."""
-    keys, fields = ["rho", *"uvw"[: space.dim], "p"], primitive_fields(space.case, table, prefix)
+    """Those that depend on time, by their row among the primitives."""
+    keys, fields = space.gas.variables.primitives.names, primitive_fields(space.case, table, prefix)
     if "temperature" in fields and "t" in fields.pop("temperature").variables:
         raise CaseError(f"{prefix}.temperature depends on t, so it needs p or rho beside it.")
     return {keys.index(key): field for key, field in fields.items() if "t" in field.variables}
@@ -38,19 +39,19 @@ def given_state(
     initial: Callable[[], np.ndarray],
 ) -> np.ndarray:
     """(ρ, velocity, P) at t = 0. What the table leaves out comes from `initial`, the conserved state there."""
-    gas, keys = space.gas, ["rho", *"uvw"[: space.dim], "p"]
+    gas, rows = space.gas, space.gas.variables.primitives
+    keys = rows.names
     fields, values = primitive_fields(space.case, table, prefix), np.ones((len(keys), *place["x"].shape))
-    if any(key not in fields for key in keys[: gas.n_variables]):
-        state = initial()
-        values[:] = [state[0], *gas.velocity(state), gas.pressure(state)]
+    if any(key not in fields for key in keys if gas.has_energy or key != "p"):
+        values[:] = gas.primitives(initial())
     variables = {**place, "t": 0.0, "h_min": space.smallest_width}
     for key, field in fields.items():
         named = key if getattr(table, key) is not None else "temperature" if gas.has_energy else "p"
         given = checked_values(
-            field, f"{prefix}.{named}", variables, "finite" if key in "uvw" else "positive and finite"
+            field, f"{prefix}.{named}", variables, "finite" if key in keys[rows.velocity] else "positive and finite"
         )
         if key == "temperature":
-            values[0] = values[-1] / (space.case.gas.gas_constant * given)
+            values[DENSITY] = values[rows.pressure] / (space.case.gas.gas_constant * given)
         else:
             values[keys.index(key)] = given
     return values

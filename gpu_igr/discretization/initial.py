@@ -72,14 +72,15 @@ class InitialState:
 
     def _sample_snapshot(self, points: np.ndarray) -> np.ndarray:
         gas = self._discretization.gas
-        values = self._snapshot.sample(points[:, : self._snapshot.mesh.dim], fields=["rho", *"uvw"[: gas.dim], "p"])
+        names = gas.variables.primitives.names
+        values = self._snapshot.sample(points[:, : self._snapshot.mesh.dim], fields=list(names))
         outside = np.isnan(values["rho"])
         if outside.any():
             raise CaseError(
                 f"initial.snapshot: the mesh of {self._path} does not cover the point "
                 f"{describe_point(points[outside.argmax()])} of this mesh."
             )
-        return gas.conserved(values["rho"], np.stack([values[name] for name in "uvw"[: gas.dim]]), values["p"])
+        return gas.from_primitives(np.stack([values[name] for name in names]))
 
     @cached_property
     def _snapshot(self) -> Flow:

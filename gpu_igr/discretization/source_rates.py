@@ -12,6 +12,7 @@ import numpy as np
 from gpu_igr.case import Case, Field
 from gpu_igr.discretization.constants import FAILED_RATE
 from gpu_igr.discretization.sources import state_variables
+from gpu_igr.physics.variables import DENSITY
 
 CHANGE = 0.2  # the most that a source may change P, or |u| + c, in a step
 # A step's error goes as dt⁴ λ³ times the relative rate, so it is longer near the source's equilibrium.
@@ -45,7 +46,7 @@ def nodal_source_rates(
     nudges += [{name: step * variables[name] for name in ("p", "temperature")}] * gas.has_energy
     stiffness, pushed, heated = np.zeros((3, *sound.shape))
     for k, field in fields.items():
-        scale = 1 / (state[0] * sound) if k < gas.dim else (gas.gamma - 1) / variables["p"]
+        scale = 1 / (state[DENSITY] * sound) if k < gas.dim else (gas.gamma - 1) / variables["p"]
         rate, row = field(variables), np.zeros_like(sound)
         for changes in (one for one in nudges if field.variables & one.keys()):
             sides = [field(variables | {n: variables[n] + sign * by for n, by in changes.items()}) for sign in (-1, 1)]

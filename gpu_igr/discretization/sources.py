@@ -27,12 +27,12 @@ def source_count(case: Case) -> int:
 def state_variables(case: Case, state: np.ndarray) -> dict[str, np.ndarray]:
     """What a source's formula may use of the flow."""
     gas = case.gas_law
-    pressure, velocity = gas.pressure(state), dict(zip("uvw", gas.velocity(state), strict=False))
-    return {"rho": state[0], "p": pressure, "temperature": pressure / (case.gas.gas_constant * state[0])} | velocity
+    values = dict(zip(gas.variables.primitives.names, gas.primitives(state), strict=True))
+    return values | {"temperature": values["p"] / (case.gas.gas_constant * values["rho"])}
 
 
 class Sponges:
-    """Each has the values (ρ, velocity, P, rate). `moving` has those that depend on time, by sponge and place."""
+    """Each has the primitives and then its rate. `moving` has those that depend on time, by sponge and place."""
 
     def __init__(self, space: Discretization, initial: InitialState) -> None:
         self._space, self._initial, sponges = space, initial, list(enumerate(space.case.sponge))
@@ -40,7 +40,7 @@ class Sponges:
         self.moving = [moving_fields(space, sponge, f"sponge.{index}") for index, sponge in sponges]
         for moving, rate in zip(self.moving, self._rates, strict=True):
             if "t" in rate.variables:
-                moving[space.dim + 2] = rate
+                moving[space.gas.variables.primitives.count] = rate
 
     def at_start(self, elements: np.ndarray) -> np.ndarray:
         """(sponge, value, elements, [j,] i)"""

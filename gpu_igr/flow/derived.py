@@ -7,6 +7,7 @@ from typing import Any
 
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.variables import DENSITY
 
 NEED_GRADIENTS = {
     "vorticity",
@@ -28,7 +29,7 @@ class Quantities(dict[str, Any]):
     def __init__(
         self, gas: Gas, gas_constant: float, state: Any, sigma: Any, gradient: Callable[[int], Any] | None = None
     ) -> None:
-        super().__init__(rho=state[0], sigma=sigma, gas_constant=gas_constant)
+        super().__init__(rho=state[DENSITY], sigma=sigma, gas_constant=gas_constant)
         self.gas, self.state, self._gradient = gas, state, gradient
         self._gradients: dict[int, Any] = {}
 
@@ -48,12 +49,21 @@ def _squared(parts: Iterable[Any]) -> Any:
 
 
 def _momentum(axis: int, q: Quantities) -> Any:
-    return q.state[1 + axis] if axis < q.gas.dim else 0.0 * q["rho"]
+    return q.state[q.gas.variables.momentum.start + axis] if axis < q.gas.dim else 0.0 * q["rho"]
+
+
+def _energy(q: Quantities) -> Any:
+    return q.state[q.gas.variables.energy] if q.gas.has_energy else q["thermal"].internal_energy + q["kinetic_energy"]
+
+
+def _thermal(q: Quantities) -> Any:
+    internal_energy = q["energy"] - q["kinetic_energy"] if q.gas.has_energy else q["rho"]
+    return GAS_LAWS[q.gas.law].thermal(q.gas.gamma, q.gas.k, q["rho"], internal_energy)
 
 
 def _velocity_slope(q: Quantities, part: int, axis: int) -> Any:
     """ρ ∂u_part/∂x_axis"""
-    return q.gradient(1 + part)[axis] - q["uvw"[part]] * q.gradient(0)[axis]
+    return q.gradient(q.gas.variables.momentum.start + part)[axis] - q["uvw"[part]] * q.gradient(DENSITY)[axis]
 
 
 def _curl(axis: int, q: Quantities) -> Any:
@@ -70,19 +80,19 @@ def _q_criterion(q: Quantities) -> Any:
 _FORMULAS: dict[str, Callable[[Quantities], Any]] = {
     **{f"momentum_{name}": partial(_momentum, axis) for axis, name in enumerate("xyz")},
     **{f"vorticity_{name}": partial(_curl, axis) for axis, name in enumerate("xyz")},
-    "kinetic_energy": lambda q: 0.5 * _squared(q.state[1 : 1 + q.gas.dim]) / q["rho"],
-    "thermal": lambda q: GAS_LAWS[q.gas.law].thermal(q.gas.gamma, q.gas.k, q["rho"], q.state[-1] - q["kinetic_energy"]),
+    "kinetic_energy": lambda q: 0.5 * _squared(q.state[q.gas.variables.momentum]) / q["rho"],
+    "thermal": _thermal,
     "u": lambda q: q["momentum_x"] / q["rho"],
     "v": lambda q: q["momentum_y"] / q["rho"],
     "w": lambda q: q["momentum_z"] / q["rho"],
     "p": lambda q: q["thermal"].pressure,
     "temperature": lambda q: q["p"] / (q["rho"] * q["gas_constant"]),
-    "energy": lambda q: q.state[-1] if q.gas.has_energy else q["thermal"].internal_energy + q["kinetic_energy"],
+    "energy": _energy,
     "internal_energy": lambda q: q["thermal"].internal_energy / q["rho"],
     "mach": lambda q: (2 * q["kinetic_energy"] / q["thermal"].bulk_modulus) ** 0.5,
     "vorticity_squared": lambda q: _squared(q[f"vorticity_{name}"] for name in "xyz"),
     "vorticity": lambda q: q["vorticity_squared"] ** 0.5 if q.gas.dim == 3 else q["vorticity_z"],
     "enstrophy": lambda q: 0.5 * q["rho"] * q["vorticity_squared"],
     "q_criterion": _q_criterion,
-    "density_gradient": lambda q: _squared(q.gradient(0)) ** 0.5,
+    "density_gradient": lambda q: _squared(q.gradient(DENSITY)) ** 0.5,
 }

@@ -17,16 +17,17 @@ class DirichletValues:
         self._flow, self._key, self.faces = flow, patch.key, patch.faces
         self._fields = primitive_fields(case, patch.condition, patch.key)
         self._place = place = face_place(flow, elements[patch.faces], face, gauss_basis(case.scheme.degree).nodes)
-        self._names = ["rho", *"uvw"[: gas.dim], "p"]
-        needed = self._names[1:-1] if "temperature" in self._fields else self._names
+        rows = gas.variables.primitives
+        self._names, self._velocity = rows.names, rows.names[rows.velocity]
+        needed = self._velocity if "temperature" in self._fields else self._names
         self._initial = np.full((len(self._names), *place["x"].shape), np.nan)
         if case.initial.snapshot is None and not self._fields.keys() >= set(needed):
             points = np.stack([place[axis] for axis in "xyz"[: gas.dim]])
             state = initial_state(case, points, place["h"], place["h_min"])
-            self._initial[:] = [state[0], *gas.velocity(state), gas.pressure(state)]
+            self._initial[:] = gas.primitives(state)
 
     def __call__(self) -> np.ndarray:
-        """(dim + 1, faces, points). NaN for a value from an initial snapshot, whose file may be gone or rewritten."""
+        """(diffused, faces, points). NaN for a value from an initial snapshot, whose file may be gone or rewritten."""
         values, time = dict(zip(self._names, self._initial, strict=True)), self._flow.time
         for name, field in self._fields.items():
             values[name] = np.broadcast_to(field(self._place | {"t": time}), self._place["x"].shape)
@@ -35,4 +36,4 @@ class DirichletValues:
         theta = values["p"] / values["rho"]
         if "temperature" in values:
             theta = self._flow.case.gas.gas_constant * values["temperature"]
-        return np.stack([*(values[name] for name in self._names[1:-1]), theta])
+        return np.stack([*(values[name] for name in self._velocity), theta])

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpu_igr.flow.geometry import node_geometry
 from gpu_igr.flow.nodal import NodalValues
+from gpu_igr.physics.variables import DENSITY
 
 LEAST_SHARE = 1e-3  # of the element's mean, that a point gets in place of a value that is not positive
 HALVINGS = 50
@@ -17,7 +18,7 @@ def keep_positive(flow: NodalValues, elements: np.ndarray, rows: np.ndarray) -> 
     """
     gas = flow.case.gas_law
     state = rows[: gas.n_variables]
-    bad = ~((state[0] > 0) & (gas.pressure(state) > 0))
+    bad = ~((state[DENSITY] > 0) & (gas.pressure(state) > 0))
     if not bad.any():
         return
     owners, index = np.unique(np.broadcast_to(elements, bad.shape)[bad], return_inverse=True)
@@ -27,9 +28,9 @@ def keep_positive(flow: NodalValues, elements: np.ndarray, rows: np.ndarray) -> 
 
     # The states that are far enough from zero form a convex set round the mean, so bisection finds its edge.
     offset, kept = state[:, bad] - mean, np.zeros(len(index))
-    least_rho, least_pressure = LEAST_SHARE * mean[0], LEAST_SHARE * gas.pressure(mean)
+    least_rho, least_pressure = LEAST_SHARE * mean[DENSITY], LEAST_SHARE * gas.pressure(mean)
     for halving in range(1, HALVINGS + 1):
         share = kept + 0.5**halving
         trial = mean + share * offset
-        kept = np.where((trial[0] >= least_rho) & (gas.pressure(trial) >= least_pressure), share, kept)
+        kept = np.where((trial[DENSITY] >= least_rho) & (gas.pressure(trial) >= least_pressure), share, kept)
     state[:, bad] = mean + kept * offset

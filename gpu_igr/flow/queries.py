@@ -102,7 +102,8 @@ class Flow(NodalValues):
         With mesh.symmetry they cover the whole revolution, and the last momentum is the integral of the radial one.
         """
         sums = self.communicator.sum(self._own_totals())
-        return {"mass": float(sums[0]), "momentum": sums[1:-1], "energy": float(sums[-1])}
+        rows = self.case.gas_law.variables.totals.index
+        return {name: sums[row] if isinstance(row, slice) else float(sums[row]) for name, row in rows.items()}
 
     def kinetic_energy(self) -> float:
         """The integral of ρ|u|²/2 over the mesh, in the case's units, taken as those of `totals` are."""
@@ -139,7 +140,7 @@ class Flow(NodalValues):
         return rows | ({"averaged over": f"a time of {self.averaging.duration:.6g}"} if self.averaging else {})
 
     def _own_totals(self) -> np.ndarray:
-        return integrate(self, ["rho", *(f"momentum_{axis}" for axis in "xyz"[: self.mesh.dim]), "energy"])
+        return integrate(self, self.case.gas_law.variables.totals.names)
 
     def _own_integrals(self, names: list[str]) -> np.ndarray:
         return integrate(self, names)

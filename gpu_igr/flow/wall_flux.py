@@ -18,6 +18,7 @@ from gpu_igr.mesh.base import cofactors_of, skew_of, stiffness_of
 from gpu_igr.mesh.basis import along, gauss_basis, tensor_weights
 from gpu_igr.mesh.symmetry import swept
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES, wall_pressure
+from gpu_igr.physics.variables import DENSITY
 from gpu_igr.physics.wall_heat import wall_jump
 
 ON_THE_AXIS = 1e-9  # of an area at the nodes: a face with less has none, and takes no flux
@@ -30,6 +31,8 @@ class WallFlux:
         mesh, basis, viscosity = flow.mesh, gauss_basis(flow.case.scheme.degree), flow.case.viscosity
         assert viscosity
         self._flow, self._elements, self._basis, self._viscosity = flow, elements, basis, viscosity
+        rows = flow.case.gas_law.variables.diffused
+        self._velocity, self._theta = rows.velocity, rows.theta
         self._direction, side = divmod(face, 2)
         self._end, axes = basis.ends[side], [basis.nodes] * mesh.dim
 
@@ -56,12 +59,12 @@ class WallFlux:
             thermal = condition.temperature is not None or condition.heat_flux is not None
             self._conducts[patch.faces], self._is_open[patch.faces] = (
                 kind.image == "same" or thermal,
-                kind.grip == "open",
+                kind.viscous == "open",
             )
             if kind.image == "reversed":
-                self._given += self._formulas(patch, face, [*"uvw"[: mesh.dim], "temperature"])
+                self._given += self._formulas(patch, face, list(rows.names))
                 self._heated += self._formulas(patch, face, ["heat_flux"])
-            elif kind.grip == "given":
+            elif kind.viscous == "dirichlet":
                 self._dirichlet.append(DirichletValues(flow, elements, face, patch))
 
     def __call__(self) -> tuple[np.ndarray, np.ndarray]:
@@ -71,9 +74,9 @@ class WallFlux:
     def heat_and_work(self) -> np.ndarray:
         """The energy that the gas loses by conduction and by friction. The solver conducts none through an opening."""
         traction, heat, held, *_ = self._solved()
-        return (np.stack([np.where(self._is_open, 0, heat), (traction * held[:-1]).sum(axis=0)]) * self._weights).sum(
-            (1, 2)
-        )
+        return (
+            np.stack([np.where(self._is_open, 0, heat), (traction * held[self._velocity]).sum(axis=0)]) * self._weights
+        ).sum((1, 2))
 
     def pressure(self, of_trace: np.ndarray) -> np.ndarray:
         """That of the extrapolated state, but the solver's own where the gas sticks, as of the second edition."""
@@ -86,7 +89,7 @@ class WallFlux:
         """The same, but the wall's own where its heat flux is given."""
         found = of_trace.copy()
         for _, faces, *_ in self._heated:
-            found[faces] = self._solved()[2][-1, faces] / self._flow.case.gas.gas_constant
+            found[faces] = self._solved()[2][self._theta, faces] / self._flow.case.gas.gas_constant
         return found
 
     def layer(self) -> dict[str, np.ndarray]:
@@ -96,15 +99,19 @@ class WallFlux:
         """
         *_, held, jump, state = self._solved()
         gas, count = self._flow.case.gas_law, len(self._elements)
-        diffused = np.stack([*gas.velocity(state), gas.pressure(state) / state[0]])
+        diffused = gas.diffused(state)
         lines = self._lines(diffused) - held[..., None]
-        theta, rho = diffused[-1].reshape(count, -1), state[0].reshape(count, -1)
+        theta, rho = diffused[self._theta].reshape(count, -1), state[DENSITY].reshape(count, -1)
 
         def sizes(values: np.ndarray) -> np.ndarray:
-            both = np.stack([np.linalg.norm(values[:-1], axis=0), abs(values[-1])]).reshape(2, count, -1).max(axis=-1)
+            both = (
+                np.stack([np.linalg.norm(values[self._velocity], axis=0), abs(values[self._theta])])
+                .reshape(2, count, -1)
+                .max(axis=-1)
+            )
             return both / np.stack([np.sqrt(theta.max(axis=1)), theta.max(axis=1)])
 
-        change, coldest = sizes(lines), held[-1].min(axis=1)
+        change, coldest = sizes(lines), held[self._theta].min(axis=1)
         # At the first cell's pressure, but at the wall's temperature if that is lower.
         cold = np.clip(coldest, 1e-2 * theta.min(axis=1), theta.min(axis=1))
         diffusivity = self._viscosity.at(cold) * cold / (rho * theta).mean(axis=1)
@@ -120,10 +127,10 @@ class WallFlux:
         """The traction, the heat flux, the diffused values on the face, the gas's jump from those, and the state."""
         flow, basis, viscosity, gas = self._flow, self._basis, self._viscosity, self._flow.case.gas_law
         state = flow.read_state(self._elements).astype(np.float64)
-        diffused = np.stack([*gas.velocity(state), gas.pressure(state) / state[0]])
+        diffused = gas.diffused(state)
         slopes = np.stack([along(basis.derivative, diffused, d) for d in range(gas.dim)])
-        mu, gradient = viscosity.at(diffused[-1]), physical_gradient(slopes, self._tangents).swapaxes(0, 1)
-        fluxes = viscosity.fluxes(mu, gradient, self._hoop * diffused[-2])
+        mu, gradient = viscosity.at(diffused[self._theta]), physical_gradient(slopes, self._tangents).swapaxes(0, 1)
+        fluxes = viscosity.fluxes(mu, gradient, self._hoop * diffused[self._velocity][-1])
 
         tau = self._to_face(self._end**2 / basis.weights, (mu * self._stiffness)[None])
         penalty, trace = 2 * tau * viscosity.penalties(gas.dim)[:, None, None], self._to_face(self._end, diffused)
@@ -131,10 +138,12 @@ class WallFlux:
         for _, faces, _, field, place in self._heated:
             area = np.where(np.isfinite(self._area[faces]), self._area[faces], 0)
             taken = partial(self._heat_taken, field, place, area)
-            jump[-1, faces] = -wall_jump(trace[-1, faces], inward[-1, faces], penalty[-1, faces], taken)
+            jump[self._theta, faces] = -wall_jump(
+                trace[self._theta, faces], inward[self._theta, faces], penalty[self._theta, faces], taken
+            )
         received = (penalty * jump + inward) / self._area
-        traction = np.where(self._slips, self._normal_part(received[:-1]), received[:-1])
-        return traction, np.where(self._conducts, received[-1], 0.0), trace - jump, jump, state
+        traction = np.where(self._slips, self._normal_part(received[self._velocity]), received[self._velocity])
+        return traction, np.where(self._conducts, received[self._theta], 0.0), trace - jump, jump, state
 
     def _heat_taken(self, field: Field, place: dict, area: np.ndarray, theta: np.ndarray) -> np.ndarray:
         return area * field(place | {"t": self._flow.time, "temperature": theta / self._flow.case.gas.gas_constant})
@@ -157,11 +166,11 @@ class WallFlux:
             wall[row, faces] = field(place | {"t": self._flow.time})
             if not np.isfinite(wall[row, faces]).all():
                 raise CaseError(f"{key} is not finite all along its boundary at t = {self._flow.time:.6g}.")
-        wall[:-1] -= self._normal_part(wall[:-1])
-        wall[-1] *= self._flow.case.gas.gas_constant
+        wall[self._velocity] -= self._normal_part(wall[self._velocity])
+        wall[self._theta] *= self._flow.case.gas.gas_constant
         jump = (trace - wall) * self.sticks
-        jump[-1] *= self._conducts
-        jump[:-1] += self._normal_part(trace[:-1]) * self._slips
+        jump[self._theta] *= self._conducts
+        jump[self._velocity] += self._normal_part(trace[self._velocity]) * self._slips
         for held in self._dirichlet:
             jump[:, held.faces] = np.nan_to_num(trace[:, held.faces] - held())
         return jump

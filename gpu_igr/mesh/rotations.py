@@ -11,7 +11,7 @@ from gpu_igr.case import Case
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.base import Mesh, points_beyond
 from gpu_igr.mesh.curved import CurvedMesh
-from gpu_igr.mesh.faces import face_chords, face_corners, unit_normals
+from gpu_igr.mesh.faces import face_chords, face_corners, grid_corners, unit_normals
 from gpu_igr.mesh.tree import base_of
 from gpu_igr.mesh.widths import once_a_mesh
 
@@ -61,7 +61,7 @@ def _all_rotated_faces(mesh: Mesh) -> RotatedFaces:
     dim = mesh.dim
     if not isinstance(mesh, CurvedMesh):
         return RotatedFaces(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros((0, dim, dim)))
-    corners = mesh.nodes[(..., *[slice(None, None, mesh.order)] * dim)].reshape(dim, mesh.n_elements, -1)
+    corners = mesh.nodes.reshape(dim, mesh.n_elements, -1)[..., grid_corners(mesh.order + 1, dim)]
     element, face = _faces_apart(mesh, corners)
     other, their_face, flipped, _ = (table[element, face] for table in mesh.links)
     their_corners = face_corners(dim)[their_face[:, None], points_beyond(2, dim)[flipped.astype(np.int8)]]

@@ -8,8 +8,13 @@ import numpy as np
 from gpu_igr.physics.fluxes import NumericalFlux, Side, flux_rusanov, normal_velocity, physical_flux, pressure_flux
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.isentrope import invariant_at, on_isentrope, sound_ratio_at
+from gpu_igr.physics.variables import DENSITY
 
 FOLLOWED_FALL = 0.8  # an outflow that followed all of the pressure's fall would have nothing to hold it
+
+Image = Literal["same", "mirrored", "reversed"]  # the velocity that a limiter sees beyond a boundary
+# What the viscous terms impose there. The last two prescribe the velocity.
+ViscousCondition = Literal["open", "stress_free", "slip", "no_slip", "dirichlet"]
 
 
 class LinePressures(NamedTuple):
@@ -37,9 +42,9 @@ class BoundaryPoint(NamedTuple):
 class BoundaryType(NamedTuple):
     flux: Callable[[Gas, BoundaryPoint], np.ndarray]
     takes_state: bool = False  # whether a case may give it rho, u, v and p
-    image: Literal["same", "mirrored", "reversed"] = "same"  # what a limiter sees beyond it
+    image: Image = "same"
     adds_opposite_flux: bool = False  # that which enters through the element's opposite face
-    grip: Literal["open", "free", "slips", "sticks", "given"] = "open"  # how viscosity acts there
+    viscous: ViscousCondition = "open"
 
 
 def wall_pressure(pressures: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -84,7 +89,7 @@ def boundary_no_slip(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     if gas.viscous:  # then the stress holds the gas
         # The face's own state would count the kinetic energy that a steep layer loses in extrapolation as pressure.
         state = at.inner.state
-        smoother = gas.conserved(state[0], gas.velocity(state), at.pressures.extrapolated)
+        smoother = gas.conserved(state[DENSITY], gas.velocity(state), at.pressures.extrapolated)
         return boundary_wall(gas, at._replace(inner=Side(smoother, at.inner.sigma)))
     return at.against(gas, reversed_flow(gas, at.inner.state), flux_rusanov)
 
@@ -114,7 +119,7 @@ def boundary_supersonic_outflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     speed = normal_velocity(gas, inner, at.normal)
     if gas.viscous:  # a boundary layer keeps its profile, and no gas flows back
         subsonic = gas.conserved(
-            inner[0], gas.velocity(inner) + (abs(speed) - speed) * at.normal, at.pressures.downstream
+            inner[DENSITY], gas.velocity(inner) + (abs(speed) - speed) * at.normal, at.pressures.downstream
         )
     return at.against(gas, np.where(speed >= gas.sound_speed(inner), inner, subsonic), flux_rusanov)
 
@@ -143,16 +148,23 @@ def boundary_reservoir(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     return np.where(suction > 0, physical_flux(gas, Side(entering, at.inner.sigma), normal), at.against(gas, leaving))
 
 
+def _inflow_values(gas: Gas, at: BoundaryPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A mass inflow prescribes ρ|u|, the unit direction or zeros for the normal, and the total θ."""
+    rows = gas.variables.primitives
+    return at.prescribed[DENSITY], at.prescribed[rows.velocity], at.prescribed[rows.pressure]
+
+
 def mass_inflow_state(gas: Gas, at: BoundaryPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The direction, the speed over that of sound at rest, and the pressure that the outgoing sound wave allows.
 
     The gas enters no faster than sound: a choked inlet raises its own pressure, so the mass flux always holds.
     """
-    inner, half, direction = at.inner.state, (gas.gamma - 1) / 2, at.prescribed[1:-1]
+    inner, half = at.inner.state, (gas.gamma - 1) / 2
+    mass_flux, direction, theta = _inflow_values(gas, at)
     along = np.where(direction.any(axis=0), direction, -at.normal)
-    rest, impedance = np.sqrt(gas.gamma * at.prescribed[-1]), inner[0] * gas.sound_speed(inner)
+    rest, impedance = np.sqrt(gas.gamma * theta), inner[DENSITY] * gas.sound_speed(inner)
     # P = c (1 − half q²)/q must be b + slope q.
-    c = np.where(at.prescribed[0] >= 0, at.prescribed[0], np.nan) * rest / gas.gamma
+    c = np.where(mass_flux >= 0, mass_flux, np.nan) * rest / gas.gamma
     b = gas.pressure(inner) + impedance * normal_velocity(gas, inner, at.normal)
     slope, sonic = -impedance * rest * (along * at.normal).sum(axis=0), (1 + half) ** -0.5
     radical = np.sqrt(b**2 + 4 * (slope + half * c) * c)
@@ -161,9 +173,9 @@ def mass_inflow_state(gas: Gas, at: BoundaryPoint) -> tuple[np.ndarray, np.ndarr
 
 
 def boundary_mass_inflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:
-    """The prescribed values are ρ|u|, the unit direction or zeros for the normal, and the total θ."""
+    mass_flux, _, theta = _inflow_values(gas, at)
     along, q, pressure = mass_inflow_state(gas, at)
-    mass, rest = at.prescribed[0] * (along * at.normal).sum(axis=0), np.sqrt(gas.gamma * at.prescribed[-1])
+    mass, rest = mass_flux * (along * at.normal).sum(axis=0), np.sqrt(gas.gamma * theta)
     momentum = mass * q * rest * along + (pressure + at.inner.sigma) * at.normal
     return np.stack([mass, *momentum, mass * rest**2 / (gas.gamma - 1)])
 
@@ -174,16 +186,16 @@ def boundary_axis(gas: Gas, at: BoundaryPoint) -> np.ndarray:
 
 
 BOUNDARY_TYPES = {
-    "dirichlet": BoundaryType(boundary_dirichlet, takes_state=True, grip="given"),
-    "wall": BoundaryType(boundary_wall, image="mirrored", grip="slips"),
-    "reflective": BoundaryType(boundary_reflective, image="mirrored", grip="slips"),
-    "no_slip": BoundaryType(boundary_no_slip, image="reversed", grip="sticks"),
+    "dirichlet": BoundaryType(boundary_dirichlet, takes_state=True, viscous="dirichlet"),
+    "wall": BoundaryType(boundary_wall, image="mirrored", viscous="slip"),
+    "reflective": BoundaryType(boundary_reflective, image="mirrored", viscous="slip"),
+    "no_slip": BoundaryType(boundary_no_slip, image="reversed", viscous="no_slip"),
     "transmissive": BoundaryType(boundary_transmissive, takes_state=True),
     "zero_neumann": BoundaryType(boundary_zero_neumann, adds_opposite_flux=True),
     "supersonic_outflow": BoundaryType(boundary_supersonic_outflow),
     "reservoir": BoundaryType(boundary_reservoir, takes_state=True),
     "pressure_outlet": BoundaryType(boundary_reservoir, takes_state=True),
-    "axis": BoundaryType(boundary_axis, image="mirrored", grip="free"),
+    "axis": BoundaryType(boundary_axis, image="mirrored", viscous="stress_free"),
     "mass_inflow": BoundaryType(boundary_mass_inflow),
 }
 BOUNDARY_KINDS = ("periodic", *BOUNDARY_TYPES)  # by their numbers in the kernels; 0 is an interior face

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.variables import DENSITY
 
 
 class Side(NamedTuple):
@@ -14,12 +15,17 @@ class Side(NamedTuple):
 
 
 def normal_velocity(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:
-    return (gas.momentum(state) * normal).sum(axis=0) / state[0]
+    return (gas.momentum(state) * normal).sum(axis=0) / state[DENSITY]
 
 
 def pressure_flux(gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, normal: np.ndarray) -> np.ndarray:
     """(0, p n, p uₙ)"""
-    return np.stack([np.zeros_like(pressure), *(pressure * normal), pressure * speed][: gas.n_variables])
+    force = pressure * normal
+    flux = np.zeros((gas.n_variables, *force.shape[1:]), np.result_type(force, speed))
+    flux[gas.variables.momentum] = force
+    if gas.has_energy:
+        flux[gas.variables.energy] = pressure * speed
+    return flux
 
 
 def physical_flux(gas: Gas, side: Side, normal: np.ndarray) -> np.ndarray:
@@ -40,7 +46,7 @@ def flux_hllc(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarr
     cl, cr = (gas.signal_speed(*side) for side in (left, right))
     pl, pr = (gas.total_pressure(*side) for side in (left, right))
     sl, sr = np.minimum(ul - cl, ur - cr), np.maximum(ul + cl, ur + cr)
-    ml, mr = left.state[0] * (sl - ul), right.state[0] * (sr - ur)
+    ml, mr = left.state[DENSITY] * (sl - ul), right.state[DENSITY] * (sr - ur)
     contact = (pr - pl + ml * ul - mr * ur) / (ml - mr)
     star = pressure_flux(gas, pl + ml * (contact - ul), contact, normal)
 
@@ -54,7 +60,7 @@ def flux_hlle(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarr
     """HLL with Einfeldt's wave speeds, from Roe's mean and each side's own."""
     ul, ur = (normal_velocity(gas, side.state, normal) for side in (left, right))
     cl, cr = (gas.signal_speed(*side) for side in (left, right))
-    share = 1 / (1 + np.sqrt(right.state[0] / left.state[0]))
+    share = 1 / (1 + np.sqrt(right.state[DENSITY] / left.state[DENSITY]))
     u = share * ul + (1 - share) * ur
     c = np.sqrt(share * cl**2 + (1 - share) * cr**2 + share * (1 - share) * (ur - ul) ** 2 / 2)
     sl, sr = np.minimum(0, np.minimum(ul - cl, u - c)), np.maximum(0, np.maximum(ur + cr, u + c))

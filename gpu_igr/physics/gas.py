@@ -1,10 +1,11 @@
-"""The state of the gas. A state's first axis holds density, momentum and, for an ideal gas, energy."""
+"""The state of the gas. A state's first axis holds the rows of `Variables`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpu_igr.physics.laws import GAS_LAWS, Thermal
+from gpu_igr.physics.variables import DENSITY, Variables, variables_of
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,12 @@ class Gas:
         return GAS_LAWS[self.law].has_energy
 
     @property
+    def variables(self) -> Variables:
+        return variables_of(self.dim, self.has_energy)
+
+    @property
     def n_variables(self) -> int:
-        return self.dim + 1 + self.has_energy
+        return self.variables.count
 
     @property
     def safe_ratio(self) -> float:
@@ -31,26 +36,30 @@ class Gas:
         return (2 * self.gamma / (self.gamma - 1)) ** 0.5 if self.gamma > 1 else 1e15
 
     def momentum(self, state: np.ndarray) -> np.ndarray:
-        return state[1 : 1 + self.dim]
+        return state[self.variables.momentum]
 
     def velocity(self, state: np.ndarray) -> np.ndarray:
-        return self.momentum(state) / state[0]
+        return self.momentum(state) / state[DENSITY]
 
     def kinetic_energy(self, state: np.ndarray) -> np.ndarray:
-        return 0.5 * (self.momentum(state) ** 2).sum(axis=0) / state[0]
+        return 0.5 * (self.momentum(state) ** 2).sum(axis=0) / state[DENSITY]
 
     def thermal(self, state: np.ndarray) -> Thermal:
-        return GAS_LAWS[self.law].thermal(self.gamma, self.k, state[0], state[-1] - self.kinetic_energy(state))
+        rho = state[DENSITY]
+        internal_energy = state[self.variables.energy] - self.kinetic_energy(state) if self.has_energy else rho
+        return GAS_LAWS[self.law].thermal(self.gamma, self.k, rho, internal_energy)
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
         return self.thermal(state).pressure
 
     def energy(self, state: np.ndarray) -> np.ndarray:
         """Total energy per volume."""
-        return state[-1] if self.has_energy else self.thermal(state).internal_energy + self.kinetic_energy(state)
+        if self.has_energy:
+            return state[self.variables.energy]
+        return self.thermal(state).internal_energy + self.kinetic_energy(state)
 
     def sound_speed(self, state: np.ndarray) -> np.ndarray:
-        return np.sqrt(self.thermal(state).bulk_modulus / state[0])
+        return np.sqrt(self.thermal(state).bulk_modulus / state[DENSITY])
 
     def total_pressure(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """P + Σ. If bounded, it is held between 0 and the value at which `signal_speed` reaches the limit."""
@@ -71,3 +80,15 @@ class Gas:
         if self.has_energy:
             rows.append(pressure / (self.gamma - 1) + 0.5 * rho * (velocity**2).sum(axis=0))
         return np.stack(np.broadcast_arrays(*rows))
+
+    def from_primitives(self, values: np.ndarray) -> np.ndarray:
+        """The state of values that have the rows of `Primitives`."""
+        rows = self.variables.primitives
+        return self.conserved(values[DENSITY], values[rows.velocity], values[rows.pressure])
+
+    def primitives(self, state: np.ndarray) -> np.ndarray:
+        return np.stack([state[DENSITY], *self.velocity(state), self.pressure(state)])
+
+    def diffused(self, state: np.ndarray) -> np.ndarray:
+        """The velocity and θ."""
+        return np.stack([*self.velocity(state), self.pressure(state) / state[DENSITY]])

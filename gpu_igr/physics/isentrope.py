@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.variables import DENSITY
 
 
 def invariant_at(gamma: float, pressure_ratio: np.ndarray) -> np.ndarray:
@@ -22,4 +23,4 @@ def density_ratio_at(gamma: float, invariant: np.ndarray) -> np.ndarray:
 
 def on_isentrope(gas: Gas, state: np.ndarray, invariant: np.ndarray, velocity: np.ndarray) -> np.ndarray:
     denser, faster = density_ratio_at(gas.gamma, invariant), sound_ratio_at(gas.gamma, invariant)
-    return gas.conserved(denser * state[0], velocity, denser * faster**2 * gas.pressure(state))
+    return gas.conserved(denser * state[DENSITY], velocity, denser * faster**2 * gas.pressure(state))

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_igr.physics.variables import variables_of
+
 STRESS_PENALTY = 1.5  # over μ. It covers the 4/3 of a normal stress, and the shear between two faces' jumps
 STRESS_DIFFUSIVITY = 1.85  # over μ/ρ: the stress, with that penalty, is no stiffer than a conduction of this size
 
@@ -45,11 +47,12 @@ class Viscosity:
 
         Both are (value, axis, ...). `hoop` is the part of ∇·u that is due to a symmetry.
         """
-        slopes = gradient[:-1]
+        rows = variables_of(gradient.shape[1]).diffused
+        slopes = gradient[rows.velocity]
         strain = slopes + slopes.swapaxes(0, 1)
         for a in range(len(slopes)):
             strain[a, a] -= 2 / 3 * (np.trace(slopes) + hoop)
-        return mu * np.concatenate([strain, self.conduction * gradient[-1:]])
+        return mu * np.concatenate([strain, self.conduction * gradient[rows.theta, None]])
 
     def penalties(self, dim: int) -> np.ndarray:
         """For each diffused value, the factor on μ in the penalty on its jump."""

@@ -18,6 +18,7 @@ from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.host.memory import chunks
 from gpu_igr.parallel.communicator import Communicator
+from gpu_igr.physics.variables import DENSITY
 from gpu_igr.storage import contents
 from gpu_igr.storage.format import CHECKSUMS, FORMAT, FORMAT_VERSION, text_checksum
 from gpu_igr.storage.source import GuardedSource
@@ -186,8 +187,10 @@ def _check_physical(name: str, values: np.ndarray, elements: np.ndarray) -> None
     """No run stores such values, and all that is derived from them would be nonsense."""
     if name != "averages" and not np.isfinite(values).all():
         raise ValueError(f"/{name} is not finite in element {elements[np.nonzero(~np.isfinite(values))[1][0]]}")
-    if name == "state" and values[0].min() <= 0:
-        raise ValueError(f"/state has no positive density in element {elements[np.nonzero(values[0] <= 0)[0][0]]}")
+    if name == "state" and values[DENSITY].min() <= 0:
+        raise ValueError(
+            f"/state has no positive density in element {elements[np.nonzero(values[DENSITY] <= 0)[0][0]]}"
+        )
 
 
 def open_snapshot(path: str | os.PathLike) -> Snapshot:

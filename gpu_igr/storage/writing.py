@@ -44,6 +44,7 @@ def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] |
         with h5py.File(stream, "w", libver="v110") as file:
             _write_header(file, flow, run or {})
             offsets = _reserve(file, arrays)
+            file["state"].attrs["variables"] = np.array(flow.case.gas_law.variables.names, "S")
             if flow.averaging:
                 file["averages"].attrs.update(asdict(flow.averaging) | {"fields": json.dumps(flow.averaging.fields)})
             file[CHECKSUMS].attrs["texts"] = text_checksum(file)

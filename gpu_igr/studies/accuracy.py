@@ -11,6 +11,7 @@ from gpu_igr.flow.derived import NEED_GRADIENTS, Quantities
 from gpu_igr.flow.grids import Grid
 from gpu_igr.mesh import Mesh
 from gpu_igr.physics.quantities import FIELDS
+from gpu_igr.physics.variables import DENSITY
 from gpu_igr.studies.riemann import RiemannSolution
 
 MEASURED = ("rho", "momentum_x", "energy")
@@ -33,13 +34,13 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
 
     def from_formulas(points: np.ndarray) -> list:
         place = dict(zip("xyz", points.T, strict=False)) | {"t": time, "h": width, "h_min": width}
-        return [given[key](place) if key in given else np.nan for key in ("rho", *"uvw"[: gas.dim], "p")]
+        return [given[key](place) if key in given else np.nan for key in gas.variables.primitives.names]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
         if not gas.has_energy:
             raise CaseError("exact.riemann is for the ideal gas only.")
         ends = initial_state(case, np.stack([mesh.lower, mesh.upper], axis=1), width, width)
-        left, right = np.transpose([ends[0], gas.velocity(ends)[0], gas.pressure(ends)]).tolist()
+        left, right = np.transpose([ends[DENSITY], gas.velocity(ends)[0], gas.pressure(ends)]).tolist()
         rho, u, p = RiemannSolution(left, right, gas.gamma)((points[:, 0] - exact.riemann) / time)
         return [rho, u, *[0 * u] * (gas.dim - 1), p]
 

@@ -17,7 +17,7 @@ KERNEL(local_steps, Grid grid, Gas gas, const real* state, const real* previous,
     found.include(grid, gas, block, node, w, rates);
     const Lanes per_momentum = w.inverse_density * inverse_root(sound_speed_squared(w));
     FOR(v, VARIABLES) {
-      const Lanes scale = v == 0 ? w.inverse_density : v <= DIM ? per_momentum : inverse(now.q[v]);
+      const Lanes scale = v == DENSITY ? w.inverse_density : is_momentum(v) ? per_momentum : inverse(now.q[v]);
       const Lanes relative = scale * (now.q[v] - before.q[v]);
       change += relative * relative;
     }

@@ -20,13 +20,13 @@ DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts bounda
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
   const Direction normal = face_normal(normals, block, face, point);
   const Lanes signed_area = face % 2 ? normal.length() : -normal.length();
-  Lanes given[DIM + 2];
+  Lanes given[PRIMITIVES];
   load_prescribed(boundary, time, row, point, given);
-  BoundaryPoint at{record, conserved(gas, given[0], given + 1, given[1 + DIM], record.sigma), line_mean, pressures, given,
+  BoundaryPoint at{record, from_primitives(gas, given, record.sigma), line_mean, pressures, given,
                    normal.scaled(real(1) / signed_area), face_normal(normals, block, face ^ 1, point)};
   FOR(a, DIM) at.turn.n[a] = (normal.n[a] - at.turn.n[a]) / signed_area;
 
-#define PUT(kind, function, image, grip)                                                          \
+#define PUT(kind, function, image, viscous)                                                          \
   if (any_lane(kinds == real(kind))) {                                                            \
     const Flux flux = function(gas, at);                                                          \
     FOR(v, VARIABLES) record.q[v] = kinds == real(kind) ? signed_area * flux.q[v] : record.q[v];  \

@@ -3,8 +3,8 @@
 #include "flow/lines.cuh"
 #include "physics/formulas.cuh"
 
-DEVICE void load_prescribed(BoundaryPorts boundary, real time, int row, int point, Lanes (&given)[DIM + 2]) {
-  FOR(v, DIM + 2) given[v] = rows_of(boundary.states, row, (DIM + 2) * FLUX_LINES)[v * FLUX_LINES + point];
+DEVICE void load_prescribed(BoundaryPorts boundary, real time, int row, int point, Lanes (&given)[PRIMITIVES]) {
+  FOR(v, PRIMITIVES) given[v] = rows_of(boundary.states, row, PRIMITIVES * FLUX_LINES)[v * FLUX_LINES + point];
   const real* numbers = boundary.numbers;
   const auto place = [&](int k) { return rows_of(boundary.places, row, (DIM + 1) * FLUX_LINES)[k * FLUX_LINES + point]; };
   const auto follows = [&](int formula) { return rows_of(boundary.formulas, row, 1)[0] == real(formula); };

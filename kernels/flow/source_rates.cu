@@ -6,7 +6,7 @@
 // The maxima are those of `SourceRates` there. Without `follows_state`, no formula uses the velocity or the pressure.
 KERNEL(source_rates, Grid grid, Gas gas, Sources sources, const real* state, real time, LocalSteps local,
        int follows_state, Partials partials) {
-  constexpr int VALUES = VARIABLES - 1;  // the velocity, and then the pressure
+  constexpr int VALUES = DIM + HAS_ENERGY;  // the velocity, and then the pressure
   const Offset block = BLOCK_INDEX;
   const Lanes failed = splat(real(FAILED_RATE));
   Lanes stiffest{}, fastest{};
@@ -15,15 +15,15 @@ KERNEL(source_rates, Grid grid, Gas gas, Sources sources, const real* state, rea
     const State point = state_at(rows_of(state, block, STATE_ROWS), node);
     const Primitive w = primitive(gas, point);
     const Lanes sound = sound_speed(w), per_impedance = w.inverse_density / sound;
-    const auto relative_rates = [&](const Primitive& at, Lanes (&rates)[DIM + 1]) {
+    const auto relative_rates = [&](const Primitive& at, Lanes (&rates)[FORCE_AND_HEAT]) {
       evaluate_sources(gas, sources, time, block, node, point, at, rates);
       FOR(a, DIM) rates[a] *= per_impedance;
-      rates[DIM] *= (gas.gamma - 1) / w.pressure;
+      rates[HEAT] *= (gas.gamma - 1) / w.pressure;
     };
-    Lanes rates[DIM + 1], rows[DIM + 1] = {};
+    Lanes rates[FORCE_AND_HEAT], rows[FORCE_AND_HEAT] = {};
     relative_rates(w, rates);
     if (follows_state) NO_UNROLL for (int k = 0; k < VALUES; ++k) {
-      Lanes nudged[2][DIM + 1];
+      Lanes nudged[2][FORCE_AND_HEAT];
       FOR(side, 2) {
         const real nudge = real(side ? NUDGE : -NUDGE);
         Primitive at = w;
@@ -31,16 +31,16 @@ KERNEL(source_rates, Grid grid, Gas gas, Sources sources, const real* state, rea
         at.pressure *= k == DIM ? 1 + nudge : real(1);
         relative_rates(at, nudged[side]);
       }
-      FOR(row, DIM + 1) {
+      FOR(row, FORCE_AND_HEAT) {
         const Lanes below = minimum(magnitude(nudged[0][row] - rates[row]), failed);
         const Lanes slope = minimum(magnitude(nudged[1][row] - rates[row]), below);
         rows[row] += slope < failed ? slope * real(1 / NUDGE) : splat(0);
       }
     }
-    Lanes stiffness = rows[DIM], pushed{}, speed{};
-    FOR(a, DIM) stiffness = maximum(stiffness, rows[a]), pushed += magnitude(rates[a]), speed += magnitude(w.velocity[a]);
-    const Lanes heated = magnitude(rates[DIM]), mean = root(stiffness) * root(root(stiffness) * root(pushed + heated));
-    const Lanes change = real(1 / SOURCE_CHANGE) * (pushed * sound / (sound + speed) + heated);
+    Lanes stiffness = rows[HEAT], forced{}, speed{};
+    FOR(a, DIM) stiffness = maximum(stiffness, rows[a]), forced += magnitude(rates[a]), speed += magnitude(w.velocity[a]);
+    const Lanes heated = magnitude(rates[HEAT]), mean = root(stiffness) * root(root(stiffness) * root(forced + heated));
+    const Lanes change = real(1 / SOURCE_CHANGE) * (forced * sound / (sound + speed) + heated);
     const Lanes rate = maximum(maximum(stiffness, real(1 / SOURCE_ACCURACY) * mean), change);
     stiffest = maximum(stiffest, stiffness), fastest = maximum(fastest, minimum(rate, failed));  // NaN turns to `failed`
   }

@@ -3,6 +3,9 @@
 #include "flow/lines.cuh"
 #include "physics/formulas.cuh"
 
+constexpr int HEAT = DIM, FORCE_AND_HEAT = HEAT + 1;
+constexpr int SPONGE_RATE = PRIMITIVES, SPONGE_VALUES = SPONGE_RATE + 1;
+
 // There are SOURCES components: none, those of the force, or those and the heat.
 struct Sources {
   const real* table;    // [block][base, per density][component][node][lane]
@@ -17,10 +20,10 @@ struct Sources {
 
 // The force and the heat. Of `state`, only the density counts.
 DEVICE void evaluate_sources(Gas gas, Sources sources, real time, Offset block, int node, const State& state,
-                             const Primitive& w, Lanes (&added)[DIM + 1]) {
+                             const Primitive& w, Lanes (&added)[FORCE_AND_HEAT]) {
   const auto table = rows_of(sources.table, block, 2 * SOURCES * NODES);
-  FOR(k, DIM + 1) added[k] = splat(0);
-  FOR(k, SOURCES) added[k] = table[k * NODES + node] + state.q[0] * table[(SOURCES + k) * NODES + node];
+  FOR(k, FORCE_AND_HEAT) added[k] = splat(0);
+  FOR(k, SOURCES) added[k] = table[k * NODES + node] + state.q[DENSITY] * table[(SOURCES + k) * NODES + node];
   const real* numbers = sources.numbers;
   const auto place = [&](int k) { return sources.place(block, k, node); };
   GENERATED_SOURCE_FORMULAS
@@ -30,10 +33,10 @@ DEVICE void evaluate_sources(Gas gas, Sources sources, real time, Offset block, 
 DEVICE void add_sources(Gas gas, Sources sources, real time, Offset block, int node, const State& state,
                         Lanes (&rate)[VARIABLES]) {
   const Primitive w = primitive(gas, state);
-  Lanes added[DIM + 1];
+  Lanes added[FORCE_AND_HEAT];
   evaluate_sources(gas, sources, time, block, node, state, w, added);
-  FOR(a, DIM) rate[MOMENTUM + a] += added[a], added[DIM] += added[a] * w.velocity[a];
-  if constexpr (HAS_ENERGY) rate[ENERGY] += added[DIM];
+  FOR(a, DIM) rate[MOMENTUM + a] += added[a], added[HEAT] += added[a] * w.velocity[a];
+  if constexpr (HAS_ENERGY) rate[ENERGY] += added[HEAT];
 }
 
 // Relaxes the state over a whole step, apart from the stages, so that no rate is too stiff.
@@ -41,16 +44,16 @@ DEVICE void apply_sponges(Gas gas, Sources sources, real time, Lanes dt, Offset 
   const real* numbers = sources.numbers;
   FOR(sponge, SPONGES) FOR_LINES(line, LINES) NO_UNROLL for (int i = 0; i < N; ++i) {
     const int node = node_of(0, line, i);
-    const auto table = rows_of(sources.sponges, block * SPONGES + sponge, (DIM + 3) * NODES);
+    const auto table = rows_of(sources.sponges, block * SPONGES + sponge, SPONGE_VALUES * NODES);
     const auto place = [&](int k) { return sources.place(block, k, node); };
-    Lanes given[DIM + 3];
-    FOR(v, DIM + 3) given[v] = table[v * NODES + node];
+    Lanes given[SPONGE_VALUES];
+    FOR(v, SPONGE_VALUES) given[v] = table[v * NODES + node];
     GENERATED_SPONGE_FORMULAS
-    const Lanes decay = minimum(splat(real(1e9)), dt * given[DIM + 2]);
+    const Lanes decay = minimum(splat(real(1e9)), dt * given[SPONGE_RATE]);
     if (!any_lane(decay != real(0))) continue;
     const Lanes grown = decay * (1 + decay * (real(0.5) + decay * real(1.0 / 6)));  // exp(decay) − 1, to third order
     const Lanes share = grown * inverse(1 + grown);
-    const State target = conserved(gas, given[0], given + 1, given[DIM + 1], splat(0));
+    const State target = from_primitives(gas, given, splat(0));
     FOR(v, VARIABLES) state.add(v * NODES + node, share * (target.q[v] - state[v * NODES + node]));
   }
 }

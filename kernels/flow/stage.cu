@@ -143,7 +143,8 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       if constexpr (IGR) now.sigma = input.sigma(block, node);
       rate.q[MOMENTUM + DIM - 1] += real(RADIAL) * primitive(gas, now).total_pressure * inverse_radius;
     }
-    if constexpr (VISCOUS) FOR(v, DIM + 1) rate.q[1 + v] += rows_of(target, block, STATE_ROWS)[(1 + v) * NODES + node];
+    if constexpr (VISCOUS) FOR(k, DIFFUSED)
+      rate.q[variable_of(k)] += rows_of(target, block, STATE_ROWS)[variable_of(k) * NODES + node];
     if constexpr (SOURCES > 0) add_sources(gas, sources, time, block, node, now, rate.q);
     FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + early_weight * (now.q[v] - first.q[v] + step * rate.q[v]));
   }

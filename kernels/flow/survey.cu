@@ -1,6 +1,7 @@
 // Kernels that look at a state outside the stages.
 
 #include "flow/finish_stage.cuh"
+#include "generated/totals"
 
 // Limits and surveys an initial state, as the last stage of a step would.
 KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
@@ -12,10 +13,10 @@ KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
 
 // Sums of mass, momentum and energy; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.
 KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, int has_sigma, Partials partials) {
-  constexpr int SUMS = DIM + 2, MAXIMA = 7;
+  constexpr int MAXIMA = 7;
   const Offset block = BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block), lowest = splat(-real(FAILED_RATE));
-  Lanes sums[SUMS] = {}, maxima[MAXIMA];
+  Lanes sums[TOTALS] = {}, maxima[MAXIMA];
   FOR(k, MAXIMA) maxima[k] = lowest;
   FOR_LINES(line, LINES) NO_UNROLL for (int i = 0; i < N; ++i) {
     const int node = node_of(0, line, i);
@@ -23,15 +24,16 @@ KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, i
     const Primitive w = primitive(gas, point);
     const Lanes kinetic = half_momentum_squared(point) * w.inverse_density;
     const Lanes volume = node_volume(grid, block, line, i);
-    FOR(v, DIM + 1) sums[v] += volume * point.q[v];
-    sums[DIM + 1] += volume *
-                     (HAS_ENERGY ? point.q[ENERGY] : thermal(gas, point, w.inverse_density).internal_energy + kinetic);
+    sums[TOTAL_MASS] += volume * point.q[DENSITY];
+    FOR(a, DIM) sums[TOTAL_MOMENTUM + a] += volume * point.q[MOMENTUM + a];
+    sums[TOTAL_ENERGY] +=
+        volume * (HAS_ENERGY ? point.q[ENERGY] : thermal(gas, point, w.inverse_density).internal_energy + kinetic);
 
     const Lanes entropic = has_sigma ? rows_of(sigma, block, NODES)[node] : splat(0);
     const Lanes mach_squared = real(2) * kinetic / w.bulk_modulus;
-    const Lanes values[MAXIMA] = {-point.q[0], point.q[0], -w.pressure, w.pressure, -entropic, entropic, mach_squared};
+    const Lanes values[MAXIMA] = {-point.q[DENSITY], point.q[DENSITY], -w.pressure, w.pressure, -entropic, entropic, mach_squared};
     FOR(k, MAXIMA) maxima[k] = maximum(maxima[k], values[k]);
   }
-  FOR(k, SUMS) store_partial(partials, k, block, live * sums[k], Sum{});
-  FOR(k, MAXIMA) store_partial(partials, SUMS + k, block, live > real(0) ? maxima[k] : lowest, Largest{});
+  FOR(k, TOTALS) store_partial(partials, k, block, live * sums[k], Sum{});
+  FOR(k, MAXIMA) store_partial(partials, TOTALS + k, block, live > real(0) ? maxima[k] : lowest, Largest{});
 }

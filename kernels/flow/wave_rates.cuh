@@ -24,8 +24,8 @@ DEVICE Lanes contravariant(const Grid& grid, Offset block, int d, int node, cons
 }
 
 DEVICE Mask is_positive(const State& state) {
-  if constexpr (!HAS_ENERGY) return state.q[0] > real(0);
-  else return (state.q[0] > real(0)) & (state.q[0] * state.q[ENERGY] > half_momentum_squared(state));
+  if constexpr (!HAS_ENERGY) return state.q[DENSITY] > real(0);
+  else return (state.q[DENSITY] > real(0)) & (state.q[DENSITY] * state.q[ENERGY] > half_momentum_squared(state));
 }
 
 // Maxima over nodes of (|uₙ| + c)/h: of the largest of the directions, and of their sum. Diffusion counts as the

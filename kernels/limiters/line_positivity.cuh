@@ -16,14 +16,14 @@ DEVICE void limit_line(const Grid& grid, Offset block, Rows<real> state, int d, 
   const Lanes at_ends[2] = {internal_energy(ends[0]), internal_energy(ends[1])};
   if (!any_lane(minimum(lowest, minimum(at_ends[0], at_ends[1])) < real(LINE_MARGIN) * highest)) return;
 
-  Lanes volume{}, mean_energy{}, mass{}, velocity[DIM] = {}, density = minimum(ends[0].q[0], ends[1].q[0]);
+  Lanes volume{}, mean_energy{}, mass{}, velocity[DIM] = {}, density = minimum(ends[0].q[DENSITY], ends[1].q[DENSITY]);
   FOR(i, N) {
     const int node = node_of(d, line, i);
     const Lanes size = CURVED ? inverse(inverse_jacobian(grid, block, node)) : splat(1);
     const Lanes weight = WEIGHT[i] * size * swept(radius_at(grid, block, node));
-    volume += weight, mean_energy += weight * energies[i], mass += weight * nodes[i].q[0];
+    volume += weight, mean_energy += weight * energies[i], mass += weight * nodes[i].q[DENSITY];
     FOR(a, DIM) velocity[a] += weight * nodes[i].q[MOMENTUM + a];
-    density = minimum(density, nodes[i].q[0]);
+    density = minimum(density, nodes[i].q[DENSITY]);
   }
   mean_energy /= volume;
   FOR(a, DIM) velocity[a] /= mass;
@@ -34,7 +34,7 @@ DEVICE void limit_line(const Grid& grid, Offset block, Rows<real> state, int d, 
     even[i] = nodes[i];
     even[i].q[ENERGY] += mean_energy - energies[i];
     FOR(a, DIM) {
-      even[i].q[MOMENTUM + a] = nodes[i].q[0] * velocity[a];
+      even[i].q[MOMENTUM + a] = nodes[i].q[DENSITY] * velocity[a];
       even[i].q[ENERGY] += velocity[a] * (even[i].q[MOMENTUM + a] - nodes[i].q[MOMENTUM + a]);
     }
     FOR(side, 2) FOR(v, VARIABLES) even_ends[side].q[v] += END[side][i] * even[i].q[v];

@@ -33,13 +33,12 @@ DEVICE Mask is_plainly_positive(Rows<real> state) {
   FOR(v, VARIABLES) {
     lowest[v] = over_lines(lowest[v], Smallest{}), highest[v] = over_lines(highest[v], Largest{});
     const Lanes overshoot = OVERSHOOT[0] * (highest[v] - lowest[v]);
-    const bool is_momentum = v >= MOMENTUM && v < MOMENTUM + DIM;
-    worst.q[v] = is_momentum ? maximum(highest[v], -lowest[v]) + overshoot : lowest[v] - overshoot;
+    worst.q[v] = is_momentum(v) ? maximum(highest[v], -lowest[v]) + overshoot : lowest[v] - overshoot;
   }
-  const Mask dense = worst.q[0] > real(POSITIVITY_MARGIN) * highest[0];
+  const Mask dense = worst.q[DENSITY] > real(POSITIVITY_MARGIN) * highest[DENSITY];
   if constexpr (!HAS_ENERGY) return dense;
   const Lanes energy_floor = real((LINE_MARGIN > 0 ? LINE_MARGIN : ENERGY_MARGIN) + ROUND_OFF) * highest[ENERGY];
-  return dense & (worst.q[0] * (worst.q[ENERGY] - energy_floor) > half_momentum_squared(worst));
+  return dense & (worst.q[DENSITY] * (worst.q[ENERGY] - energy_floor) > half_momentum_squared(worst));
 }
 
 DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
@@ -47,20 +46,20 @@ DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
   if constexpr (LINE_MARGIN > 0) limit_lines(grid, block, state);
   const State mean = element_mean(grid, block, state);
   const Lanes mean_energy = internal_energy(mean);
-  const Lanes density_floor = real(POSITIVITY_MARGIN) * mean.q[0];
+  const Lanes density_floor = real(POSITIVITY_MARGIN) * mean.q[DENSITY];
   // E − ρ|u|²/2 cannot be resolved below the round-off of E.
   const Lanes energy_floor = real(ENERGY_MARGIN) * mean_energy + real(ROUND_OFF) * mean.q[ENERGY];
 
   // Most of the other blocks need nothing either, and this test has no division.
-  Lanes lowest_density = mean.q[0], slack{};
+  Lanes lowest_density = mean.q[DENSITY], slack{};
   for_checked_points(state, [&](const State& point) {
-    lowest_density = minimum(lowest_density, point.q[0]);
+    lowest_density = minimum(lowest_density, point.q[DENSITY]);
     if constexpr (HAS_ENERGY)
-      slack = minimum(slack, point.q[0] * (point.q[ENERGY] - energy_floor) - half_momentum_squared(point));
+      slack = minimum(slack, point.q[DENSITY] * (point.q[ENERGY] - energy_floor) - half_momentum_squared(point));
   });
   if (!any_in_block((lowest_density < density_floor) | (slack < real(0)))) return;
 
-  shrink(state, mean, mean.q[0], lowest_density, density_floor);
+  shrink(state, mean, mean.q[DENSITY], lowest_density, density_floor);
   if constexpr (HAS_ENERGY) {
     Lanes lowest_energy = mean_energy;
     for_checked_points(state, [&](const State& point) {

@@ -58,7 +58,7 @@ KERNEL(tvb_summarize, Grid grid, BoundaryPorts boundary, const real* state, real
     if (line == 0) FOR(v, VARIABLES) summary.set(v, mean.q[v]);
     FOR(face, FACES) {
       Lanes density[N];
-      load_line(own, face / 2, line, density);
+      load_line(own.from(DENSITY * NODES), face / 2, line, density);
       const Lanes on_face = dot(END[face % 2], density);
       summary.set(VARIABLES + face * LINES + line, on_face);
 
@@ -97,21 +97,21 @@ struct Neighbourhood {
 // KXRCF: the mean density jump over the inflow faces exceeds (h/2)^((p+1)/2) times the mean density.
 DEVICE Mask is_troubled(Gas gas, const Shape& shape, const Neighbourhood& around, Rows<real> state, const State& mean) {
   // Below this the direction of the flow is round-off.
-  const Lanes still = real(STILL_MACH) * mean.q[0] * sound_speed(primitive(gas, mean));
+  const Lanes still = real(STILL_MACH) * mean.q[DENSITY] * sound_speed(primitive(gas, mean));
   Lanes jump{}, inflow_area{}, width = shape.width[0];
   FOR_LINES(line, LINES) FOR(face, FACES) {
-    Lanes values[N], trace[1 + DIM];
-    FOR(v, 1 + DIM) {
+    Lanes values[N], trace[VARIABLES];
+    FOR(v, VARIABLES) if (v == DENSITY || is_momentum(v)) {
       load_line(state.from(v * NODES), face / 2, line, values);
       trace[v] = dot(END[face % 2], values);
     }
     const Lanes inward = real(face % 2 ? -1 : 1) * shape.normal[face / 2].dot(trace + MOMENTUM);
     const Lanes area = inward > still ? line_weight(line) / shape.width[face / 2] : splat(0);
-    jump += area * (trace[0] - around.density(face, line));
+    jump += area * (trace[DENSITY] - around.density(face, line));
     inflow_area += area;
   }
   FOR(d, DIM) width = minimum(width, shape.width[d]);
-  Lanes allowed = over_lines(inflow_area, Sum{}) * mean.q[0];
+  Lanes allowed = over_lines(inflow_area, Sum{}) * mean.q[DENSITY];
   FOR(i, N) allowed *= root(real(0.5) * width);
   return magnitude(over_lines(jump, Sum{})) > allowed;
 }
@@ -149,7 +149,7 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Shape& shape, const 
     }
     characteristics.join(waves[0], slopes[d]);
   }
-  const Mask replaced = troubled & (cut > real(ROUND_OFF) * mean.q[0]);
+  const Mask replaced = troubled & (cut > real(ROUND_OFF) * mean.q[DENSITY]);
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
     const int row = v * NODES + node_of(0, line, i);
     Lanes linear = mean.q[v];

@@ -16,7 +16,7 @@ constexpr bool UNEVEN = CURVED || RADIAL;  // whether nodes have other volumes t
 struct Grid {
   const int* links;              // [block][face]: the aligned block, or ~port
   const int* port_faces;         // [port]: block * FACES + face
-  const int* partners;           // [port][lane]: LINKS * (port * LANES + lane) of the record to read, + Link
+  const int* partners;           // [port][lane]: LINKS * (port * LANES + lane) of the record to read, + its link
   const real* live;              // [block][lane]: 0 in a lane that only pads the block, else 1
   const real* cofactors;         // curved: J ∂ξ_d/∂x_a at the nodes, [block][d][a][node][lane]
   const real* inverse_jacobians; // curved: [block][node][lane]
@@ -28,7 +28,9 @@ struct Grid {
 };
 
 // Below BOUNDARY, a link tells how the neighbour's points lie, as `points_beyond` in gpu_igr/mesh/base.py has it.
-enum Link { PLAIN, FLIPPED, BOUNDARY = DIM == 3 ? 8 : 2, BOUNDARY_WITH_OPPOSITE_FLUX, LINKS = 2 * BOUNDARY };
+// The others are BOUNDARY and BOUNDARY_WITH_OPPOSITE_FLUX, and all are below LINKS.
+#include "generated/links"
+constexpr int PLAIN = 0, FLIPPED = 1;
 
 template <int D>
 struct Along {

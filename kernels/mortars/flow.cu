@@ -11,27 +11,28 @@ DEVICE void keep_positive(State& state, const State& average) {
     const Lanes share = (at_average - floor) / (at_average - own);
     FOR(v, VARIABLES) state.q[v] = own < floor ? average.q[v] + share * (state.q[v] - average.q[v]) : state.q[v];
   };
-  raise(state.q[0], average.q[0]);
+  raise(state.q[DENSITY], average.q[DENSITY]);
   if constexpr (HAS_ENERGY) raise(internal_energy(state), internal_energy(average));
 }
 
 // `fine` is [block][half][outward unit normal, factor for the record, factor for the projection][point][lane], and
 // `coarse` is [block][point][lane], the factor on the projection.
 KERNEL(flow_mortars, Grid grid, Gas gas, int first_port, const real* fine, const real* coarse, real* records) {
-  constexpr int ROWS = VARIABLES + IGR;
+  constexpr int ROWS = VARIABLES + IGR, RECORD_FACTOR = DIM, PROJECTION_FACTOR = DIM + 1;
   using Values = Lanes[ROWS];
   SHARED_ROWS(scratch, 3 * ROWS * Q);
   const Mortar<Q, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);
   const auto at_fine = [&](int half, int point, const Values& own, Values& other, Values& passed) {
-    const auto geometry = rows_of(fine, 2 * BLOCK_INDEX + half, (DIM + 2) * Q).from(point);
+    const auto geometry = rows_of(fine, 2 * BLOCK_INDEX + half, (PROJECTION_FACTOR + 1) * Q).from(point);
     State inner{}, outer{}, average{};
     FOR(v, VARIABLES) inner.q[v] = own[v], outer.q[v] = other[v], average.q[v] = mortar.average(mortar.coarse, v);
-    if constexpr (IGR) inner.sigma = own[ROWS - 1], outer.sigma = other[ROWS - 1];
+    if constexpr (IGR) inner.sigma = own[IGR * VARIABLES], outer.sigma = other[IGR * VARIABLES];
     if constexpr (POSITIVITY) keep_positive(outer, average);
     Direction normal;
     FOR(a, DIM) normal.n[a] = geometry[a * Q];
     const Flux flux = numerical_flux(gas, inner, outer, normal);
-    FOR(v, VARIABLES) other[v] = geometry[DIM * Q] * flux.q[v], passed[v] = geometry[(DIM + 1) * Q] * flux.q[v];
+    FOR(v, VARIABLES) other[v] = geometry[RECORD_FACTOR * Q] * flux.q[v];
+    FOR(v, VARIABLES) passed[v] = geometry[PROJECTION_FACTOR * Q] * flux.q[v];
   };
   mortar.run(TO_FLUX_HALVES, FROM_FLUX_HALVES, at_fine, [&](int point, const Values&, Values& other) {
     FOR(v, VARIABLES) other[v] *= rows_of(coarse, BLOCK_INDEX, Q)[point];

@@ -1,8 +1,9 @@
 // What the source of Σ needs from beyond a mortar: the velocity, and a modulus that is surely positive.
+#include "generated/shock_record"
 #include "mortars/mortar.cuh"
 
 KERNEL(shock_mortars, Grid grid, int first_port, real* records) {
-  constexpr int MODULUS = DIM, ROWS = DIM + 1;
+  constexpr int MODULUS = SHOCK_MODULUS, ROWS = SHOCK_VALUES;
   using Values = Lanes[ROWS];
   SHARED_ROWS(scratch, 3 * ROWS * N);
   const Mortar<N, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);

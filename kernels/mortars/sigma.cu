@@ -3,7 +3,7 @@
 #include "sigma/faces.cuh"
 
 KERNEL(sigma_mortars, Grid grid, int first_port, real* records) {
-  enum { VALUE, FLUX, TAU, ROWS };
+  constexpr int VALUE = SIGMA_VALUE, FLUX = SIGMA_FLUX, TAU = SIGMA_TAU, ROWS = SIGMA_VALUES;
   using Values = Lanes[ROWS];
   SHARED_ROWS(scratch, 3 * ROWS * N);
   const Mortar<N, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);

@@ -11,8 +11,8 @@ KERNEL(viscous_mortars, Grid grid, Gas gas, int first_port, real* records) {
     FOR(k, DIFFUSED) other[FLUXES + k] *= real(0.5);
     other[TAU] = real(0.5) * maximum(other[TAU], splat(0));  // the face's largest would be too stiff beside an axis
     if constexpr (POSITIVITY) {
-      other[POSITIVITY * RESERVE] = real(0.5) * mortar.over_coarse(RESERVE, Smallest{});
-      other[POSITIVITY * YIELD] = 2 * mortar.over_coarse(YIELD, Largest{});
+      other[RESERVE] = real(0.5) * mortar.over_coarse(RESERVE, Smallest{});
+      other[YIELD] = 2 * mortar.over_coarse(YIELD, Largest{});
     }
     Lanes flux[DIFFUSED];
     viscous_face_flux(gas, own, other, flux);

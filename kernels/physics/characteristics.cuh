@@ -21,32 +21,32 @@ struct Characteristics {
   }
 
   DEVICE void split(const Lanes (&change)[VARIABLES], Lanes (&waves)[VARIABLES]) const {
-    Lanes push[DIM];  // ρ δu
-    FOR(a, DIM) push[a] = change[MOMENTUM + a] - w.velocity[a] * change[0];
-    Lanes compression = change[0];  // δP / c²
+    Lanes impulse[DIM];  // ρ δu
+    FOR(a, DIM) impulse[a] = change[MOMENTUM + a] - w.velocity[a] * change[DENSITY];
+    Lanes compression = change[DENSITY];  // δP / c²
     if constexpr (HAS_ENERGY) {
-      Lanes internal = change[ENERGY] + kinetic * change[0];
+      Lanes internal = change[ENERGY] + kinetic * change[DENSITY];
       FOR(a, DIM) internal -= w.velocity[a] * change[MOMENTUM + a];
       compression = (gas.gamma - 1) * internal / (sound * sound);
-      waves[ENERGY] = change[0] - compression;
+      waves[ENERGY] = change[DENSITY] - compression;
     }
-    const Lanes along = frame[0].dot(push) / sound;
+    const Lanes along = frame[0].dot(impulse) / sound;
     waves[0] = real(0.5) * (compression - along);
     waves[1] = real(0.5) * (compression + along);
-    FOR(k, DIM - 1) waves[2 + k] = frame[1 + k].dot(push);
+    FOR(k, DIM - 1) waves[2 + k] = frame[1 + k].dot(impulse);
   }
 
   DEVICE void join(const Lanes (&waves)[VARIABLES], Lanes (&change)[VARIABLES]) const {
     const Lanes compression = waves[0] + waves[1];
-    Lanes push[DIM] = {};
-    frame[0].add_to(push, sound * (waves[1] - waves[0]));
-    FOR(k, DIM - 1) frame[1 + k].add_to(push, waves[2 + k]);
-    change[0] = compression;
+    Lanes impulse[DIM] = {};
+    frame[0].add_to(impulse, sound * (waves[1] - waves[0]));
+    FOR(k, DIM - 1) frame[1 + k].add_to(impulse, waves[2 + k]);
+    change[DENSITY] = compression;
     if constexpr (HAS_ENERGY) {
-      change[0] += waves[ENERGY];
-      change[ENERGY] = compression * sound * sound / (gas.gamma - 1) + kinetic * change[0];
-      FOR(a, DIM) change[ENERGY] += w.velocity[a] * push[a];
+      change[DENSITY] += waves[ENERGY];
+      change[ENERGY] = compression * sound * sound / (gas.gamma - 1) + kinetic * change[DENSITY];
+      FOR(a, DIM) change[ENERGY] += w.velocity[a] * impulse[a];
     }
-    FOR(a, DIM) change[MOMENTUM + a] = push[a] + w.velocity[a] * change[0];
+    FOR(a, DIM) change[MOMENTUM + a] = impulse[a] + w.velocity[a] * change[DENSITY];
   }
 };

@@ -2,9 +2,13 @@
 
 #include "physics/laws/{law}.cuh"
 
-constexpr int VARIABLES = DIM + (HAS_ENERGY ? 2 : 1);
-constexpr int MOMENTUM = 1;
-constexpr int ENERGY = VARIABLES - 1;  // with HAS_ENERGY only
+// From the table in gpu_igr/physics/variables.py. Each names the first row of its scalar or vector:
+//   - DENSITY, MOMENTUM and, with HAS_ENERGY, ENERGY, among the VARIABLES of a state;
+//   - DENSITY, VELOCITY and PRESSURE, among the PRIMITIVES that a boundary or a sponge prescribes;
+//   - THETA, which follows the velocity among the DIFFUSED values.
+#include "generated/variables"
+
+DEVICE bool is_momentum(int v) { return v >= MOMENTUM && v < MOMENTUM + DIM; }
 
 struct State {
   Lanes q[VARIABLES];
@@ -55,7 +59,7 @@ DEVICE Lanes half_momentum_squared(const State& state) {
 }
 
 DEVICE Lanes internal_energy(const State& state) {
-  return state.q[ENERGY] - half_momentum_squared(state) * inverse(state.q[0]);
+  return state.q[ENERGY] - half_momentum_squared(state) * inverse(state.q[DENSITY]);
 }
 
 DEVICE Lanes sound_speed_squared(const Primitive& w) { return w.bulk_modulus * w.inverse_density; }
@@ -74,12 +78,12 @@ DEVICE void bound_total_pressure(Gas gas, Primitive& w) {
 }
 
 DEVICE Thermal thermal(Gas gas, const State& state, Lanes inverse_density) {
-  return GAS_LAW(gas, state.q[0], state.q[ENERGY] - half_momentum_squared(state) * inverse_density);
+  return GAS_LAW(gas, state.q[DENSITY], state.q[ENERGY] - half_momentum_squared(state) * inverse_density);
 }
 
 DEVICE Primitive primitive(Gas gas, const State& state) {
   Primitive w;
-  w.inverse_density = inverse(state.q[0]);
+  w.inverse_density = inverse(state.q[DENSITY]);
   FOR(a, DIM) w.velocity[a] = state.q[MOMENTUM + a] * w.inverse_density;
   const Thermal law = thermal(gas, state, w.inverse_density);
   w.pressure = law.pressure;
@@ -91,11 +95,15 @@ DEVICE Primitive primitive(Gas gas, const State& state) {
 
 DEVICE State conserved(Gas gas, Lanes density, const Lanes* velocity, Lanes pressure, Lanes sigma) {
   State state;
-  state.q[0] = density;
+  state.q[DENSITY] = density;
   FOR(a, DIM) state.q[MOMENTUM + a] = density * velocity[a];
   if constexpr (HAS_ENERGY) state.q[ENERGY] = pressure / (gas.gamma - 1) + half_momentum_squared(state) / density;
   state.sigma = sigma;
   return state;
+}
+
+DEVICE State from_primitives(Gas gas, const Lanes* values, Lanes sigma) {
+  return conserved(gas, values[DENSITY], values + VELOCITY, values[PRESSURE], sigma);
 }
 
 DEVICE Lanes signal_speed(const Primitive& w) { return root(w.signal_modulus * w.inverse_density); }
@@ -105,7 +113,7 @@ template <class Normal>
 DEVICE Flux physical_flux(const State& state, const Primitive& w, const Normal& normal) {
   const Lanes speed = normal.dot(w.velocity), pressure = w.total_pressure;
   Flux flux;
-  flux.q[0] = normal.dot(state.q + MOMENTUM);
+  flux.q[DENSITY] = normal.dot(state.q + MOMENTUM);
   FOR(a, DIM) flux.q[MOMENTUM + a] = state.q[MOMENTUM + a] * speed;
   normal.add_to(flux.q + MOMENTUM, pressure);
   if constexpr (HAS_ENERGY) flux.q[ENERGY] = (state.q[ENERGY] + pressure) * speed;

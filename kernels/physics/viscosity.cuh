@@ -1,8 +1,8 @@
 // Newtonian stress and Fourier conduction at one point. The diffused values are the velocity and θ = P/ρ.
 #include "physics/gas.cuh"
 
-constexpr int DIFFUSED = DIM + 1;
-constexpr int THETA = DIM;
+// The variable that the flux of a diffused value changes.
+DEVICE int variable_of(int diffused) { return diffused == THETA ? ENERGY : MOMENTUM + diffused; }
 
 // μ over the reference's, at this multiple of the reference temperature.
 DEVICE Lanes viscosity_constant(Lanes, real) { return splat(1); }

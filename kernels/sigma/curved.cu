@@ -71,7 +71,8 @@ DEVICE FaceTerms face_terms(const Grid& grid, const real* records, Offset block,
   FOR(side, 2) {
     const Offset port = block * FACES + 2 * d + side;
     const auto own = rows_of(records, port, RECORD_ROWS).from(line);
-    faces.set(side, {own[0], own[LINES], own[2 * LINES]}, gather_trace(grid, records, port, line));
+    const SigmaTrace inner{own[SIGMA_VALUE * LINES], own[SIGMA_FLUX * LINES], own[SIGMA_TAU * LINES]};
+    faces.set(side, inner, gather_trace(grid, records, port, line));
   }
   return faces;
 }

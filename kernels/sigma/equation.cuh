@@ -7,8 +7,8 @@
 
 constexpr bool SEPARABLE = !CURVED || DIRECTIONAL;
 
-// The rows of the partial results, in the order that gpu_igr/backends/compiled/sigma.py reads them.
-enum SigmaSum { CURVATURE, SOURCE_SQUARED, PRESSURE_SQUARED, RESIDUAL_SQUARED, BLOCK_PRODUCT, COARSE_PRODUCT };
+// The rows of the partial results.
+#include "generated/sigma_sums"
 
 struct Screening {
   const real* per_node;  // unless SEPARABLE: J/α, [block][node][lane]

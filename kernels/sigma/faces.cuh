@@ -1,10 +1,11 @@
 // The SIPG terms at the two ends of a line.
 
+#include "generated/sigma_record"
 #include "sigma/equation.cuh"
 
 // A port's record is [value, flux, tau][point]. A boundary reads back its own record, so its terms vanish,
 // which is the condition ∇Σ·n = 0.
-constexpr int RECORD_ROWS = 3 * LINES;
+constexpr int RECORD_ROWS = SIGMA_VALUES * LINES;
 
 struct SigmaTrace {
   Lanes value;
@@ -20,14 +21,15 @@ DEVICE SigmaTrace trace_of(int side, const Lanes (&values)[N], const Lanes (&flu
 
 DEVICE void store_trace(real* records, Offset port, int line, const SigmaTrace& trace) {
   const auto record = rows_of(records, port, RECORD_ROWS).from(line);
-  record.set(0, trace.value);
-  record.set(LINES, trace.flux);
-  record.set(2 * LINES, trace.tau);
+  record.set(SIGMA_VALUE * LINES, trace.value);
+  record.set(SIGMA_FLUX * LINES, trace.flux);
+  record.set(SIGMA_TAU * LINES, trace.tau);
 }
 
 DEVICE SigmaTrace gather_trace(const Grid& grid, const real* records, Offset port, int line) {
   const Partner partner(grid, port, RECORD_ROWS, line, N);
-  return {partner.gather(records, 0), partner.gather(records, LINES), partner.gather(records, 2 * LINES)};
+  return {partner.gather(records, SIGMA_VALUE * LINES), partner.gather(records, SIGMA_FLUX * LINES),
+          partner.gather(records, SIGMA_TAU * LINES)};
 }
 
 // For a test function v, the face adds (η [Σ] − {ρ⁻¹ ∂ₙΣ}) v − [Σ] ρ⁻¹ ∂ₙv / 2, with η = (τ⁻ + τ⁺)/2.

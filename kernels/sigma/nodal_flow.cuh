@@ -26,7 +26,7 @@ struct NodalFlow {
         inverse_density(inverse_density) {}
 
   DEVICE Lanes sound_squared(int node) const {
-    return modulus[node] * (RADIAL ? inverse(state[node]) : inverse_density[node]);
+    return modulus[node] * (RADIAL ? inverse(state[DENSITY * NODES + node]) : inverse_density[node]);
   }
 
   // Fills the fields. `also(line)` is the caller's own work on a line in direction 0.
@@ -54,7 +54,7 @@ struct NodalFlow {
             sums.diffusion[d] += weight * nu * inverse_width(grid, block, d, node);
             sums.advection[d] += weight / 2 * magnitude(contravariant(grid, block, d, node, w.velocity));
           }
-          sums.density += weight * points[i].q[0], sums.modulus += weight * w.bulk_modulus;
+          sums.density += weight * points[i].q[DENSITY], sums.modulus += weight * w.bulk_modulus;
           FOR(d, DIM) sums.velocity[d] += weight * w.velocity[d], sums.rates[d] += weight * rates[d];
         }
       }

@@ -11,7 +11,7 @@ DEVICE real hat_across(int corner, int line) {
   return product;
 }
 
-enum Update { KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH };
+#include "generated/updates"
 
 // As `update` says: residual −= step product, solution += step direction. Then `product` is overwritten with
 // B(√ρ r), and `corners` with each element's part of Pᵀ(√ρ r).

@@ -9,21 +9,21 @@
 // ρ and P do, which lowers that number. And ρ counts only as fast as the flow carries it through the mesh.
 DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
                                real dead_zone, real still_contact, Lanes (&roughness)[DIM]) {
-  constexpr int FIELDS = DIM + 2;  // the velocity, then the modulus and the density
+  constexpr int MODULUS = DIM, RHO = MODULUS + 1, FIELDS = RHO + 1;  // these follow the velocity
   Lanes means[FIELDS], scales[FIELDS];
   FOR(a, DIM) means[a] = over_lines(sums.velocity[a], Sum{});
-  means[DIM] = mean_modulus, means[DIM + 1] = over_lines(sums.density, Sum{});
+  means[MODULUS] = mean_modulus, means[RHO] = over_lines(sums.density, Sum{});
   const Lanes inverse_modulus = inverse(mean_modulus);
-  FOR(a, DIM) scales[a] = root(means[DIM + 1] * inverse_modulus);
-  scales[DIM] = inverse_modulus * (1 / gas.gamma), scales[DIM + 1] = inverse(means[DIM + 1]);
+  FOR(a, DIM) scales[a] = root(means[RHO] * inverse_modulus);
+  scales[MODULUS] = inverse_modulus * (1 / gas.gamma), scales[RHO] = inverse(means[RHO]);
 
   Lanes all{}, of_density{}, of_velocity{}, top[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
-    const bool counts = !VISCOUS || f >= DIM;
+    const bool counts = !VISCOUS || f >= MODULUS;
     if (!counts && d > 0) continue;
     Lanes values[N], variance{};
-    if (f <= DIM) load_line(flow.velocity.from(f * NODES), d, line, values);
-    else load_line(flow.state, d, line, values);
+    if (f != RHO) load_line(flow.velocity.from(f * NODES), d, line, values);
+    else load_line(flow.state.from(DENSITY * NODES), d, line, values);
     const Lanes highest = scales[f] * dot(TO_LEGENDRE[N - 1], values);
     if (counts) top[d] += line_weight(line) / (CORNERS / 2) * highest * highest;
     if (d > 0) continue;
@@ -31,7 +31,7 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
       const Lanes change = scales[f] * (values[i] - means[f]);
       variance += WEIGHT[i] * change * change;
     }
-    (!counts ? of_velocity : f <= DIM ? all : of_density) += line_weight(line) / CORNERS * variance;
+    (!counts ? of_velocity : f != RHO ? all : of_density) += line_weight(line) / CORNERS * variance;
   }
   of_density = over_lines(of_density, Sum{});
   const Lanes of_pressure = over_lines(all, Sum{});  // and of u, unless VISCOUS

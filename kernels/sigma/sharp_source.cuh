@@ -11,31 +11,7 @@ struct Sharp {
   real* damping_rates;  // [block][damping, flattening][direction][lane]
   const real* plain;    // if CURVED and DIRECTIONAL: [block][`plain_compression` of space.py][node][lane]
   const real* ramps;    // if ADAPTIVE: [block][lane], from 0 up to 1 beside a coarser level that is to stay
-  real floor;
-  real dead_zone;
-  real gate;
-  real jump_share;
-  real strong_ratio;
-  real widening;
-  real strong_widening;
-  real damping;
-  real strong_damping;
-  real linear;
-  real strong_linear;
-  real linear_onset;
-  real quadratic;
-  real strong_quadratic;
-  real quadratic_onset;
-  real negligible;
-  real flattening;
-  real contact_flattening;
-  real contrast;
-  real weak_ramp;
-  real ramp_gain;
-  real ramp_flattening;
-  real strong_ramp_flattening;
-  real strong_ramp_widening;
-  real still_contact;
+#include "generated/sharp_members"
 };
 
 template <class T>

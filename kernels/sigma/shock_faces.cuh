@@ -1,9 +1,10 @@
 // What the source of Σ needs from beyond a face.
 
+#include "generated/shock_record"
 #include "sigma/nodal_flow.cuh"
 
 // A port's record is [velocity on the face, then the mean modulus of the line][point].
-constexpr int SHOCK_ROWS = (DIM + 1) * LINES;
+constexpr int SHOCK_ROWS = SHOCK_VALUES * LINES;
 
 struct ShockTrace {
   Lanes velocity[DIM];
@@ -27,7 +28,7 @@ DEVICE ShockTrace trace_beyond(const Grid& grid, Gas gas, const real* state, con
   const Partner partner(grid, ~link, SHOCK_ROWS, line, N);
   ShockTrace trace;
   FOR(a, DIM) trace.velocity[a] = partner.gather(records, a * LINES);
-  trace.modulus = partner.gather(records, DIM * LINES);
+  trace.modulus = partner.gather(records, SHOCK_MODULUS * LINES);
   return trace;
 }
 

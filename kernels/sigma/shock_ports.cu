@@ -18,6 +18,6 @@ KERNEL(publish_shock, Grid grid, Gas gas, BoundaryPorts boundary, const real* st
       put_image(trace.velocity, rows_of(boundary.kinds, row, 1)[0], normal.scaled(real(1) / normal.length()));
     }
     FOR(a, DIM) record.set(a * LINES + line, trace.velocity[a]);
-    record.set(DIM * LINES + line, trace.modulus);
+    record.set(SHOCK_MODULUS * LINES + line, trace.modulus);
   }
 }

@@ -8,10 +8,9 @@
 #include "sigma/separable.cuh"
 #include "sigma/sharp_source.cuh"
 
-// The rows of the partial results and of `totals`, as gpu_igr/backends/compiled/short_range.py reads them.
-enum Total { Z_A_Z, R_R, R_Z, P_P, FAILURES, LARGEST_RATE, SUMMED_RATE, DIFFUSIVE_RATE, TOTALS };
-// Then follow two copies of these, which odd and even iterations take turns to write.
-enum Progress { LAST_R_Z, LAST_STEP, TARGET_SQUARED, ITERATIONS, FINISHED, PROGRESS };
+// The partial results have TOTALS rows. In `totals`, their sums and maxima are followed by two copies of the PROGRESS
+// values, which odd and even iterations take turns to write.
+#include "generated/short_range"
 
 // r and z are zero in a block that the iteration has not reached.
 struct Krylov {
@@ -112,7 +111,7 @@ DEVICE bool borders_on_spreading(const Grid& grid, const Krylov& cg, Offset bloc
     const int link = link_of(grid, block, face);
     if (link >= 0) found |= cg.spreading[link] != 0;
     else FOR_LINES(line, LINES)
-      beyond += magnitude(Partner(grid, ~link, RECORD_ROWS, line, N).gather(cg.records, 0));
+      beyond += magnitude(Partner(grid, ~link, RECORD_ROWS, line, N).gather(cg.records, SIGMA_VALUE * LINES));
   }
   return found || any_in_block(beyond > real(0));
 }

@@ -28,10 +28,11 @@ DEVICE Diffusion open_diffusion(Gas gas, int d, int line, const Direction (&area
 DEVICE void load_given(BoundaryPorts boundary, real time, int row, int line, Lanes (&values)[DIFFUSED]) {
   FOR(k, DIFFUSED) values[k] = splat(0);
   NO_UNROLL for (int point = OVER_INTEGRATED ? 0 : line; point < (OVER_INTEGRATED ? FLUX_LINES : line + 1); ++point) {
-    Lanes given[DIM + 2];
+    Lanes given[PRIMITIVES];
     load_prescribed(boundary, time, row, point, given);
-    given[DIM + 1] /= given[0];
-    FOR(k, DIFFUSED) values[k] += (OVER_INTEGRATED ? FROM_FLUX_LINES[line][point] : real(1)) * given[1 + k];
+    given[PRESSURE] /= given[DENSITY];
+    const real weight = OVER_INTEGRATED ? FROM_FLUX_LINES[line][point] : real(1);
+    FOR(k, DIFFUSED) values[k] += weight * given[k == THETA ? PRESSURE : VELOCITY + k];
   }
 }
 
@@ -44,8 +45,8 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, WallHeat 
   SHARED_ROWS(traces, DIFFUSED * LINES);
   FOR_LINES(line, LINES) FOR(k, DIFFUSED) traces.set(k * LINES + line, record[line * VISCOUS_VALUES + k]);
   barrier();
-  const Lanes kinds = rows_of(boundary.kinds, row, 1)[0], grips = grips_of(boundary, row);
-  const Mask open = grips == real(OPEN), slips = grips == real(SLIPS), held = grips >= real(STICKS);
+  const Lanes kinds = rows_of(boundary.kinds, row, 1)[0], conditions = viscous_conditions(boundary, row);
+  const Mask open = conditions == real(OPEN), slips = conditions == real(SLIP), held = conditions >= real(NO_SLIP);
 
   FOR_LINES(line, LINES) {
     Direction areas[DIM] = {}, area{};
@@ -72,7 +73,7 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, WallHeat 
       values[THETA] = heated ? own[THETA] + jump : values[THETA];
     }
     FOR(a, DIM) values[a] = held ? values[a] : own[a];
-    normal.add_to(values, slips | (grips == real(STICKS)) ? -normal.dot(values) : splat(0));
+    normal.add_to(values, slips | (conditions == real(NO_SLIP)) ? -normal.dot(values) : splat(0));
     FOR(a, DIM) fluxes[a] = held ? own[FLUXES + a] : slips ? normal.n[a] * normal.dot(own + FLUXES) : splat(0);
     values[THETA] = insulated ? own[THETA] : values[THETA];
     fluxes[THETA] = insulated ? splat(0) : own[FLUXES + THETA];
@@ -82,7 +83,7 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, WallHeat 
     }
 
     FOR(k, DIFFUSED) ghost[k] = 2 * values[k] - own[k], ghost[FLUXES + k] = own[FLUXES + k] - 2 * fluxes[k];
-    if constexpr (POSITIVITY) ghost[POSITIVITY * RESERVE] = splat(real(FAILED_RATE));
+    if constexpr (POSITIVITY) ghost[RESERVE] = splat(real(FAILED_RATE));
     viscous_face_flux(gas, own, ghost, fluxes);
     FOR(k, DIFFUSED) {
       record.set(line * VISCOUS_VALUES + VALUES + k, kinds > real(0) ? values[k] : own[k]);

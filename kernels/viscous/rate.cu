@@ -46,7 +46,7 @@ KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block
         Lanes rate = D ? nodal.values[row] - lost[i] : -lost[i];
         if (RADIAL && D == 0 && k == DIM - 1) rate -= real(RADIAL) * hoop_stresses[i] * swept(radius) / (scale * radius);
         if constexpr (D < DIM - 1) nodal.values.set(row, rate);
-        else rows_of(target, block, STATE_ROWS).set((1 + k) * NODES + node, rate * (RADIAL ? scale / swept(radius) : scale));
+        else rows_of(target, block, STATE_ROWS).set(variable_of(k) * NODES + node, rate * (RADIAL ? scale / swept(radius) : scale));
       }
     }
   };

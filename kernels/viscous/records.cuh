@@ -4,14 +4,12 @@
 
 // A record is [point][row]. Fluxes are outward and carry the face's area. On a boundary, viscous/boundaries.cu
 // replaces the first two groups by the values on the face and the final fluxes.
-enum ViscousRow {
-  VALUES = 0,
-  FLUXES = DIFFUSED,   // extrapolated from the nodes; the last is the heat flux alone
-  TAU = 2 * DIFFUSED,  // this side's penalty, Σᵢ Eᵢ² μᵢ G_dd / wᵢ
-  RESERVE,             // with POSITIVITY: the flux of energy that this side can lose for a step
-  YIELD,               // and the part of it that a unit flux of momentum turns into motion
-};
-constexpr int VISCOUS_VALUES = POSITIVITY ? YIELD + 1 : TAU + 1;
+//   VALUES    the diffused values
+//   FLUXES    theirs, extrapolated from the nodes; the last is the heat flux alone
+//   TAU       this side's penalty, Σᵢ Eᵢ² μᵢ G_dd / wᵢ
+//   RESERVE   with POSITIVITY: the flux of energy that this side can lose for a step
+//   YIELD     and the part of it that a unit flux of momentum turns into motion
+#include "generated/viscous_record"
 constexpr int VISCOUS_ROWS = VISCOUS_VALUES * LINES;
 
 struct ViscousRecords {
@@ -23,7 +21,7 @@ struct ViscousRecords {
                     : rows_of(aligned, (block * FACES + face) * LINES + line, VISCOUS_VALUES);
   }
 
-  // The first rows of the neighbour's record. Returns the `Link` of each lane.
+  // The first rows of the neighbour's record. Returns the link of each lane.
   template <int COUNT>
   DEVICE Lanes load_beyond(const Grid& grid, int link, int face, int line, Lanes (&rows)[COUNT]) const {
     if (link >= 0) {
@@ -46,16 +44,16 @@ DEVICE void viscous_face_flux(Gas gas, const ViscousTrace& own, const ViscousTra
     flux[k] = real(0.5) * (own[FLUXES + k] - other[FLUXES + k]) + penalty * (other[k] - own[k]);
   }
   const Lanes heat = flux[THETA];
-  Lanes friction{}, push{};
+  Lanes friction{}, traction_squared{};
   FOR(a, DIM) {
     flux[THETA] += real(0.5) * flux[a] * (own[a] + other[a]);
-    friction += real(0.5) * flux[a] * (other[a] - own[a]), push += flux[a] * flux[a];
+    friction += real(0.5) * flux[a] * (other[a] - own[a]), traction_squared += flux[a] * flux[a];
   }
   if constexpr (POSITIVITY) {
     // An unresolved front can point its fluxes the wrong way, and draw on gas that has no internal energy.
-    const int reserve = POSITIVITY * RESERVE, yield = POSITIVITY * YIELD;
-    const Lanes drains[2] = {-heat - friction, heat - friction}, moved[2] = {push * own[yield], push * other[yield]};
-    const Lanes reserves[2] = {own[reserve], other[reserve]};
+    const Lanes drains[2] = {-heat - friction, heat - friction};
+    const Lanes moved[2] = {traction_squared * own[YIELD], traction_squared * other[YIELD]};
+    const Lanes reserves[2] = {own[RESERVE], other[RESERVE]};
     if (!any_lane(maximum(drains[0] + moved[0] - reserves[0], drains[1] + moved[1] - reserves[1]) > real(0))) return;
     Lanes share = splat(1);
     FOR(side, 2) {

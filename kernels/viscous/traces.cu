@@ -6,7 +6,7 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
   const Offset block = BLOCK_INDEX;
   SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
-  const auto density = rows_of(state, block, STATE_ROWS);
+  const auto density = rows_of(state, block, STATE_ROWS).from(DENSITY * NODES);
   // Each face may use its part of half of the element. The other half is for the inviscid fluxes.
   const Lanes part = inverse(real(2 * FACES) * dt * local.share(block));
   const auto publish = [&](auto along, int line, const DiffusedLine& fluxes, const Lanes (&)[N]) {

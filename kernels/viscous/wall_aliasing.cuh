@@ -24,12 +24,12 @@ DEVICE void cancel_aliasing(const Grid& grid, Gas gas, Offset block, Rows<const 
     const Lanes radius = radius_at(grid, block, node), own_sound = sound_speed(w);
     FOR(side, 2) {
       area.add_to(areas[side].n, splat(END[side][i])), radii[side] += END[side][i] * radius;
-      FOR(v, DIM + 1) ends[side].q[v] += END[side][i] * point.q[v];
+      FOR(v, VARIABLES) if (v == DENSITY || is_momentum(v)) ends[side].q[v] += END[side][i] * point.q[v];
     }
     mass_flux[i] = swept(radius) * area.dot(point.q + MOMENTUM);
-    masses[i] = WEIGHT[i] * point.q[0] * swept(radius) * inverse(per_jacobian(grid, block, node));
+    masses[i] = WEIGHT[i] * point.q[DENSITY] * swept(radius) * inverse(per_jacobian(grid, block, node));
     mass += masses[i], sound += MEAN[i] * own_sound;
-    wave_rate += MEAN[i] * (magnitude(mass_flux[i]) + point.q[0] * own_sound * swept(radius) * normal.dot(area.n));
+    wave_rate += MEAN[i] * (magnitude(mass_flux[i]) + point.q[DENSITY] * own_sound * swept(radius) * normal.dot(area.n));
     normal.add_to(w.velocity, -normal.dot(w.velocity));
     FOR(a, DIM) slip[a][i] = w.velocity[a], mean[a] += masses[i] * w.velocity[a];
   }
@@ -52,7 +52,7 @@ DEVICE void cancel_aliasing(const Grid& grid, Gas gas, Offset block, Rows<const 
   FOR(side, 2) {
     const Lanes outflow = real(side ? 1 : -1) * swept(radii[side]) * areas[side].dot(ends[side].q + MOMENTUM);
     Lanes at_end[DIM], made{};
-    FOR(a, DIM) at_end[a] = ends[side].q[MOMENTUM + a] / ends[side].q[0];
+    FOR(a, DIM) at_end[a] = ends[side].q[MOMENTUM + a] / ends[side].q[DENSITY];
     normal.add_to(at_end, -normal.dot(at_end));
     FOR(a, DIM) {
       const Lanes mismatch = dot(END[side], slip[a]) - at_end[a];
@@ -66,7 +66,7 @@ DEVICE void cancel_aliasing(const Grid& grid, Gas gas, Offset block, Rows<const 
   const Lanes friction = (share > real(0)) & (production > real(0)) ? share * minimum(production / variance, most) : splat(0);
   FOR(i, N) FOR(a, DIM) {
     const int node = node_of(d, line, i);
-    const Lanes force = friction * state[node] * (mean[a] - slip[a][i]);
+    const Lanes force = friction * state[DENSITY * NODES + node] * (mean[a] - slip[a][i]);
     rate.add((MOMENTUM + a) * NODES + node, force), rate.add(ENERGY * NODES + node, force * mean[a]);
   }
 }
@@ -79,7 +79,7 @@ DEVICE void cancel_wall_aliasing(const Grid& grid, Gas gas, BoundaryPorts bounda
     FOR(side, 2) {
       const int link = link_of(grid, block, 2 * d + side);
       rows[side] = link < 0 ? boundary.rows[~link] : -1;
-      is_wall[side] = (rows[side] < 0 ? splat(OPEN) : grips_of(boundary, rows[side])) == real(STICKS);
+      is_wall[side] = (rows[side] < 0 ? splat(OPEN) : viscous_conditions(boundary, rows[side])) == real(NO_SLIP);
     }
     if (!BEYOND_WALLS && ((rows[0] < 0 && rows[1] < 0) || !any_in_block(is_wall[0] | is_wall[1]))) continue;
     barrier();

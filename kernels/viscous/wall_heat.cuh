@@ -11,10 +11,11 @@ struct WallHeat {
 
   // Into a wall at this θ.
   DEVICE Lanes flux(Gas gas, real time, int row, int line, Lanes theta) const {
-    const auto place = [&](int k) { return rows_of(places, row, (DIM + 2) * LINES)[k * LINES + line]; };
+    constexpr int TABULATED = DIM + 1;
+    const auto place = [&](int k) { return rows_of(places, row, (TABULATED + 1) * LINES)[k * LINES + line]; };
     const auto follows = [&](int formula) { return rows_of(formulas, row, 1)[0] == real(formula); };
     const Lanes temperature = theta / gas.gas_constant;
-    Lanes given = place(DIM + 1);
+    Lanes given = place(TABULATED);
     GENERATED_HEAT_FORMULAS
     return given;
   }

@@ -126,7 +126,7 @@ class SourceFormulas:
         writer, fields = FormulaWriter({"h_min": space.smallest_width}), source_fields(space.case)
         self.numbers = writer.numbers
         of_state = {
-            "rho": "state.q[0]",
+            "rho": "state.q[DENSITY]",
             "u": "w.velocity[0]",
             "v": "w.velocity[1]",
             "w": "w.velocity[2]",
@@ -151,7 +151,8 @@ class SourceFormulas:
         self.code, self.left_over = written(moving, "added", of_state)
         self.sponge_code = ""
         self.left_over_in_sponges: dict[int, Field] = {}  # by their field in the table
+        rows = space.gas.variables.primitives.count + 1  # and the rate
         for index, values in enumerate(sponges.moving):
             code, others = written(values, "given", {})
             self.sponge_code += f"if (sponge == {index}) {{\n{code}\n}}\n" * bool(code)
-            self.left_over_in_sponges |= {index * (space.dim + 3) + row: field for row, field in others.items()}
+            self.left_over_in_sponges |= {index * rows + row: field for row, field in others.items()}

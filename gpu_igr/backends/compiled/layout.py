@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpu_igr.backends.compiled.blocks import element_blocks
+from gpu_igr.backends.compiled.shared_constants import links_of
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
@@ -23,8 +24,7 @@ class Peer:
 class Layout:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int) -> None:
         self.lanes, self._faces = lanes, 2 * space.dim
-        boundary_link = 8 if space.dim == 3 else 2  # BOUNDARY in mesh/grid.cuh
-        self._links = 2 * boundary_link
+        boundary_link, copying_link, self._links = links_of(space.dim)
         count = len(space.elements)
         neighbours = space.mesh.neighbours(space.elements)
         interior = neighbours.element >= 0
@@ -56,7 +56,8 @@ class Layout:
 
         self.boundary_slots = self._slots(self.position[boundaries.element], boundaries.face)
         copies = boundaries.are(lambda kind: kind.adds_opposite_flux)
-        self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, boundary_link + copies)
+        links = np.where(copies, copying_link, boundary_link)
+        self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, links)
 
         # After our own ports come those that other ranks' records arrive in, the mortars' and the rotated copies.
         mortars = space.mesh.mortars

@@ -39,7 +39,8 @@ class BoundaryPorts:
         self.argument = {"rows": device.upload(rows), "kinds": device.upload(kinds), "states": self._states}
 
         written = work.boundary_formulas
-        formulas, places = np.zeros_like(kinds), np.ones_like(states[:, 1:])
+        formulas = np.zeros_like(kinds)
+        places = np.ones((len(kinds), work.space.dim + 1, points, layout.lanes), dtype)  # the position and h
         for number, value in written.in_kernel:
             formulas[row[value.faces], lane[value.faces]] = number
             places[row[value.faces], :, :, lane[value.faces]] = np.stack(list(value.place.values()), axis=1)

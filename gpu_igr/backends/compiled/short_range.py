@@ -3,12 +3,12 @@
 import numpy as np
 
 from gpu_igr.backends.base import Array, Solved
+from gpu_igr.backends.compiled.shared_constants import Progress, SigmaRow, Total
 from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.constants import FAILED, NEGLIGIBLE_SIGMA, WaveRates
 
-Z_A_Z, R_R, R_Z, P_P, FAILURES, LARGEST_RATE, SUMMED_RATE, DIFFUSIVE_RATE, TOTALS = range(9)  # `Total` there
-LAST_R_Z, LAST_STEP, TARGET_SQUARED, ITERATIONS, FINISHED, PROGRESS = range(6)  # and `Progress`
+TOTALS, PROGRESS = len(Total), len(Progress)
 FIELDS = ("inverse_density", "residual", "smoothed", "product", "direction", "direction_product")
 
 
@@ -19,7 +19,9 @@ class ShortRangeSolver:
         space, device, blocks = work.space, work.device, work.layout.n_blocks
         self._device, self._ranks, self._blocks, self._source = device, space.communicator, blocks, source
         self._real, self._expected = space.dtype.type, 1
-        self._records = work.port_records("sigma", 3 * space.basis.size ** (space.dim - 1), own_storage=True)
+        self._records = work.port_records(
+            "sigma", len(SigmaRow) * space.basis.size ** (space.dim - 1), own_storage=True
+        )
         self._totals = device.zeros(TOTALS + 2 * PROGRESS, np.float64)
         cg = {name: work.new_rows(space.n_nodes) for name in FIELDS}
         cg |= {name: device.zeros(blocks, np.int32) for name in ("reached", "spreading")}
@@ -30,14 +32,14 @@ class ShortRangeSolver:
         self._start = work.kernel("start_sigma", **shared)
         self._spread = work.kernel("spread_sigma", **shared)
         self._advance = work.kernel("advance_sigma", negligible=NEGLIGIBLE_SIGMA, **shared)
-        self._reduce = work.kernel("reduce_rows", first_maximum=LARGEST_RATE, results=self._totals, **shared)
+        self._reduce = work.kernel("reduce_rows", first_maximum=Total.LARGEST_RATE, results=self._totals, **shared)
 
     def __call__(self, state: Array, solution: Array, tolerance: float, max_iterations: int) -> Solved:
         self._source.launch(self._start, state, solution=solution)
         check_at = min(self._expected, max_iterations)
         for iteration in range(1, max_iterations + 1):
             self._records.launch(self._spread, iteration=iteration)
-            self._sum(TOTALS if iteration == 1 else P_P)
+            self._sum(TOTALS if iteration == 1 else Total.P_P)
             self._advance(self._blocks, iteration=iteration, tolerance=tolerance, solution=solution)
             if iteration == check_at:
                 solved = self._outcome(iteration)
@@ -48,22 +50,22 @@ class ShortRangeSolver:
         return solved
 
     def _sum(self, rows: int) -> None:
-        self._reduce(rows)
+        self._reduce(int(rows))
         if self._ranks.size > 1:
             totals = self._device.download(self._totals)
-            totals[: min(rows, LARGEST_RATE)] = self._ranks.sum(totals[: min(rows, LARGEST_RATE)])
+            totals[: min(rows, Total.LARGEST_RATE)] = self._ranks.sum(totals[: min(rows, Total.LARGEST_RATE)])
             if rows == TOTALS:
-                totals[LARGEST_RATE:TOTALS] = self._ranks.max(totals[LARGEST_RATE:TOTALS])
+                totals[Total.LARGEST_RATE : TOTALS] = self._ranks.max(totals[Total.LARGEST_RATE : TOTALS])
             if self._device.on_gpu:
                 self._totals.set(totals)
 
     def _outcome(self, iteration: int) -> Solved:
-        self._sum(R_R + 1)
+        self._sum(Total.R_R + 1)
         totals = self._device.download(self._totals).tolist()
         progress = totals[TOTALS + (iteration + 1) % 2 * PROGRESS :]
         with np.errstate(over="ignore"):
-            residual_squared = float(self._real(totals[R_R]))  # as the device rounds it
-        if not (totals[FAILURES] or np.isfinite(residual_squared)):
-            return Solved(int(progress[ITERATIONS]), True, FAILED)
-        converged = bool(progress[FINISHED]) or residual_squared <= progress[TARGET_SQUARED]
-        return Solved(int(progress[ITERATIONS]), converged, WaveRates(*totals[LARGEST_RATE:TOTALS]))
+            residual_squared = float(self._real(totals[Total.R_R]))  # as the device rounds it
+        if not (totals[Total.FAILURES] or np.isfinite(residual_squared)):
+            return Solved(int(progress[Progress.ITERATIONS]), True, FAILED)
+        converged = bool(progress[Progress.FINISHED]) or residual_squared <= progress[Progress.TARGET_SQUARED]
+        return Solved(int(progress[Progress.ITERATIONS]), converged, WaveRates(*totals[Total.LARGEST_RATE : TOTALS]))

@@ -8,14 +8,12 @@ import numpy as np
 from gpu_igr.backends.base import Array, Norms, SigmaSystem
 from gpu_igr.backends.compiled.coarse import CoarseSolver, coarse_blocks
 from gpu_igr.backends.compiled.launch import Reduction
+from gpu_igr.backends.compiled.shared_constants import SigmaRow, SigmaSum, Update
 from gpu_igr.backends.compiled.sigma_source import SigmaSource
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.backends.library_cg import library_cg
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.mesh.base import skew_of
-
-KEEP_RESIDUAL, UPDATE_RESIDUAL, UPDATE_BOTH = range(3)  # `Update` in kernels/sigma/precondition.cu
-SUMS = 6  # `SigmaSum` in kernels/sigma/equation.cuh
 
 
 class CompiledSigmaSystem(SigmaSystem):
@@ -23,9 +21,9 @@ class CompiledSigmaSystem(SigmaSystem):
         space, layout = work.space, work.layout
         self._device, self._ranks, self._blocks = work.device, space.communicator, layout.n_blocks
         self._publishers = layout.n_ports if source.separable else layout.n_blocks
-        self._records = work.port_records("sigma", 3 * space.basis.size ** (space.dim - 1))
+        self._records = work.port_records("sigma", len(SigmaRow) * space.basis.size ** (space.dim - 1))
         self._sums = Reduction(
-            work.program, SUMS, 0, max(layout.n_blocks, coarse_blocks(work, coarse) if coarse else 0)
+            work.program, len(SigmaSum), 0, max(layout.n_blocks, coarse_blocks(work, coarse) if coarse else 0)
         )
         # `_product` holds A p, and then the element part of the preconditioned residual.
         self._residual, self._direction, self._product = (work.new_rows(space.n_nodes) for _ in range(3))
@@ -35,7 +33,9 @@ class CompiledSigmaSystem(SigmaSystem):
             rows = [*g[np.tril_indices(space.dim)], skew_of(g)]
             return np.hstack([row.reshape(len(elements), -1) for row in rows])
 
-        self._coarse = CoarseSolver(work, coarse, self._sums.partials, product_row=SUMS - 1) if coarse else None
+        self._coarse = (
+            CoarseSolver(work, coarse, self._sums.partials, product_row=SigmaSum.COARSE_PRODUCT) if coarse else None
+        )
         shared = source.arguments | {
             "metrics": work.unused if source.separable else work.tabulate(metrics),
             "block_scales": work.unused if source.separable else work.tabulate(space.block_scales, axis=1),
@@ -61,7 +61,7 @@ class CompiledSigmaSystem(SigmaSystem):
         self._find_source(state, guess=solution, **history)
         if guess:
             self._apply(solution, self._product)
-        update = UPDATE_RESIDUAL if guess else KEEP_RESIDUAL
+        update = Update.UPDATE_RESIDUAL if guess else Update.KEEP_RESIDUAL
         self._update(self._blocks, update=update, step=1.0, solution=solution, residual=self._residual)
 
     def norms(self) -> Norms:
@@ -76,7 +76,7 @@ class CompiledSigmaSystem(SigmaSystem):
         return float(self._ranks.sum(self._sums(1))[0])
 
     def advance(self, step: float, solution: Array) -> None:
-        self._update(self._blocks, update=UPDATE_BOTH, step=step, solution=solution, residual=self._residual)
+        self._update(self._blocks, update=Update.UPDATE_BOTH, step=step, solution=solution, residual=self._residual)
 
     def solve_with_library(self, solution: Array, target: float, max_iterations: int) -> tuple[int, bool]:
         xp = self._device.xp
@@ -92,7 +92,7 @@ class CompiledSigmaSystem(SigmaSystem):
             return result
 
         def precondition(residual: Array) -> Array:
-            self._update(self._blocks, update=KEEP_RESIDUAL, step=0.0, solution=solution, residual=residual)
+            self._update(self._blocks, update=Update.KEEP_RESIDUAL, step=0.0, solution=solution, residual=residual)
             if self._coarse:
                 self._coarse()
             return preconditioned()

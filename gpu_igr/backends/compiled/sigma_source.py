@@ -5,6 +5,7 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.launch import Kernel
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
+from gpu_igr.backends.compiled.shared_constants import shock_record
 from gpu_igr.backends.compiled.workspace import Workspace
 from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import sharp_constants
@@ -18,7 +19,9 @@ class SigmaSource:
         self.damping_rates = work.new_rows(2 * space.dim) if space.sharp else work.unused
         self._publish, records = None, work.unused
         if space.sharp:
-            self._records = work.port_records("shock", (space.dim + 1) * space.basis.size ** (space.dim - 1))
+            self._records = work.port_records(
+                "shock", shock_record(space.dim).count * space.basis.size ** (space.dim - 1)
+            )
             records = self._records.array
             self._publish = work.kernel("publish_shock", boundary=boundary.argument, records=records)
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gpu_igr.backends.compiled.source import resolved
+from gpu_igr.backends.compiled.source import resolved, with_generated
+from gpu_igr.physics.variables import variables_of
 
 _KERNEL = re.compile(r"^KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
 _STRUCT = re.compile(r"^struct (\w+) \{\n(.*?)^(?:\};|  DEVICE)", re.MULTILINE | re.DOTALL)
@@ -31,7 +32,7 @@ def _structure_type(name: str, members: tuple[Parameter, ...]) -> type:
 
 @cache
 def signatures(module: str, precision: str, dim: int) -> dict[str, tuple[Parameter, ...]]:
-    text = re.sub(r"//.*", "", resolved(f"{module}.cu"))
+    text = re.sub(r"//.*", "", with_generated(resolved(f"{module}.cu"), variables_of(dim)))
     structures = dict(_STRUCT.findall(text))
     numbers: dict[str, Any] = _NUMBERS | {"real": ctypes.c_float if precision == "float32" else ctypes.c_double}
 

@@ -10,6 +10,7 @@ from functools import cache
 
 import numpy as np
 
+from gpu_igr.backends.compiled.shared_constants import generated_headers
 from gpu_igr.case import Case
 from gpu_igr.discretization import constants, source_rates
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
@@ -21,9 +22,11 @@ from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, halving, tensor
 from gpu_igr.physics import wall_heat
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES, FOLLOWED_FALL
 from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.variables import Variables, variables_of
 from gpu_igr.physics.viscosity import STRESS_PENALTY
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+_GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
 LIST_MODULES = ("reductions/rows", "sigma/coarse")  # work on plain lists, not on blocks of elements
 WARP = 32
@@ -119,7 +122,7 @@ class Variant:
     @property
     def shared_rows(self) -> int:
         """The most SHARED_ROWS that any of its kernels has."""
-        dim, size, variables = self.dim, self.degree + 1, self.dim + 2
+        dim, size, variables = self.dim, self.degree + 1, variables_of(self.dim).count
         flux_lines = self.quadrature ** (dim - 1) if self.quadrature > size and dim > 1 else 0
         source = dim + 1 + max(1, (dim - 1) * (1 if self.directional else dim))
         fields = max(source * (self.shocks == "igr"), (dim * (dim + 1) + 1) * bool(self.viscosity))
@@ -157,10 +160,17 @@ def resolved(file: str, flux: str = "rusanov", law: str = "ideal") -> str:
             return "".join(expand(name.replace("*", kind)) for kind in BOUNDARY_TYPES)
         if name == _TABLES:
             return f"// {_TABLES}"
+        if name.startswith("generated/"):
+            return f"#include <{name}>"
         text = (data_folder("kernels") / name).read_text(encoding="utf-8")
         return _INCLUDE.sub(lambda match: expand(match[1].format(flux=flux, law=law)), text)
 
     return expand(file)
+
+
+def with_generated(text: str, variables: Variables, positivity: bool = True) -> str:
+    """Puts in the headers of shared_constants.py."""
+    return _GENERATED.sub(lambda match: generated_headers(variables, positivity)[match[1]], text)
 
 
 @cache
@@ -173,6 +183,7 @@ def _code(module: str, flux: str, law: str) -> tuple[str, frozenset[str]]:
 def module_source(variant: Variant, module: str) -> str:
     """Only what a module mentions goes in, so that variants share the modules that do not differ."""
     text, used = _code(module, variant.flux, variant.law)
+    text = with_generated(text, variables_of(variant.dim, GAS_LAWS[variant.law].has_energy), variant.positivity)
     for kind, code in zip(FORMULA_KINDS, variant.formulas, strict=True):
         text = text.replace(f"GENERATED_{kind}_FORMULAS", code)
     dtype = np.dtype(variant.precision)
@@ -236,7 +247,7 @@ def module_source(variant: Variant, module: str) -> str:
     if "BOUNDARY_TYPES" in used:
         kinds = enumerate(BOUNDARY_TYPES.items(), start=1)
         visits = (
-            f"VISIT({number}, boundary_{name}, {kind.image.upper()}, {kind.grip.upper()})"
+            f"VISIT({number}, boundary_{name}, {kind.image.upper()}, {kind.viscous.upper()})"
             for number, (name, kind) in kinds
         )
         head.append(f"#define BOUNDARY_TYPES(VISIT) {' '.join(visits)}")

@@ -13,18 +13,19 @@ class WallHeatTables:
     def __init__(self, work: Workspace, faces: BoundaryFaces, ports: BoundaryPorts) -> None:
         space, device, written = work.space, work.device, work.heat_formulas
         formulas = np.zeros((ports.n_rows, work.layout.lanes), space.dtype)
-        shape = (ports.n_rows, space.dim + 2, space.basis.size ** (space.dim - 1), work.layout.lanes)
+        flux_row = space.dim + 1  # after the position and h
+        shape = (ports.n_rows, flux_row + 1, space.basis.size ** (space.dim - 1), work.layout.lanes)
         places = np.ones(shape if faces.heated else 1, space.dtype)
         self._work, self._moving = work, []
         for number, wall in enumerate(faces.heated, start=1):
             row, lane = ports.row[wall.faces], ports.lane[wall.faces]
             formulas[row, lane] = number
-            places[row, :-1, :, lane] = np.stack(list(wall.place.values()), axis=1)
+            places[row, :flux_row, :, lane] = np.stack(list(wall.place.values()), axis=1)
             if wall not in written.tabulated:
                 continue
-            places[row, -1, :, lane] = wall.at(0.0)
+            places[row, flux_row, :, lane] = wall.at(0.0)
             if "t" in wall.flux.variables:
-                index = np.ravel_multi_index((row[:, None], space.dim + 1, np.arange(shape[2]), lane[:, None]), shape)
+                index = np.ravel_multi_index((row[:, None], flux_row, np.arange(shape[2]), lane[:, None]), shape)
                 self._moving.append((wall, device.upload(index)))
         self._places = device.upload(places.ravel())
         numbers = device.upload(np.array([*written.numbers, 0], space.dtype))

@@ -10,6 +10,7 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, tensor_weights
 from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.variables import DENSITY
 
 
 class Elements:
@@ -60,11 +61,16 @@ class Elements:
         stiffness = plane * self.skew / self.widths**2
         if self.radial:
             stiffness[-1] += hoop / self.radii**2
-        return self._viscosity.fastest * self._viscosity.at(gas.pressure(state) / state[0]) / state[0] * stiffness
+        return (
+            self._viscosity.fastest
+            * self._viscosity.at(gas.pressure(state) / state[DENSITY])
+            / state[DENSITY]
+            * stiffness
+        )
 
     def hoop_strain(self, gas: Gas, state: np.ndarray) -> np.ndarray:
         """v/r, which ∇·u holds `radial` times."""
-        return gas.velocity(state)[-1] / self.radii if self.radial else np.zeros_like(state[0])
+        return gas.velocity(state)[-1] / self.radii if self.radial else np.zeros_like(state[DENSITY])
 
     def spread(self, per_element: np.ndarray) -> np.ndarray:
         """(..., elements), ready to combine with nodal values."""

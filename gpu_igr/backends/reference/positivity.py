@@ -7,6 +7,7 @@ from gpu_igr.backends.reference.line_positivity import limit_lines
 from gpu_igr.backends.reference.transport import Transport
 from gpu_igr.discretization.constants import POSITIVITY_MARGIN, SHARP_ENERGY_MARGIN, round_off
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.physics.variables import DENSITY
 
 
 def checked_points(transport: Transport, state: np.ndarray) -> np.ndarray:
@@ -28,9 +29,9 @@ def limit_positivity(space: Discretization, elements: Elements, transport: Trans
     for d in range(space.dim * space.case.viscous_capturing):
         limit_lines(gas, elements, state, d)
     mean = elements.mean(state)
-    lowest = elements.spread(checked_points(transport, state[:1])[0].min(axis=1))
-    state[:] = _shrunk(state, mean, mean[0], lowest, POSITIVITY_MARGIN * mean[0])
+    lowest = elements.spread(checked_points(transport, state[DENSITY, None])[0].min(axis=1))
+    state[:] = _shrunk(state, mean, mean[DENSITY], lowest, POSITIVITY_MARGIN * mean[DENSITY])
     if gas.has_energy:
         lowest = elements.spread(gas.pressure(checked_points(transport, state)).min(axis=1))
-        floor = energy_margin * gas.pressure(mean) + round_off(state.dtype) * (gas.gamma - 1) * mean[-1]
+        floor = energy_margin * gas.pressure(mean) + round_off(state.dtype) * (gas.gamma - 1) * gas.energy(mean)
         state[:] = _shrunk(state, mean, gas.pressure(mean), lowest, floor)

@@ -12,6 +12,7 @@ from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
+from gpu_igr.physics.variables import DENSITY
 
 
 class Shocks(NamedTuple):
@@ -46,7 +47,7 @@ class ShockFinder:
         linear = (k.linear + k.strong_linear * strength) * s2 / (s2 + k.linear_onset**2)
         quadratic = (k.quadratic + k.strong_quadratic * strength) * s2 / (s2 + k.quadratic_onset**2)
         rates = self._mean(self._elements.wave_rates(gas, state))
-        contrast = self._mean((state[0] / self._mean(state[0]) - 1) ** 2)
+        contrast = self._mean((state[DENSITY] / self._mean(state[DENSITY]) - 1) ** 2)
         contact = roughness * contrast / (contrast + k.contrast**2)
         damping = (k.damping * roughness + k.strong_damping * strength) * rates
         on_ramps = (k.ramp_flattening * roughness + k.strong_ramp_flattening * strength * ramps) * ramps
@@ -62,16 +63,16 @@ class ShockFinder:
     def _roughness(self, state: np.ndarray) -> np.ndarray:
         space, k = self._space, self.constants
         modulus = space.gas.thermal(state).bulk_modulus
-        rho, stiffness = self._mean(state[0]), self._mean(modulus)
+        rho, stiffness = self._mean(state[DENSITY]), self._mean(modulus)
         velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
-        fields = np.stack([state[0] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
+        fields = np.stack([state[DENSITY] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
         variances = self._mean((fields - self._mean(fields)) ** 2)
         counted = [0, -1] if space.case.viscosity else slice(None)  # shear is left to the viscosity
         fields, variance, whole = fields[counted], variances[counted].sum(axis=0), variances.sum(axis=0)
         top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in range(space.dim)])
         roughness = np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
         if space.case.viscosity:
-            nu = space.case.viscosity.at(space.gas.pressure(state) / state[0]) / state[0]
+            nu = space.case.viscosity.at(space.gas.pressure(state) / state[DENSITY]) / state[DENSITY]
             elements = self._elements
             carried = 2 * self._mean(elements.advection_rates(space.gas, state))
             carried /= self._mean(elements.wave_rates(space.gas, state))

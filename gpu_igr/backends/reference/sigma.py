@@ -20,6 +20,7 @@ from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
 from gpu_igr.discretization.space import Discretization, hats
 from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, along_each, tensor_grid
+from gpu_igr.physics.variables import DENSITY
 
 
 class SigmaEquation:
@@ -134,7 +135,7 @@ class NumpySigmaSystem(SigmaSystem):
 
     @np.errstate(all="ignore")
     def prepare(self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray) -> None:
-        self._density = state[0] / self._equation.swept
+        self._density = state[DENSITY] / self._equation.swept
         source = self._equation.source(state)
         like_pressure = self._equation.mass * self._gas.pressure(state) / self._density
         self._sizes = float((source**2).sum()), float((like_pressure**2).sum())
@@ -179,4 +180,4 @@ def assembled_system(space: Discretization, boundaries: BoundaryFaces, state: np
     equation = SigmaEquation(space, boundaries)
     source = equation.source(state)
     screening = equation.narrowing * space.screening(space.elements)
-    return assemble_sigma_matrix(space, state[0] / equation.swept, screening), source.ravel()
+    return assemble_sigma_matrix(space, state[DENSITY] / equation.swept, screening), source.ravel()

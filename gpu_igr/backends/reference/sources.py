@@ -19,9 +19,9 @@ class Sources:
         variables = self._place | {"t": time} | (state_variables(self._space.case, state) if self._fields else {})
         for k, field in self._fields.items():
             values = field(variables)
-            rate[1 + k] += values
+            rate[gas.variables.momentum.start + k if k < gas.dim else gas.variables.energy] += values
             if k < gas.dim and gas.has_energy:
-                rate[-1] += values * gas.velocity(state)[k]
+                rate[gas.variables.energy] += values * gas.velocity(state)[k]
 
     def rates(self, state: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
         return nodal_source_rates(self._space.case, self._fields, self._place | {"t": time}, state)
@@ -31,6 +31,7 @@ class Sources:
         for values, moving in zip(self._sponges, self._moving, strict=True):
             for row, field in moving.items():
                 values[row] = field(self._place | {"t": time})
-            decay = np.minimum(1e9, dt * values[-1])
+            *target, rate = values
+            decay = np.minimum(1e9, dt * rate)
             grown = decay + decay**2 / 2 + decay**3 / 6
-            state += grown / (1 + grown) * (self._space.gas.conserved(values[0], values[1:-2], values[-2]) - state)
+            state += grown / (1 + grown) * (self._space.gas.from_primitives(np.stack(target)) - state)

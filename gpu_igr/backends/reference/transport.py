@@ -11,6 +11,7 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint, LinePressures, line_pressures
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
+from gpu_igr.physics.variables import DENSITY
 
 
 class Transport:
@@ -57,17 +58,17 @@ class Transport:
             rate -= elements.from_ends(outflow, d, basis.ends / basis.weights)
         rate /= elements.jacobian * elements.swept
         if elements.radial:  # the pressure also acts on the two sides of a wedge
-            rate[dim] += elements.radial * self._gas.total_pressure(state, sigma) / elements.radii
+            self._gas.momentum(rate)[-1] += elements.radial * self._gas.total_pressure(state, sigma) / elements.radii
         return rate
 
     def _keep_mortars_positive(self, inner: np.ndarray, outer: np.ndarray) -> None:
         """The limiter does not check a coarse element at the fine faces' points."""
         mortars = self._elements.mortars
         states, average = mortars.fine(outer), mortars.coarse(inner).mean(axis=-1, keepdims=True)
-        for quantity in (lambda state: state[0], self._gas.pressure)[: 1 + self._gas.has_energy]:
-            own, usual = quantity(states), quantity(average)
-            shrunk = average + (1 - MORTAR_MARGIN) * usual / (usual - own) * (states - average)
-            states = np.where(own < MORTAR_MARGIN * usual, shrunk, states)
+        for quantity in (lambda state: state[DENSITY], self._gas.pressure)[: 1 + self._gas.has_energy]:
+            own, at_average = quantity(states), quantity(average)
+            shrunk = average + (1 - MORTAR_MARGIN) * at_average / (at_average - own) * (states - average)
+            states = np.where(own < MORTAR_MARGIN * at_average, shrunk, states)
         mortars.put(outer, states, mortars.coarse(inner))
 
     def _line_pressures(self, state: np.ndarray) -> np.ndarray:
@@ -86,7 +87,7 @@ class Transport:
         flux = self._numerical_flux(gas, inner, outer, self._outward)
 
         faces.move_to(time)
-        given = gas.conserved(faces.states[0], faces.states[1:-1], faces.states[-1])
+        given = gas.from_primitives(faces.states)
 
         line_mean = self.on_faces(state, np.tile(self._space.basis.weights / 2, (2, 1)))
 

@@ -8,13 +8,14 @@ from gpu_igr.discretization.constants import round_off, still_mach
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import tensor_grid
 from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.variables import DENSITY
 
 
 def right_eigenvectors(gas: Gas, state: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """Of the flux Jacobian along the first vector of an orthonormal frame, as (elements, variables, waves)."""
     normal, *tangents = frame
-    u, c, one = gas.velocity(state), gas.sound_speed(state), np.ones_like(state[0])
-    enthalpy, speed = (gas.energy(state) + gas.pressure(state)) / state[0], (u * normal).sum(axis=0)
+    u, c, one = gas.velocity(state), gas.sound_speed(state), np.ones_like(state[DENSITY])
+    enthalpy, speed = (gas.energy(state) + gas.pressure(state)) / state[DENSITY], (u * normal).sum(axis=0)
     waves = [[one, *(u + sign * c * normal), enthalpy + sign * c * speed] for sign in (-1, 1)]
     waves += [[0 * one, *tangent, (u * tangent).sum(axis=0)] for tangent in tangents]
     waves.append([one, *u, (u**2).sum(axis=0) / 2])
@@ -64,7 +65,7 @@ class TvbLimiter:
             cut += abs(limited - own).sum(axis=0)
             offset = xi - elements.mean(xi)[chosen]
             linear += elements.spread(np.einsum("evw,we->ve", vectors, limited)) * offset / 2
-        replaced = cut > round_off(state.dtype) * mean[0]
+        replaced = cut > round_off(state.dtype) * mean[DENSITY]
         state[:, chosen[replaced]] = linear[:, replaced]
 
     def _troubled(self, state: np.ndarray, mean: np.ndarray) -> np.ndarray:
@@ -73,11 +74,11 @@ class TvbLimiter:
         traces = elements.to_faces(state)
         normals = np.moveaxis(np.repeat(self._normals, 2, axis=0), 1, 0)[..., None]
         inward = -elements.outward * (gas.momentum(traces) * normals).sum(axis=0)
-        still = still_mach(state.dtype) * mean[0] * gas.sound_speed(mean)
+        still = still_mach(state.dtype) * mean[DENSITY] * gas.sound_speed(mean)
         areas = (inward > still[:, None]) * elements.line_weights / np.repeat(self._widths, 2, axis=0)[..., None]
-        jump = (areas * (traces[0] - elements.across(traces[0]))).sum(axis=(0, 2))
+        jump = (areas * (traces[DENSITY] - elements.across(traces[DENSITY]))).sum(axis=(0, 2))
         scale = (self._widths.min(axis=0) / 2) ** (self._space.basis.size / 2)
-        return abs(jump) > scale * areas.sum(axis=(0, 2)) * mean[0]
+        return abs(jump) > scale * areas.sum(axis=(0, 2)) * mean[DENSITY]
 
     def _neighbours_means(self, mean: np.ndarray) -> np.ndarray:
         """(variables, face, elements). Beyond a boundary: mirrored at a wall, the element's own elsewhere."""

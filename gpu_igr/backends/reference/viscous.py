@@ -10,6 +10,7 @@ from gpu_igr.discretization.boundaries import BoundaryFaces, HeatedWall
 from gpu_igr.discretization.element_modes import penalty_weights
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along
+from gpu_igr.physics.variables import DENSITY
 from gpu_igr.physics.viscosity import Viscosity
 from gpu_igr.physics.wall_heat import wall_jump
 
@@ -19,7 +20,8 @@ class ViscousTerms:
 
     def __init__(self, space: Discretization, elements: Elements, boundaries: BoundaryFaces, law: Viscosity) -> None:
         self._space, self._elements, self._boundaries, self._law = space, elements, boundaries, law
-        basis, rule = space.basis, space.quadrature
+        basis, rule, rows = space.basis, space.quadrature, space.gas.variables.diffused
+        self._velocity, self._theta = rows.velocity, rows.theta
         stiffness = space.true_stiffness(space.elements)
         self._stiffness = np.einsum("dd...->d...", stiffness) * elements.swept * elements.skew
         self._weak_derivative = basis.weighed_on(basis, derivative=1)
@@ -28,22 +30,22 @@ class ViscousTerms:
     def rate(self, state: np.ndarray, dt: np.ndarray | float, time: float = 0.0) -> np.ndarray:
         """Of momentum and energy."""
         gas, elements, basis, dim = self._space.gas, self._elements, self._space.basis, self._space.dim
-        values = np.stack([*gas.velocity(state), gas.pressure(state) / state[0]])
-        mu, hoop = self._law.at(values[-1]), elements.hoop_strain(gas, state)
+        values = gas.diffused(state)
+        mu, hoop = self._law.at(values[self._theta]), elements.hoop_strain(gas, state)
         slopes = np.stack([along(basis.derivative, values, d) for d in range(dim)])
 
         traces = elements.to_faces(values)
         fluxes = elements.outward * self._on_own_faces(self._through_directions(self._fluxes(mu, slopes, hoop)))
         beyond, beyond_fluxes = elements.across(traces), elements.shares_across(fluxes)
-        elements.rotate(beyond[:dim])
-        elements.rotate(beyond_fluxes[:dim])
+        elements.rotate(beyond[self._velocity])
+        elements.rotate(beyond_fluxes[self._velocity])
         tau = self._on_own_faces(self._stiffness * mu, penalty_weights(basis))
         self._put_ghosts(beyond, beyond_fluxes, tau, time)
         penalty = self._law.penalties(dim)[:, None, None, None] * (tau + np.maximum(elements.shares_across(tau), 0)) / 2
         gained = (fluxes - beyond_fluxes) / 2 + penalty * (beyond - traces)
         if self._space.case.scheme.positivity:
             gained *= self._affordable_share(state, dt, gained, beyond - traces)
-        gained[-1] += (gained[:-1] * (traces + beyond)[:-1] / 2).sum(axis=0)
+        gained[self._theta] += (gained[self._velocity] * (traces + beyond)[self._velocity] / 2).sum(axis=0)
         if elements.mortars:
             elements.mortars.put_gains(gained, elements.mortars.fine(gained))
 
@@ -52,15 +54,15 @@ class ViscousTerms:
         slopes += [elements.from_ends(elements.outward * (beyond - traces) / 2, d, lift) for d in range(dim)]
         inside = self._fluxes(mu, slopes, hoop)
         # The stress has no trace, so its parts in the plane give the one that acts on the sides of a wedge.
-        hoop_stresses = -np.trace(inside[:-1])
-        inside[-1] += (values[:-1, None] * inside[:-1]).sum(axis=0)
+        hoop_stresses = -np.trace(inside[self._velocity])
+        inside[self._theta] += (values[self._velocity, None] * inside[self._velocity]).sum(axis=0)
         through = self._through_directions(inside)
         rate = sum(
             elements.from_ends(gained, d, lift) - along(self._weak_derivative, through[d], d) for d in range(dim)
         )
         rate = rate / (elements.jacobian * elements.swept)
         if elements.radial:
-            rate[dim - 1] -= hoop_stresses / elements.radii
+            rate[self._velocity][-1] -= hoop_stresses / elements.radii
         if dim > 1:
             cancel_wall_aliasing(gas, elements, self._boundaries, state, rate)
         return rate
@@ -81,13 +83,15 @@ class ViscousTerms:
     ) -> np.ndarray:
         """Of each face's fluxes, so that neither side's line of nodes runs out of internal energy."""
         gas, elements = self._space.gas, self._elements
-        densities = np.stack([state[0], gas.pressure(state) / (gas.gamma - 1)]) * elements.jacobian * elements.swept
+        densities = (
+            np.stack([state[DENSITY], gas.pressure(state) / (gas.gamma - 1)]) * elements.jacobian * elements.swept
+        )
         own = elements.to_faces(densities / (4 * gas.dim * dt), np.tile(elements.basis.weights, (2, 1)))
         other, faces = elements.shares_across(own, np.min), self._boundaries
         other[1, faces.face, faces.element] = np.inf
-        friction, share = (gained[:-1] * jumps[:-1] / 2).sum(axis=0), np.ones(gained.shape[1:])
-        for (mass, energy), drain in ((own, -gained[-1] - friction), (other, gained[-1] - friction)):
-            moved = (gained[:-1] ** 2).sum(axis=0) / (2 * mass)
+        friction, share = (gained[self._velocity] * jumps[self._velocity] / 2).sum(axis=0), np.ones(gained.shape[1:])
+        for (mass, energy), drain in ((own, -gained[self._theta] - friction), (other, gained[self._theta] - friction)):
+            moved = (gained[self._velocity] ** 2).sum(axis=0) / (2 * mass)
             share = np.minimum(share, np.where(drain + moved > energy, energy / (np.maximum(drain, 0) + moved), 1))
         return share
 
@@ -99,28 +103,34 @@ class ViscousTerms:
         area = (elements.outward * self._on_own_faces(elements.cofactors))[here]
         normal = area / np.linalg.norm(area, axis=0)
         is_open, slips, sticks, is_given = (
-            faces.are(lambda kind, grip=grip: kind.grip == grip)[:, None]  # type: ignore[misc]
-            for grip in ("open", "slips", "sticks", "given")
+            faces.are(lambda kind, name=name: kind.viscous == name)[:, None]  # type: ignore[misc]
+            for name in ("open", "slip", "no_slip", "dirichlet")
         )
-        given = np.stack([*faces.states[1:-1], faces.states[-1] / faces.states[0]]) @ self._from_face_points.T
+        rows = self._space.gas.variables.primitives
+        given = np.stack([*faces.states[rows.velocity], faces.states[rows.pressure] / faces.states[DENSITY]])
+        given = given @ self._from_face_points.T
         held = sticks | is_given
-        insulated = ~held | (given[-1] <= 0)
+        insulated = ~held | (given[self._theta] <= 0)
         for wall in faces.heated:
             size = (np.linalg.norm(area, axis=0) * elements.to_faces(elements.radii)[here] ** elements.radial)[
                 wall.faces
             ]
-            theta, conductance = own[-1, wall.faces], 2 * self._law.conduction * tau[here][wall.faces]
+            theta, conductance = own[self._theta, wall.faces], 2 * self._law.conduction * tau[here][wall.faces]
             taken = partial(self._heat_taken, wall, size, time)
-            given[-1, wall.faces] = theta + wall_jump(theta, -own_fluxes[-1, wall.faces], conductance, taken)
+            given[self._theta, wall.faces] = theta + wall_jump(
+                theta, -own_fluxes[self._theta, wall.faces], conductance, taken
+            )
             insulated[wall.faces] = False
 
-        velocity = np.where(held, given[:-1], own[:-1])
+        velocity = np.where(held, given[self._velocity], own[self._velocity])
         velocity -= (slips | sticks) * (velocity * normal).sum(axis=0) * normal
-        stress = np.where(held, own_fluxes[:-1], slips * (own_fluxes[:-1] * normal).sum(axis=0) * normal)
+        stress = np.where(
+            held, own_fluxes[self._velocity], slips * (own_fluxes[self._velocity] * normal).sum(axis=0) * normal
+        )
         if is_open.any():
             stress = np.where(is_open, self._open_stress(own, area, normal), stress)
-        beyond[here] = 2 * np.stack([*velocity, np.where(insulated, own[-1], given[-1])]) - own
-        beyond_fluxes[here] = own_fluxes - 2 * np.stack([*stress, np.where(insulated, 0, own_fluxes[-1])])
+        beyond[here] = 2 * np.stack([*velocity, np.where(insulated, own[self._theta], given[self._theta])]) - own
+        beyond_fluxes[here] = own_fluxes - 2 * np.stack([*stress, np.where(insulated, 0, own_fluxes[self._theta])])
 
     def _heat_taken(self, wall: HeatedWall, size: np.ndarray, time: float, theta: np.ndarray) -> np.ndarray:
         return size * wall.at(time, theta / self._space.case.gas.gas_constant)
@@ -130,12 +140,14 @@ class ViscousTerms:
         elements, faces, basis, dim = self._elements, self._boundaries, self._space.basis, self._space.dim
         here = (..., faces.face, faces.element, slice(None))
         directions = elements.to_faces(elements.cofactors)[here] / elements.to_faces(elements.jacobian)[here]
-        gradient = np.zeros((dim + 1, *normal.shape))
+        gradient = np.zeros((len(own), *normal.shape))
         for k in range(dim - 1):
             tangent = np.where((k < faces.face // 2)[:, None], directions[k], directions[k + 1])
             slope = along(basis.derivative, own.reshape(*own.shape[:2], *(basis.size,) * (dim - 1)), k)
             gradient += slope.reshape(own.shape)[:, None] * (tangent - (tangent * normal).sum(axis=0) * normal)
         radius = elements.to_faces(elements.radii)[here]
-        mu = self._law.at(np.maximum(own[-1], 1e-6 * self._law.theta))
-        stress = self._law.fluxes(mu, gradient, elements.radial * own[-2] / radius if elements.radial else 0.0)[:-1]
+        mu = self._law.at(np.maximum(own[self._theta], 1e-6 * self._law.theta))
+        stress = self._law.fluxes(
+            mu, gradient, elements.radial * own[self._velocity][-1] / radius if elements.radial else 0.0
+        )[self._velocity]
         return (stress * area).sum(axis=1) * radius**elements.radial

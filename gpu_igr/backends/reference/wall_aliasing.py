@@ -7,6 +7,7 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import STRONG_SHEAR, UNDAMPED_DEGREE
 from gpu_igr.mesh.basis import along
 from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.variables import DENSITY
 
 
 def cancel_wall_aliasing(
@@ -17,7 +18,7 @@ def cancel_wall_aliasing(
     At the lowest degrees, also along any other that holds strong shear.
     """
     is_wall = np.zeros((2 * elements.dim, elements.count), bool)
-    is_wall[faces.face, faces.element] = faces.are(lambda kind: kind.grip == "sticks")
+    is_wall[faces.face, faces.element] = faces.are(lambda kind: kind.viscous == "no_slip")
     for d in range(elements.dim):
         walls = elements.spread(is_wall[2 * d : 2 * d + 2])
         if walls.any() or elements.basis.degree <= UNDAMPED_DEGREE:
@@ -38,9 +39,9 @@ def _friction(gas: Gas, elements: Elements, state: np.ndarray, d: int, walls: np
     def across(velocity: np.ndarray) -> np.ndarray:
         return velocity - (velocity * normal).sum(axis=0) * normal
 
-    slip, density = across(gas.velocity(state)), state[0] * elements.jacobian * elements.swept
+    slip, density = across(gas.velocity(state)), state[DENSITY] * elements.jacobian * elements.swept
     mass, mass_flux = summed(basis.weights, density), (area * gas.momentum(state)).sum(axis=0) * elements.swept
-    acoustic = state[0] * sound * (area * normal).sum(axis=0) * elements.swept
+    acoustic = state[DENSITY] * sound * (area * normal).sum(axis=0) * elements.swept
     wave_rate = summed(basis.weights / 2, abs(mass_flux) + acoustic)
     mean = summed(basis.weights, density * slip) / mass
     change = slip - mean
@@ -59,5 +60,5 @@ def _friction(gas: Gas, elements: Elements, state: np.ndarray, d: int, walls: np
         production += np.where(is_wall, 0, made.sum(axis=0))
 
     friction = np.where(production > 0, share * np.minimum(production / variance, basis.size * wave_rate / mass), 0)
-    force = -friction * state[0] * change
+    force = -friction * state[DENSITY] * change
     return np.stack([*force, (force * mean).sum(axis=0)])

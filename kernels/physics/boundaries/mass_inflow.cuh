@@ -7,10 +7,10 @@
 DEVICE Flux boundary_mass_inflow(Gas gas, const BoundaryPoint& at) {
   const Primitive w = primitive(gas, at.inner);
   const real half = real(0.5) * (gas.gamma - 1);
-  const Lanes rest = root(gas.gamma * at.prescribed[DIM + 1]), impedance = at.inner.q[0] * sound_speed(w);
-  const Lanes mass_flux = at.prescribed[0] >= real(0) ? at.prescribed[0] : root(at.prescribed[0]);  // NaN stops the run
+  const Lanes rest = root(gas.gamma * at.prescribed[PRESSURE]), impedance = at.inner.q[DENSITY] * sound_speed(w);
+  const Lanes given = at.prescribed[DENSITY], mass_flux = given >= real(0) ? given : root(given);  // NaN stops the run
   Direction along;
-  FOR(a, DIM) along.n[a] = at.prescribed[1 + a];
+  FOR(a, DIM) along.n[a] = at.prescribed[VELOCITY + a];
   const Mask directed = along.dot(along.n) > real(0);
   FOR(a, DIM) along.n[a] = directed ? along.n[a] : -at.normal.n[a];
   const Lanes cosine = -at.normal.dot(along.n);
@@ -23,9 +23,9 @@ DEVICE Flux boundary_mass_inflow(Gas gas, const BoundaryPoint& at) {
   const Lanes pressure = q < sonic ? b + slope * q : c * sonic;
 
   Flux flux{};
-  flux.q[0] = -mass_flux * cosine;
-  along.add_to(flux.q + MOMENTUM, flux.q[0] * q * rest);
+  flux.q[DENSITY] = -mass_flux * cosine;
+  along.add_to(flux.q + MOMENTUM, flux.q[DENSITY] * q * rest);
   at.normal.add_to(flux.q + MOMENTUM, pressure + at.inner.sigma);
-  if constexpr (HAS_ENERGY) flux.q[ENERGY] = flux.q[0] * rest * rest / (gas.gamma - 1);
+  if constexpr (HAS_ENERGY) flux.q[ENERGY] = flux.q[DENSITY] * rest * rest / (gas.gamma - 1);
   return flux;
 }

@@ -14,7 +14,7 @@ DEVICE State state_leaving(Gas gas, const BoundaryPoint& at, const Primitive& w,
   Lanes velocity[DIM];
   FOR(a, DIM) velocity[a] = w.velocity[a];
   at.normal.add_to(velocity, -sound * invariant);
-  return on_isentrope(gas, at.inner.q[0], w.pressure, invariant, velocity, at.inner.sigma);
+  return on_isentrope(gas, at.inner.q[DENSITY], w.pressure, invariant, velocity, at.inner.sigma);
 }
 
 // The reservoir's gas, expanded to the speed at which it meets the invariant, but no faster than sound.
@@ -34,7 +34,7 @@ DEVICE State state_entering(Gas gas, const BoundaryPoint& at, const Primitive& r
   Lanes velocity[DIM];
   FOR(d, DIM) velocity[d] = speed * sound * along.n[d];
   const Lanes invariant = -speed * speed / (1 + root(1 - half * speed * speed));
-  return on_isentrope(gas, at.given.q[0], rest.pressure, invariant, velocity, at.inner.sigma);
+  return on_isentrope(gas, at.given.q[DENSITY], rest.pressure, invariant, velocity, at.inner.sigma);
 }
 
 DEVICE Flux boundary_reservoir(Gas gas, const BoundaryPoint& at) {

@@ -22,7 +22,7 @@ DEVICE Flux boundary_transmissive(Gas gas, const BoundaryPoint& at) {
   Lanes velocity[DIM];
   FOR(a, DIM) velocity[a] = w.velocity[a];
   at.normal.add_to(velocity, speed - at.normal.dot(velocity));
-  State outer = on_isentrope(gas, upwind.q[0], w.pressure, invariant, velocity, at.inner.sigma);
+  State outer = on_isentrope(gas, upwind.q[DENSITY], w.pressure, invariant, velocity, at.inner.sigma);
 
   // Supersonic flow takes everything from upwind, as does a state too far off for the invariants to meet.
   const Mask one_way = supersonic | (sound_ratio_at(gas, invariant) <= real(0));

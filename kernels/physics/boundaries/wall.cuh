@@ -5,7 +5,7 @@
 DEVICE Flux boundary_wall(Gas gas, const BoundaryPoint& at) {
   const Primitive w = primitive(gas, at.inner);
   const Lanes speed = at.normal.dot(w.velocity);
-  const Lanes impact = at.inner.q[0] * speed * (speed + magnitude(speed) + signal_speed(w));
+  const Lanes impact = at.inner.q[DENSITY] * speed * (speed + magnitude(speed) + signal_speed(w));
   Flux flux{};
   at.normal.add_to(flux.q + MOMENTUM, w.total_pressure + impact);
   return flux;

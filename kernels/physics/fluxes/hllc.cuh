@@ -9,7 +9,7 @@ DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Norm
   const Lanes cl = signal_speed(wl), cr = signal_speed(wr);
   const Lanes pl = wl.total_pressure, pr = wr.total_pressure;
   const Lanes sl = -larger(cl - ul, cr - ur), sr = larger(ul + cl, ur + cr);
-  const Lanes ml = left.q[0] * (sl - ul), mr = right.q[0] * (sr - ur);
+  const Lanes ml = left.q[DENSITY] * (sl - ul), mr = right.q[DENSITY] * (sr - ur);
   const Lanes contact = (pr - pl + ml * ul - mr * ur) / (ml - mr);
 
   // The side K of the contact that the face lies on.

@@ -7,7 +7,7 @@ DEVICE Flux flux_hlle(Gas gas, const State& left, const State& right, const Norm
   const Primitive wl = primitive(gas, left), wr = primitive(gas, right);
   const Lanes ul = normal.dot(wl.velocity), ur = normal.dot(wr.velocity);
   const Lanes cl = signal_speed(wl), cr = signal_speed(wr);
-  const Lanes share = real(1) / (1 + root(right.q[0] * wl.inverse_density));  // of the left side in Roe's mean
+  const Lanes share = real(1) / (1 + root(right.q[DENSITY] * wl.inverse_density));  // of the left side in Roe's mean
   const Lanes u = ur + share * (ul - ur);
   const Lanes c = root(share * cl * cl + (1 - share) * (cr * cr + real(0.5) * share * (ur - ul) * (ur - ul)));
   const Lanes sl = minimum(splat(0), minimum(ul - cl, u - c)), sr = maximum(splat(0), maximum(ur + cr, u + c));

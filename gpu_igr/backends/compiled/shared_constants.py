@@ -1,0 +1,124 @@
+"""The numbers and lists that Python and the kernels share. A kernel gets them by `#include "generated/NAME"`."""
+
+from collections.abc import Iterable, Mapping
+from enum import IntEnum, auto
+from functools import cache
+from typing import Any, NamedTuple, get_args
+
+from gpu_igr.discretization.constants import viscous_record_rows
+from gpu_igr.discretization.sharp import SharpConstants
+from gpu_igr.mesh.base import points_beyond
+from gpu_igr.physics.boundaries import Image, ViscousCondition
+from gpu_igr.physics.variables import DENSITY, Rows, Variables
+
+
+class Numbered(IntEnum):
+    """From 0, as in C++."""
+
+    @staticmethod
+    def _generate_next_value_(name: str, start: int, count: int, last_values: list[Any]) -> int:
+        return count
+
+
+class Total(Numbered):
+    """The rows of the short-range Σ solve's reductions: sums, and from LARGEST_RATE on, maxima."""
+
+    Z_A_Z = auto()
+    R_R = auto()
+    R_Z = auto()
+    P_P = auto()
+    FAILURES = auto()
+    LARGEST_RATE = auto()
+    SUMMED_RATE = auto()
+    DIFFUSIVE_RATE = auto()
+
+
+class Progress(Numbered):
+    """What one iteration of that solve leaves for the next."""
+
+    LAST_R_Z = auto()
+    LAST_STEP = auto()
+    TARGET_SQUARED = auto()
+    ITERATIONS = auto()
+    FINISHED = auto()
+
+
+class SigmaSum(Numbered):
+    """The rows of the partial results of the Σ kernels that the host's CG drives."""
+
+    CURVATURE = auto()
+    SOURCE_SQUARED = auto()
+    PRESSURE_SQUARED = auto()
+    RESIDUAL_SQUARED = auto()
+    BLOCK_PRODUCT = auto()
+    COARSE_PRODUCT = auto()
+
+
+class Update(Numbered):
+    """Which of CG's vectors `update_and_smooth` advances."""
+
+    KEEP_RESIDUAL = auto()
+    UPDATE_RESIDUAL = auto()
+    UPDATE_BOTH = auto()
+
+
+class SigmaRow(Numbered):
+    """The values of Σ's record at a point of a face."""
+
+    SIGMA_VALUE = auto()
+    SIGMA_FLUX = auto()
+    SIGMA_TAU = auto()
+
+
+class Links(NamedTuple):
+    """A link below `boundary` tells how the neighbour's points lie, as in `points_beyond`."""
+
+    boundary: int
+    boundary_with_opposite_flux: int
+    links: int  # a partner's entry is this times its slot, plus its link. A power of 2, so that decoding is cheap
+
+
+def links_of(dim: int) -> Links:
+    orientations = len(points_beyond(1, dim))
+    return Links(orientations, orientations + 1, 2 * orientations)
+
+
+def shock_record(dim: int) -> Rows:
+    """The values at a point of a face that the source of Σ needs from beyond it."""
+    return Rows({"velocity": ("u", "v", "w"), "modulus": ("modulus",)}, dim)
+
+
+def _constants(values: Mapping[str, int]) -> str:
+    return "\n".join(f"constexpr int {name.upper()} = {int(value)};" for name, value in values.items())
+
+
+def _numbered(names: Iterable[str], count: str | None = None) -> str:
+    """`count` names how many there are."""
+    return _constants({name: number for number, name in enumerate([*names, *filter(None, [count])])})
+
+
+@cache
+def generated_headers(variables: Variables, positivity: bool) -> dict[str, str]:
+    primitives, totals, diffused = variables.primitives, variables.totals, variables.diffused
+    viscous, shock = viscous_record_rows(variables.dim, positivity), shock_record(variables.dim)
+    # A row that this variant lacks stands at one that it has, so that the code which is left out still compiles.
+    absent = {"energy": DENSITY}
+    return {
+        "variables": _constants(
+            absent
+            | primitives.first
+            | variables.first
+            | {"variables": variables.count, "primitives": primitives.count}
+            | {"theta": diffused.theta, "diffused": diffused.count}
+        ),
+        "totals": _constants({f"total_{name}": row for name, row in totals.first.items()} | {"totals": totals.count}),
+        "links": _constants(links_of(variables.dim)._asdict()),
+        "boundary_kinds": f"{_numbered(get_args(Image))}\n{_numbered(get_args(ViscousCondition))}",
+        "viscous_record": _constants({"reserve": 0, "yield": 0} | viscous),
+        "shock_record": _constants({"shock_modulus": shock.first["modulus"], "shock_values": shock.count}),
+        "sigma_record": _numbered(SigmaRow.__members__, "sigma_values"),
+        "sigma_sums": _numbered(SigmaSum.__members__),
+        "updates": _numbered(Update.__members__),
+        "short_range": f"{_numbered(Total.__members__, 'totals')}\n{_numbered(Progress.__members__, 'progress')}",
+        "sharp_members": "\n".join(f"  real {name};" for name in SharpConstants._fields),
+    }
