@@ -47,6 +47,7 @@ LIMITS = (0.409, 0.209, 0.1256, 0.0837, 0.0598, 0.0448, 0.0348)
 # And the largest eigenvalue of the interior penalty operator on a line, over ν/h².
 DIFFUSION_EIGENVALUES = (36, 146.2, 420, 976, 1965, 3569, 6003)
 HOOP_EIGENVALUES = (0, 0.5, 2)  # what a symmetry adds, over ν/r², by the power of the radius
+CENTRE_GAIN = 0.45  # what a wave rate gains at the node nearest a sphere's centre, where modes are 1.41 times as fast
 REAL_LIMIT = 2.5  # of SSPRK(3,3), for dt times a real eigenvalue
 
 

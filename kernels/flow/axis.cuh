@@ -4,13 +4,13 @@
 
 // On each line of nodes that ends on the axis, the least change of the radial momentum that makes it 0 there.
 // Each thread may have just written its own line in direction 0.
-DEVICE void hold_axis(const Grid& grid, Offset block, Rows<real> state) {
-  const Rows<real> momentum = state.from((MOMENTUM + DIM - 1) * NODES);
+DEVICE void hold_axis(const Geometry& geometry, Rows<real> state) {
+  const Rows<real> momentum = state.from((MOMENTUM + RADIAL_AXIS) * NODES);
   for_directions([&](auto along) {
     constexpr int D = decltype(along)::value;
     FOR_LINES(line, LINES) FOR(side, 2) {
       Lanes radii[N], values[N], shape[N];
-      FOR(i, N) radii[i] = radius_at(grid, block, node_of(D, line, i));
+      FOR(i, N) radii[i] = geometry.radius(node_of(D, line, i));
       const Mask on_axis = dot(END[side], radii) < real(ON_AXIS) * radii[side ? N - 1 : 0];
       if (!any_lane(on_axis)) continue;
       load_line(momentum, D, line, values);

@@ -15,7 +15,8 @@ DEVICE void copy_state(Rows<real> from, Rows<real> to) {
 template <class AfterLimiting>
 DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> state, real* target, bool survey,
                          Partials partials, AfterLimiting after_limiting) {
-  if constexpr (POSITIVITY) limit_positivity(grid, block, state);
+  const Geometry geometry{grid, block};
+  if constexpr (POSITIVITY) limit_positivity(geometry, state);
   after_limiting();
   copy_state(state, rows_of(target, block, STATE_ROWS));
   if (!survey) return;
@@ -24,7 +25,7 @@ DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> sta
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
     Lanes rates[DIM];
-    found.include(grid, gas, block, node, primitive(gas, state_at(state, node)), rates);
+    found.include(geometry, gas, node, primitive(gas, state_at(state, node)), rates);
   }
   if constexpr (!POSITIVITY) barrier();
   found.check_off_nodes(state);

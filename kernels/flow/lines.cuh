@@ -1,22 +1,9 @@
 // The state along the lines of an element on which fluxes are integrated.
 
-#include "mesh/grid.cuh"
+#include "mesh/geometry.cuh"
 #include "physics/gas.cuh"
-#include "reductions/partials.cuh"
 
-constexpr bool OVER_INTEGRATED = Q != N;
-constexpr int FLUX_LINES = DIM == 1 ? 1 : DIM == 2 ? Q : Q * Q;  // also the number of points on a face
 constexpr int STATE_ROWS = VARIABLES * NODES;
-
-// Hands `visit(weight, index)` each line of nodes that has a part in a flux line. With over-integration the
-// flux lines run between the lines of nodes; that loop stays rolled, or a GPU runs out of registers.
-template <class Visit>
-DEVICE void for_node_lines(int line, Visit visit) {
-  if constexpr (FLUX_LINES == LINES) visit(real(1), line);
-  else NO_UNROLL for (int index = 0; index < LINES; ++index) visit(TO_FLUX_LINES[line][index], index);
-}
-
-DEVICE void accumulate(Lanes& total, Lanes part) { total = FLUX_LINES == LINES ? part : total + part; }
 
 struct Line {
   Lanes q[VARIABLES][N];
@@ -74,15 +61,8 @@ DEVICE void for_points_off_nodes(Rows<T> state, Visit visit) {
 }
 
 template <class T>
-DEVICE State element_mean(const Grid& grid, Offset block, Rows<T> state) {
-  State total{};
-  Lanes volume{};
-  FOR_LINES(line, LINES) FOR(i, N) {
-    const Lanes weight = UNEVEN ? node_volume(grid, block, line, i) : splat(line_weight(line) * WEIGHT[i]);
-    if constexpr (UNEVEN) volume += weight;
-    FOR(v, VARIABLES) total.q[v] += weight * state[v * NODES + node_of(0, line, i)];
-  }
-  const Lanes share = UNEVEN ? real(1) / over_lines(volume, Sum{}) : splat(real(1) / CORNERS);
-  FOR(v, VARIABLES) total.q[v] = share * over_lines(total.q[v], Sum{});
-  return total;
+DEVICE State element_mean(const Geometry& geometry, Rows<T> state) {
+  State mean{};
+  geometry.means(state, mean.q);
+  return mean;
 }

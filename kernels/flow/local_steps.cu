@@ -6,6 +6,7 @@
 KERNEL(local_steps, Grid grid, Gas gas, const real* state, const real* previous, real* inverse_rates,
        Partials partials) {
   const Offset block = BLOCK_INDEX;
+  const Geometry geometry{grid, block};
   WaveRates found{};
   Lanes change{};
   FOR_LINES(line, LINES) FOR(i, N) {
@@ -14,7 +15,7 @@ KERNEL(local_steps, Grid grid, Gas gas, const real* state, const real* previous,
     const State before = state_at(rows_of(previous, block, STATE_ROWS), node);
     const Primitive w = primitive(gas, now);
     Lanes rates[DIM];
-    found.include(grid, gas, block, node, w, rates);
+    found.include(geometry, gas, node, w, rates);
     const Lanes per_momentum = w.inverse_density * inverse_root(sound_speed_squared(w));
     FOR(v, VARIABLES) {
       const Lanes scale = v == DENSITY ? w.inverse_density : is_momentum(v) ? per_momentum : inverse(now.q[v]);

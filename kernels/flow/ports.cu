@@ -15,15 +15,15 @@ DEVICE LinePressures line_pressures(Gas gas, const Line& values, int side) {
 }
 
 // Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
-DEVICE void put_boundary_flux(Gas gas, FluxNormals normals, BoundaryPorts boundary, real time, int row, Offset block,
+DEVICE void put_boundary_flux(const FluxGeometry& geometry, Gas gas, BoundaryPorts boundary, real time, int row,
                               int face, int point, const State& line_mean, LinePressures pressures, State& record) {
   const Lanes kinds = rows_of(boundary.kinds, row, 1)[0];
-  const Direction normal = face_normal(normals, block, face, point);
+  const Direction normal = geometry.face_area(face, point);
   const Lanes signed_area = face % 2 ? normal.length() : -normal.length();
   Lanes given[PRIMITIVES];
   load_prescribed(boundary, time, row, point, given);
   BoundaryPoint at{record, from_primitives(gas, given, record.sigma), line_mean, pressures, given,
-                   normal.scaled(real(1) / signed_area), face_normal(normals, block, face ^ 1, point)};
+                   normal.scaled(real(1) / signed_area), geometry.face_area(face ^ 1, point)};
   FOR(a, DIM) at.turn.n[a] = (normal.n[a] - at.turn.n[a]) / signed_area;
 
 #define PUT(kind, function, image, viscous)                                                          \
@@ -38,14 +38,13 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
        const real* sigma_now, const real* sigma_before, real lead, real time, real* traces) {
   const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
   const int face = grid.port_faces[port] % FACES, boundary_row = boundary.rows[port];
+  const FluxGeometry geometry{{grid, block}, normals};
   const StageInput input{state, sigma_now, sigma_before, lead};
   const Rows<real> stored = rows_of(traces, port, TRACE_ROWS);
   FOR_LINES(line, FLUX_LINES) {
-    if constexpr (CURVED) {
-      if (face == 1) prefetch_share(block + 1, STATE_ROWS, line, state);
-      prefetch_share(port + FACES, TRACE_ROWS, line, traces);
-      if (IGR && face == 0) prefetch_share(block + 1, NODES, line, sigma_now, sigma_before);
-    }
+    if (face == 1) prefetch_from_port(block + 1, STATE_ROWS, line, state);
+    prefetch_from_port(port + FACES, TRACE_ROWS, line, traces);
+    if (IGR && face == 0) prefetch_from_port(block + 1, NODES, line, sigma_now, sigma_before);
     State record{}, line_mean{};
     LinePressures pressures{};
     for_directions([&](auto along) {
@@ -57,7 +56,7 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
       if (VISCOUS && boundary_row >= 0) pressures = line_pressures(gas, values, face % 2);
     });
     if (boundary_row >= 0)
-      put_boundary_flux(gas, normals, boundary, time, boundary_row, block, face, line, line_mean, pressures, record);
+      put_boundary_flux(geometry, gas, boundary, time, boundary_row, face, line, line_mean, pressures, record);
     FOR(v, VARIABLES) stored.set(v * FLUX_LINES + line, record.q[v]);
     if constexpr (IGR) stored.set(VARIABLES * FLUX_LINES + line, record.sigma);
   }

@@ -7,39 +7,20 @@
 #include "flow/sources.cuh"
 #include "limiters/damping.cuh"
 
-template <int D>
-DEVICE Flux volume_flux(Gas gas, FluxNormals normals, Offset block, int line, int point, const Line& own) {
-  const State state = own.quadrature_point(point);
-  if constexpr (CURVED) {
-    constexpr int POINTS = FLUX_LINES * Q;
-    const auto cofactors = rows_of(normals.volume, block * DIM + D, DIM * POINTS);
-    Direction normal;
-    FOR(a, DIM) normal.n[a] = cofactors[a * POINTS + node_of(D, line, point, Q)];
-    return physical_flux(state, primitive(gas, state), normal);
-  } else {
-    return physical_flux(state, primitive(gas, state), Axis<D>{});
-  }
-}
-
 // The weak form along one line, (∫ F φᵢ' dξ − [F̂ φᵢ]) / wᵢ, handed to `emit(variable, i, value)`.
 template <int D, class Prefetch, class Emit>
-DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
-                            const real* traces, Carry carry, Offset block, int line, Prefetch prefetch_for,
-                            Emit emit) {
-  const Line own = input.line(block, D, line);
+DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces,
+                            Carry carry, int line, Prefetch prefetch_for, Emit emit) {
+  const Line own = input.line(geometry.block, D, line);
   Flux ends[2];
-  end_fluxes<D>(grid, gas, normals, input, traces, carry, block, line, own, ends);
-  Lanes radii[N] = {};
-  if constexpr (RADIAL) {
-    for_node_lines(line, [&](real weight, int index) {
-      FOR(i, N) accumulate(radii[i], weight * radius_at(grid, block, node_of(D, index, i)));
-    });
-    FOR(side, 2) FOR(v, VARIABLES) ends[side].q[v] *= swept(dot(END[side], radii));
-  }
+  end_fluxes<D>(geometry, gas, input, traces, carry, line, own, ends);
+  const LineSweep sweep = geometry.line_sweep(D, line);
+  FOR(side, 2) FOR(v, VARIABLES) ends[side].q[v] *= sweep.end(side);
   const auto flux_at = [&](int point) {
-    Flux flux = volume_flux<D>(gas, normals, block, line, point, own);
-    if constexpr (RADIAL)
-      FOR(v, VARIABLES) flux.q[v] *= swept(OVER_INTEGRATED ? dot(TO_QUADRATURE[point], radii) : radii[point]);
+    const State state = own.quadrature_point(point);
+    const auto area = geometry.volume_area<D>(line, point);
+    Flux flux = physical_flux(state, primitive(gas, state), area);
+    FOR(v, VARIABLES) flux.q[v] *= sweep.quadrature_point(point);
     return flux;
   };
   if constexpr (OVER_INTEGRATED) {
@@ -64,17 +45,17 @@ DEVICE void line_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
   }
 }
 
-// Fills `rate` with −∇·F, times the Jacobian on a curved mesh, and times `swept`.
+// Fills `rate` with −∇·F, but for the factor of `per_volume`.
 template <class Prefetch>
-DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, const StageInput& input,
-                            const real* traces, Carry carry, Offset block, Rows<real> rate, Prefetch prefetch_for) {
+DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces,
+                            Carry carry, Rows<real> rate, Prefetch prefetch_for) {
   constexpr bool PROJECTED = FLUX_LINES != LINES;
   SHARED_ROWS(on_flux_lines, PROJECTED ? VARIABLES * FLUX_LINES * N : 1);
   for_directions([&](auto along) {
     constexpr int D = decltype(along)::value;
-    const Lanes scale = scale_of(grid, block, D);
+    const Lanes scale = geometry.divergence_scale(D);
     const auto deposit = [&](int v, int node, Lanes value, bool more) {
-      if constexpr (!CURVED) value *= scale;
+      value *= scale;
       if (more || D > 0) rate.add(v * NODES + node, value);
       else rate.set(v * NODES + node, value);
     };
@@ -85,7 +66,7 @@ DEVICE void flux_divergence(const Grid& grid, Gas gas, FluxNormals normals, cons
         else if (more) on_flux_lines.add(row, value);
         else on_flux_lines.set(row, value);
       };
-      line_divergence<D>(grid, gas, normals, input, traces, carry, block, line, prefetch_for, emit);
+      line_divergence<D>(geometry, gas, input, traces, carry, line, prefetch_for, emit);
     }
     barrier();
     if constexpr (PROJECTED) {
@@ -108,6 +89,7 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
        const real* start, real weight, real time, real dt, LocalSteps local, const real* damping_rates, real damped,
        real taken, int is_last, real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
+  const FluxGeometry geometry{{grid, block}, normals};
   SHARED_ROWS(work, STATE_ROWS);
   CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
   const Offset ahead = block_ahead(grid, block);
@@ -116,16 +98,15 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       prefetch_part(ahead, STATE_ROWS, line, point, state);
       if constexpr (IGR) prefetch_part(ahead, NODES, line, point, sigma_now);
       if constexpr (IGR && !HELD) prefetch_part(ahead, NODES, line, point, sigma_before);
-      if constexpr (CURVED) prefetch_part(ahead + RECORDS_AHEAD, FACES * TRACE_ROWS, line, point, traces);
-      if constexpr (CURVED) prefetch_part(ahead, FACES * DIM * FLUX_LINES, line, point, normals.faces);
+      prefetch_records(ahead, TRACE_ROWS, line, point, traces);
+      geometry.prefetch_faces(ahead, line, point);
     } else {
       prefetch_part(block, STATE_ROWS, line, point, start, target);
-      if constexpr (CURVED) prefetch_part(ahead, DIM * DIM * NODES, line, point, grid.cofactors);
-      if constexpr (CURVED) prefetch_part(ahead, NODES, line, point, grid.inverse_jacobians);
+      geometry.prefetch_volume(ahead, line, point);
     }
   };
   const StageInput input{state, sigma_now, sigma_before, lead};
-  flux_divergence(grid, gas, normals, input, traces, carry, block, work, prefetch_for);
+  flux_divergence(geometry, gas, input, traces, carry, work, prefetch_for);
 
   const bool combines_last = SHARP && taken > 0;
   const real early_weight = combines_last ? 1 : weight;
@@ -135,14 +116,11 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
     State now = state_at(rows_of(state, block, STATE_ROWS), node);
     const State first = combines_last ? now : state_at(rows_of(start, block, STATE_ROWS), node);
     State rate = state_at(work, node);
-    if constexpr (CURVED) FOR(v, VARIABLES) rate.q[v] *= inverse_jacobian(grid, block, node);
-    if constexpr (RADIAL) {
-      // The pressure also acts on the two sides of a wedge.
-      const Lanes inverse_radius = inverse(radius_at(grid, block, node));
-      FOR(v, VARIABLES) rate.q[v] *= swept(inverse_radius);
+    FOR(v, VARIABLES) rate.q[v] = geometry.per_volume(node, rate.q[v]);
+    geometry.add_hoop_pressure(node, rate.q[MOMENTUM + RADIAL_AXIS], [&] {
       if constexpr (IGR) now.sigma = input.sigma(block, node);
-      rate.q[MOMENTUM + DIM - 1] += real(RADIAL) * primitive(gas, now).total_pressure * inverse_radius;
-    }
+      return primitive(gas, now).total_pressure;
+    });
     if constexpr (VISCOUS) FOR(k, DIFFUSED)
       rate.q[variable_of(k)] += rows_of(target, block, STATE_ROWS)[variable_of(k) * NODES + node];
     if constexpr (SOURCES > 0) add_sources(gas, sources, time, block, node, now, rate.q);
@@ -150,8 +128,8 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   }
 
   if (SPONGES > 0 && is_last) apply_sponges(gas, sources, time, step, block, work);
-  if (SHARP && damped > 0) damp_modes(grid, block, rows_of(damping_rates, block, 2 * DIM), damped * step, work);
-  if constexpr (HOLDS_AXIS) hold_axis(grid, block, work);
+  if (SHARP && damped > 0) damp_modes(geometry, rows_of(damping_rates, block, 2 * DIM), damped * step, work);
+  if constexpr (HOLDS_AXIS) hold_axis(geometry, work);
 
   const auto combine = [&] {
     if (combines_last) FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {

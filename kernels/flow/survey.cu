@@ -15,6 +15,7 @@ KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
 KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, int has_sigma, Partials partials) {
   constexpr int MAXIMA = 7;
   const Offset block = BLOCK_INDEX;
+  const Geometry geometry{grid, block};
   const Lanes live = live_lanes(grid, block), lowest = splat(-real(FAILED_RATE));
   Lanes sums[TOTALS] = {}, maxima[MAXIMA];
   FOR(k, MAXIMA) maxima[k] = lowest;
@@ -23,7 +24,7 @@ KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, i
     const State point = state_at(rows_of(state, block, STATE_ROWS), node);
     const Primitive w = primitive(gas, point);
     const Lanes kinetic = half_momentum_squared(point) * w.inverse_density;
-    const Lanes volume = node_volume(grid, block, line, i);
+    const Lanes volume = geometry.volume(line, i);
     sums[TOTAL_MASS] += volume * point.q[DENSITY];
     FOR(a, DIM) sums[TOTAL_MOMENTUM + a] += volume * point.q[MOMENTUM + a];
     sums[TOTAL_ENERGY] +=

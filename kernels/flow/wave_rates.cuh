@@ -3,26 +3,6 @@
 #include "flow/lines.cuh"
 #include "physics/viscosity.cuh"
 
-// 1 over the element's width along direction d at a node.
-DEVICE Lanes inverse_width(const Grid& grid, Offset block, int d, int node) {
-  if constexpr (!CURVED) return real(0.5) * scale_of(grid, block, d);
-  Direction normal;
-  FOR(a, DIM) normal.n[a] = cofactor(grid, block, d, a, node);
-  return real(0.5) * inverse_jacobian(grid, block, node) * normal.length();
-}
-
-DEVICE Lanes width_along(const Grid& grid, Offset block, int d, int node) {
-  return CURVED ? inverse(inverse_width(grid, block, d, node)) : 2 / grid.scale[d] * size_of(grid, block);
-}
-
-// vector·∇ξ_d
-DEVICE Lanes contravariant(const Grid& grid, Offset block, int d, int node, const Lanes* vector) {
-  if constexpr (!CURVED) return scale_of(grid, block, d) * vector[d];
-  Direction normal;
-  FOR(a, DIM) normal.n[a] = cofactor(grid, block, d, a, node);
-  return inverse_jacobian(grid, block, node) * normal.dot(vector);
-}
-
 DEVICE Mask is_positive(const State& state) {
   if constexpr (!HAS_ENERGY) return state.q[DENSITY] > real(0);
   else return (state.q[DENSITY] > real(0)) & (state.q[DENSITY] * state.q[ENERGY] > half_momentum_squared(state));
@@ -35,24 +15,16 @@ struct WaveRates {
   Lanes diffusive;        // of the part of the sum that is due to diffusion
 
   // `rates` get the waves alone. Returns μ/ρ.
-  DEVICE Lanes include(const Grid& grid, Gas gas, Offset block, int node, const Primitive& w, Lanes (&rates)[DIM]) {
+  DEVICE Lanes include(const Geometry& geometry, Gas gas, int node, const Primitive& w, Lanes (&rates)[DIM]) {
     const Lanes sound = sound_speed(w);
     const Lanes nu = VISCOUS ? viscosity_at(gas, w.pressure * w.inverse_density) * w.inverse_density : splat(0);
     Lanes diffusion{};
     FOR(d, DIM) {
-      const Lanes flow = real(0.5) * magnitude(contravariant(grid, block, d, node, w.velocity));
-      rates[d] = flow + sound * inverse_width(grid, block, d, node);
-      // Modes at a sphere's centre are up to 1.41 times as fast as any in a plane. Those at an axis are no faster.
-      if constexpr (RADIAL == 2)
-        rates[d] += real(0.225) * (1 + NODE[0]) * width_along(grid, block, d, node) * rates[d] / radius_at(grid, block, node);
+      const Lanes flow = real(0.5) * magnitude(geometry.contravariant(d, node, w.velocity));
+      rates[d] = geometry.fastest_mode(d, node, flow + sound * geometry.inverse_width(d, node));
       Lanes rate = rates[d];
       if constexpr (VISCOUS) {
-        const Lanes per_width = inverse_width(grid, block, d, node);
-        Lanes stiffness = real(DIFFUSION_RATE) * skew_of(grid, block) * per_width * per_width;
-        if (RADIAL && d == DIM - 1) {
-          const Lanes radius = radius_at(grid, block, node);
-          stiffness += real(HOOP_RATE) * inverse(radius * radius);
-        }
+        const Lanes stiffness = geometry.diffusion_rate(d, node);
         rate += gas.fastest * nu * stiffness, diffusion += gas.fastest * nu * stiffness;
       }
       largest = maximum(largest, rate);

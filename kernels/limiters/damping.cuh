@@ -4,14 +4,7 @@
 #include "flow/lines.cuh"
 
 // Mode k is divided by 1 + dt (damping MODE_DAMPING[k] + flattening k(k+1)/2), with the two from `rates`.
-// Each thread may have just written its own line in direction 0.
-DEVICE void damp_modes(const Grid& grid, Offset block, Rows<const real> rates, Lanes dt, Rows<real> state) {
-  Lanes any_rate{};
-  FOR(d, 2 * DIM) any_rate += rates[d];
-  if (!any_in_block(any_rate > real(0))) return;
-  State before{};
-  if constexpr (UNEVEN) before = element_mean(grid, block, state);
-
+DEVICE void divide_modes(Rows<const real> rates, Lanes dt, Rows<real> state) {
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last, as the caller goes on with it
     Lanes removed[N];
@@ -42,10 +35,12 @@ DEVICE void damp_modes(const Grid& grid, Offset block, Rows<const real> rates, L
     }
     if constexpr (D > 0) barrier();
   });
+}
 
-  if constexpr (UNEVEN) {
-    const State after = element_mean(grid, block, state);
-    FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N)
-      state.add(v * NODES + node_of(0, line, i), before.q[v] - after.q[v]);
-  }
+// Each thread may have just written its own line in direction 0.
+DEVICE void damp_modes(const Geometry& geometry, Rows<const real> rates, Lanes dt, Rows<real> state) {
+  Lanes any_rate{};
+  FOR(d, 2 * DIM) any_rate += rates[d];
+  if (!any_in_block(any_rate > real(0))) return;
+  geometry.keeping_means<VARIABLES>(state, [&] { divide_modes(rates, dt, state); });
 }

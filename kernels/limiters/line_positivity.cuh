@@ -4,7 +4,7 @@
 
 #include "flow/lines.cuh"
 
-DEVICE void limit_line(const Grid& grid, Offset block, Rows<real> state, int d, int line) {
+DEVICE void limit_line(const Geometry& geometry, Rows<real> state, int d, int line) {
   State nodes[N], ends[2] = {};
   Lanes energies[N], lowest = splat(real(FAILED_RATE)), highest{};
   FOR(i, N) {
@@ -19,8 +19,7 @@ DEVICE void limit_line(const Grid& grid, Offset block, Rows<real> state, int d, 
   Lanes volume{}, mean_energy{}, mass{}, velocity[DIM] = {}, density = minimum(ends[0].q[DENSITY], ends[1].q[DENSITY]);
   FOR(i, N) {
     const int node = node_of(d, line, i);
-    const Lanes size = CURVED ? inverse(inverse_jacobian(grid, block, node)) : splat(1);
-    const Lanes weight = WEIGHT[i] * size * swept(radius_at(grid, block, node));
+    const Lanes weight = WEIGHT[i] * geometry.relative_jacobian(node) * geometry.sweep(node);
     volume += weight, mean_energy += weight * energies[i], mass += weight * nodes[i].q[DENSITY];
     FOR(a, DIM) velocity[a] += weight * nodes[i].q[MOMENTUM + a];
     density = minimum(density, nodes[i].q[DENSITY]);
@@ -55,9 +54,9 @@ DEVICE void limit_line(const Grid& grid, Offset block, Rows<real> state, int d, 
 }
 
 // Each thread may have just written its own line in direction 0.
-DEVICE void limit_lines(const Grid& grid, Offset block, Rows<real> state) {
+DEVICE void limit_lines(const Geometry& geometry, Rows<real> state) {
   for_directions([&](auto along) {
-    FOR_LINES(line, LINES) limit_line(grid, block, state, decltype(along)::value, line);
+    FOR_LINES(line, LINES) limit_line(geometry, state, decltype(along)::value, line);
     barrier();
   });
 }

@@ -41,10 +41,10 @@ DEVICE Mask is_plainly_positive(Rows<real> state) {
   return dense & (worst.q[DENSITY] * (worst.q[ENERGY] - energy_floor) > half_momentum_squared(worst));
 }
 
-DEVICE void limit_positivity(const Grid& grid, Offset block, Rows<real> state) {
+DEVICE void limit_positivity(const Geometry& geometry, Rows<real> state) {
   if (!any_in_block(is_plainly_positive(state) == 0)) return;
-  if constexpr (LINE_MARGIN > 0) limit_lines(grid, block, state);
-  const State mean = element_mean(grid, block, state);
+  if constexpr (LINE_MARGIN > 0) limit_lines(geometry, state);
+  const State mean = element_mean(geometry, state);
   const Lanes mean_energy = internal_energy(mean);
   const Lanes density_floor = real(POSITIVITY_MARGIN) * mean.q[DENSITY];
   // E − ρ|u|²/2 cannot be resolved below the round-off of E.

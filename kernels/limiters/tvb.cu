@@ -3,57 +3,19 @@
 #include "flow/boundary_ports.cuh"
 #include "flow/finish_stage.cuh"
 #include "limiters/tvb_records.cuh"
+#include "mesh/parallelogram.cuh"
 #include "physics/characteristics.cuh"
 
 // A block's summary is its mean, then the density on each face.
 constexpr int SUMMARY_ROWS = VARIABLES + FACES * LINES;
 
-// An element as the limiter sees it: a parallelogram, or its like in 3D.
-struct Shape {
-  Direction normal[DIM];
-  Lanes width[DIM];
-  Lanes centroid[DIM];  // in reference coordinates
-
-  DEVICE Shape(const Grid& grid, Offset block) : normal{}, centroid{} {
-    if constexpr (UNEVEN) {
-      Lanes volume{};
-      FOR_LINES(line, LINES) FOR(i, N) {
-        const Lanes weight = node_volume(grid, block, line, i);
-        volume += weight;
-        FOR(d, DIM) centroid[d] += weight * node_coordinate(d, line, i);
-      }
-      volume = over_lines(volume, Sum{});
-      FOR(d, DIM) centroid[d] = over_lines(centroid[d], Sum{}) / volume;
-    }
-    if constexpr (CURVED) {
-      Lanes area{};
-      FOR_LINES(line, LINES) FOR(i, N) {
-        area += planar_volume(grid, block, line, i);
-        FOR(d, DIM) FOR(a, DIM)
-          normal[d].n[a] += line_weight(line) * WEIGHT[i] * cofactor(grid, block, d, a, node_of(0, line, i));
-      }
-      area = over_lines(area, Sum{});
-      FOR(d, DIM) {
-        FOR(a, DIM) normal[d].n[a] = over_lines(normal[d].n[a], Sum{});
-        const Lanes inverse_length = real(1) / normal[d].length();
-        normal[d] = normal[d].scaled(inverse_length);
-        width[d] = real(2) * area * inverse_length;
-      }
-    } else {
-      FOR(d, DIM) {
-        normal[d].n[d] = splat(1);
-        width[d] = 2 / grid.scale[d] * size_of(grid, block);
-      }
-    }
-  }
-};
-
 KERNEL(tvb_summarize, Grid grid, BoundaryPorts boundary, const real* state, real* summaries, real* records) {
   const Offset block = BLOCK_INDEX;
   const auto own = rows_of(state, block, STATE_ROWS);
   const auto summary = rows_of(summaries, block, SUMMARY_ROWS);
-  const State mean = element_mean(grid, block, own);
-  const Shape shape(grid, block);
+  const Geometry geometry{grid, block};
+  const State mean = element_mean(geometry, own);
+  const Parallelogram shape(geometry);
   FOR_LINES(line, LINES) {
     if (line == 0) FOR(v, VARIABLES) summary.set(v, mean.q[v]);
     FOR(face, FACES) {
@@ -95,7 +57,8 @@ struct Neighbourhood {
 };
 
 // KXRCF: the mean density jump over the inflow faces exceeds (h/2)^((p+1)/2) times the mean density.
-DEVICE Mask is_troubled(Gas gas, const Shape& shape, const Neighbourhood& around, Rows<real> state, const State& mean) {
+DEVICE Mask is_troubled(Gas gas, const Parallelogram& shape, const Neighbourhood& around, Rows<real> state,
+                        const State& mean) {
   // Below this the direction of the flow is round-off.
   const Lanes still = real(STILL_MACH) * mean.q[DENSITY] * sound_speed(primitive(gas, mean));
   Lanes jump{}, inflow_area{}, width = shape.width[0];
@@ -123,7 +86,7 @@ DEVICE Lanes tvb_minmod(Lanes own, Lanes below, Lanes above, Lanes tolerated) {
 }
 
 // Slopes here are changes across the element, so the paper's test |slope| ≤ M h reads |change| ≤ M h².
-DEVICE void limit_slopes(Gas gas, real m, real theta, const Shape& shape, const Neighbourhood& around,
+DEVICE void limit_slopes(Gas gas, real m, real theta, const Parallelogram& shape, const Neighbourhood& around,
                          Rows<real> state, const State& mean, Mask troubled) {
   Lanes slopes[DIM][VARIABLES] = {}, cut{};
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
@@ -167,7 +130,7 @@ KERNEL(tvb_limit, Grid grid, Gas gas, real m, real theta, int first_block, const
 
   State mean{};
   FOR(v, VARIABLES) mean.q[v] = rows_of(summaries, block, SUMMARY_ROWS)[v];
-  const Shape shape(grid, block);
+  const Parallelogram shape(Geometry{grid, block});
   const Neighbourhood around{grid, block, summaries, records};
   const Mask troubled = is_troubled(gas, shape, around, work, mean) & (live_lanes(grid, block) > real(0));
   if (any_in_block(troubled)) limit_slopes(gas, m, theta, shape, around, work, mean, troubled);

@@ -11,8 +11,10 @@
 constexpr int FACES = 2 * DIM;
 constexpr int CORNERS = 1 << DIM;
 constexpr int NODES = LINES * N;
-constexpr bool UNEVEN = CURVED || RADIAL;  // whether nodes have other volumes than in the reference element
+constexpr bool OVER_INTEGRATED = Q != N;
+constexpr int FLUX_LINES = DIM == 1 ? 1 : DIM == 2 ? Q : Q * Q;  // also the number of points on a face
 
+// The tables from `cofactors` on are for mesh/geometry.cuh.
 struct Grid {
   const int* links;              // [block][face]: the aligned block, or ~port
   const int* port_faces;         // [port]: block * FACES + face
@@ -63,6 +65,16 @@ DEVICE int line_place(int line, int k, int size = N) {
 // The coordinate ξ_d of node i of a line in direction 0.
 DEVICE real node_coordinate(int d, int line, int i) { return NODE[d == 0 ? i : line_place(line, d - 1)]; }
 
+// Hands `visit(weight, index)` each line of nodes that has a part in a flux line. With over-integration the
+// flux lines run between the lines of nodes; that loop stays rolled, or a GPU runs out of registers.
+template <class Visit>
+DEVICE void for_node_lines(int line, Visit visit) {
+  if constexpr (FLUX_LINES == LINES) visit(real(1), line);
+  else NO_UNROLL for (int index = 0; index < LINES; ++index) visit(TO_FLUX_LINES[line][index], index);
+}
+
+DEVICE void accumulate(Lanes& total, Lanes part) { total = FLUX_LINES == LINES ? part : total + part; }
+
 // Asks for one line's share of a block that will be needed soon, in each of some arrays.
 template <class... Arrays>
 DEVICE void prefetch_share(Offset block, int rows_per_block, int line, Arrays... arrays) {
@@ -86,44 +98,23 @@ DEVICE Offset block_ahead(const Grid& grid, Offset block) {
   return link < 0 ? block + 1 : link;
 }
 
+// For a kernel with too little work to hide the wait for that one. On a box it looks a block further.
+DEVICE Offset block_well_ahead(const Grid& grid, Offset block) { return block_ahead(grid, block) + !CURVED; }
+
+// Where every face is a port: one point's share of the records that this block's successors will read.
+DEVICE void prefetch_records(Offset block, int record_rows, int line, int point, const real* records) {
+  if constexpr (CURVED) prefetch_part(block + RECORDS_AHEAD, FACES * record_rows, line, point, records);
+}
+
+// There, a block's ports follow each other, so a publishing kernel knows what it will need next.
+template <class... Arrays>
+DEVICE void prefetch_from_port(Offset block, int rows_per_block, int line, Arrays... arrays) {
+  if constexpr (CURVED) prefetch_share(block, rows_per_block, line, arrays...);
+}
+
 DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : LINE_WEIGHT[line]; }
 
 DEVICE Lanes live_lanes(const Grid& grid, Offset block) { return rows_of(grid.live, block, 1)[0]; }
-
-DEVICE Lanes cofactor(const Grid& grid, Offset block, int d, int a, int node) {
-  return rows_of(grid.cofactors, block, DIM * DIM * NODES)[(d * DIM + a) * NODES + node];
-}
-
-DEVICE Lanes inverse_jacobian(const Grid& grid, Offset block, int node) {
-  return rows_of(grid.inverse_jacobians, block, NODES)[node];
-}
-
-// On a box: by how much an element's level shrinks it, and its ∂ξ_d/∂x_d and Jacobian.
-DEVICE Lanes refinement(const Grid& grid, Offset block) { return LEVELS ? rows_of(grid.sizes, block, 2)[0] : splat(1); }
-DEVICE Lanes size_of(const Grid& grid, Offset block) { return LEVELS ? rows_of(grid.sizes, block, 2)[1] : splat(1); }
-DEVICE Lanes scale_of(const Grid& grid, Offset block, int d) { return grid.scale[d] * refinement(grid, block); }
-DEVICE Lanes to_volume(Lanes length) { return DIM == 1 ? length : length * length; }  // 3D has no LEVELS
-DEVICE Lanes jacobian_of(const Grid& grid, Offset block) { return grid.jacobian * to_volume(size_of(grid, block)); }
-
-DEVICE Lanes skew_of(const Grid& grid, Offset block) { return CURVED ? rows_of(grid.skews, block, 1)[0] : splat(1); }
-
-DEVICE Lanes radius_at(const Grid& grid, Offset block, int node) {
-  return RADIAL ? rows_of(grid.radii, block, NODES)[node] : splat(1);
-}
-
-// With a symmetry, volumes and areas grow with the power RADIAL of the radius, which is the last coordinate.
-DEVICE Lanes swept(Lanes radius) { return RADIAL == 2 ? radius * radius : radius; }
-
-// The quadrature weight of node i of a line in direction 0, Jacobian included.
-DEVICE Lanes planar_volume(const Grid& grid, Offset block, int line, int i) {
-  const real weight = line_weight(line) * WEIGHT[i];
-  if constexpr (CURVED) return weight * inverse(inverse_jacobian(grid, block, node_of(0, line, i)));
-  else return weight * jacobian_of(grid, block);
-}
-
-DEVICE Lanes node_volume(const Grid& grid, Offset block, int line, int i) {
-  return planar_volume(grid, block, line, i) * swept(radius_at(grid, block, node_of(0, line, i)));
-}
 
 template <class T>
 DEVICE void load_line(Rows<T> field, int d, int line, Lanes (&values)[N]) {
@@ -165,6 +156,12 @@ DEVICE int point_beyond(unsigned link, int point, int size) {
   int places[2];
   FOR(k, 2) places[k] = link >> k & 1 ? size - 1 - line_place(point, k, size) : line_place(point, k, size);
   return link >= BOUNDARY ? point : link & 4 ? places[1] + size * places[0] : places[0] + size * places[1];
+}
+
+// Whether a 2D neighbour's points run the other way.
+DEVICE Mask is_flipped(Lanes link) {
+  if constexpr (CURVED) return link == real(FLIPPED);
+  else return Mask{};
 }
 
 // Where each lane of a port finds its neighbour's values at a point of a face that has `size` points a direction.

@@ -52,7 +52,7 @@ struct Mortar {
     Mask flipped{};
     FOR_LINES(point, SIZE) {
       Values values;
-      flipped = load(2, point, values) == real(FLIPPED);
+      flipped = is_flipped(load(2, point, values));
       FOR(k, ROWS) coarse.set(k * SIZE + point, values[k]);
     }
     barrier();
@@ -70,8 +70,7 @@ struct Mortar {
       Values own, other = {};
       FOR(k, ROWS) own[k] = flipped ? coarse[k * SIZE + mirror] : coarse[k * SIZE + point];
       FOR(half, 2) FOR(j, SIZE) {
-        Lanes weight = splat(from_halves[half][point][j]);
-        if constexpr (CURVED) weight = flipped ? splat(from_halves[half][mirror][j]) : weight;
+        const Lanes weight = flipped ? splat(from_halves[half][mirror][j]) : splat(from_halves[half][point][j]);
         FOR(k, ROWS) other[k] += weight * passed[(half * ROWS + k) * SIZE + j];
       }
       at_coarse(point, own, other);

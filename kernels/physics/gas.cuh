@@ -1,5 +1,6 @@
 // The state of the gas and the flux of the IGR equations, at one point.
 
+#include "physics/directions.cuh"
 #include "physics/laws/{law}.cuh"
 
 // From the table in gpu_igr/physics/variables.py. Each names the first row of its scalar or vector:
@@ -26,30 +27,6 @@ struct Primitive {
   Lanes total_pressure;   // P + Σ
   Lanes bulk_modulus;     // ρc²
   Lanes signal_modulus;   // stands for that in the wave speeds of the numerical fluxes
-};
-
-// A normal known at compile time, so that a box multiplies by no zeros.
-template <int D>
-struct Axis {
-  DEVICE Lanes dot(const Lanes* vector) const { return vector[D]; }
-  DEVICE void add_to(Lanes* vector, Lanes length) const { vector[D] += length; }
-};
-
-struct Direction {
-  Lanes n[DIM];
-
-  DEVICE Lanes dot(const Lanes* vector) const {
-    Lanes total = n[0] * vector[0];
-    FOR(a, DIM - 1) total += n[a + 1] * vector[a + 1];
-    return total;
-  }
-  DEVICE void add_to(Lanes* vector, Lanes length) const { FOR(a, DIM) vector[a] += length * n[a]; }
-  DEVICE Lanes length() const { return root(dot(n)); }
-  DEVICE Direction scaled(Lanes factor) const {
-    Direction result;
-    FOR(a, DIM) result.n[a] = factor * n[a];
-    return result;
-  }
 };
 
 DEVICE Lanes half_momentum_squared(const State& state) {

@@ -1,4 +1,5 @@
 // Newtonian stress and Fourier conduction at one point. The diffused values are the velocity and θ = P/ρ.
+#include "mesh/symmetry.cuh"
 #include "physics/gas.cuh"
 
 // The variable that the flux of a diffused value changes.
@@ -18,16 +19,15 @@ struct Diffusion {
   Lanes flux[DIFFUSED][DIM];
   Lanes hoop_stress;
 
-  // `hoop` is v/r, which ∇·u holds RADIAL times.
-  DEVICE Diffusion(Gas gas, Lanes mu, const Lanes (&gradient)[DIFFUSED][DIM], Lanes hoop) {
+  DEVICE Diffusion(Gas gas, Lanes mu, const Lanes (&gradient)[DIFFUSED][DIM], HoopStrain hoop) {
     Lanes divergence = gradient[0][0];
     FOR(a, DIM - 1) divergence += gradient[a + 1][a + 1];
-    if constexpr (RADIAL) divergence += real(RADIAL) * hoop;
+    divergence = hoop.added_to(divergence);
     const Lanes bulk = real(-2.0 / 3) * mu * divergence, conductivity = gas.conduction * mu;
     FOR(a, DIM) {
       FOR(b, DIM) flux[a][b] = a == b ? (mu + mu) * gradient[a][a] + bulk : mu * (gradient[a][b] + gradient[b][a]);
       flux[THETA][a] = conductivity * gradient[THETA][a];
     }
-    hoop_stress = (mu + mu) * hoop + bulk;
+    hoop_stress = (mu + mu) * hoop.rate + bulk;
   }
 };

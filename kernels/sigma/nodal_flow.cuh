@@ -26,12 +26,12 @@ struct NodalFlow {
         inverse_density(inverse_density) {}
 
   DEVICE Lanes sound_squared(int node) const {
-    return modulus[node] * (RADIAL ? inverse(state[DENSITY * NODES + node]) : inverse_density[node]);
+    return modulus[node] * inverse_density_from(state[DENSITY * NODES + node], inverse_density[node]);
   }
 
   // Fills the fields. `also(line)` is the caller's own work on a line in direction 0.
   template <class Also>
-  DEVICE Examined examine(const Grid& grid, Gas gas, Screening screening, Offset block, Also also) const {
+  DEVICE Examined examine(const Geometry& geometry, Gas gas, Screening screening, Also also) const {
     Examined sums{};
     FOR_LINES(line, LINES) {
       State points[N];  // all loads come before the stores, so that they are in flight together
@@ -41,18 +41,18 @@ struct NodalFlow {
         const Primitive w = primitive(gas, points[i]);
         FOR(a, DIM) velocity.set(a * NODES + node, w.velocity[a]);
         modulus.set(node, w.bulk_modulus);
-        const Lanes conductivity = w.inverse_density * swept(radius_at(grid, block, node));
+        const Lanes conductivity = w.inverse_density * geometry.sweep(node);
         inverse_density.set(node, conductivity);
         const Lanes like_pressure =
-            line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * w.pressure * conductivity;
+            line_weight(line) * WEIGHT[i] * screening.of_case(geometry.block, node) * w.pressure * conductivity;
         sums.pressure_squared += like_pressure * like_pressure;
         if constexpr (SHARP) {
           const real weight = mean_weight(line, i);
           Lanes rates[DIM];
-          const Lanes nu = sums.survey.include(grid, gas, block, node, w, rates);
+          const Lanes nu = sums.survey.include(geometry, gas, node, w, rates);
           if constexpr (VISCOUS) FOR(d, DIM) {
-            sums.diffusion[d] += weight * nu * inverse_width(grid, block, d, node);
-            sums.advection[d] += weight / 2 * magnitude(contravariant(grid, block, d, node, w.velocity));
+            sums.diffusion[d] += weight * nu * geometry.inverse_width(d, node);
+            sums.advection[d] += weight / 2 * magnitude(geometry.contravariant(d, node, w.velocity));
           }
           sums.density += weight * points[i].q[DENSITY], sums.modulus += weight * w.bulk_modulus;
           FOR(d, DIM) sums.velocity[d] += weight * w.velocity[d], sums.rates[d] += weight * rates[d];

@@ -21,7 +21,7 @@ struct Sensor {
 
 // Hands `emit(line, i, value)` the source times the node's volume.
 template <class Emit>
-DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const NodalFlow& flow, Emit emit) {
+DEVICE void paper_source(const Geometry& geometry, Sensor sensor, const NodalFlow& flow, Emit emit) {
   const Rows<real> across = flow.spare;  // ∂u_a/∂ξ_d for d from 1, as [d − 1][a]
   if constexpr (DIM > 1) {
     barrier();
@@ -40,23 +40,20 @@ DEVICE void paper_source(const Grid& grid, Sensor sensor, Offset block, const No
       Lanes gradient[DIM][DIM] = {};  // ∂u_a/∂x_b
       FOR(a, DIM) FOR(d, DIM) {
         const Lanes reference = d == 0 ? dot(DERIVATIVE[i], values[a]) : across[((d - 1) * DIM + a) * NODES + node];
-        if constexpr (CURVED) FOR(b, DIM)
-          gradient[a][b] += reference * inverse_jacobian(grid, block, node) * cofactor(grid, block, d, b, node);
-        else gradient[a][d] = reference * scale_of(grid, block, d);
+        geometry.add_slope(d, node, reference, gradient[a]);
       }
       Lanes divergence{}, trace_of_square{};
       FOR(a, DIM) {
         divergence += gradient[a][a];
         FOR(b, DIM) trace_of_square += gradient[a][b] * gradient[b][a];
       }
-      if constexpr (RADIAL) {
-        const Lanes hoop = values[DIM - 1][i] * inverse(radius_at(grid, block, node));
-        divergence += real(RADIAL) * hoop, trace_of_square += real(RADIAL) * hoop * hoop;
-      }
-      Lanes value = node_volume(grid, block, line, i) * (divergence * divergence + trace_of_square);
+      const HoopStrain hoop = geometry.hoop_strain(node, values[RADIAL_AXIS][i]);
+      divergence = hoop.added_to(divergence), trace_of_square = hoop.added_to(trace_of_square, hoop.rate);
+      Lanes value = geometry.volume(line, i) * (divergence * divergence + trace_of_square);
       if (sensor.threshold_squared > 0) {
         const Lanes compression = minimum(divergence, splat(0));
-        const Lanes s2 = sensor.squared_width(block, node) * compression * compression * inverse(flow.sound_squared(node));
+        const Lanes squared_width = sensor.squared_width(geometry.block, node);
+        const Lanes s2 = squared_width * compression * compression * inverse(flow.sound_squared(node));
         value *= sensor.at(minimum(s2, splat(real(1e15))));  // s⁴ fits a float
       }
       emit(line, i, value);

@@ -4,12 +4,13 @@
 #include "sigma/paper_source.cuh"
 #include "sigma/roughness.cuh"
 #include "sigma/shock_faces.cuh"
+#include "sigma/skewed_cells.cuh"
 
 // The numbers are those of `SharpConstants` in gpu_igr/discretization/sharp.py.
 struct Sharp {
   const real* records;  // of shock_ports.cu
   real* damping_rates;  // [block][damping, flattening][direction][lane]
-  const real* plain;    // if CURVED and DIRECTIONAL: [block][`plain_compression` of space.py][node][lane]
+  const real* plain;    // if DIRECTIONAL: the table of `SkewedCells`
   const real* ramps;    // if ADAPTIVE: [block][lane], from 0 up to 1 beside a coarser level that is to stay
 #include "generated/sharp_members"
 };
@@ -23,6 +24,7 @@ DEVICE T squared(T value) { return value * value; }
 // If VISCOUS, that fades where the velocity changes along d by more than δ, as it does in a boundary layer.
 DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
                                  Offset block, const NodalFlow& flow, Lanes mean_modulus, Lanes (&across)[DIM]) {
+  const Geometry geometry{grid, block};
   ModulusRange range(mean_modulus);
   Lanes sheared[DIM] = {}, compressed{};
   for_directions([&](auto along) {
@@ -43,8 +45,8 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         Lanes slope[DIM];
         FOR(a, DIM) slope[a] = slopes[a][i] + LIFT[1][i] * jumps[1][a] - LIFT[0][i] * jumps[0][a];
         if constexpr (VISCOUS) FOR(a, DIM) sheared[D] += mean_weight(line, i) * squared(2 * slopes[a][i]);
-        Lanes divergence = contravariant(grid, block, D, node, slope);
-        const Lanes hoop = RADIAL ? real(RADIAL) * values[DIM - 1][i] * inverse(radius_at(grid, block, node)) : splat(0);
+        Lanes divergence = geometry.contravariant(D, node, slope);
+        const HoopStrain hoop = geometry.hoop_strain(node, values[RADIAL_AXIS][i]);
         if constexpr (D > 0) {
           flow.spare.set((D - 1) * NODES + node, divergence);
           continue;
@@ -52,30 +54,28 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         Lanes parts[DIM] = {divergence};
         FOR(d, DIM - 1) divergence += parts[d + 1] = flow.spare[d * NODES + node];
         if constexpr (!DIRECTIONAL) {
-          flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * (divergence + hoop)));
+          flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * hoop.added_to(divergence)));
         } else {
           // Each direction counts with its own width, but a strain that compresses nothing counts for nothing.
-          const auto plain = rows_of(sharp.plain, CURVED ? block : 0, (2 + VISCOUS * DIM) * NODES);
+          const SkewedCells skewed(sharp.plain, block);
           Lanes widths[DIM], falls[DIM];
           FOR(d, DIM) {
-            widths[d] = width_along(grid, block, d, node);
-            if constexpr (CURVED && VISCOUS) widths[d] *= plain[(2 + d) * NODES + node];
+            widths[d] = skewed.evened(d, node, geometry.width(d, node));
             falls[d] = -widths[d] * parts[d];
           }
-          Lanes fall = maximum(splat(0), falls[0]), net = falls[0];
-          if constexpr (RADIAL) net -= minimum(widths[0], widths[DIM - 1]) * hoop;
+          Lanes fall = maximum(splat(0), falls[0]);
+          Lanes net = hoop.added_to(falls[0], -minimum(widths[0], widths[DIM - 1]));
           if constexpr (DIM > 1) {
             fall = squared(fall);
             FOR(d, DIM - 1) fall += squared(maximum(splat(0), falls[d + 1])), net += falls[d + 1];
             fall = root(fall);
             FOR(d, DIM) FOR(e, DIM) if (e != d) {
               const Lanes excess = maximum(splat(0), falls[e]) * maximum(splat(0), widths[e] - 2 * widths[d]);
-              across[d] += mean_weight(line, i) * excess * squared(inverse_width(grid, block, d, node));
+              across[d] += mean_weight(line, i) * excess * squared(geometry.inverse_width(d, node));
             }
           }
           fall = minimum(fall, maximum(splat(0), real(1.5) * net));
-          if constexpr (CURVED)
-            fall += plain[node] * (maximum(splat(0), -plain[NODES + node] * (divergence + hoop)) - fall);
+          fall = skewed.blended(node, fall, hoop.added_to(divergence));
           flow.spare.set(node, fall);
           compressed += mean_weight(line, i) * squared(fall);
         }
@@ -106,6 +106,7 @@ template <class Emit>
 DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor sensor, const Sharp& sharp,
                          const real* state, Offset block, const NodalFlow& flow, const Examined& sums,
                          Rows<real> right, Emit emit) {
+  const Geometry geometry{grid, block};
   const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{};
   const Lanes contrast =
@@ -116,7 +117,7 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
 
   if (has_source) {
     if constexpr (!DIRECTIONAL) {
-      paper_source(grid, sensor, block, flow, [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
+      paper_source(geometry, sensor, flow, [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
       barrier();
     }
     const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, mean_modulus, flattening);
@@ -161,7 +162,7 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
       pressure = maximum(splat(0), gate * pressure - sharp.negligible * c2);
     }
     Lanes value = line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * pressure;
-    value *= swept(radius_at(grid, block, node));
+    value *= geometry.sweep(node);
     if constexpr (!DIRECTIONAL) value = gate * (value + right[node]);
     emit(line, i, narrowing * value);
   }

@@ -6,17 +6,11 @@
 KERNEL(publish_shock, Grid grid, Gas gas, BoundaryPorts boundary, const real* state, real* records) {
   const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
   const int face = grid.port_faces[port] % FACES, d = face / 2, row = boundary.rows[port];
+  const Geometry geometry{grid, block};
   const auto record = rows_of(records, port, SHOCK_ROWS);
   FOR_LINES(line, LINES) {
     ShockTrace trace = shock_trace(gas, state, block, d, face % 2, line);
-    if (row >= 0) {
-      Direction normal{};
-      FOR(a, DIM) {
-        if constexpr (!CURVED) normal.n[a] = splat(a == d ? 1 : 0);
-        else FOR(i, N) normal.n[a] += END[face % 2][i] * cofactor(grid, block, d, a, node_of(d, line, i));
-      }
-      put_image(trace.velocity, rows_of(boundary.kinds, row, 1)[0], normal.scaled(real(1) / normal.length()));
-    }
+    if (row >= 0) put_image(trace.velocity, rows_of(boundary.kinds, row, 1)[0], geometry.unit_normal(face, line));
     FOR(a, DIM) record.set(a * LINES + line, trace.velocity[a]);
     record.set(SHOCK_MODULUS * LINES + line, trace.modulus);
   }

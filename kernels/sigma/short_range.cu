@@ -69,13 +69,14 @@ KERNEL(start_sigma, Grid grid, Gas gas, Screening screening, Sensor sensor, Shar
   const Offset block = first_block + BLOCK_INDEX;
   const bool was_reached = cg.reached[block] > 0;
   const auto r = rows_of(cg.residual, block, NODES), z = rows_of(cg.smoothed, block, NODES);
+  const Geometry geometry{grid, block};
   SHARED_ROWS(scratch, SOURCE_ROWS);
   const NodalFlow flow(scratch, rows_of(state, block, STATE_ROWS), rows_of(cg.inverse_density, block, NODES));
-  Examined examined = flow.examine(grid, gas, screening, block, [&](int line) {
-    prefetch_share(block_ahead(grid, block) + !CURVED, STATE_ROWS, line, state);
+  Examined examined = flow.examine(geometry, gas, screening, [&](int line) {
+    prefetch_share(block_well_ahead(grid, block), STATE_ROWS, line, state);
     prefetch_share(block + 1, NODES, line, solution, cg.inverse_density);
-    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
-    if constexpr (CURVED) prefetch_share(block + 1, NODES, line, grid.inverse_jacobians);
+    geometry.prefetch_areas(line);
+    geometry.prefetch_jacobians(line);
     FOR(i, N) rows_of(solution, block, NODES).set(node_of(0, line, i), splat(0));
   });
   examined.survey.check_off_nodes(flow.state);

@@ -9,13 +9,14 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, Sha
   const Offset block = first_block + BLOCK_INDEX;
   const Lanes live = live_lanes(grid, block);
   const auto right = rows_of(source, block, NODES);
+  const Geometry geometry{grid, block};
   SHARED_ROWS(scratch, SOURCE_ROWS);
   const NodalFlow flow(scratch, rows_of(state, block, STATE_ROWS), rows_of(inverse_density, block, NODES));
-  const Examined examined = flow.examine(grid, gas, screening, block, [&](int line) {
+  const Examined examined = flow.examine(geometry, gas, screening, [&](int line) {
     prefetch_share(block + 1, STATE_ROWS, line, state);
     prefetch_share(block + 1, NODES, line, newest, older, oldest, guess, inverse_density, root_density, source);
-    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
-    if constexpr (CURVED) prefetch_share(block + 1, NODES, line, grid.inverse_jacobians);
+    geometry.prefetch_areas(line);
+    geometry.prefetch_jacobians(line);
     if constexpr (!SEPARABLE) prefetch_share(block + 1, NODES, line, screening.per_node, sensor.width_squared);
     Lanes conductivity[N], history[3][N];
     load_line(flow.inverse_density, 0, line, conductivity);
@@ -35,7 +36,7 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, Sha
     right.set(node_of(0, line, i), live * value);
     source_squared += live * value * value;
   };
-  if constexpr (!SHARP) paper_source(grid, sensor, block, flow, emit);
+  if constexpr (!SHARP) paper_source(geometry, sensor, flow, emit);
   else if (!sharp_source(grid, gas, screening, sensor, sharp, state, block, flow, examined, right, emit))
     FOR_LINES(line, LINES) FOR(i, N) emit(line, i, splat(0));
   store_partial(partials, SOURCE_SQUARED, block, source_squared, Sum{});

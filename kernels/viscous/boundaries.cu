@@ -20,8 +20,7 @@ DEVICE Diffusion open_diffusion(Gas gas, int d, int line, const Direction (&area
     }
   }
   const Lanes theta = maximum(traces[THETA * LINES + line], splat(real(1e-6) / gas.inverse_theta));
-  const Lanes hoop = RADIAL ? traces[(DIM - 1) * LINES + line] / radius : splat(0);
-  return {gas, viscosity_at(gas, theta), gradient, hoop};
+  return {gas, viscosity_at(gas, theta), gradient, HoopStrain{traces[RADIAL_AXIS * LINES + line] / radius}};
 }
 
 // The prescribed velocity and θ at the end of a line of nodes. A θ of 0 marks an adiabatic wall.
@@ -41,6 +40,7 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, WallHeat 
   const Offset port = BLOCK_INDEX, block = grid.port_faces[port] / FACES;
   const int face = grid.port_faces[port] % FACES, d = face / 2, row = boundary.rows[port];
   if (row < 0) return;
+  const Geometry geometry{grid, block};
   const auto record = rows_of(records.ports, port, VISCOUS_ROWS);
   SHARED_ROWS(traces, DIFFUSED * LINES);
   FOR_LINES(line, LINES) FOR(k, DIFFUSED) traces.set(k * LINES + line, record[line * VISCOUS_VALUES + k]);
@@ -54,9 +54,9 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, WallHeat 
     FOR(i, N) {
       const int node = node_of(d, line, i);
       const real weight = END[face % 2][i];
-      FOR(e, DIM) area_vector(grid, block, e, node).add_to(areas[e].n, splat(weight));
-      area_vector(grid, block, d, node).add_to(area.n, splat(face % 2 ? weight : -weight));
-      jacobian += weight / per_jacobian(grid, block, node), radius += weight * radius_at(grid, block, node);
+      FOR(e, DIM) geometry.area(e, node).add_to(areas[e].n, splat(weight));
+      geometry.area(d, node).add_to(area.n, splat(face % 2 ? weight : -weight));
+      jacobian += weight / geometry.inverse_jacobian(node), radius += weight * geometry.radius(node);
     }
     const Direction normal = area.scaled(real(1) / area.length());
     ViscousTrace own, ghost;

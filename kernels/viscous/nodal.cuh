@@ -6,18 +6,6 @@ constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + 1) * FIELD;
 
 using DiffusedLine = Lanes[DIFFUSED][N];
 
-// J ∇ξ_d
-DEVICE Direction area_vector(const Grid& grid, Offset block, int d, int node) {
-  Direction area;
-  const Lanes on_box = jacobian_of(grid, block) * scale_of(grid, block, d);
-  FOR(a, DIM) area.n[a] = CURVED ? cofactor(grid, block, d, a, node) : a == d ? on_box : splat(0);
-  return area;
-}
-
-DEVICE Lanes per_jacobian(const Grid& grid, Offset block, int node) {
-  return CURVED ? inverse_jacobian(grid, block, node) : 1 / grid.jacobian * to_volume(refinement(grid, block));
-}
-
 struct NodalDiffusion {
   Rows<real> values, mu, others;  // `others` holds slopes, and then fluxes, for each direction but the first
 
@@ -30,10 +18,10 @@ struct NodalDiffusion {
   // line's fluxes, direction by direction with a barrier between, and may then overwrite that line of `values`.
   // With WORK the last flux is that of energy, and without it that of heat. `also(line)` is for prefetching.
   template <bool WORK, class Also, class Lift, class Use>
-  DEVICE void run(const Grid& grid, Gas gas, Offset block, const real* state, Also also, Lift lift, Use use) const {
+  DEVICE void run(const Geometry& geometry, Gas gas, const real* state, Also also, Lift lift, Use use) const {
     FOR_LINES(line, LINES) FOR(i, N) {
       const int node = node_of(0, line, i);
-      const Primitive w = primitive(gas, state_at(rows_of(state, block, STATE_ROWS), node));
+      const Primitive w = primitive(gas, state_at(rows_of(state, geometry.block, STATE_ROWS), node));
       FOR(a, DIM) values.set(a * FIELD + node, w.velocity[a]);
       values.set(THETA * FIELD + node, w.pressure * w.inverse_density);
       mu.set(node, viscosity_at(gas, w.pressure * w.inverse_density));
@@ -54,7 +42,7 @@ struct NodalDiffusion {
       Lanes hoop_stresses[N];
       find_slopes(0, line, own, first);
       also(line);
-      FOR(i, N) hoop_stresses[i] = to_fluxes<WORK>(grid, gas, block, node_of(0, line, i), first, i);
+      FOR(i, N) hoop_stresses[i] = to_fluxes<WORK>(geometry, gas, node_of(0, line, i), first, i);
       use(Along<0>{}, line, first, hoop_stresses);
     }
     for_directions([&](auto along) {
@@ -71,22 +59,16 @@ struct NodalDiffusion {
 
   // Turns the slopes at a node into fluxes; those of direction 0 are `first[k][i]`. Returns the hoop stress.
   template <bool WORK>
-  DEVICE Lanes to_fluxes(const Grid& grid, Gas gas, Offset block, int node, DiffusedLine& first, int i) const {
-    Direction areas[DIM];
-    FOR(d, DIM) areas[d] = area_vector(grid, block, d, node);
+  DEVICE Lanes to_fluxes(const Geometry& geometry, Gas gas, int node, DiffusedLine& first, int i) const {
     Lanes gradient[DIFFUSED][DIM] = {};
-    FOR(k, DIFFUSED) FOR(d, DIM) {
-      const Lanes slope = d ? other(d, k)[node] : first[k][i];
-      if constexpr (CURVED) areas[d].add_to(gradient[k], inverse_jacobian(grid, block, node) * slope);
-      else gradient[k][d] = scale_of(grid, block, d) * slope;
-    }
-    const Lanes radius = radius_at(grid, block, node);
-    Diffusion found(gas, mu[node], gradient, RADIAL ? values[(DIM - 1) * FIELD + node] * inverse(radius) : splat(0));
+    FOR(k, DIFFUSED) FOR(d, DIM) geometry.add_slope(d, node, d ? other(d, k)[node] : first[k][i], gradient[k]);
+    Diffusion found(gas, mu[node], gradient, geometry.hoop_strain(node, values[RADIAL_AXIS * FIELD + node]));
     if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values[a * FIELD + node] * found.flux[a][b];
+    Lanes fluxes[DIFFUSED][DIM];  // all loads come before the stores, so that each area is read once
+    FOR(k, DIFFUSED) FOR(d, DIM) fluxes[k][d] = geometry.sweep(node) * geometry.through_area(d, node, found.flux[k]);
     FOR(k, DIFFUSED) FOR(d, DIM) {
-      const Lanes flux = swept(radius) * (CURVED ? areas[d].dot(found.flux[k]) : areas[d].n[d] * found.flux[k][d]);
-      if (d) other(d, k).set(node, flux);
-      else first[k][i] = flux;
+      if (d) other(d, k).set(node, fluxes[k][d]);
+      else first[k][i] = fluxes[k][d];
     }
     return found.hoop_stress;
   }

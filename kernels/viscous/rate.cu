@@ -6,6 +6,7 @@
 KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block, const real* state,
        ViscousRecords records, real* target) {
   const Offset block = first_block + BLOCK_INDEX;
+  const Geometry geometry{grid, block};
   SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
 
@@ -42,19 +43,19 @@ KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block
       differentiate(NODAL_WEAK_FORM, along_line, lost);
       FOR(i, N) {
         const int node = node_of(D, line, i), row = k * FIELD + node;
-        const Lanes radius = radius_at(grid, block, node), scale = per_jacobian(grid, block, node);
+        const Lanes per_volume = geometry.inverse_jacobian(node) / geometry.sweep(node);
         Lanes rate = D ? nodal.values[row] - lost[i] : -lost[i];
-        if (RADIAL && D == 0 && k == DIM - 1) rate -= real(RADIAL) * hoop_stresses[i] * swept(radius) / (scale * radius);
+        if (D == 0 && k == RADIAL_AXIS) geometry.add_hoop_stress(node, rate, hoop_stresses[i]);
         if constexpr (D < DIM - 1) nodal.values.set(row, rate);
-        else rows_of(target, block, STATE_ROWS).set(variable_of(k) * NODES + node, rate * (RADIAL ? scale / swept(radius) : scale));
+        else rows_of(target, block, STATE_ROWS).set(variable_of(k) * NODES + node, rate * per_volume);
       }
     }
   };
   const auto prefetch_for = [&](int line) {
     prefetch_share(block + 1, STATE_ROWS, line, state);
     prefetch_share(block, STATE_ROWS, line, target);
-    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
+    geometry.prefetch_areas(line);
   };
-  nodal.run<true>(grid, gas, block, state, prefetch_for, lift, diverge);
+  nodal.run<true>(geometry, gas, state, prefetch_for, lift, diverge);
   if constexpr (DIM > 1) cancel_wall_aliasing(grid, gas, boundary, block, state, target);
 }

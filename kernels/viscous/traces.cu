@@ -4,6 +4,7 @@
 
 KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalSteps local, ViscousRecords records) {
   const Offset block = BLOCK_INDEX;
+  const Geometry geometry{grid, block};
   SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
   const auto density = rows_of(state, block, STATE_ROWS).from(DENSITY * NODES);
@@ -16,10 +17,10 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
     Lanes stiffness[N], mass{}, pressure{};
     FOR(i, N) {
       const int node = node_of(D, line, i);
-      const Direction area = area_vector(grid, block, D, node);
-      const Lanes sweep = swept(radius_at(grid, block, node)), scale = per_jacobian(grid, block, node);
-      stiffness[i] = sweep * scale * (CURVED ? area.dot(area.n) : area.n[D] * area.n[D]) * nodal.mu[node];
-      const Lanes own_mass = WEIGHT[i] * sweep * (CURVED ? inverse(scale) : jacobian_of(grid, block)) * density[node];
+      const Direction area = geometry.area(D, node);
+      const Lanes sweep = geometry.sweep(node), scale = geometry.inverse_jacobian(node);
+      stiffness[i] = sweep * scale * geometry.through_area(D, node, area.n) * nodal.mu[node];
+      const Lanes own_mass = WEIGHT[i] * sweep * geometry.jacobian(node) * density[node];
       mass += own_mass, pressure += own_mass * values[THETA][i];
     }
     const Lanes reserve = part * pressure * (1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);
@@ -31,13 +32,13 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
         record.set(VALUES + k, dot(END[side], values[k]));
         record.set(FLUXES + k, side ? flux : -flux);
       }
-      record.set(TAU, skew_of(grid, block) * dot(PENALTY[side], stiffness));
+      record.set(TAU, geometry.skew() * dot(PENALTY[side], stiffness));
       if constexpr (POSITIVITY) record.set(RESERVE, reserve), record.set(YIELD, yield);
     }
   };
   const auto prefetch_for = [&](int line) {
     prefetch_share(block + 1, STATE_ROWS, line, state);
-    if constexpr (CURVED) prefetch_share(block + 1, DIM * DIM * NODES, line, grid.cofactors);
+    geometry.prefetch_areas(line);
   };
-  nodal.run<false>(grid, gas, block, state, prefetch_for, [](int, int, DiffusedLine&, DiffusedLine&) {}, publish);
+  nodal.run<false>(geometry, gas, state, prefetch_for, [](int, int, DiffusedLine&, DiffusedLine&) {}, publish);
 }

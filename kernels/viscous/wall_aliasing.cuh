@@ -7,10 +7,10 @@
 constexpr bool BEYOND_WALLS = N - 1 <= UNDAMPED_DEGREE;
 
 // Adds to the rates of momentum and energy along one line of nodes. `is_wall` is of its two ends.
-DEVICE void cancel_aliasing(const Grid& grid, Gas gas, Offset block, Rows<const real> state, int d, int line,
+DEVICE void cancel_aliasing(const Geometry& geometry, Gas gas, Rows<const real> state, int d, int line,
                             const Mask (&is_wall)[2], Rows<real> rate) {
   Direction normal{};
-  FOR(i, N) area_vector(grid, block, d, node_of(d, line, i)).add_to(normal.n, splat(MEAN[i]));
+  FOR(i, N) geometry.area(d, node_of(d, line, i)).add_to(normal.n, splat(MEAN[i]));
   normal = normal.scaled(inverse_root(normal.dot(normal.n)));
 
   Lanes slip[DIM][N], mass_flux[N], mean[DIM] = {}, masses[N], mass{}, wave_rate{}, sound{}, radii[2] = {};
@@ -20,14 +20,14 @@ DEVICE void cancel_aliasing(const Grid& grid, Gas gas, Offset block, Rows<const 
     const int node = node_of(d, line, i);
     const State point = state_at(state, node);
     Primitive w = primitive(gas, point);
-    const Direction area = area_vector(grid, block, d, node);
-    const Lanes radius = radius_at(grid, block, node), own_sound = sound_speed(w);
+    const Direction area = geometry.area(d, node);
+    const Lanes radius = geometry.radius(node), own_sound = sound_speed(w);
     FOR(side, 2) {
       area.add_to(areas[side].n, splat(END[side][i])), radii[side] += END[side][i] * radius;
       FOR(v, VARIABLES) if (v == DENSITY || is_momentum(v)) ends[side].q[v] += END[side][i] * point.q[v];
     }
     mass_flux[i] = swept(radius) * area.dot(point.q + MOMENTUM);
-    masses[i] = WEIGHT[i] * point.q[DENSITY] * swept(radius) * inverse(per_jacobian(grid, block, node));
+    masses[i] = WEIGHT[i] * point.q[DENSITY] * swept(radius) * inverse(geometry.inverse_jacobian(node));
     mass += masses[i], sound += MEAN[i] * own_sound;
     wave_rate += MEAN[i] * (magnitude(mass_flux[i]) + point.q[DENSITY] * own_sound * swept(radius) * normal.dot(area.n));
     normal.add_to(w.velocity, -normal.dot(w.velocity));
@@ -84,6 +84,6 @@ DEVICE void cancel_wall_aliasing(const Grid& grid, Gas gas, BoundaryPorts bounda
     if (!BEYOND_WALLS && ((rows[0] < 0 && rows[1] < 0) || !any_in_block(is_wall[0] | is_wall[1]))) continue;
     barrier();
     FOR_LINES(line, LINES)
-      cancel_aliasing(grid, gas, block, rows_of(state, block, STATE_ROWS), d, line, is_wall, rows_of(rate, block, STATE_ROWS));
+      cancel_aliasing({grid, block}, gas, rows_of(state, block, STATE_ROWS), d, line, is_wall, rows_of(rate, block, STATE_ROWS));
   }
 }

@@ -229,6 +229,7 @@ def module_source(variant: Variant, module: str) -> str:
         "COLDEST_WALL": wall_heat.COLDEST,
         "DIFFUSION_RATE": constants.diffusion_rates(variant.degree, variant.radial)[0],
         "HOOP_RATE": constants.diffusion_rates(variant.degree, variant.radial)[1],
+        "CENTRE_GAIN": constants.CENTRE_GAIN,
         "RESOLVED_PECLET": constants.RESOLVED_PECLET,
         "UNDAMPED_DEGREE": constants.UNDAMPED_DEGREE,
         "STRONG_SHEAR": constants.STRONG_SHEAR,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from gpu_igr.backends.reference.mortars import MortarFaces
-from gpu_igr.discretization.constants import diffusion_rates
+from gpu_igr.discretization.constants import CENTRE_GAIN, diffusion_rates
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, tensor_weights
@@ -50,7 +50,7 @@ class Elements:
         """(|uₙ| + c)/h along each direction."""
         rates = self.advection_rates(gas, state) + gas.sound_speed(state) / self.widths
         if self.radial == 2:  # modes at a sphere's centre are up to 1.41 times as fast as any in a plane
-            rates *= 1 + 0.45 * (1 + self.basis.nodes[0]) / 2 * self.widths / self.radii
+            rates *= 1 + CENTRE_GAIN * (1 + self.basis.nodes[0]) / 2 * self.widths / self.radii
         return rates
 
     def diffusion_rates(self, gas: Gas, state: np.ndarray) -> np.ndarray:
