@@ -62,7 +62,7 @@ class BoundaryFlow:
                 pressures=line_pressures(gas, lines, basis.nodes * (2 * side - 1), basis.weights, basis.ends[side]),
                 prescribed=prescribed,
                 normal=normal,
-                turn=0 * normal,
+                normal_sum=0 * normal,
                 numerical_flux=NUMERICAL_FLUXES[space.case.scheme.flux],
             )
             yield BOUNDARY_KINDS[boundaries.kind[faces[0]]], at, areas

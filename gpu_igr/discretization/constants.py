@@ -30,6 +30,13 @@ STRONG_SHOCK = 2.0
 # Stands for the wave rate of a state that is not positive and finite. A NaN could get lost in a maximum.
 FAILED_RATE = 1e37
 
+# Bounds that change no result, but keep a square or a cube within the range of a float.
+LARGEST_RATIO = 1e9  # of two pressures, or of a step to a sponge's time scale
+LARGEST_SQUARED_COMPRESSION = 1e15  # over c²
+
+# An open boundary takes the viscosity at no less than this share of the reference temperature.
+COLDEST_OPENING = 1e-6
+
 # Where Σ is below this share of the pressure, the tolerance of its solve applies to that share in place of Σ.
 NEGLIGIBLE_SIGMA = 1e-6
 

@@ -12,18 +12,34 @@ DAMPING_EXPONENT = 3.5
 # δ loses its direction between these cosines of a cell's worst corner, and regains it between these aspect ratios.
 PLAIN_COSINES, PLAIN_ASPECTS = (0.05, 0.2), (2.0, 3.0)
 PLAIN_WIDTH = 0.85  # a square's δ is from 0.71 to 1 times −h ∇·u, as a shock turns
-# By degree from 1: factors on the added pressure, its strong part, the damping and its strong part; and what α₀ gains
-# in any rough element, without which a Σ that is held over a step would ring. Last, factors on a ramp's gain and on its
-# flattening.
-_BY_DEGREE = (
-    (0.4, 0.4, 0.0, 0.0, 0.0, 1.0, 0.03),
-    (0.9, 0.8, 0.06, 0.05, 0.0, 1.0, 0.2),
-    (1.0, 1.0, 1.0, 1.0, 0.0, 1.0, 1.0),
-    (1.0, 1.1, 1.5, 1.3, 0.001, 1.2, 0.5),
-    (1.0, 1.2, 2.2, 1.5, 0.002, 1.2, 0.5),
-    (1.0, 1.2, 2.2, 1.5, 0.002, 1.2, 0.5),
-    (1.0, 1.2, 2.2, 1.5, 0.002, 1.2, 0.5),
+THIN_ASPECT = 2  # a direction is flattened where another is more than this times as wide
+NET_COMPRESSION_FACTOR = 1.5  # δ is at most this times the net fall of velocity, so a pure strain has none
+
+
+class ByDegree(NamedTuple):
+    """Factors on the `SharpConstants` of degree 3, but for `widening`."""
+
+    pressure: float = 1.0  # on the added pressure
+    strong_pressure: float = 1.0  # on its strong part, and the strong widening
+    damping: float = 1.0
+    strong_damping: float = 1.0
+    widening: float = 0.0  # what α₀ gains in any rough element, without which a Σ that is held over a step would ring
+    ramp_gain: float = 1.0
+    ramp_flattening: float = 1.0
+
+
+_HIGH_DEGREES = ByDegree(
+    strong_pressure=1.2, damping=2.2, strong_damping=1.5, widening=0.002, ramp_gain=1.2, ramp_flattening=0.5
 )
+BY_DEGREE = {
+    1: ByDegree(pressure=0.4, strong_pressure=0.4, damping=0.0, strong_damping=0.0, ramp_flattening=0.03),
+    2: ByDegree(pressure=0.9, strong_pressure=0.8, damping=0.06, strong_damping=0.05, ramp_flattening=0.2),
+    3: ByDegree(),
+    4: _HIGH_DEGREES._replace(strong_pressure=1.1, damping=1.5, strong_damping=1.3, widening=0.001),
+    5: _HIGH_DEGREES,
+    6: _HIGH_DEGREES,
+    7: _HIGH_DEGREES,
+}
 
 
 class SharpConstants(NamedTuple):
@@ -65,8 +81,7 @@ VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03}
 
 def sharp_constants(case: Case) -> SharpConstants:
     """For the case's degree and switches, with the widenings as multiples of α."""
-    igr, k = case.igr, TUNED
-    pressure, strong, damping, strong_damping, widening, ramp_gain, ramp_flattening = _BY_DEGREE[case.scheme.degree - 1]
+    igr, k, by_degree = case.igr, TUNED, BY_DEGREE[case.scheme.degree]
     f = (case.scheme.degree + 1) / 4  # a shock as wide as the nodes' spacing has this times the compression
     if case.viscous_capturing:
         k = k._replace(**VISCOUS)
@@ -74,21 +89,21 @@ def sharp_constants(case: Case) -> SharpConstants:
     return k._replace(
         gate=k.gate * igr.gate,
         jump_share=k.jump_share * igr.jumps,
-        widening=per_alpha * widening,
-        strong_widening=per_alpha * strong * k.strong_widening / f**2,
+        widening=per_alpha * by_degree.widening,
+        strong_widening=per_alpha * by_degree.strong_pressure * k.strong_widening / f**2,
         strong_ramp_widening=per_alpha * k.strong_ramp_widening / f**2,
-        strong_ramp_flattening=igr.damping * ramp_flattening * k.strong_ramp_flattening,
-        ramp_flattening=igr.damping * ramp_flattening * k.ramp_flattening,
-        ramp_gain=ramp_gain * k.ramp_gain,
-        damping=igr.damping * damping * k.damping,
-        strong_damping=igr.damping * igr.widening * strong_damping * k.strong_damping,
+        strong_ramp_flattening=igr.damping * by_degree.ramp_flattening * k.strong_ramp_flattening,
+        ramp_flattening=igr.damping * by_degree.ramp_flattening * k.ramp_flattening,
+        ramp_gain=by_degree.ramp_gain * k.ramp_gain,
+        damping=igr.damping * by_degree.damping * k.damping,
+        strong_damping=igr.damping * igr.widening * by_degree.strong_damping * k.strong_damping,
         flattening=igr.damping * k.flattening,
-        contact_flattening=igr.damping * min(1, damping) * k.contact_flattening,
-        linear=igr.gain * pressure * k.linear / f,
-        strong_linear=igr.gain * igr.widening * strong * k.strong_linear / f,
+        contact_flattening=igr.damping * min(1, by_degree.damping) * k.contact_flattening,
+        linear=igr.gain * by_degree.pressure * k.linear / f,
+        strong_linear=igr.gain * igr.widening * by_degree.strong_pressure * k.strong_linear / f,
         linear_onset=k.linear_onset * f,
-        quadratic=igr.gain * pressure * k.quadratic / f**2,
-        strong_quadratic=igr.gain * igr.widening * strong * k.strong_quadratic / f**2,
+        quadratic=igr.gain * by_degree.pressure * k.quadratic / f**2,
+        strong_quadratic=igr.gain * igr.widening * by_degree.strong_pressure * k.strong_quadratic / f**2,
         quadratic_onset=k.quadratic_onset * f,
     )
 

@@ -44,7 +44,7 @@ def nodal_source_rates(
     sound, step = gas.sound_speed(state), nudge(np.dtype(case.scheme.precision))
     nudges = [{name: step * sound} for name in "uvw"[: gas.dim]]
     nudges += [{name: step * variables[name] for name in ("p", "temperature")}] * gas.has_energy
-    stiffness, pushed, heated = np.zeros((3, *sound.shape))
+    stiffness, forced, heated = np.zeros((3, *sound.shape))
     for k, field in fields.items():
         scale = 1 / (state[DENSITY] * sound) if k < gas.dim else (gas.gamma - 1) / variables["p"]
         rate, row = field(variables), np.zeros_like(sound)
@@ -53,7 +53,7 @@ def nodal_source_rates(
             slope = scale * np.fmin(abs(sides[0] - rate), abs(sides[1] - rate)) / step
             row += np.where(np.isfinite(slope), slope, 0)
         stiffness = np.maximum(stiffness, row)
-        (pushed if k < gas.dim else heated)[:] += abs(scale * rate)
-    change = pushed * sound / (sound + abs(gas.velocity(state)).sum(axis=0)) + heated
-    limiting = np.maximum.reduce([stiffness, stiffness**0.75 * (pushed + heated) ** 0.25 / ACCURACY, change / CHANGE])
+        (forced if k < gas.dim else heated)[:] += abs(scale * rate)
+    change = forced * sound / (sound + abs(gas.velocity(state)).sum(axis=0)) + heated
+    limiting = np.maximum.reduce([stiffness, stiffness**0.75 * (forced + heated) ** 0.25 / ACCURACY, change / CHANGE])
     return stiffness, np.fmin(limiting, FAILED_RATE)

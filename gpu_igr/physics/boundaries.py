@@ -31,7 +31,7 @@ class BoundaryPoint(NamedTuple):
     pressures: LinePressures  # of that line
     prescribed: np.ndarray  # the values that `given` is made from
     normal: np.ndarray  # outward, of unit length
-    turn: np.ndarray  # the sum of this face's and the opposite face's outward normals, over this face's area
+    normal_sum: np.ndarray  # of this face's and the opposite face's outward normals, over this face's area
     numerical_flux: NumericalFlux
 
     def against(self, gas: Gas, outer: np.ndarray, flux: NumericalFlux | None = None) -> np.ndarray:
@@ -111,7 +111,7 @@ def boundary_transmissive(gas: Gas, at: BoundaryPoint) -> np.ndarray:
 
 def boundary_zero_neumann(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     """Corrects the opposite face's flux for its other normal, so that a uniform flow stays uniform."""
-    return physical_flux(gas, at.inner, at.turn)
+    return physical_flux(gas, at.inner, at.normal_sum)
 
 
 def boundary_supersonic_outflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:

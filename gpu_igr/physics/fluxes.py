@@ -8,6 +8,9 @@ import numpy as np
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.variables import DENSITY
 
+# In `flux_blended`, Rusanov's share is M²/BLEND_MACH_SQUARED + [P]/(BLEND_JUMP ρc²) − BLEND_ONSET, from 0 to 1.
+BLEND_MACH_SQUARED, BLEND_JUMP, BLEND_ONSET = 0.27, 0.03, 1 / 3
+
 
 class Side(NamedTuple):
     state: np.ndarray
@@ -73,7 +76,7 @@ def flux_blended(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.nd
     kinetic = np.maximum(*(gas.kinetic_energy(side.state) for side in (left, right)))
     modulus = np.minimum(*(gas.thermal(side.state).bulk_modulus for side in (left, right)))
     jump = abs(gas.total_pressure(*left) - gas.total_pressure(*right))
-    share = np.clip((2 * kinetic / 0.27 + jump / 0.03) / modulus - 1 / 3, 0, 1)
+    share = np.clip((2 * kinetic / BLEND_MACH_SQUARED + jump / BLEND_JUMP) / modulus - BLEND_ONSET, 0, 1)
     gentle, safe = (flux(gas, left, right, normal) for flux in (flux_hllc, flux_rusanov))
     return np.where(share < 1, gentle + share * (safe - gentle), safe)
 

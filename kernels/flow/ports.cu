@@ -24,7 +24,7 @@ DEVICE void put_boundary_flux(const FluxGeometry& geometry, Gas gas, BoundaryPor
   load_prescribed(boundary, time, row, point, given);
   BoundaryPoint at{record, from_primitives(gas, given, record.sigma), line_mean, pressures, given,
                    normal.scaled(real(1) / signed_area), geometry.face_area(face ^ 1, point)};
-  FOR(a, DIM) at.turn.n[a] = (normal.n[a] - at.turn.n[a]) / signed_area;
+  FOR(a, DIM) at.normal_sum.n[a] = (normal.n[a] - at.normal_sum.n[a]) / signed_area;
 
 #define PUT(kind, function, image, viscous)                                                          \
   if (any_lane(kinds == real(kind))) {                                                            \

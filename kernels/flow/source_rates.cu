@@ -38,7 +38,8 @@ KERNEL(source_rates, Grid grid, Gas gas, Sources sources, const real* state, rea
       }
     }
     Lanes stiffness = rows[HEAT], forced{}, speed{};
-    FOR(a, DIM) stiffness = maximum(stiffness, rows[a]), forced += magnitude(rates[a]), speed += magnitude(w.velocity[a]);
+    FOR(a, DIM) stiffness = maximum(stiffness, rows[a]);
+    FOR(a, DIM) forced += magnitude(rates[a]), speed += magnitude(w.velocity[a]);
     const Lanes heated = magnitude(rates[HEAT]), mean = root(stiffness) * root(root(stiffness) * root(forced + heated));
     const Lanes change = real(1 / SOURCE_CHANGE) * (forced * sound / (sound + speed) + heated);
     const Lanes rate = maximum(maximum(stiffness, real(1 / SOURCE_ACCURACY) * mean), change);

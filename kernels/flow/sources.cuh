@@ -49,7 +49,7 @@ DEVICE void apply_sponges(Gas gas, Sources sources, real time, Lanes dt, Offset 
     Lanes given[SPONGE_VALUES];
     FOR(v, SPONGE_VALUES) given[v] = table[v * NODES + node];
     GENERATED_SPONGE_FORMULAS
-    const Lanes decay = minimum(splat(real(1e9)), dt * given[SPONGE_RATE]);
+    const Lanes decay = minimum(splat(real(LARGEST_RATIO)), dt * given[SPONGE_RATE]);
     if (!any_lane(decay != real(0))) continue;
     const Lanes grown = decay * (1 + decay * (real(0.5) + decay * real(1.0 / 6)));  // exp(decay) − 1, to third order
     const Lanes share = grown * inverse(1 + grown);

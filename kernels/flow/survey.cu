@@ -32,7 +32,8 @@ KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, i
 
     const Lanes entropic = has_sigma ? rows_of(sigma, block, NODES)[node] : splat(0);
     const Lanes mach_squared = real(2) * kinetic / w.bulk_modulus;
-    const Lanes values[MAXIMA] = {-point.q[DENSITY], point.q[DENSITY], -w.pressure, w.pressure, -entropic, entropic, mach_squared};
+    const Lanes density = point.q[DENSITY];
+    const Lanes values[MAXIMA] = {-density, density, -w.pressure, w.pressure, -entropic, entropic, mach_squared};
     FOR(k, MAXIMA) maxima[k] = maximum(maxima[k], values[k]);
   }
   FOR(k, TOTALS) store_partial(partials, k, block, live * sums[k], Sum{});

@@ -15,5 +15,5 @@ struct BoundaryPoint {
   LinePressures pressures;  // if VISCOUS: of that line
   const Lanes* prescribed;  // the values that `given` is made from
   Direction normal;  // outward, of unit length
-  Direction turn;    // the sum of this face's and the opposite face's outward normals, over this face's area
+  Direction normal_sum;  // of this face's and the opposite face's outward normals, over this face's area
 };

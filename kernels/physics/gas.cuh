@@ -48,8 +48,8 @@ DEVICE void bound_total_pressure(Gas gas, Primitive& w) {
   const Lanes safe = gas.safe_ratio * w.pressure;
   w.total_pressure = maximum(splat(0), w.total_pressure);
   if (__builtin_expect(!any_lane(w.total_pressure > safe), 1)) return;
-  const Lanes room = maximum(splat(1), gas.speed_limit * inverse_root(sound_speed_squared(w)));
-  w.total_pressure = minimum(w.total_pressure, safe * room);
+  const Lanes headroom = maximum(splat(1), gas.speed_limit * inverse_root(sound_speed_squared(w)));
+  w.total_pressure = minimum(w.total_pressure, safe * headroom);
   const Lanes excess = maximum(splat(1), w.total_pressure * inverse(safe));
   w.signal_modulus = w.bulk_modulus * excess * excess;
 }

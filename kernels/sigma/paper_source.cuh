@@ -54,7 +54,7 @@ DEVICE void paper_source(const Geometry& geometry, Sensor sensor, const NodalFlo
         const Lanes compression = minimum(divergence, splat(0));
         const Lanes squared_width = sensor.squared_width(geometry.block, node);
         const Lanes s2 = squared_width * compression * compression * inverse(flow.sound_squared(node));
-        value *= sensor.at(minimum(s2, splat(real(1e15))));  // s⁴ fits a float
+        value *= sensor.at(minimum(s2, splat(real(LARGEST_SQUARED_COMPRESSION))));
       }
       emit(line, i, value);
     }

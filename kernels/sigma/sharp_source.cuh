@@ -70,11 +70,12 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
             FOR(d, DIM - 1) fall += squared(maximum(splat(0), falls[d + 1])), net += falls[d + 1];
             fall = root(fall);
             FOR(d, DIM) FOR(e, DIM) if (e != d) {
-              const Lanes excess = maximum(splat(0), falls[e]) * maximum(splat(0), widths[e] - 2 * widths[d]);
+              const Lanes wider = maximum(splat(0), widths[e] - real(THIN_ASPECT) * widths[d]);
+              const Lanes excess = maximum(splat(0), falls[e]) * wider;
               across[d] += mean_weight(line, i) * excess * squared(geometry.inverse_width(d, node));
             }
           }
-          fall = minimum(fall, maximum(splat(0), real(1.5) * net));
+          fall = minimum(fall, maximum(splat(0), real(NET_COMPRESSION_FACTOR) * net));
           fall = skewed.blended(node, fall, hoop.added_to(divergence));
           flow.spare.set(node, fall);
           compressed += mean_weight(line, i) * squared(fall);
@@ -117,12 +118,13 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
 
   if (has_source) {
     if constexpr (!DIRECTIONAL) {
-      paper_source(geometry, sensor, flow, [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
+      paper_source(geometry, sensor, flow,
+                   [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
       barrier();
     }
     const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, mean_modulus, flattening);
     FOR(d, DIM) flattening[d] = sharp.flattening * gate * over_lines(flattening[d], Sum{});
-    const Lanes excess = squared(minimum(ratio - 1, splat(real(1e9))));
+    const Lanes excess = squared(minimum(ratio - 1, splat(real(LARGEST_RATIO))));
     strength = gate * excess / (excess + squared(sharp.strong_ratio));
   }
   const Lanes ramp = ADAPTIVE ? height_on_ramp(sharp, block, strength) : splat(0);
@@ -150,7 +152,7 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
     const Lanes c2 = flow.sound_squared(node), slowness = inverse_root(c2), compression = flow.spare[node];
-    const Lanes s2 = minimum(squared(compression * slowness), splat(real(1e15)));  // s⁴ fits a float
+    const Lanes s2 = minimum(squared(compression * slowness), splat(real(LARGEST_SQUARED_COMPRESSION)));
     const Lanes below_linear = s2 + squared(sharp.linear_onset), below_quadratic = s2 + squared(sharp.quadratic_onset);
     const Lanes onset = s2 * inverse(below_linear * below_quadratic);
     // Σ/ρ, if it were not smoothed.

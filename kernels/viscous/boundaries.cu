@@ -19,7 +19,7 @@ DEVICE Diffusion open_diffusion(Gas gas, int d, int line, const Direction (&area
       tangent.add_to(gradient[k], scale * slope);
     }
   }
-  const Lanes theta = maximum(traces[THETA * LINES + line], splat(real(1e-6) / gas.inverse_theta));
+  const Lanes theta = maximum(traces[THETA * LINES + line], splat(real(COLDEST_OPENING) / gas.inverse_theta));
   return {gas, viscosity_at(gas, theta), gradient, HoopStrain{traces[RADIAL_AXIS * LINES + line] / radius}};
 }
 

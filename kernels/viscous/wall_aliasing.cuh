@@ -29,7 +29,8 @@ DEVICE void cancel_aliasing(const Geometry& geometry, Gas gas, Rows<const real> 
     mass_flux[i] = swept(radius) * area.dot(point.q + MOMENTUM);
     masses[i] = WEIGHT[i] * point.q[DENSITY] * swept(radius) * inverse(geometry.inverse_jacobian(node));
     mass += masses[i], sound += MEAN[i] * own_sound;
-    wave_rate += MEAN[i] * (magnitude(mass_flux[i]) + point.q[DENSITY] * own_sound * swept(radius) * normal.dot(area.n));
+    wave_rate +=
+        MEAN[i] * (magnitude(mass_flux[i]) + point.q[DENSITY] * own_sound * swept(radius) * normal.dot(area.n));
     normal.add_to(w.velocity, -normal.dot(w.velocity));
     FOR(a, DIM) slip[a][i] = w.velocity[a], mean[a] += masses[i] * w.velocity[a];
   }
@@ -84,6 +85,7 @@ DEVICE void cancel_wall_aliasing(const Grid& grid, Gas gas, BoundaryPorts bounda
     if (!BEYOND_WALLS && ((rows[0] < 0 && rows[1] < 0) || !any_in_block(is_wall[0] | is_wall[1]))) continue;
     barrier();
     FOR_LINES(line, LINES)
-      cancel_aliasing({grid, block}, gas, rows_of(state, block, STATE_ROWS), d, line, is_wall, rows_of(rate, block, STATE_ROWS));
+      cancel_aliasing({grid, block}, gas, rows_of(state, block, STATE_ROWS), d, line, is_wall,
+                      rows_of(rate, block, STATE_ROWS));
   }
 }

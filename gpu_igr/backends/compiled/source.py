@@ -12,14 +12,14 @@ import numpy as np
 
 from gpu_igr.backends.compiled.shared_constants import generated_headers
 from gpu_igr.case import Case
-from gpu_igr.discretization import constants, source_rates
+from gpu_igr.discretization import constants, sharp, source_rates
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
 from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, halving, tensor_weights
-from gpu_igr.physics import wall_heat
+from gpu_igr.physics import fluxes, wall_heat
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES, FOLLOWED_FALL
 from gpu_igr.physics.laws import GAS_LAWS
 from gpu_igr.physics.variables import Variables, variables_of
@@ -239,6 +239,14 @@ def module_source(variant: Variant, module: str) -> str:
         "LINE_MARGIN": constants.LINE_MARGIN if variant.viscous_capturing else 0,
         "HOLDS_AXIS": variant.viscous_capturing and variant.radial > 0 and variant.dim == 2,
         "ON_AXIS": constants.ON_AXIS,
+        "THIN_ASPECT": sharp.THIN_ASPECT,
+        "NET_COMPRESSION_FACTOR": sharp.NET_COMPRESSION_FACTOR,
+        "BLEND_MACH_SQUARED": fluxes.BLEND_MACH_SQUARED,
+        "BLEND_JUMP": fluxes.BLEND_JUMP,
+        "BLEND_ONSET": fluxes.BLEND_ONSET,
+        "LARGEST_RATIO": constants.LARGEST_RATIO,
+        "LARGEST_SQUARED_COMPRESSION": constants.LARGEST_SQUARED_COMPRESSION,
+        "COLDEST_OPENING": constants.COLDEST_OPENING,
         "STRONG_SHOCK": constants.STRONG_SHOCK,
         "FAILED_RATE": constants.FAILED_RATE,
         "ROUND_OFF": constants.round_off(dtype),

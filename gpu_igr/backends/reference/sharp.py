@@ -7,9 +7,15 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.constants import RESOLVED_PECLET, SHEAR_WEIGHT
+from gpu_igr.discretization.constants import LARGEST_RATIO, RESOLVED_PECLET, SHEAR_WEIGHT
 from gpu_igr.discretization.levels import level_ramps
-from gpu_igr.discretization.sharp import legendre_modes, mode_damping, sharp_constants
+from gpu_igr.discretization.sharp import (
+    NET_COMPRESSION_FACTOR,
+    THIN_ASPECT,
+    legendre_modes,
+    mode_damping,
+    sharp_constants,
+)
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
 from gpu_igr.physics.variables import DENSITY
@@ -38,7 +44,7 @@ class ShockFinder:
         roughness = self._roughness(state)
         roughest = roughness.max(axis=0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
-        excess = np.minimum(self._pressure_ratio(state) - 1, 1e9) ** 2
+        excess = np.minimum(self._pressure_ratio(state) - 1, LARGEST_RATIO) ** 2
         strength = gate * excess / (excess + k.strong_ratio**2)
         ramps = np.maximum(0, 1 - (1 - self._ramps) / (k.weak_ramp + (1 - k.weak_ramp) * np.sqrt(strength)))
 
@@ -118,8 +124,8 @@ class ShockFinder:
             np.maximum(0, -widths * parts),
             np.maximum(0, -(widths * parts).sum(axis=0) - widths.min(axis=0) * hoop),
         )
-        across = (falls * np.maximum(0, widths - 2 * widths[:, None])).sum(axis=1) / elements.widths**2
-        fall = np.minimum(np.linalg.norm(falls, axis=0), 1.5 * net)
+        across = (falls * np.maximum(0, widths - THIN_ASPECT * widths[:, None])).sum(axis=1) / elements.widths**2
+        fall = np.minimum(np.linalg.norm(falls, axis=0), NET_COMPRESSION_FACTOR * net)
         if self._plain is not None:
             share, width = self._plain[:2]
             fall += share * (np.maximum(0, -width * (parts.sum(axis=0) + hoop)) - fall)

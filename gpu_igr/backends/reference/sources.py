@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpu_igr.discretization.constants import LARGEST_RATIO
 from gpu_igr.discretization.source_rates import nodal_source_rates
 from gpu_igr.discretization.sources import Sponges, source_fields, state_variables
 from gpu_igr.discretization.space import Discretization
@@ -32,6 +33,6 @@ class Sources:
             for row, field in moving.items():
                 values[row] = field(self._place | {"t": time})
             *target, rate = values
-            decay = np.minimum(1e9, dt * rate)
+            decay = np.minimum(LARGEST_RATIO, dt * rate)
             grown = decay + decay**2 / 2 + decay**3 / 6
             state += grown / (1 + grown) * (self._space.gas.from_primitives(np.stack(target)) - state)

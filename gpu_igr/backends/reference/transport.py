@@ -99,10 +99,10 @@ class Transport:
             chosen = faces.kind == kind
             here, there = ((..., faces.face[chosen] ^ other, faces.element[chosen], slice(None)) for other in (0, 1))
             normal, opposite_area = self._outward[here], self._areas[there] / self._areas[here]
-            side, turn = Side(inner.state[here], inner.sigma[here]), normal + opposite_area * self._outward[there]
+            side, normal_sum = Side(inner.state[here], inner.sigma[here]), normal + opposite_area * self._outward[there]
             inside = line_mean[here], LinePressures(*pressures[here])
             at = BoundaryPoint(
-                side, given[:, chosen], *inside, faces.states[:, chosen], normal, turn, self._numerical_flux
+                side, given[:, chosen], *inside, faces.states[:, chosen], normal, normal_sum, self._numerical_flux
             )
             flux[here] = boundary.flux(gas, at)
             if boundary.adds_opposite_flux:

@@ -7,6 +7,7 @@ import numpy as np
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.backends.reference.wall_aliasing import cancel_wall_aliasing
 from gpu_igr.discretization.boundaries import BoundaryFaces, HeatedWall
+from gpu_igr.discretization.constants import COLDEST_OPENING
 from gpu_igr.discretization.element_modes import penalty_weights
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along
@@ -146,7 +147,7 @@ class ViscousTerms:
             slope = along(basis.derivative, own.reshape(*own.shape[:2], *(basis.size,) * (dim - 1)), k)
             gradient += slope.reshape(own.shape)[:, None] * (tangent - (tangent * normal).sum(axis=0) * normal)
         radius = elements.to_faces(elements.radii)[here]
-        mu = self._law.at(np.maximum(own[self._theta], 1e-6 * self._law.theta))
+        mu = self._law.at(np.maximum(own[self._theta], COLDEST_OPENING * self._law.theta))
         stress = self._law.fluxes(
             mu, gradient, elements.radial * own[self._velocity][-1] / radius if elements.radial else 0.0
         )[self._velocity]

@@ -3,5 +3,5 @@
 #include "physics/boundary_point.cuh"
 
 DEVICE Flux boundary_zero_neumann(Gas gas, const BoundaryPoint& at) {
-  return physical_flux(at.inner, primitive(gas, at.inner), at.turn);
+  return physical_flux(at.inner, primitive(gas, at.inner), at.normal_sum);
 }
