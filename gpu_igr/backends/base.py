@@ -37,7 +37,7 @@ class Stage(NamedTuple):
     sigma: StageSigma | None
     speed_limit: float  # of `Gas`
     is_last: bool = False  # then the sponges act
-    fastest: float = 0.0  # with local steps, the summed wave rate of an element whose step is dt
+    fastest: float = 0.0  # with local steps, the summed wave rate of an element whose step is dt; else 0
     damped: float = 0.0  # the share of dt over which modes are damped, at the rates that the last Σ solve found
     taken: float = 0.0  # unless 0, state + dt L is what is damped and limited; this share of its change stands for dt L
 
@@ -116,6 +116,10 @@ class Backend(ABC):
 
     @abstractmethod
     def read(self, field: Array, elements: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def entries(self, variables: int) -> np.ndarray:
+        """Where each element's values lie in a flattened field: (element, variable × node)."""
 
     def fill_padding(self, state: Array) -> None:  # noqa: B027
         """Call after writing a state, for layouts that hold more than the mesh's elements."""

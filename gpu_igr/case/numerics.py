@@ -78,6 +78,7 @@ class Time(Section):
     rate: Annotated[str, choice("largest", "mean")] = "largest"
     dt: Positive | None = None
     steady: Annotated[float, number(1e-15, 0.5)] | None = None
+    solver: Annotated[str, choice("newton", "explicit")] | None = None  # of a steady run
     max_retries: Annotated[int, number(0, 30, whole=True)] = 8
 
 

@@ -21,6 +21,7 @@ class StepperMemory:
     retries: int
     summed_rate: float = 0.0  # as `wave_rate`, but summed over the directions; 0 if not known
     residuals: tuple[float, ...] = ()  # of a steady run: the last, the peak, the last new low and its step
+    settling: tuple[float, ...] = ()  # and the error that is left, with the four numbers that estimate it
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,7 @@ from gpu_igr.simulation.new_state import write_primitives
 from gpu_igr.simulation.progress_bar import progress_bar
 from gpu_igr.simulation.resuming import check_resumable, mesh_to_run_on
 from gpu_igr.simulation.units import warn_of_missing_gas_constant
+from gpu_igr.stepping.choice import stepper_for
 from gpu_igr.stepping.stepper import Stepper
 from gpu_igr.storage.snapshot import Snapshot, write_snapshot
 
@@ -120,8 +121,14 @@ class Simulation(Flow):
     def _solver_on(self, mesh: Mesh) -> tuple[Discretization, InitialState, Backend, Stepper]:
         space = Discretization(self.case, mesh, self.communicator)
         initial = self._initial.on(space) if hasattr(self, "_initial") else InitialState(space)
-        engine = self._choice.build(space, initial)
-        return space, initial, engine, self.communicator.together(lambda: Stepper(space, engine))
+        choice = self._choice
+        engine = choice.build(space, initial)
+
+        def build(case: Case) -> tuple[Discretization, Backend]:
+            other = Discretization(case, mesh, space.communicator)
+            return other, choice.build(other, initial.on(other))
+
+        return space, initial, engine, stepper_for(space, engine, build)
 
     def _take(self, space: Discretization, initial: InitialState, engine: Backend, stepper: Stepper) -> None:
         """In one statement, so that an interrupt cannot leave parts of two meshes."""

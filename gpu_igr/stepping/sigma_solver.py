@@ -23,7 +23,8 @@ class SigmaSolver:
     def __init__(self, space: Discretization, backend: Backend) -> None:
         igr = space.case.igr
         self._backend, self._from_zero = backend, space.short_range
-        self._tolerance = max(igr.tolerance, float(np.finfo(space.dtype).eps))
+        self._round_off = float(np.finfo(space.dtype).eps)
+        self._tolerance = max(igr.tolerance, self._round_off)
         self._max_iterations = igr.max_iterations
         self.iterations = 0
         self.wave_rates: WaveRates | None = None  # of the last state solved for, if the back end surveys it then
@@ -49,11 +50,8 @@ class SigmaSolver:
 
     def solve(self, state: Array, time: float, afresh: bool = False) -> StageSigma | None:
         """Σ of a state, or None if the state is not valid. It is forgotten unless `keep` follows."""
-        solution = self.fields[-1]
-        if self._backend.whole_solver:
-            solved = self._backend.whole_solver(state, solution, self._tolerance, self._max_iterations)
-        else:
-            solved = self._solve_by_parts(state, [] if afresh or self._from_zero else self._guess(time), solution)
+        solution, guess = self.fields[-1], [] if afresh or self._from_zero else self._guess(time)
+        solved = self._solved(state, guess, self._tolerance, self._max_iterations)
         self.wave_rates = solved.wave_rates
         if solved.wave_rates and not solved.wave_rates.valid:
             return None
@@ -66,24 +64,32 @@ class SigmaSolver:
             )
         return StageSigma(solution, solution, 0.0)
 
+    def sweep(self, state: Array, iterations: int) -> StageSigma:
+        """Σ after just so many iterations from zero, which is a continuous function of the state."""
+        self._solved(state, [], self._round_off, iterations)
+        return StageSigma(self.fields[-1], self.fields[-1], 0.0)
+
     def revisit(self, state: Array, time: float) -> None:
         """Have the back end find the damping rates of a state whose Σ is known."""
         iterations = self.iterations
         self.solve(state, time)
         self.iterations = iterations
 
-    def _solve_by_parts(self, state: Array, guess: list[tuple[float, Array]], solution: Array) -> Solved:
+    def _solved(self, state: Array, guess: list[tuple[float, Array]], tolerance: float, most: int) -> Solved:
+        solution = self.fields[-1]
+        if self._backend.whole_solver:
+            return self._backend.whole_solver(state, solution, tolerance, most)
         system = self._backend.sigma_system
         system.prepare(state, guess, solution)
         norms = system.norms()
         if not all(map(math.isfinite, norms)):
             return Solved(0, False, FAILED)
-        target = self._tolerance * math.sqrt(max(norms.source_squared, NEGLIGIBLE_SIGMA**2 * norms.pressure_squared))
+        target = tolerance * math.sqrt(max(norms.source_squared, NEGLIGIBLE_SIGMA**2 * norms.pressure_squared))
         if math.sqrt(norms.residual_squared) <= target:
             return Solved(0, True)
         if self._backend.solver == "library":
-            return Solved(*system.solve_with_library(solution, target, self._max_iterations))
-        return Solved(*self._conjugate_gradient(solution, norms, target))
+            return Solved(*system.solve_with_library(solution, target, most))
+        return Solved(*self._conjugate_gradient(solution, norms, target, most))
 
     def keep(self, time: float) -> None:
         """Make the last solution the current one. After a very short step it replaces the one before."""
@@ -102,10 +108,10 @@ class SigmaSolver:
             times.append(earlier)
         return list(zip(lagrange_weights(times, time), self.fields, strict=False))
 
-    def _conjugate_gradient(self, solution: Array, norms: Norms, target: float) -> tuple[int, bool]:
+    def _conjugate_gradient(self, solution: Array, norms: Norms, target: float, most: int) -> tuple[int, bool]:
         """Two reductions an iteration: p·Ap, then r·r and r·z together."""
         keep = 0.0
-        for iteration in range(1, self._max_iterations + 1):
+        for iteration in range(1, most + 1):
             curvature = self._backend.sigma_system.search(keep)
             if not (curvature > 0 and norms.preconditioned > 0):
                 return iteration, False
@@ -114,4 +120,4 @@ class SigmaSolver:
             if math.sqrt(norms.residual_squared) <= target:
                 return iteration, True
             keep = norms.preconditioned / before.preconditioned
-        return self._max_iterations, False
+        return most, False

@@ -16,6 +16,11 @@ NOTICEABLE = 10.0  # a source that shortens the step by this factor gets a warni
 PATIENCE, HOPELESS, MOST_STEPS = 2000, 1000.0, 1e6
 
 
+def fastest_rate(rates: SourceRates, stable: float) -> float:
+    """1 over the longest step. The sources' eigenvalues add to those of the fluxes, which allow a step of `stable`."""
+    return max(rates.limiting, SAFE_SHARE / stable + rates.stiffness / REAL_LIMIT)
+
+
 class SourceLimit:
     """Every method that takes a state is collective."""
 
@@ -32,8 +37,7 @@ class SourceLimit:
 
     def shortened(self, backend: Backend, state: Array, time: float, dt: float, stable: float) -> float:
         """`dt`, or the longest step that follows the sources. `stable` is the longest that the waves alone allow."""
-        # The source's eigenvalues add to those of the fluxes.
-        rate = max(self.rates.limiting, SAFE_SHARE / stable + self.rates.stiffness / REAL_LIMIT)
+        rate = fastest_rate(self.rates, stable)
         factor = dt * rate
         self._stiff_steps = self._stiff_steps + 1 if factor > HOPELESS else 0
         left = (self._space.case.time.end - time) * rate

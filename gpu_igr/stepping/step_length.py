@@ -9,6 +9,12 @@ SAFE_SHARE = 0.98  # of a limit
 SHARES_WITH_SENSOR = {"hold": 0.78, "stage": 0.78, "step": 0.6}
 USUAL_CFL = 0.4
 SHORTEST_CROSSING = 1e-12  # a step in which no wave crosses this share of an element changes nothing
+SIGNAL_SPEED_LIMIT = 2  # over the fastest wave; Noh's shock needs 4/3
+
+
+def speed_limit(space: Discretization, rates: WaveRates) -> float:
+    """That of `Gas`."""
+    return SIGNAL_SPEED_LIMIT * rates.largest * space.present_width
 
 
 def stiffness_factor(degree: int, dim: int) -> float:

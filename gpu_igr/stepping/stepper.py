@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import astuple
 from functools import partial
 
 import numpy as np
@@ -15,21 +14,24 @@ from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.flow import Flow, StepperMemory
+from gpu_igr.stepping.closed_domain import Enclosure
 from gpu_igr.stepping.diagnosis import check_range, find_fastest, find_fault, remedy
+from gpu_igr.stepping.residual import Residual
 from gpu_igr.stepping.sigma_solver import SigmaSolver
 from gpu_igr.stepping.source_limit import OVERRUN, SourceLimit
-from gpu_igr.stepping.steady import Convergence, Residuals, check_steady
-from gpu_igr.stepping.step_length import StepLength
+from gpu_igr.stepping.steady import Convergence, check_steady, flow_variation
+from gpu_igr.stepping.step_length import StepLength, speed_limit
 
 STAGES = ((0.0, 1.0), (1.0, 1 / 4), (0.5, 2 / 3))  # (time within the step, weight)
 EVENED_STEPS = 8  # a target time is reached by this many equal steps: a short last one would spoil Σ's guess
 GROWTH_AFTER_RETRY = 1.25
 FIRST_STEP = 0.25  # of the usual one, with time.rate = "mean"
-SIGNAL_SPEED_LIMIT = 2  # over the fastest wave; Noh's shock needs 4/3
 
 
 class Stepper:
-    def __init__(self, space: Discretization, backend: Backend) -> None:
+    def __init__(self, space: Discretization, backend: Backend, closed: Enclosure | None = None) -> None:
+        """`closed` is of a steady run. Local steps would not keep its totals, so it takes one step everywhere."""
+        self.enclosure = closed
         self._space, self._backend, self._length = space, backend, StepLength(space)
         self.state, *self._stages = (backend.new_field(space.gas.n_variables) for _ in range(3))
         self.sigma = SigmaSolver(space, backend) if space.has_sigma else None
@@ -46,9 +48,9 @@ class Stepper:
     @property
     def memory(self) -> StepperMemory:
         times, iterations = (tuple(self.sigma.times), self.sigma.iterations) if self.sigma else ((), 0)
-        residuals = tuple(map(float, astuple(self.steady.residuals))) if self.steady else ()
+        steady = self.steady.memory if self.steady else ()
         largest, summed, _ = self._rates
-        return StepperMemory(times, largest, self._dt_limit, iterations, self.retries, summed, residuals)
+        return StepperMemory(times, largest, self._dt_limit, iterations, self.retries, summed, *steady)
 
     @property
     def diffusion_share(self) -> float:
@@ -62,7 +64,15 @@ class Stepper:
     @property
     def speed_limit(self) -> float:
         """That of `Gas`."""
-        return SIGNAL_SPEED_LIMIT * self._rates.largest * self._space.present_width
+        return speed_limit(self._space, self._rates)
+
+    def residual(self) -> Residual:
+        """It shares the back end's local steps, so it must be frozen anew after any step."""
+        return Residual(self._space, self._backend, self._length, self.sigma, self._sources)
+
+    def flow_variation(self) -> float:
+        """What the error of a steady state is measured against. Collective."""
+        return flow_variation(self._space.communicator.max(self._backend.measure(self.state, None)[1]))
 
     def start(self, initial: InitialState) -> None:
         values_of = partial(initial.at, axes=self._space.node_axes)
@@ -83,6 +93,8 @@ class Stepper:
         if fault := self._take_state(fill_and_check):
             advice = "" if self._space.case.scheme.positivity else " Set scheme.positivity = true, or smooth the jump."
             raise CaseError(f"The {kind} state is not valid on this mesh: {fault}.{advice}")
+        if self.steady:
+            self.steady.restart()
 
     def _take_state(self, fill: Callable[[Array], None]) -> str | None:
         """Returns what is wrong with it, if anything."""
@@ -105,14 +117,13 @@ class Stepper:
             self.sigma.keep(self.time)
         if self.steady:
             self._backend.set_local_steps(state, state)
-            self.steady.residuals = Residuals()
         self._measure_sources()
         return None
 
     @property
     def _fastest(self) -> float:
         """That of `Stage`."""
-        return self._rates.summed if self.steady else 0.0
+        return self._rates.summed if self.steady and not self.enclosure else 0.0
 
     def _measure_sources(self) -> None:
         if self._sources:
@@ -157,11 +168,7 @@ class Stepper:
                 self._fill(self.sigma.fields[age], partial(flow.read_sigma, age=age))
         if self.steady:
             self._backend.set_local_steps(self.state, self.state)
-            if memory.residuals:
-                last, peak, low, low_step = memory.residuals
-                self.steady.residuals = Residuals(last, peak, low, int(low_step))
-                if self.steady.stalled(self.steps):  # whoever restarts a stalled run wants it to try again
-                    self.steady.residuals.low_step = self.steps
+            self.steady.resume(flow)
         self._measure_sources()
         if self._sources and not self._sources.rates.valid:
             raise CaseError(f"Cannot restart: {self._sources.fault(self._backend, self.state, self.time)}.")
@@ -206,7 +213,8 @@ class Stepper:
         self.steps += 1
         if self.steady:
             change = np.array([self._backend.set_local_steps(self.state, self._stages[0])])
-            self.steady.record(float(self._space.communicator.sum(change)[0]), dt / usual, self.steps)
+            squared = float(self._space.communicator.sum(change)[0])
+            self.steady.record(squared, dt / usual, self.steps, self.flow_variation)
             self._measure_sources()
         elif self._sources:
             self._sources.rates = at_end

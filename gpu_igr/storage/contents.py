@@ -84,11 +84,13 @@ def read_memory(file: h5py.File, case: Case) -> StepperMemory:
     for name in ("sigma_iterations", "retries"):
         require(_number(file["stepper"], name) % 1 == 0, f"its {name} is no whole number")
     require(np.ndim(memory.summed_rate) == 0 and 0 <= memory.summed_rate < np.inf, "its summed_rate is no rate")
-    residuals = np.array(memory.residuals, float)
-    require(
-        residuals.shape in ((0,), (4,)) and np.isfinite(residuals).all() and (residuals >= 0).all(),
-        "its residuals are not those of a steady run",
-    )
+    for numbers, count in ((memory.residuals, 4), (memory.settling, 5)):
+        values = np.array(numbers, float)
+        require(
+            values.shape in ((0,), (count,)) and np.isfinite(values).all() and (values >= 0).all(),
+            "its residuals are not those of a steady run",
+        )
+    require(not memory.settling or memory.settling[1] > 0, "its residuals are not those of a steady run")
     times = memory.sigma_times
     require(
         np.ndim(times) == 1

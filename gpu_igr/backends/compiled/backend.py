@@ -77,6 +77,7 @@ class CompiledBackend(Backend):
         shared = {"normals": normals, "traces": self._traces.array, "partials": self._survey.partials}
         self._publish = work.kernel("publish_flow", gas=None, boundary=self._boundary.argument, **shared)
         self._inverse_rates = work.new_rows(1) if space.case.time.steady else work.unused
+        self._equal_rates = self._inverse_rates + 1
         if space.case.time.steady:
             self._change = Reduction(work.program, sums=1, maxima=0, blocks=work.layout.n_blocks)
             self._local_steps = work.kernel(
@@ -117,6 +118,10 @@ class CompiledBackend(Backend):
         variables = field.shape[1] // self._space.n_nodes
         return np.moveaxis(rows.reshape(len(elements), variables, *self._space.node_shape), 1, 0)
 
+    def entries(self, variables: int) -> np.ndarray:
+        rows, (block, lane) = variables * self._space.n_nodes, np.divmod(self._layout.position, self._layout.lanes)
+        return (block[:, None] * rows + np.arange(rows)) * self._layout.lanes + lane[:, None]
+
     def _index(self, positions: np.ndarray) -> tuple[Array, slice, Array]:
         self.device.activate()
         block, lane = np.divmod(positions, self._layout.lanes)
@@ -153,7 +158,7 @@ class CompiledBackend(Backend):
         if self._viscous:
             self._viscous(stage, self._local(stage.fastest))
         self._publish(self._layout.n_ports, **inputs)
-        if stage.fastest:
+        if self._space.case.time.steady:
             inputs["local"] = self._local(stage.fastest)
         self._traces.launch(
             self._stage,
@@ -177,7 +182,7 @@ class CompiledBackend(Backend):
         return self._sources.rates(state, time, self._local(fastest))
 
     def _local(self, fastest: float) -> dict:
-        return {"inverse_rates": self._inverse_rates, "fastest": fastest}
+        return {"inverse_rates": self._inverse_rates if fastest else self._equal_rates, "fastest": fastest or 1.0}
 
     def set_local_steps(self, state: Array, previous: Array) -> float:
         self._local_steps(self._layout.n_blocks, state=state, previous=previous)

@@ -82,10 +82,10 @@ class Kernel:
 class Program:
     """The compiled kernels of a variant, by name."""
 
-    def __init__(self, device: Device, variant: Variant) -> None:
-        self.device, self.variant = device, variant
+    def __init__(self, device: Device, variant: Variant, modules: Sequence[str] | None = None) -> None:
+        self.device, self.variant, modules = device, variant, modules or variant.modules
         self.kernels: dict[str, Kernel] = {}
-        for name, module in zip(variant.modules, device.compile(variant, variant.modules), strict=True):
+        for name, module in zip(modules, device.compile(variant, modules), strict=True):
             for kernel, parameters in signatures(name, variant.precision, variant.dim).items():
                 self.kernels[kernel] = Kernel(kernel, parameters, module(kernel, parameters), device)
 

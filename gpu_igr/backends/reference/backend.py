@@ -48,6 +48,10 @@ class NumpyBackend(Backend):
     def read(self, field: np.ndarray, elements: np.ndarray) -> np.ndarray:
         return field[:, elements]
 
+    def entries(self, variables: int) -> np.ndarray:
+        count = self._elements.count
+        return np.arange(variables * count * self._space.n_nodes).reshape(variables, count, -1).swapaxes(0, 1).reshape(count, -1)
+
     def settle(self, state: np.ndarray) -> WaveRates:
         self._limit(state)
         return self._survey(state)

@@ -1,0 +1,110 @@
+"""The steady equations of one degree as vectors: the residual, and its Jacobian by finite differences.
+
+A vector is (element, variable × node), in the order of `Structure`. Residuals and corrections are over each element's
+mean ρ, ρc and E, so that they carry no unit.
+"""
+
+import math
+
+import numpy as np
+
+from gpu_igr.backends.base import Array, Backend
+from gpu_igr.backends.dense import DenseAlgebra
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.physics.variables import DENSITY
+from gpu_igr.stepping.closed_domain import Enclosure
+from gpu_igr.stepping.stepper import Stepper
+
+NUDGE = 5e-8  # the relative size of a finite difference
+
+
+class System:
+    """In float64, since a slow mode changes by a millionth of itself in a step. Every method is collective."""
+
+    def __init__(
+        self, space: Discretization, backend: Backend, dense: DenseAlgebra, order: np.ndarray, closed: Enclosure | None
+    ) -> None:
+        self.space, self.dense, self._backend, self._rows = space, dense, backend, space.gas.variables
+        self.stepper = Stepper(space, backend, closed)
+        self.residual = self.stepper.residual()
+        self._entries = dense.upload(backend.entries(self._rows.count)[order])
+        self.shape, self.points = self._entries.shape, space.mesh.n_elements * space.n_nodes
+        self._input, self._output = (backend.new_field(self._rows.count) for _ in range(2))
+        self._node_weights = dense.upload(space.node_weights.reshape(-1, 1) / 2**space.dim)
+        self.state: Array = None
+        self.change: Array = None  # of `state`, in an Euler step
+        self.scale: Array = None
+        self.squared_change = math.inf  # over all points, as explicit steps measure it
+
+    def vector_of(self, field: Array) -> Array:
+        return field.ravel().take(self._entries)
+
+    def store(self, vector: Array, field: Array) -> None:
+        field.ravel()[self._entries] = vector
+
+    def by_variable(self, vector: Array) -> Array:
+        return vector.reshape(len(vector), self._rows.count, -1)
+
+    def means(self, values: Array) -> Array:
+        """Over the last axis, which has an element's nodes."""
+        return (values.reshape(-1, self.space.n_nodes) @ self._node_weights).reshape(*values.shape[:-1], 1)
+
+    def pressure(self, state: Array) -> Array:
+        """Of a state by variable."""
+        gas, rho = self.space.gas, state[:, DENSITY]
+        if not gas.has_energy:
+            return self.dense.xp.power(rho, gas.gamma) * gas.k
+        momentum = state[:, self._rows.momentum]
+        return (state[:, self._rows.energy] - (momentum * momentum).sum(axis=1) * 0.5 / rho) * (gas.gamma - 1)
+
+    def rms(self, vector: Array) -> float:
+        """Of the length of a point's variables."""
+        flat = vector.ravel()
+        return math.sqrt(self.space.communicator.sum(np.array([float(flat @ flat)]))[0] / self.points)
+
+    def take(self, state: Array) -> bool:
+        """Go on from this state, limited. False if it is not valid: then another must be taken."""
+        self.store(state, self._input)
+        self._backend.fill_padding(self._input)
+        if not self.residual.freeze(self._input):
+            return False
+        self.state = self.vector_of(self._input)
+        self.change = self._stepped(self.state) - self.state
+        own = self._backend.set_local_steps(self._input, self._output)
+        self.squared_change = float(self.space.communicator.sum(np.array([own]))[0])
+
+        means = self.means(self.by_variable(self.state))
+        impedance = self.dense.xp.sqrt(means[:, DENSITY] * self.pressure(means) * self.space.gas.gamma)
+        means[:, self._rows.momentum] = impedance[:, None]
+        self.scale = means.repeat(self.space.n_nodes, axis=2).reshape(self.shape)
+        return math.isfinite(self.squared_change)
+
+    def jacobian(self, vector: Array, size: float = 1.0) -> Array:
+        """What a correction of about that size takes off the residual, in float32."""
+        nudge = self.scale * (NUDGE / size)
+        state = nudge * vector
+        state += self.state
+        state -= self._stepped(state)
+        state += self.change
+        state /= nudge
+        return state.astype(np.float32)
+
+    def smoothed(self, steps: int) -> Array:
+        """The state after some SSPRK3 steps that have the residual's own fixed point."""
+        state = self.state
+        for _ in range(steps):
+            second = state + (self._stepped(self._stepped(state)) - state) * (1 / 4)
+            state = state + (self._stepped(second) - state) * (2 / 3)
+        return state
+
+    def marched(self, state: Array, steps: int) -> Array:
+        """After some explicit steps."""
+        self.stepper.replace_state(lambda field: self.store(state, field))
+        for _ in range(steps):
+            self.stepper.step(math.inf)
+        return self.vector_of(self.stepper.state)
+
+    def _stepped(self, state: Array) -> Array:
+        self.store(state, self._input)
+        self.residual.euler_step(self._input, self._output)
+        return self.vector_of(self._output)
