@@ -9,6 +9,9 @@ from gpu_igr.stepping.sigma_solver import SigmaSolver
 from gpu_igr.stepping.source_limit import SourceLimit, fastest_rate
 from gpu_igr.stepping.step_length import StepLength, speed_limit
 
+# Of an explicit step. In a strong shock Σ is so stiff that a whole one overshoots, and calls on the limiter.
+STEP_SHARE = 0.5
+
 
 class Residual:
     """After `freeze`, `euler_step` is a continuous function of the state. Every method is collective."""
@@ -49,5 +52,5 @@ class Residual:
         self.evaluations += 1
         sigma = self._sigma.sweep(state, self._sweeps) if self._sigma else None
         limit = speed_limit(self._space, self._rates)
-        stage = Stage(state, state, target, 1.0, self.dt, 0.0, sigma, limit, True, self._rates.summed, damped=1.0)
+        stage = Stage(state, state, target, 1.0, STEP_SHARE * self.dt, 0.0, sigma, limit, True, self._rates.summed, damped=1.0)
         self._backend.run_stage(stage, survey=False)

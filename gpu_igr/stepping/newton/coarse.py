@@ -17,7 +17,8 @@ class CoarseLevel:
     def __init__(self, dense: DenseAlgebra, space: Discretization, structure: Structure) -> None:
         self._dense, self._ranks, self._variables = dense, space.communicator, space.gas.n_variables
         groups, colours = structure.groups, structure.group_colours
-        self._solver = FrontalSolver(dense, structure.group_graph, structure.groups_beyond())
+        self._size = self._variables * (1 + space.dim)
+        self._solver = FrontalSolver(dense, structure.group_graph, structure.groups_beyond(), self._size)
         self._colours = [dense.upload(np.flatnonzero(colours == colour)) for colour in range(colours.max() + 1)]
         self._groups = dense.upload(groups)
         members = padded_lists(groups, np.arange(len(groups)), len(colours) + 1, len(groups))
@@ -34,7 +35,6 @@ class CoarseLevel:
         self._to_nodes, self._to_modes, self._from_group, self._to_group = (
             dense.upload(np.ascontiguousarray(table, np.float32)) for table in tables
         )
-        self._size = self._variables * len(modes)
         self._shares = dense.zeros((len(groups) + 1, self._size))  # of each element; the last pads a group
         self._blocks = dense.zeros((len(self._colours), len(colours), self._size, self._size))
         self.cost = len(self._colours) * self._size  # products with the Jacobian, for `probe`

@@ -11,86 +11,108 @@ from gpu_igr.stepping.newton.structure import Structure
 from gpu_igr.stepping.newton.system import System
 from gpu_igr.stepping.newton.totals import KeptTotals
 
-# Pseudo-time steps, in explicit local steps. Below the shortest, explicit steps are cheaper.
-FIRST_CFL, SHORTEST_CFL, LONGEST_CFL = 50.0, 20.0, 1e9
+# Pseudo-time steps, in the residual's Euler steps. Below the shortest, explicit steps are cheaper.
+FIRST_CFL, SHORTEST_CFL, LONGEST_CFL = 300.0, 100.0, 1e9
+GROWTH = (1.5, 4.0)  # the least and the most, from one to the next
+EFFECTIVE_CFL = 30.0  # times a correction over its residual: shortening a longer step would change nothing
 LARGEST_CHANGE = 0.3  # of ρ or P in a step, over the largest mean nearby
-FASTEST_GROWTH = 4.0
+LARGEST_RISE = 4.0  # of the residual in a step
+CALM = 0.6
+BACKTRACKS = (1.0, 0.3, 0.1)
 SMOOTHING_STEPS = 2  # explicit ones after an implicit step, which put a shock's profile right
-FIRST_MARCH, LONGEST_MARCH = 40, 320
+MARCH = 100  # explicit steps at a time
+MOST_MARCHES = 12  # in a row, since an unsteady flow would never calm down
 RESIDUALS_A_STEP = 2.0  # the cost of an explicit step
+# Of a linear system's relative residual, and of the cosine between two corrections: good, and bad.
+SOLVED, UNSOLVED, ALIGNED, REVERSED = 0.3, 0.6, -0.2, -0.5
 
 
 class Continuation:
     """Every method is collective."""
 
-    def __init__(self, system: System, structure: Structure, totals: KeptTotals | None, kept: np.ndarray) -> None:
+    def __init__(self, system: System, structure: Structure, totals: KeptTotals | None, kept: np.ndarray | None) -> None:
         """`kept` are the totals of a closed domain."""
         self.system, self._totals, self._kept = system, totals, kept
         self.linear = LinearSolver(system, structure, totals)
         self._nearby = system.dense.upload(structure.nearby)
-        self.cfl, self._march, self._next_march = FIRST_CFL, FIRST_MARCH, FIRST_MARCH
+        self.cfl, self.implicit_steps = FIRST_CFL, 0
+        self._marches, self.failures = 0, 0  # in a row; and so far
+        self._is_marching, self.unrest = True, 0.0  # the largest change in any march
         self._last: Array = None  # the last implicit step's correction
         self.error = math.inf  # the rms distance to the steady state, by estimate
-        self.implicit_steps = 0
 
     @property
     def work(self) -> float:
         """So far, in explicit steps."""
         return self.system.stepper.steps + self.system.residual.evaluations / RESIDUALS_A_STEP
 
+    @np.errstate(all="ignore")  # a step that fails is found by its state
     def advance(self) -> Array:
         """The next state, which the system has yet to take."""
-        with np.errstate(all="ignore"):  # a step that fails is found by its state
-            state = None if self._march else self._implicit_step(start := self.system.state)
-        if state is not None:
-            return state
-        return self._marched(self.system.state if self._march else start)
+        return self._march() if self._is_marching else self._implicit_step()
 
-    def _marched(self, state: Array) -> Array:
-        steps, self._march, self._last, self.error = self._march or FIRST_MARCH, 0, None, math.inf
-        self.note = f"march {steps}"
-        return self.system.marched(state, steps)
+    def _march(self) -> Array:
+        """It goes on while shocks move too far for an implicit step of the same cost, and for longer after a failure."""
+        system = self.system
+        state = system.marched(system.state, MARCH)
+        largest = self._largest_change((state - system.state) / system.scale)
+        self._marches, self.unrest = self._marches + 1, max(self.unrest, largest)
+        self._is_marching = self._marches < MOST_MARCHES and (largest > CALM or self._marches < self.failures)
+        if not self._is_marching:
+            self._marches, self.cfl = 0, FIRST_CFL
+        self._last, self.error = None, math.inf
+        self.linear.note_change(math.inf)
+        self.note = f"march big {largest:.2f}"
+        return state
 
-    def _implicit_step(self, start: Array) -> Array | None:
-        system, linear = self.system, self.linear
-        correction, its, linear_residual = linear(self.cfl)
+    def _implicit_step(self) -> Array:
+        system, linear, start = self.system, self.linear, self.system.state
+        correction, its, unsolved = linear(self.cfl)
         self.implicit_steps += 1
         size, largest = system.rms(correction), self._largest_change(correction)
+        effective_cfl = EFFECTIVE_CFL * size / (system.rms(system.change / system.scale) or 1.0)
+        cosine = self._compare_with_last(correction, size)
         share = min(1.0, LARGEST_CHANGE / largest) if largest else 1.0
-        turn = 1.0
-        if self._last is not None:
-            before = system.rms(self._last)
-            turn = (system.rms(correction + self._last) ** 2 - size**2 - before**2) / (2 * size * before or 1.0)
-            ratio = size / before if before else 0.0
-            self.error = size * max(1.0, ratio / (1 - ratio)) if ratio < 1 else math.inf
-        self._last = correction
-        self.note = f"cfl {self.cfl:.0f} {'*' * linear.is_fresh} its {its} lin {linear_residual:.2f} big {largest:.1e} d {size:.1e} cos {turn:.2f}"
+        state, share = self._line_search(correction, share) if math.isfinite(unsolved + largest) else (start, 0.0)
+        self.note = f"cfl {self.cfl:.0f} {'*' * linear.is_fresh} its {its} lin {unsolved:.2f} big {largest:.1e} d {size:.1e} cos {cosine:.2f} share {share:.2f}"
+        linear.note_change(share * largest if share else math.inf)
+        if share < 1 or unsolved > UNSOLVED:
+            self.error = math.inf
 
-        state = None
-        if math.isfinite(linear_residual + largest) and system.take(self._corrected(correction * share)):
-            state = system.smoothed(SMOOTHING_STEPS)
-        if state is None or not math.isfinite(system.rms(state)):
-            linear.discard_blocks()
-            self._shorten(0.25)
-            self._march = 0
-            return None
-
-        if linear_residual > 0.3 and not linear.is_fresh:
-            linear.discard_blocks()
-        elif share < 1:
-            self._shorten(max(share, 0.3))
-        elif turn < -0.5 or linear_residual > 0.6:
-            self._shorten(0.5)
-        elif turn > -0.2 and linear_residual < 0.3:
-            self.cfl = min(LONGEST_CFL, self.cfl * min(FASTEST_GROWTH, max(1.5, LARGEST_CHANGE / (largest or 1e-9))))
+        if unsolved > SOLVED and not linear.is_fresh:
+            linear.note_change(math.inf)
+        elif share < 1 or cosine < REVERSED:
+            self._shorten(min(self.cfl * (max(share, 0.25) if share < 1 else 0.5), max(effective_cfl, SHORTEST_CFL)))
+        elif unsolved > UNSOLVED:
+            self._shorten(self.cfl / 2)
+        elif cosine > ALIGNED and unsolved < SOLVED:
+            self.cfl = min(LONGEST_CFL, self.cfl * float(np.clip(LARGEST_CHANGE / (largest or 1e-9), *GROWTH)))
         return self._totals.restored(state, self._kept) if self._totals else state
 
-    def _shorten(self, factor: float) -> None:
-        self.cfl *= factor
-        if self.cfl < SHORTEST_CFL:
-            self._next_march = self._march = min(2 * self._next_march, LONGEST_MARCH)
-            self.cfl = FIRST_CFL
-            self.linear.discard_blocks()
+    def _compare_with_last(self, correction: Array, size: float) -> float:
+        """Sets `error`, as the sum of the corrections to come if they go on falling so. Returns the cosine of the two."""
+        last, self._last, self.error = self._last, correction, math.inf
+        if last is None or not (before := self.system.rms(last)) or not size:
+            return 1.0
+        if size < before:
+            self.error = size * max(1.0, size / (before - size))
+        return (self.system.rms(correction + last) ** 2 - size**2 - before**2) / (2 * size * before)
+
+    def _line_search(self, correction: Array, longest: float) -> tuple[Array, float]:
+        """The new state, and the share of the correction in it."""
+        system = self.system
+        start, most = system.state, LARGEST_RISE**2 * system.squared_change
+        for share in (longest * factor for factor in BACKTRACKS):
+            is_valid = system.take(self._corrected(correction * share)) and system.take(system.smoothed(SMOOTHING_STEPS))
+            if is_valid and system.squared_change <= most:
+                return system.state, share
+            system.take(start)
+        return start, 0.0
+
+    def _shorten(self, cfl: float) -> None:
+        self.cfl = cfl
+        if cfl < SHORTEST_CFL:
+            self._is_marching, self.failures = True, self.failures + 1
 
     def _largest_change(self, correction: Array) -> float:
         """At a shock's foot ρ and P are tiny, so they are measured against the gas behind it."""

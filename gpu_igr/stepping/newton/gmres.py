@@ -11,6 +11,8 @@ from gpu_igr.backends.dense import DenseAlgebra
 from gpu_igr.parallel.communicator import Communicator
 
 MOST_VECTORS = 50
+# The relative residual is to fall to the first; or to the second, after so many iterations.
+TOLERANCES, CHEAP_ITERATIONS = (0.01, 0.1), 10
 
 
 class LinearSolution(NamedTuple):
@@ -25,7 +27,7 @@ class Gmres:
         self._basis = dense.zeros((MOST_VECTORS + 1, math.prod(shape)))
 
     def __call__(
-        self, multiply: Callable[[Array], Array], precondition: Callable[[Array], Array], right: Array, tolerance: float
+        self, multiply: Callable[[Array], Array], precondition: Callable[[Array], Array], right: Array
     ) -> LinearSolution:
         basis, hessenberg = self._basis, np.zeros((MOST_VECTORS + 1, MOST_VECTORS))
         size = math.sqrt(self._products(right.reshape(1, -1), right.ravel())[0])
@@ -40,7 +42,7 @@ class Gmres:
                 return LinearSolution(right * 0.0, k + 1, math.inf)
             basis[k + 1] = vector / length
             orthogonal = np.append(orthogonal, -(orthogonal @ shares) / length)
-            if (residual := 1 / float(np.linalg.norm(orthogonal))) <= tolerance:
+            if (residual := 1 / float(np.linalg.norm(orthogonal))) <= TOLERANCES[k >= CHEAP_ITERATIONS]:
                 break
         weights = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0], rcond=None)[0]
         combined = self._dense.upload(weights.astype(np.float32)) @ basis[: k + 1]

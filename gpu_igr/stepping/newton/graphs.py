@@ -1,8 +1,9 @@
 """Graphs of elements on the host: who meets whom, colourings, and groups. Every rank finds the same."""
 
+from collections import deque
+
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from gpu_igr.mesh.base import Mesh
 
@@ -25,14 +26,22 @@ def element_graph(mesh: Mesh, strengths: np.ndarray) -> Graph:
 
 
 def colouring(conflicts: Graph) -> np.ndarray:
-    """Greedy, from the first node outwards, which gives a structured mesh the two colours of a chessboard."""
-    order = np.argsort(csgraph.dijkstra(conflicts, indices=0, unweighted=True), kind="stable").tolist()
-    starts, others, colours = conflicts.indptr.tolist(), conflicts.indices.tolist(), [-1] * len(order)
-    for node in order:
-        taken, colour = {colours[other] for other in others[starts[node] : starts[node + 1]]}, 0
-        while colour in taken:
-            colour += 1
-        colours[node] = colour
+    """Brélaz's greedy method: next is the node that sees the most colours. A structured mesh so gets the fewest."""
+    starts, others, count = conflicts.indptr.tolist(), conflicts.indices.tolist(), conflicts.shape[0]
+    colours, seen = [-1] * count, [0] * count  # the second has a bit for each colour
+    waiting = [deque(np.argsort(-np.diff(conflicts.indptr), kind="stable").tolist())]  # by the colours that they see
+    while waiting:
+        if not waiting[-1]:
+            waiting.pop()
+        elif colours[node := waiting[-1].popleft()] < 0:
+            bit = ~seen[node] & seen[node] + 1
+            colours[node] = bit.bit_length() - 1
+            for other in others[starts[node] : starts[node + 1]]:
+                if colours[other] < 0 and not seen[other] & bit:
+                    seen[other] |= bit
+                    while len(waiting) <= seen[other].bit_count():
+                        waiting.append(deque())
+                    waiting[seen[other].bit_count()].append(other)
     return np.array(colours)
 
 

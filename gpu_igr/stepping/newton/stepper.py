@@ -24,8 +24,10 @@ from gpu_igr.stepping.stepper import Stepper
 Builder = Callable[[Case], tuple[Discretization, Backend]]
 
 LOW_DEGREE = 1
-# The low degree is left once its error is below this, or after so many steps.
-LOW_DEGREE_ERROR, LOW_DEGREE_STEPS = 3e-3, 40
+FEW_ELEMENTS = 32  # a smaller mesh is solved sooner than a second set of kernels compiles
+STRONG_SHOCKS = 5.0  # a change of ρ or P by this many times in the first explicit steps
+# The low degree is left once its error is below this; or after so many implicit steps, or failures of them.
+LOW_DEGREE_ERROR, LOW_DEGREE_STEPS, LOW_DEGREE_FAILURES = 0.02, 40, 4
 
 
 class NewtonStepper(Stepper):
@@ -40,7 +42,9 @@ class NewtonStepper(Stepper):
         self.steady = ImplicitConvergence(space, self._length.steps_a_cell)
         self._structure, self._build, self._dense = structure, build, DenseAlgebra(backend)
         self._level: Continuation | None = None
-        self.linear_iterations = 0
+        self._kept: np.ndarray | None = None  # the totals of a closed domain
+        self._best: Array = None  # the low degree's state of least residual
+        self._least_change, self.linear_iterations = math.inf, 0
 
     @property
     def degree(self) -> int:
@@ -49,13 +53,12 @@ class NewtonStepper(Stepper):
 
     def replace_state(self, fill: Callable[[Array], None]) -> None:
         super().replace_state(fill)
-        self._level = None
+        self._level, self._kept = None, None
 
     def step(self, until: float) -> None:
         self._dense.activate()
-        level = self._level if self._level and not self._is_done(self._level) else self._next_level()
+        level = self._level_for_the_next_step()
         system, work, iterations = level.system, level.work, level.linear.iterations
-        self._level = None  # an interrupt leaves the last whole state, and the next step starts again from that
         state = level.advance()
         self._publish(system, state)
         if not system.take(state):
@@ -70,25 +73,44 @@ class NewtonStepper(Stepper):
         error = level.error / self.flow_variation() if is_final else math.inf
         self.steady.record_implicit(system.squared_change / system.points, error, self.steps, level.work - work)
 
-    def _is_done(self, level: Continuation) -> bool:
-        is_low = self.degree < self._space.case.scheme.degree
-        return is_low and (level.error < LOW_DEGREE_ERROR or level.implicit_steps >= LOW_DEGREE_STEPS)
+    def _level_for_the_next_step(self) -> Continuation:
+        level, self._level = self._level, None  # after an interrupt, the last whole state starts a new one
+        case, is_low = self._space.case, level is not None and level.system.space.basis.size < self._space.basis.size
+        if level is None:
+            return self._new_level(case.scheme.degree, self._present())
+        if is_low:
+            if level.system.squared_change < self._least_change:
+                self._best, self._least_change = level.system.state, level.system.squared_change
+            if level.failures >= LOW_DEGREE_FAILURES or level.implicit_steps >= LOW_DEGREE_STEPS:
+                state = self._carried(self._best, level.system.space, self._space)
+            elif level.error < LOW_DEGREE_ERROR * self.flow_variation():
+                state = self._present()
+            else:
+                return level
+            del level
+            return self._new_level(case.scheme.degree, state)
+        # The low degree carries shocks to their places. A wall layer is too thin for it, and may not settle.
+        is_cold = self.steps == 1 and not case.initial.snapshot and not self.steady.is_at_round_off
+        pays = case.scheme.degree > LOW_DEGREE and self._space.mesh.n_elements >= FEW_ELEMENTS
+        if is_cold and pays and (not case.viscosity or level.unrest > STRONG_SHOCKS):
+            del level
+            self._least_change = math.inf
+            return self._new_level(LOW_DEGREE, self._present())
+        return level
 
-    def _next_level(self) -> Continuation:
-        """From the present state."""
-        self._level, degree = None, self._space.case.scheme.degree
-        state = self.state.ravel().take(self._entries).astype(np.float64)
+    def _present(self) -> Array:
+        return self.state.ravel().take(self._entries).astype(np.float64)
+
+    def _new_level(self, degree: int, state: Array) -> Continuation:
+        """From a state of the case's degree."""
         system = self._system_of(degree)
-        if not system.take(state):
+        totals = KeptTotals(system, self._structure.order, self.enclosure.keeps_energy) if self.enclosure else None
+        if totals and self._kept is None:
+            self._kept = totals.of(state)
+        if not system.take(self._carried(state, self._space, system.space)):
             raise SimulationError("Newton's method cannot start: the state's residual is not finite.")
         self.steady.note_peak(system.squared_change / system.points)
-        kept = totals.of(state) if (totals := self._totals_of(system)) else np.zeros(0)
-        is_cold = not (self.steps or self._space.case.initial.snapshot or self.steady.is_at_round_off)
-        if is_cold and degree > LOW_DEGREE:
-            low = self._system_of(LOW_DEGREE)
-            if low.take(self._carried(state, self._space, low.space)):
-                system, totals = low, self._totals_of(low)
-        return Continuation(system, self._structure, totals, kept)
+        return Continuation(system, self._structure, totals, self._kept)
 
     def _system_of(self, degree: int) -> System:
         case, space, backend = self._space.case, self._space, self._backend
@@ -98,9 +120,6 @@ class NewtonStepper(Stepper):
         if (scheme := case.scheme.model_copy(update=changes)) != case.scheme:
             space, backend = self._build(case.model_copy(update={"scheme": scheme}))
         return System(space, backend, self._dense, self._structure.order, self.enclosure)
-
-    def _totals_of(self, system: System) -> KeptTotals | None:
-        return KeptTotals(system, self._structure.order, self.enclosure.keeps_energy) if self.enclosure else None
 
     def _publish(self, system: System, state: Array) -> None:
         values = self._carried(state, system.space, self._space).astype(self._space.dtype)

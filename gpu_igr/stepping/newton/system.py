@@ -13,6 +13,7 @@ from gpu_igr.backends.dense import DenseAlgebra
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.physics.variables import DENSITY
 from gpu_igr.stepping.closed_domain import Enclosure
+from gpu_igr.stepping.residual import STEP_SHARE
 from gpu_igr.stepping.stepper import Stepper
 
 NUDGE = 5e-8  # the relative size of a finite difference
@@ -71,7 +72,7 @@ class System:
         self.state = self.vector_of(self._input)
         self.change = self._stepped(self.state) - self.state
         own = self._backend.set_local_steps(self._input, self._output)
-        self.squared_change = float(self.space.communicator.sum(np.array([own]))[0])
+        self.squared_change = float(self.space.communicator.sum(np.array([own]))[0]) / STEP_SHARE**2
 
         means = self.means(self.by_variable(self.state))
         impedance = self.dense.xp.sqrt(means[:, DENSITY] * self.pressure(means) * self.space.gas.gamma)
