@@ -11,6 +11,7 @@ from gpu_igr.backends.dense import DenseAlgebra
 from gpu_igr.parallel.communicator import Communicator
 
 MOST_VECTORS = 50
+EARLIER_SOLUTIONS = 4  # the last vectors, if it comes to them: they hold the slow modes that earlier solves began on
 # The relative residual is to fall to the first; or to the second, after so many iterations.
 TOLERANCES, CHEAP_ITERATIONS = (0.01, 0.1), 10
 
@@ -25,6 +26,7 @@ class Gmres:
     def __init__(self, dense: DenseAlgebra, ranks: Communicator, shape: tuple[int, int]) -> None:
         self._dense, self._ranks, self._shape = dense, ranks, shape
         self._basis = dense.zeros((MOST_VECTORS + 1, math.prod(shape)))
+        self._earlier: list[Array] = []
 
     def __call__(
         self, multiply: Callable[[Array], Array], precondition: Callable[[Array], Array], right: Array
@@ -33,8 +35,9 @@ class Gmres:
         size = math.sqrt(self._products(right.reshape(1, -1), right.ravel())[0])
         basis[0] = right.ravel() / size
         orthogonal = np.ones(1)  # to the columns of the Hessenberg matrix: 1 over its length is the residual
+        earlier, own = self._earlier, MOST_VECTORS - len(self._earlier)
         for k in range(MOST_VECTORS):
-            vector = multiply(precondition(basis[k].reshape(self._shape))).ravel()
+            vector = multiply(precondition(basis[k].reshape(self._shape)) if k < own else earlier[k - own]).ravel()
             hessenberg[: k + 1, k] = shares = self._products(basis[: k + 1], vector)
             vector -= self._dense.upload(shares.astype(np.float32)) @ basis[: k + 1]
             hessenberg[k + 1, k] = length = max(math.sqrt(self._products(vector[None], vector)[0]), 1e-30)
@@ -45,8 +48,13 @@ class Gmres:
             if (residual := 1 / float(np.linalg.norm(orthogonal))) <= TOLERANCES[k >= CHEAP_ITERATIONS]:
                 break
         weights = np.linalg.lstsq(hessenberg[: k + 2, : k + 1], np.eye(k + 2)[0], rcond=None)[0]
-        combined = self._dense.upload(weights.astype(np.float32)) @ basis[: k + 1]
-        return LinearSolution(precondition(combined.reshape(self._shape)).astype(np.float64) * size, k + 1, residual)
+        combined = self._dense.upload(weights[:own].astype(np.float32)) @ basis[: min(k + 1, own)]
+        solution = precondition(combined.reshape(self._shape))
+        for weight, vector in zip(weights[own:].tolist(), earlier, strict=False):
+            solution += vector * weight
+        if 0 < (length := math.sqrt(self._products(solution.reshape(1, -1), solution.ravel())[0])) < math.inf:
+            self._earlier = [solution / length, *earlier][:EARLIER_SOLUTIONS]
+        return LinearSolution(solution.astype(np.float64) * size, k + 1, residual)
 
     def _products(self, rows: Array, vector: Array) -> np.ndarray:
         return self._ranks.sum(self._dense.download(rows @ vector).astype(np.float64))

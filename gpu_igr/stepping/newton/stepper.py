@@ -27,7 +27,7 @@ LOW_DEGREE = 1
 FEW_ELEMENTS = 32  # a smaller mesh is solved sooner than a second set of kernels compiles
 STRONG_SHOCKS = 5.0  # a change of ρ or P by this many times in the first explicit steps
 # The low degree is left once its error is below this; or after so many implicit steps, or failures of them.
-LOW_DEGREE_ERROR, LOW_DEGREE_STEPS, LOW_DEGREE_FAILURES = 0.02, 40, 4
+LOW_DEGREE_ERROR, LOW_DEGREE_STEPS, LOW_DEGREE_FAILURES = 0.002, 40, 4
 
 
 class NewtonStepper(Stepper):
@@ -83,7 +83,7 @@ class NewtonStepper(Stepper):
                 self._best, self._least_change = level.system.state, level.system.squared_change
             if level.failures >= LOW_DEGREE_FAILURES or level.implicit_steps >= LOW_DEGREE_STEPS:
                 state = self._carried(self._best, level.system.space, self._space)
-            elif level.error < LOW_DEGREE_ERROR * self.flow_variation():
+            elif level.error < LOW_DEGREE_ERROR:
                 state = self._present()
             else:
                 return level
