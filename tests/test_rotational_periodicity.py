@@ -4,6 +4,7 @@ import contextlib
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from scipy.spatial import cKDTree
@@ -32,12 +33,12 @@ SCHEMES = {
 }
 
 
-def annulus(path, cells, angle=2 * np.pi / SECTORS, copies=1, order=2, sweep=0.3, rise=0.0, hub=1.0, digits=16):
+def annulus(path, cells, angle=2 * np.pi / SECTORS, copies=1, order=2, sweep=0.3, rise=0.0, digits=16):
     """Copies of a sector of 1 < r < 2, with its cells turned every way. Its sides are bent by `sweep`."""
     dim, names = len(cells), {}
 
     def place(s, t, u=0.0, copy=0):
-        radius, azimuth = hub + (2 - hub) * s, angle * (t + copy) + sweep * s * (s + u)
+        radius, azimuth = 1 + s, angle * (t + copy) + sweep * s * (s + u)
         local = np.broadcast_arrays(radius * np.cos(azimuth), radius * np.sin(azimuth), u + rise * t)[:dim]
         return np.tensordot(FRAMES[dim], local, 1) + CENTRE[:dim].reshape(-1, *(1,) * np.ndim(s))
 
@@ -131,28 +132,32 @@ def test_the_rotation_is_found(cells, degrees, sweep, tmp_path):
     assert_about_the_axis(rotations_of(path, len(cells)), np.radians(degrees), np.prod(cells) // cells[1])
 
 
-@pytest.mark.parametrize("degrees", [40, 180])
-def test_a_square_side_among_boundaries_of_one_name(degrees, tmp_path):
-    path = Path(annulus(tmp_path / "a.msh", (2, 4, 2), np.radians(degrees), sweep=0))
+@pytest.mark.parametrize("around", [3, 4, 5, 6])
+def test_a_half_turn_among_boundaries_of_one_name_does_not_slide(around, tmp_path):
+    path = Path(annulus(tmp_path / "a.msh", (2, around, 2), np.pi, sweep=0))
     text = path.read_text()
     for name in ("casing", "inlet", "outlet"):
         text = text.replace(f'"{name}"', '"hub"')
     path.write_text(text)
-    assert_about_the_axis(rotations_of(str(path), 3), np.radians(degrees), 4)
+    assert_about_the_axis(rotations_of(str(path), 3), np.pi, 4)
 
 
-def test_the_walls_of_a_twisted_duct_meet_their_namesakes(tmp_path):
+@pytest.mark.parametrize(("own_names", "degrees"), [(True, 60), (False, 30)])
+def test_a_square_duct_twisted_by_60_degrees(own_names, degrees, tmp_path):
+    """Its walls meet their namesakes. If they have one name, the smallest rotation does as well."""
+
     def place(s, t, u):
         point = (s - 0.5 + 1j * (t - 0.5)) * np.exp(1j * np.radians(60) * u)
         return point.real, point.imag, 3 * u
 
     def name_at(x, y, z):
         point = (x + 1j * y) * np.exp(-1j * np.radians(20) * z)
-        return side_name(point.real + 0.5, point.imag + 0.5, z / 3)
+        name = side_name(point.real + 0.5, point.imag + 0.5, z / 3)
+        return name if own_names or name in ("back", "front") else "walls"
 
     write_gmsh(tmp_path / "a.msh", mapped_block(place, (2, 2, 4), 2), name_at)
     ends = {"back": {"type": "periodic", "with": "front"}, "default": "wall"}
-    assert np.degrees(rotation_angles(rotations_of(str(tmp_path / "a.msh"), 3, ends))) == pytest.approx([60] * 8)
+    assert np.degrees(rotation_angles(rotations_of(str(tmp_path / "a.msh"), 3, ends))) == pytest.approx([degrees] * 8)
 
 
 def test_a_screw_in_a_file_of_few_digits_with_refinement(tmp_path):
@@ -280,6 +285,8 @@ def test_a_restart_goes_on_with_the_rotation(tmp_path):
     simulation.save(tmp_path / "a.h5")
     stored = open_snapshot(tmp_path / "a.h5")
     assert_about_the_axis(rotated_faces(stored.mesh, stored.elements).matrices, 2 * np.pi / SECTORS, 3)
+    with h5py.File(tmp_path / "a.h5") as file:
+        assert file["state"].attrs["variables"].tolist() == [b"rho", b"momentum_x", b"momentum_y", b"energy"]
     resumed = Simulation(stored.case, "numpy", resume=stored)
     for each in (simulation, resumed):
         each.step()

@@ -13,7 +13,6 @@ KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
 
 // Sums of mass, momentum and energy; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.
 KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, int has_sigma, Partials partials) {
-  constexpr int MAXIMA = 7;
   const Offset block = BLOCK_INDEX;
   const Geometry geometry{grid, block};
   const Lanes live = live_lanes(grid, block), lowest = splat(-real(FAILED_RATE));

@@ -11,6 +11,8 @@ from gpu_igr.mesh.base import points_beyond
 from gpu_igr.physics.boundaries import Image, ViscousCondition
 from gpu_igr.physics.variables import DENSITY, Rows, Variables
 
+MAXIMA = 7  # that `measure_flow` finds: of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number
+
 
 class Numbered(IntEnum):
     """From 0, as in C++."""
@@ -111,7 +113,9 @@ def generated_headers(variables: Variables, positivity: bool) -> dict[str, str]:
             | {"variables": variables.count, "primitives": primitives.count}
             | {"theta": diffused.theta, "diffused": diffused.count}
         ),
-        "totals": _constants({f"total_{name}": row for name, row in totals.first.items()} | {"totals": totals.count}),
+        "totals": _constants(
+            {f"total_{name}": row for name, row in totals.first.items()} | {"totals": totals.count, "maxima": MAXIMA}
+        ),
         "links": _constants(links_of(variables.dim)._asdict()),
         "boundary_kinds": f"{_numbered(get_args(Image))}\n{_numbered(get_args(ViscousCondition))}",
         "viscous_record": _constants({"reserve": 0, "yield": 0} | viscous),
