@@ -29,7 +29,7 @@ SCHEMES = {
     "viscous": VISCOUS,
     "paper": {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 4},
     "tvb": {"scheme.shocks": "tvb", "tvb.m": 0},
-    "steady": VISCOUS | {"time.steady": 1e-9},
+    "steady": VISCOUS | {"time.steady": 1e-9, "time.solver": "explicit"},
 }
 
 
@@ -271,6 +271,22 @@ def test_a_free_vortex_stays_steady_to_the_order_of_the_scheme(dim, sizes, order
 
     errors = [drift(cells) for cells in sizes]
     assert orders(errors).min() > order and errors[-1] < 1e-5
+
+
+@pytest.mark.heavy
+def test_newton_finds_the_couette_flow_between_two_cylinders(tmp_path):
+    """With a constant viscosity, the swirl is a r + b/r whatever the density."""
+
+    def couette(r, azimuth, height):
+        return 1, 0, 0.1 * (4 / r - r), 0, 1
+
+    hub = {"type": "no_slip", "temperature": 1, "u": f"-0.3*(y - {CENTRE[1]})", "v": f"0.3*(x - {CENTRE[0]})"}
+    walls = PAIRED | {"hub": hub, "casing": {"type": "no_slip", "temperature": 1}}
+    more = {"gas.viscosity": 0.05, "time": {"steady": 1e-8, "solver": "newton"}}
+    path = annulus(tmp_path / "a.msh", (6, 6), order=4)
+    places, values = at_nodes(run(case_on(path, 2, lambda *_: (1, 0, 0, 0, 1), walls, **more)))
+    exact = [in_polar(2, couette)[name](*places.T) for name in "uv"]
+    assert abs(values[1:3] / values[0] - exact).max() < 3e-4  # 0.1% of the hub's speed
 
 
 def with_formulas(folder):
