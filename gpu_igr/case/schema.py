@@ -217,7 +217,9 @@ class Case(Section):
         if self.time.solver == "newton" and not self.time.steady:
             raise CaseError('time.solver = "newton" finds a steady state, so it needs time.steady, such as 1e-6.')
         of_one_time = {f"output.{key}": getattr(self.output, key) for key in ("every", "times", "averages")}
-        for key in (key for key, value in ({"time.dt": self.time.dt} | of_one_time).items() if value and self.time.steady):
+        for key in (
+            key for key, value in ({"time.dt": self.time.dt} | of_one_time).items() if value and self.time.steady
+        ):
             raise CaseError(f"time.steady gives each element its own time, so it cannot be combined with {key}.")
         if self.output.every and self.time.end / self.output.every > MOST_SNAPSHOTS:
             raise CaseError(f"output.every = {self.output.every:g} gives more than {MOST_SNAPSHOTS:,} snapshots.")

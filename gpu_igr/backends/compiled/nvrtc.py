@@ -68,8 +68,12 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
 
 
 def distinct_sources(variants: list[Variant]) -> dict[str, tuple[str, Variant]]:
-    """Each source, with a module and a variant that give it."""
-    return {module_source(variant, module): (module, variant) for variant in variants for module in variant.modules}
+    """Each source, with a module and a variant that give it. Newton's method builds one module of its own."""
+    return {
+        module_source(variant, module): (module, variant)
+        for variant in variants
+        for module in [*variant.modules, *["steady/invert"] * variant.steady]
+    }
 
 
 def compile_for(source: str, architecture: str) -> Cubin:

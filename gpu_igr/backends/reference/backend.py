@@ -50,7 +50,12 @@ class NumpyBackend(Backend):
 
     def entries(self, variables: int) -> np.ndarray:
         count = self._elements.count
-        return np.arange(variables * count * self._space.n_nodes).reshape(variables, count, -1).swapaxes(0, 1).reshape(count, -1)
+        return (
+            np.arange(variables * count * self._space.n_nodes)
+            .reshape(variables, count, -1)
+            .swapaxes(0, 1)
+            .reshape(count, -1)
+        )
 
     def settle(self, state: np.ndarray) -> WaveRates:
         self._limit(state)

@@ -97,10 +97,15 @@ class Continuation:
         system, slight, largest = self.system, 1e-6, 0.0
         state = system.by_variable(system.state)
         nudged = system.by_variable(system.state + correction * system.scale * slight)
-        for before, after in ((state[:, DENSITY], nudged[:, DENSITY]), (system.pressure(state), system.pressure(nudged))):
+        for before, after in (
+            (state[:, DENSITY], nudged[:, DENSITY]),
+            (system.pressure(state), system.pressure(nudged)),
+        ):
             usual = system.means(before).take(self._nearby, axis=0).max(axis=0)
             largest = np.maximum(largest, float((abs(after - before) / usual).max()) / slight)
-        return float(system.space.communicator.max(np.array([np.nan_to_num(largest, nan=math.inf, posinf=math.inf)]))[0])
+        return float(
+            system.space.communicator.max(np.array([np.nan_to_num(largest, nan=math.inf, posinf=math.inf)]))[0]
+        )
 
     def _corrected(self, correction: Array) -> Array:
         """An element takes less of it if its mean would lose half of its density or pressure."""
