@@ -82,6 +82,16 @@ def elementwise(function: Callable[..., Any]) -> Callable[..., "ndarray"]:
     return apply
 
 
+def in_place(function: np.ufunc) -> Callable[["ndarray", Any], "ndarray"]:
+    def apply(array: "ndarray", other: Any) -> "ndarray":
+        function(array.contents, contents(other), out=array.contents)
+        queue("array_operations")
+        counts["array_bytes"] += 3 * array.contents.nbytes
+        return array
+
+    return apply
+
+
 class ndarray:
     __array_ufunc__ = None
 
@@ -125,12 +135,28 @@ class ndarray:
     def min(self, axis: int, keepdims: bool) -> "ndarray":
         return on_device(self.contents.min(axis=axis, keepdims=True) if keepdims else self.contents.min(axis=axis))
 
-    def sum(self) -> "ndarray":
-        return on_device(self.contents.sum())
+    def max(self, axis: int | None = None) -> "ndarray":
+        return on_device(self.contents.max(axis=axis))
 
-    def take(self, indices: "ndarray", out: "ndarray") -> None:
-        np.copyto(contents(out), self.contents.take(contents(indices)), "no")
+    def sum(self, axis: int | None = None) -> "ndarray":
+        return on_device(self.contents.sum(axis=axis))
+
+    def copy(self) -> "ndarray":
+        return on_device(self.contents)
+
+    def repeat(self, repeats: int, axis: int) -> "ndarray":
+        return on_device(self.contents.repeat(repeats, axis=axis))
+
+    def take(self, indices: "ndarray", axis: int | None = None, out: "ndarray | None" = None) -> "ndarray":
+        taken = self.contents.take(contents(indices), axis=axis)
+        if out is None:
+            return on_device(taken)
+        np.copyto(contents(out), taken, "no")
         queue("array_operations")
+        return out
+
+    def __len__(self) -> int:
+        return len(self.contents)
 
     def get(self, out: np.ndarray | None = None) -> np.ndarray:
         copies.append(("to_host", self.contents.nbytes))
@@ -150,12 +176,10 @@ class ndarray:
     def __bool__(self) -> bool:
         return bool(self.get().item())
 
-    def __iadd__(self, other: Any) -> "ndarray":  # type: ignore[misc]
-        self.contents += contents(other)
-        queue("array_operations")
-        counts["array_bytes"] += 3 * self.contents.nbytes
-        return self
-
+    __iadd__: Any = in_place(np.add)
+    __isub__: Any = in_place(np.subtract)
+    __itruediv__: Any = in_place(np.true_divide)
+    __matmul__, __abs__ = map(elementwise, (np.matmul, np.absolute))
     __add__: Any = elementwise(np.add)
     __eq__: Any = elementwise(np.equal)
     __sub__, __mul__, __truediv__, __le__ = map(elementwise, (np.subtract, np.multiply, np.true_divide, np.less_equal))

@@ -1,5 +1,6 @@
 """Batches of small dense matrices in single precision, in a back end's memory. Their products are NumPy's or CuPy's."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.backends.compiled.backend import CompiledBackend
 from gpu_igr.backends.compiled.launch import Program
-from gpu_igr.backends.compiled.source import Variant
+from gpu_igr.backends.compiled.source import INVERSION, inversion_variant
 
 
 class DenseAlgebra:
@@ -15,8 +16,9 @@ class DenseAlgebra:
         self._device = device = backend.device if isinstance(backend, CompiledBackend) else None
         self.xp = device.xp if device else np
         if device:  # LAPACK takes ten times as long over so small matrices
-            variant = Variant(device.on_gpu, 32 if device.on_gpu else 16, 2, 7, 8, "float32")
-            self._invert = Program(device, variant, ["steady/invert"]).kernel("invert_matrices")
+            variant = inversion_variant(device.on_gpu)
+            variant = replace(variant, lanes=device.lanes(variant))
+            self._invert = Program(device, variant, [INVERSION]).kernel("invert_matrices")
 
     def activate(self) -> None:
         if self._device:
@@ -32,12 +34,12 @@ class DenseAlgebra:
         return self.xp.zeros(shape, dtype)
 
     def add_to_diagonals(self, matrices: Array, values: Array | float) -> None:
-        matrices.reshape(len(matrices), -1)[:, :: matrices.shape[1] + 1] += values
+        matrices.reshape(len(matrices), matrices.shape[1] ** 2)[:, :: matrices.shape[1] + 1] += values
 
     def invert(self, matrices: Array) -> Array:
         """In place. A singular one gives numbers that are not finite."""
         count, size = matrices.shape[:2]
-        if self._device:
+        if self._device and count:
             scratch = {"factors": self.zeros((count, size)), "pivots": self.zeros((count, size), np.int32)}
             self._invert(count, size=size, matrices=matrices, **scratch)
         else:

@@ -26,6 +26,7 @@ from gpu_igr.run.series import Series
 from gpu_igr.run.signals import StopRequest
 from gpu_igr.run.summary import Tally, conserved_totals, describe_case
 from gpu_igr.simulation import Simulation
+from gpu_igr.stepping.newton.stepper import NewtonStepper
 from gpu_igr.storage.snapshot import Snapshot, write_snapshot
 
 Callback = Callable[[Simulation], Any]
@@ -186,7 +187,7 @@ class _Run:
                 self._step(until)
                 if self._is_over(until):
                     self._write_snapshot()
-                elif simulation.steps % output.series_every == 0:
+                elif simulation.steps % output.series_every == 0 or isinstance(simulation.stepper, NewtonStepper):
                     self._series.record()
                 progress.update()
                 asked = bool(

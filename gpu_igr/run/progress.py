@@ -6,6 +6,7 @@ from datetime import timedelta
 
 from gpu_igr.run.console import counted, say, surviving
 from gpu_igr.simulation import Simulation
+from gpu_igr.stepping.newton.stepper import NewtonStepper
 
 BAR_SECONDS = 0.2
 LINE_SECONDS = (5, 60)  # lines come often at first, then more rarely
@@ -31,7 +32,8 @@ class Progress:
 
     def update(self, finished: bool = False) -> None:
         now, simulation = time.monotonic(), self._simulation
-        if self._watches_diffusion and (share := simulation.stepper.diffusion_share) > 0.5:
+        newton = simulation.stepper if isinstance(simulation.stepper, NewtonStepper) else None
+        if self._watches_diffusion and not newton and (share := simulation.stepper.diffusion_share) > 0.5:
             self._watches_diffusion = False
             say(
                 f"From step {simulation.steps}, diffusion sets the time step: it is {share:.0%} of the limit. "
@@ -47,7 +49,9 @@ class Progress:
         parts.append(f"step {simulation.steps}")
         if simulation.case.adapt.levels:
             parts.append(counted(simulation.mesh.n_elements, "cell"))
-        if simulation.case.scheme.shocks == "igr":
+        if newton:
+            parts.append(f"degree {newton.degree}")
+        elif simulation.case.scheme.shocks == "igr":
             parts.append(f"{(simulation.sigma_iterations - self._before[1]) / steps:.1f} Σ iterations a step")
         if not steady:
             left = (now - self._started) * (end - simulation.time) / (simulation.time - self._first_time)

@@ -1,6 +1,7 @@
 """The lines that open and close a run."""
 
 import contextlib
+import math
 import time
 from collections.abc import Iterator
 
@@ -13,6 +14,7 @@ from gpu_igr.mesh.degree_advice import degree_advice
 from gpu_igr.mesh.tree import base_of
 from gpu_igr.run.console import counted
 from gpu_igr.simulation import Simulation
+from gpu_igr.stepping.newton.stepper import NewtonStepper
 
 
 def describe_case(simulation: Simulation) -> str:
@@ -82,11 +84,15 @@ class Tally:
         where = f"Reached t = {simulation.time:.6g} in"
         if simulation.residual is not None:
             ending = "Converged to" if simulation.converged else "Stopped at"
-            where = f"{ending} a residual of {simulation.residual:.2g} in"
+            error = f", with an error of about {simulation.steady_error:.0e}," * (simulation.steady_error != math.inf)
+            where = f"{ending} a residual of {simulation.residual:.2g}{error} in"
         elif not finished:
             where = f"Interrupted at t = {simulation.time:.6g} of {simulation.case.time.end:g}, after"
         lines = [f"{where} {counted(simulation.steps, 'step')}{retried}."]
-        if steps:
+        if steps and isinstance(stepper := simulation.stepper, NewtonStepper):
+            iterations = counted(stepper.linear_iterations, "GMRES iteration")
+            lines.append(f"Newton's method: {iterations} and {self._seconds:.1f} s of stepping.")
+        elif steps:
             rate = self._point_steps / self._seconds
             lines.append(
                 f"Throughput: {1e9 / rate:.3g} ns a point a step, or {rate / 1e6:.3g} million points a second, "

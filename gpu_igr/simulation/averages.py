@@ -18,10 +18,11 @@ from gpu_igr.errors import warn
 from gpu_igr.flow.nodal import Averaging, NodalValues
 from gpu_igr.host.memory import check_fits, free_main_memory
 from gpu_igr.physics.quantities import averaged_names
+from gpu_igr.simulation.hooks import Hook
 from gpu_igr.stepping.stepper import Stepper
 
 
-class TimeAverages:
+class TimeAverages(Hook):
     def __init__(self, arrays: NodeArrays, stepper: Stepper) -> None:
         self._arrays, self._stepper, space = arrays, stepper, arrays.space
         self._names, self._start = list(space.case.output.averages), space.case.output.averages_from
@@ -71,7 +72,6 @@ class TimeAverages:
             self._duration = stored.duration
 
     def follow(self, stepped: bool) -> None:
-        """Take in the present state, which came by a step or else was set."""
         time = self._stepper.time
         if time < self._start:
             return

@@ -52,5 +52,7 @@ class Residual:
         self.evaluations += 1
         sigma = self._sigma.sweep(state, self._sweeps) if self._sigma else None
         limit = speed_limit(self._space, self._rates)
-        stage = Stage(state, state, target, 1.0, STEP_SHARE * self.dt, 0.0, sigma, limit, True, self._rates.summed, damped=1.0)
+        stage = Stage(
+            state, state, target, 1.0, STEP_SHARE * self.dt, 0.0, sigma, limit, True, self._rates.summed, damped=1.0
+        )
         self._backend.run_stage(stage, survey=False)

@@ -28,7 +28,8 @@ from gpu_igr.physics.viscosity import STRESS_PENALTY
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
-LIST_MODULES = ("reductions/rows", "sigma/coarse")  # work on plain lists, not on blocks of elements
+INVERSION = "steady/invert"
+LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION)  # work on plain lists, not on blocks of elements
 WARP = 32
 FORMULA_KINDS = ("BOUNDARY", "SOURCE", "SPONGE", "HEAT")
 
@@ -145,6 +146,11 @@ class Variant:
         if module in LIST_MODULES:
             return self.list_lanes, self.groups
         return self.lanes, (self.degree + 1) ** (self.dim - 1)
+
+
+def inversion_variant(on_gpu: bool) -> Variant:
+    """The one in which INVERSION is built, for any case."""
+    return Variant(on_gpu, lanes=0, dim=1, degree=1, quadrature=2, precision="float32")
 
 
 @cache

@@ -15,9 +15,9 @@ from gpu_igr.stepping.newton.totals import KeptTotals
 FIRST_CFL, SHORTEST_CFL, LONGEST_CFL = 300.0, 100.0, 1e9
 GROWTH = (1.5, 4.0)  # the least and the most, from one to the next
 EFFECTIVE_CFL = 30.0  # times a correction over its residual: shortening a longer step would change nothing
-LARGEST_CHANGE = 0.3  # of ρ or P in a step, over the largest mean nearby
+LARGEST_CHANGE = 0.5  # of ρ or P in a step, over the largest mean nearby
 LARGEST_RISE = 4.0  # of the residual in a step
-CALM = 0.6
+CALM = 0.8  # that change in a march, below which implicit steps take over
 BACKTRACKS = (1.0, 0.3, 0.1)
 SMOOTHING_STEPS = 2  # explicit ones after an implicit step, which put a shock's profile right
 MARCH = 100  # explicit steps at a time
@@ -30,7 +30,9 @@ SOLVED, UNSOLVED, ALIGNED, REVERSED = 0.3, 0.6, -0.2, -0.5
 class Continuation:
     """Every method is collective."""
 
-    def __init__(self, system: System, structure: Structure, totals: KeptTotals | None, kept: np.ndarray | None) -> None:
+    def __init__(
+        self, system: System, structure: Structure, totals: KeptTotals | None, kept: np.ndarray | None
+    ) -> None:
         """`kept` are the totals of a closed domain."""
         self.system, self._totals, self._kept = system, totals, kept
         self.linear = LinearSolver(system, structure, totals)
@@ -103,7 +105,9 @@ class Continuation:
         system = self.system
         start, most = system.state, LARGEST_RISE**2 * system.squared_change
         for share in (longest * factor for factor in BACKTRACKS):
-            is_valid = system.take(self._corrected(correction * share)) and system.take(system.smoothed(SMOOTHING_STEPS))
+            is_valid = system.take(self._corrected(correction * share)) and system.take(
+                system.smoothed(SMOOTHING_STEPS)
+            )
             if is_valid and system.squared_change <= most:
                 return system.state, share
             system.take(start)

@@ -92,7 +92,9 @@ class _Batch:
         if self._children:
             within = dense.upload(np.arange(size))[:, None]
             matrix, second = (
-                below.take((block * size)[..., None, None] + within * width[..., None, None] + slot[:, None, None], axis=0)
+                below.take(
+                    (block * size)[..., None, None] + within * width[..., None, None] + slot[:, None, None], axis=0
+                )
                 for slot, _, block, width in self._children
             )
             matrix += second

@@ -1,13 +1,14 @@
 """Graphs of elements on the host: who meets whom, colourings, and groups. Every rank finds the same."""
 
 from collections import deque
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from gpu_igr.mesh.base import Mesh
 
-Graph = sparse.csr_array  # symmetric, with no diagonal
+Graph: TypeAlias = sparse.csr_array  # symmetric, with no diagonal
 
 
 def graph_of(first: np.ndarray, second: np.ndarray, count: int, weights: np.ndarray | None = None) -> Graph:
