@@ -1,5 +1,8 @@
 """Set-ups that between them use every feature. Each back end is compared with numpy on them."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import pytest
 
 from gpu_igr import load_case
@@ -9,10 +12,7 @@ from gpu_igr.physics.laws import GAS_LAWS
 from tests.helpers import cube_mesh, lumpy_case, square_mesh
 
 MESHES = ("1d", "box", "curved")
-ALWAYS_IN_2D = ("defaults", "paper", "tvb", "viscous")
 SOLIDS = ("cube", "hexahedra")
-IN_CI_IN_3D = {"defaults": 0, "paper": 1, "viscous": 1, "viscous, tvb": 0}  # with the turn that has it on a cube
-CURVED_AS_HEAVY = ("1d", "box", pytest.param("curved", marks=pytest.mark.heavy))
 MOVING = {
     "type": "dirichlet",
     "rho": "2 + 0.2*sin(30*t + x)",
@@ -31,112 +31,190 @@ ADAPTED = {
         "min_level": "2*(abs(x - 0.93 + 0.28*(t > 0)) < 0.04)",
     }
 }
-NEED_MORE = ("reservoir", "pressure_outlet", "axis", "mass_inflow")  # than their name, so they have set-ups below
-FEATURES = {
-    "defaults": {},
-    "paper": {
-        "igr.sensor": False,
-        "igr.alpha0": 0.5,
-        "scheme.positivity": False,
-        "boundary.default": "reflective",
-    },
-    "library solver": {"igr.solver": "library", "igr.update": "stage", "igr.length": "nodal"},
-    "fused solver": {"igr.solver": "fused", "igr.alpha": 0.01, "boundary.default": "periodic"},
-    "tvb": {"scheme.shocks": "tvb", "tvb.m": 1, "boundary.left": "no_slip", "boundary.right": "transmissive"},
-    "tvb periodic": {"scheme.shocks": "tvb", "tvb.m": 0, "boundary.default": "periodic"},
-    "no capturing, hllc, gravity": {"scheme.shocks": "none", "scheme.flux": "hllc", "force.x": "-0.5*rho"},
-    "hllc, moving force": {"scheme.flux": "hllc", "force.x": "sin(9*t + x)*rho^2"},
-    "isentropic tvb": {"gas.law": "isentropic", "scheme.shocks": "tvb", "tvb.m": 0},
-    "over-integration": {"scheme.quadrature": 7, "boundary.left": MOVING},
-    "positivity": {"initial.p": "where(x < 0.47, 1, 1e-5)", "initial.rho": "where(x < 0.33, 1, 0.01)"},
-    "hypersonic": {"initial": {"rho": 1, "u": "-tanh((x - 0.45)/0.1)", "p": 1e-3}},
-    "moving inflow": {
-        "boundary.left": MOVING,
-        "boundary.right": "supersonic_outflow",
-        "boundary.default": "no_slip",
-    },
-    "open sides": {"boundary.left": "transmissive", "boundary.default": "zero_neumann"},
-    "python functions": {
-        "boundary.left": {"type": "dirichlet", "u": lambda t: t},
-        "force.x": lambda x, t, u: x * t - u,
-        "sponge": {"rate": lambda x, t: x + t},
-    },
-    "earlier default": {"igr.sharp": False, "boundary.default": "no_slip"},
-    "sharp parts with one width": {"igr.width": "mean", "igr.update": "step", "igr.alpha0": 0.05},
-    "spreading waves": {"initial": {"rho": 1, "p": "where(x < 0.15, 3, 1)"}, "igr.solver": "fused"},
-    "heat, drag and sponges": {
-        "source.heat": "0.3*sin(9*t + x)*temperature - 0.1*p*hypot(u, 1)",
-        "force.x": "-u*abs(u)*mod(x, 0.3)",
-        "sponge": [{"rate": "40*max(0, x - 0.6)"}, {"rate": "5 + 3*cos(t)", "u": "x*t", "temperature": 0.9}],
-        "gas.gas_constant": 1.3,
-    },
-    "pressure boundaries": {
-        "boundary.left": {"type": "reservoir", "p": "1.3 + t", "temperature": 0.8},
-        "boundary.right": {"type": "pressure_outlet", "p": "0.2 + 2*t"},
-    },
-    "steady": {"time.steady": 1e-9},
-    "viscous": VISCOUS
-    | {"boundary.left": {"type": "no_slip", "temperature": "0.9 + t"}, "boundary.right": "transmissive"},
-    "viscous, tvb": {
-        "gas.viscosity": {"law": "power", "reference": 0.004, "temperature": 0.8, "exponent": 0.7},
-        "scheme": {"shocks": "tvb", "quadrature": 5, "positivity": False},
-        "boundary": {"left": MOVING, "right": "supersonic_outflow", "default": {"type": "no_slip", "u": 0.3}},
-    },
-    "viscous, cold": {"gas.viscosity": 0.02, "initial.p": "where(x < 0.47, 1, 1e-5)", "time.steady": 1e-9},
-    "mass inflow": {"boundary.left": {"type": "mass_inflow", "mass_flow": "0.9 + 90*t", "temperature": "0.8 + x/9"}},
-    "viscous, heated walls": VISCOUS
-    | {
-        "boundary.left": {"type": "no_slip", "heat_flux": "2*temperature^4 - 0.5 + t"},
-        "boundary.right": {"type": "no_slip", "heat_flux": lambda x, t: 0.05 * x - t},
-        "gas.gas_constant": 1.3,
-    },
-    "at rest": {"initial": {"rho": 1.3, "p": 0.7}},
-}
-# Whatever is registered and not named above gets a set-up of its own.
-_NAMED = {value for setup in FEATURES.values() for value in setup.values() if isinstance(value, str)}
-FEATURES |= {flux: {"scheme.flux": flux} for flux in list(NUMERICAL_FLUXES)[1:] if flux not in _NAMED}
-FEATURES |= {
-    kind: {"boundary.left": kind} for kind in BOUNDARY_TYPES if kind not in {*_NAMED, "wall", "dirichlet", *NEED_MORE}
-}
-FEATURES |= {law: {"gas": {"law": law, "k": 0.8}, "boundary.default": "transmissive"} for law in list(GAS_LAWS)[1:]}
-SYMMETRIC = {
-    "symmetry": {},
-    "symmetry, paper": {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6},
-    "symmetry, viscous": VISCOUS | {"boundary.right": "transmissive"},
-    "symmetry, tvb": {"scheme.shocks": "tvb", "tvb.m": 0},
-}
-FEATURES |= SYMMETRIC
 
 
-def every_feature_and_mesh(turn):
-    """Each takes seconds to compile, so the two back ends take turns.
+class Feature(NamedTuple):
+    """Each variant takes seconds to compile, so few are quick. A tier lists meshes: "box", or "box on cpu" alone.
 
-    The quick tests have half of the features in 1D, on one back end. CI has all on both; and each on one back
-    end and one 2D mesh, some in 3D too. The slow tests have the rest.
+    Whatever is not listed is heavy in 1D, and slow on the other meshes.
     """
 
-    def marks(index, name, mesh):
-        if mesh == "1d":
-            return [pytest.mark.heavy] * ((index + turn) % 4 > 0 or "viscous, " in name)
-        if name in ALWAYS_IN_2D:
-            return [pytest.mark.heavy] * (mesh == "curved" or name == "viscous")
-        return [pytest.mark.heavy if (index + 2 * turn) % 4 == (mesh == "box") else pytest.mark.slow]
+    settings: dict
+    quick: Sequence[str] = ()
+    heavy: Sequence[str] = ()
+    symmetric: bool = False  # spherical in 1D, and axisymmetric in 2D
 
-    flat = [pytest.param(name, mesh, marks=marks(k, name, mesh)) for k, name in enumerate(FEATURES) for mesh in MESHES]
-    solid = [
-        pytest.param(
-            name, mesh, marks=pytest.mark.heavy if IN_CI_IN_3D.get(name) == (k + turn) % 2 else pytest.mark.slow
-        )
-        for name in FEATURES
-        for k, mesh in enumerate(SOLIDS)
-        if name not in SYMMETRIC
+    def marks(self, mesh, backend):
+        names = {mesh, f"{mesh} on {backend}"}
+        if names & {*self.quick}:
+            return []
+        return [pytest.mark.heavy if names & {*self.heavy, "1d"} else pytest.mark.slow]
+
+
+def with_law(law):
+    return {"gas": {"law": law, "k": 0.8}, "boundary.default": "transmissive"}
+
+
+FEATURES = {
+    "defaults": Feature({}, quick=["1d on cpu", "box"], heavy=["curved", "cube on cpu", "hexahedra on cuda"]),
+    "paper": Feature(
+        {
+            "igr.sensor": False,
+            "igr.alpha0": 0.5,
+            "scheme.positivity": False,
+            "boundary.default": "reflective",
+        },
+        quick=["box"],
+        heavy=["curved", "cube on cuda", "hexahedra on cpu"],
+    ),
+    "library solver": Feature(
+        {"igr.solver": "library", "igr.update": "stage", "igr.length": "nodal"}, heavy=["curved on cuda"]
+    ),
+    "fused solver": Feature(
+        {"igr.solver": "fused", "igr.alpha": 0.01, "boundary.default": "periodic"},
+        quick=["1d on cuda"],
+        heavy=["box on cuda"],
+    ),
+    "tvb": Feature(
+        {"scheme.shocks": "tvb", "tvb.m": 1, "boundary.left": "no_slip", "boundary.right": "transmissive"},
+        quick=["1d on cpu", "box"],
+        heavy=["curved"],
+    ),
+    "tvb periodic": Feature({"scheme.shocks": "tvb", "tvb.m": 0, "boundary.default": "periodic"}, heavy=["box on cpu"]),
+    "no capturing, hllc, gravity": Feature(
+        {"scheme.shocks": "none", "scheme.flux": "hllc", "force.x": "-0.5*rho"}, heavy=["curved on cuda"]
+    ),
+    "hllc, moving force": Feature(
+        {"scheme.flux": "hllc", "force.x": "sin(9*t + x)*rho^2"}, quick=["1d on cuda"], heavy=["box on cuda"]
+    ),
+    "isentropic tvb": Feature(
+        {"gas.law": "isentropic", "scheme.shocks": "tvb", "tvb.m": 0}, quick=["1d on cpu"], heavy=["curved on cpu"]
+    ),
+    "over-integration": Feature({"scheme.quadrature": 7, "boundary.left": MOVING}, heavy=["box on cpu"]),
+    "positivity": Feature(
+        {"initial.p": "where(x < 0.47, 1, 1e-5)", "initial.rho": "where(x < 0.33, 1, 0.01)"}, heavy=["curved on cuda"]
+    ),
+    "hypersonic": Feature(
+        {"initial": {"rho": 1, "u": "-tanh((x - 0.45)/0.1)", "p": 1e-3}}, quick=["1d on cuda"], heavy=["box on cuda"]
+    ),
+    "moving inflow": Feature(
+        {
+            "boundary.left": MOVING,
+            "boundary.right": "supersonic_outflow",
+            "boundary.default": "no_slip",
+        },
+        quick=["1d on cpu"],
+        heavy=["curved on cpu"],
+    ),
+    "open sides": Feature({"boundary.left": "transmissive", "boundary.default": "zero_neumann"}, heavy=["box on cpu"]),
+    "python functions": Feature(
+        {
+            "boundary.left": {"type": "dirichlet", "u": lambda t: t},
+            "force.x": lambda x, t, u: x * t - u,
+            "sponge": {"rate": lambda x, t: x + t},
+        },
+        heavy=["curved on cuda"],
+    ),
+    "earlier default": Feature(
+        {"igr.sharp": False, "boundary.default": "no_slip"}, quick=["1d on cuda"], heavy=["box on cuda"]
+    ),
+    "sharp parts with one width": Feature(
+        {"igr.width": "mean", "igr.update": "step", "igr.alpha0": 0.05}, quick=["1d on cpu"], heavy=["curved on cpu"]
+    ),
+    "spreading waves": Feature(
+        {"initial": {"rho": 1, "p": "where(x < 0.15, 3, 1)"}, "igr.solver": "fused"}, heavy=["box on cpu"]
+    ),
+    "heat, drag and sponges": Feature(
+        {
+            "source.heat": "0.3*sin(9*t + x)*temperature - 0.1*p*hypot(u, 1)",
+            "force.x": "-u*abs(u)*mod(x, 0.3)",
+            "sponge": [{"rate": "40*max(0, x - 0.6)"}, {"rate": "5 + 3*cos(t)", "u": "x*t", "temperature": 0.9}],
+            "gas.gas_constant": 1.3,
+        },
+        heavy=["curved on cuda"],
+    ),
+    "pressure boundaries": Feature(
+        {
+            "boundary.left": {"type": "reservoir", "p": "1.3 + t", "temperature": 0.8},
+            "boundary.right": {"type": "pressure_outlet", "p": "0.2 + 2*t"},
+        },
+        quick=["1d on cuda"],
+        heavy=["box on cuda"],
+    ),
+    "steady": Feature({"time.steady": 1e-9}, quick=["1d on cpu"], heavy=["curved on cpu"]),
+    "viscous": Feature(
+        VISCOUS | {"boundary.left": {"type": "no_slip", "temperature": "0.9 + t"}, "boundary.right": "transmissive"},
+        quick=["box on cpu", "cube on cuda"],
+        heavy=["box", "curved", "hexahedra on cpu"],
+    ),
+    "viscous, tvb": Feature(
+        {
+            "gas.viscosity": {"law": "power", "reference": 0.004, "temperature": 0.8, "exponent": 0.7},
+            "scheme": {"shocks": "tvb", "quadrature": 5, "positivity": False},
+            "boundary": {"left": MOVING, "right": "supersonic_outflow", "default": {"type": "no_slip", "u": 0.3}},
+        },
+        heavy=["curved on cuda", "cube on cpu", "hexahedra on cuda"],
+    ),
+    "viscous, cold": Feature(
+        {"gas.viscosity": 0.02, "initial.p": "where(x < 0.47, 1, 1e-5)", "time.steady": 1e-9}, heavy=["box on cuda"]
+    ),
+    "mass inflow": Feature(
+        {"boundary.left": {"type": "mass_inflow", "mass_flow": "0.9 + 90*t", "temperature": "0.8 + x/9"}},
+        quick=["1d on cpu"],
+        heavy=["curved on cpu"],
+    ),
+    "viscous, heated walls": Feature(
+        VISCOUS
+        | {
+            "boundary.left": {"type": "no_slip", "heat_flux": "2*temperature^4 - 0.5 + t"},
+            "boundary.right": {"type": "no_slip", "heat_flux": lambda x, t: 0.05 * x - t},
+            "gas.gas_constant": 1.3,
+        },
+        heavy=["box on cpu"],
+    ),
+    "at rest": Feature({"initial": {"rho": 1.3, "p": 0.7}}, heavy=["curved on cuda"]),
+    "symmetry": Feature({}, quick=["1d on cuda"], heavy=["box on cuda"], symmetric=True),
+    "symmetry, paper": Feature(
+        {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6},
+        quick=["1d on cpu"],
+        heavy=["curved on cpu"],
+        symmetric=True,
+    ),
+    "symmetry, viscous": Feature(VISCOUS | {"boundary.right": "transmissive"}, heavy=["box on cpu"], symmetric=True),
+    "symmetry, tvb": Feature({"scheme.shocks": "tvb", "tvb.m": 0}, heavy=["curved on cuda"], symmetric=True),
+    "hlle": Feature({"scheme.flux": "hlle"}, quick=["1d on cuda"], heavy=["box on cuda"]),
+    "blended": Feature({"scheme.flux": "blended"}, quick=["1d on cpu"], heavy=["curved on cpu"]),
+    "isentropic": Feature(with_law("isentropic"), heavy=["box on cpu"]),
+    "isothermal": Feature(with_law("isothermal"), heavy=["curved on cuda"]),
+}
+
+# A flux, a boundary type or a law that is registered but not named above gets a set-up of its own.
+_NEED_MORE = ("reservoir", "pressure_outlet", "axis", "mass_inflow", "dirichlet")  # than their name
+_DEFAULTS = ("rusanov", "wall", "ideal")
+_NAMED = {value for one in FEATURES.values() for value in one.settings.values() if isinstance(value, str)}
+_REGISTERED = {
+    **{flux: {"scheme.flux": flux} for flux in NUMERICAL_FLUXES},
+    **{kind: {"boundary.left": kind} for kind in BOUNDARY_TYPES},
+    **{law: with_law(law) for law in GAS_LAWS},
+}
+FEATURES |= {
+    name: Feature(settings, quick=["1d on cpu"], heavy=["curved on cuda"])
+    for name, settings in _REGISTERED.items()
+    if name not in {*FEATURES, *_NAMED, *_NEED_MORE, *_DEFAULTS}
+}
+
+
+def every_feature_and_mesh(backend):
+    return [
+        pytest.param(name, mesh, marks=feature.marks(mesh, backend))
+        for name, feature in FEATURES.items()
+        for mesh in (MESHES if feature.symmetric else MESHES + SOLIDS)
     ]
-    return flat + solid
 
 
 def feature_case(feature, mesh, folder, **more):
-    overrides = FEATURES[feature] | more
-    if feature in SYMMETRIC:
+    overrides = FEATURES[feature].settings | more
+    if FEATURES[feature].symmetric:
         overrides |= (
             {"mesh.symmetry": "spherical", "boundary.left": "axis"}
             if mesh == "1d"

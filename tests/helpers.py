@@ -40,6 +40,16 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def tiered(cases, quick=(), heavy=()):
+    """Each of a test's tuples of parameters with its tier. Those that are not listed are slow."""
+    cases = list(cases)
+    assert all(case in cases for case in (*quick, *heavy))
+    return [
+        pytest.param(*case, marks=[] if case in quick else pytest.mark.heavy if case in heavy else pytest.mark.slow)
+        for case in cases
+    ]
+
+
 def run(case, overrides=None, backend="cpu", steps=None, threads=1):
     """To the end, or for some steps."""
     simulation = Simulation(load_case(case, overrides), backend, threads)

@@ -13,8 +13,9 @@ from gpu_igr.adaptation.transfer import Transfer
 from gpu_igr.backends.selection import Choice
 from gpu_igr.mesh.base import face_axes
 from tests.features import ADAPTED, MESHES, VISCOUS, feature_case
-from tests.helpers import difference, heavy, lumpy_case, orders, run, square_mesh, state
-from tests.test_viscous import Manufactured, stiffest
+from tests.helpers import difference, heavy, lumpy_case, orders, run, slow, square_mesh, state
+from tests.manufactured import Manufactured
+from tests.test_viscous import stiffest
 
 PATCH = "2*(hypot(x - 0.45, y - 0.4) < 0.15)"
 PERIODIC = {"boundary.default": "periodic"}
@@ -232,35 +233,29 @@ def test_after_an_adaptation_that_fails_the_run_goes_on_bit_for_bit(backend, fea
     assert np.array_equal(state(simulation), state(undisturbed)) and simulation.adaptations
 
 
-COMBINED = [
-    ("defaults", "1d"),
-    ("viscous", "curved"),
-    ("paper", "box"),
-    ("symmetry, tvb", "box"),
-    ("viscous, tvb", "curved"),
-]
-COMBINED += [
-    ("earlier default", "1d"),
-    ("symmetry, viscous", "box"),
-    ("hypersonic", "box"),
-    ("heat, drag and sponges", "box"),
-]
-
-
 @pytest.mark.parametrize(
     ("backend", "feature", "mesh"),
     [
         ("cpu", "defaults", "box"),
-        pytest.param("cuda", "defaults", "box", marks=pytest.mark.heavy),
-        *(
-            pytest.param(
-                backend,
-                *pair,
-                marks=pytest.mark.heavy if index < 8 and (backend == "cpu" or index in (0, 1, 3)) else pytest.mark.slow,
-            )
-            for backend in ("cpu", "cuda")
-            for index, pair in enumerate(COMBINED)
-        ),
+        heavy("cuda", "defaults", "box"),
+        heavy("cpu", "defaults", "1d"),
+        heavy("cuda", "defaults", "1d"),
+        heavy("cpu", "viscous", "curved"),
+        heavy("cuda", "viscous", "curved"),
+        heavy("cpu", "paper", "box"),
+        slow("cuda", "paper", "box"),
+        heavy("cpu", "symmetry, tvb", "box"),
+        heavy("cuda", "symmetry, tvb", "box"),
+        heavy("cpu", "viscous, tvb", "curved"),
+        slow("cuda", "viscous, tvb", "curved"),
+        heavy("cpu", "earlier default", "1d"),
+        slow("cuda", "earlier default", "1d"),
+        heavy("cpu", "symmetry, viscous", "box"),
+        slow("cuda", "symmetry, viscous", "box"),
+        heavy("cpu", "hypersonic", "box"),
+        slow("cuda", "hypersonic", "box"),
+        slow("cpu", "heat, drag and sponges", "box"),
+        slow("cuda", "heat, drag and sponges", "box"),
     ],
 )
 def test_the_back_ends_agree(backend, feature, mesh, emulated, tmp_path):

@@ -1,27 +1,29 @@
 """The kernels against the numpy back end."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
 from gpu_igr import CaseError, Simulation
-from tests.features import CURVED_AS_HEAVY, MESHES, every_feature_and_mesh, feature_case
-from tests.helpers import difference, heavy, lumpy_case, run, slow, state
+from tests.features import MESHES, every_feature_and_mesh, feature_case
+from tests.helpers import difference, lumpy_case, run, state, tiered
 
 
 @pytest.mark.parametrize(
     ("degree", "mesh"),
-    [
-        (p, mesh) if p == 3 else heavy(p, mesh) if (p + 1) % 3 == index else slow(p, mesh)
-        for p in range(1, 8)
-        for index, mesh in enumerate(MESHES)
-    ],
+    tiered(
+        product(range(1, 8), MESHES),
+        quick=[(3, "1d"), (3, "box"), (3, "curved")],
+        heavy=[(1, "curved"), (2, "1d"), (4, "curved"), (5, "1d"), (6, "box"), (7, "curved")],
+    ),
 )
 def test_every_degree(degree, mesh, tmp_path):
     case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
     assert difference(run(case, steps=20), run(case, backend="numpy", steps=20)) < 1e-10
 
 
-@pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh(turn=0))
+@pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh("cpu"))
 def test_every_feature(feature, mesh, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
     steps = 3 if case.dim == 3 else 8  # on those coarse cells, the paper's bare scheme fails at the eighth
@@ -40,7 +42,7 @@ def test_the_compared_flows_do_use_the_feature(feature, switch, tmp_path):
     assert difference(on, off) > 1e-4
 
 
-@pytest.mark.parametrize("mesh", CURVED_AS_HEAVY)
+@pytest.mark.parametrize("mesh", MESHES)
 @pytest.mark.heavy
 def test_float32(mesh, tmp_path):
     single = feature_case("defaults", mesh, tmp_path, **{"scheme.precision": "float32", "igr.tolerance": 1e-6})

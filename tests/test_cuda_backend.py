@@ -1,5 +1,7 @@
 """The cuda back end, on the stand-in. The same comparisons, marked `gpu`, run on a real device if there is one."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -9,8 +11,8 @@ from gpu_igr.backends.compiled.cuda import import_cupy
 from gpu_igr.backends.compiled.device import Unavailable
 from gpu_igr.backends.footprint import bytes_per_element
 from gpu_igr.diagnostics.traffic import words_per_element
-from tests.features import every_feature_and_mesh, feature_case
-from tests.helpers import difference, heavy, lumpy_case, run, square_mesh, state
+from tests.features import MESHES, every_feature_and_mesh, feature_case
+from tests.helpers import difference, heavy, lumpy_case, run, square_mesh, state, tiered
 
 
 @pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
@@ -23,7 +25,7 @@ def gpu(request):
         pytest.skip(missing.args[0])
 
 
-@pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh(turn=1))
+@pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh("cuda"))
 def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
     cuda, reference = run(case, backend="cuda", steps=3), run(case, backend="numpy", steps=3)
@@ -34,11 +36,10 @@ def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
 
 @pytest.mark.parametrize(
     ("degree", "mesh"),
-    [
-        pytest.param(p, mesh, marks=pytest.mark.heavy if p % 3 == index else pytest.mark.slow)
-        for p in (1, 2, 4, 5, 6, 7)
-        for index, mesh in enumerate(("1d", "box", "curved"))
-    ],
+    tiered(
+        product((1, 2, 4, 5, 6, 7), MESHES),
+        heavy=[(1, "box"), (2, "curved"), (4, "box"), (5, "curved"), (6, "1d"), (7, "box")],
+    ),
 )
 def test_every_degree_agrees_with_numpy(degree, mesh, gpu, tmp_path):
     case = feature_case("defaults", mesh, tmp_path, **{"scheme.degree": degree})
