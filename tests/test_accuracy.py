@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
 
 from gpu_igr import Simulation, load_case
+from gpu_igr.discretization.coarse import _chebyshev_coefficients
 from gpu_igr.studies.riemann import RiemannSolution
 from gpu_igr.studies.study import Study
 from tests.helpers import (
@@ -147,6 +148,25 @@ def test_the_exact_riemann_solver_gives_known_star_states():
 def test_few_sigma_iterations_that_do_not_grow_with_the_mesh():
     coarse, fine = (run("blast_2d", {"mesh.cells": [n, n]}) for n in (24, 48))
     assert fine.sigma_iterations / fine.steps <= min(5, 1.05 * coarse.sigma_iterations / coarse.steps)
+
+
+def test_the_preconditioner_inverts_an_elements_own_block_of_the_sigma_matrix():
+    overrides = {"mesh.cells": [3, 3], "mesh.upper": [1, 0.6], "boundary.default": "periodic", "igr": {}}
+    system = run(lumpy_case(), overrides, "numpy", steps=0).engine.sigma_system
+    density, values = np.full((9, 4, 4), 1.7), np.zeros((9, 4, 4))
+    values[4] = np.random.default_rng(0).normal(size=(4, 4))
+    product = system._equation.apply(density, values)
+    assert system._precondition(density, system._equation.narrowing, product)[4] == pytest.approx(values[4])
+
+
+@pytest.mark.parametrize("smallest", [0.3, 0.04, 0.002])
+def test_the_coarse_iteration_leaves_the_error_of_a_chebyshev_polynomial(smallest):
+    eigenvalues, iterations = np.linspace(smallest, 1, 50), _chebyshev_coefficients(smallest)
+    error = before = np.ones(50)
+    for momentum, gain in iterations:
+        before, error = error, error + momentum * (error - before) - gain * eigenvalues * error
+    exact = np.polynomial.Chebyshev.basis(len(iterations), [smallest, 1])
+    assert error == pytest.approx(exact(eigenvalues) / exact(0), abs=1e-10)
 
 
 def test_smooth_igr_converges_to_a_fourier_solution():

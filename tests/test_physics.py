@@ -10,6 +10,7 @@ from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.wall_heat import wall_jump
 from gpu_igr.studies.study import Study
 from tests.helpers import run
 
@@ -45,6 +46,27 @@ def test_hlle_hardly_smears_a_standing_shock():
     # Einfeldt's sound speed is a little above Roe's, so some dissipation is left; Rusanov's is far more.
     errors = {name: abs(flux(gas, ahead, behind, normal) - expected).max() for name, flux in NUMERICAL_FLUXES.items()}
     assert errors["hlle"] < 0.05 * errors["rusanov"]
+
+
+@pytest.mark.parametrize(("mach", "jump", "share"), [(0.25, 0, 0), (0.225**0.5, 0, 0.5), (0.7, 0, 1), (0, 0.025, 0.5)])
+def test_the_blended_flux_goes_from_hllc_to_rusanovs(mach, jump, share):
+    """Its share is linear in Mach² from 0.3 to 0.6, and in a jump of P from 1% to 4% of ρc²."""
+    gas, normal, modulus = Gas(1), np.ones((1, 1)), 1.4 * 50
+    left, right = (
+        Side(gas.conserved(np.array([rho]), np.array([[mach * (modulus / 3) ** 0.5]]), np.array([p])), np.zeros(1))
+        for rho, p in ((3, 50), (2, 50 + jump * modulus))
+    )
+    blended, hllc, rusanov = (NUMERICAL_FLUXES[one](gas, left, right, normal) for one in ("blended", "hllc", "rusanov"))
+    assert blended == pytest.approx(hllc + share * (rusanov - hllc)) and hllc != pytest.approx(rusanov)
+
+
+def test_a_wall_that_radiates_far_more_than_the_gas_conducts_finds_its_temperature():
+    """The first guess is far out, where plain regula falsi would crawl."""
+    emissions = np.array([0.1, 3, 100, 1e4])
+    exact = [brentq(lambda jump, e=e: e * (1 + jump) ** 4 - 50 + 2 * jump, -1, 25, xtol=1e-14) for e in emissions]
+    assert wall_jump(np.ones(4), np.full(4, 50), np.full(4, 2), lambda wall: emissions * wall**4) == pytest.approx(
+        exact
+    )
 
 
 @pytest.mark.heavy

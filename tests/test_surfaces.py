@@ -42,8 +42,9 @@ def test_a_surface_runs_round_a_body_in_order(refine):
     assert (weight * surface["p"]) @ normal == pytest.approx(flow.boundary_force("the hole"))
 
 
-def test_a_surface_between_periodic_sides_is_one_open_piece():
-    flow = start({"boundary.left": "periodic", "boundary.right": "periodic"})
+@pytest.mark.parametrize("length", [2, 2e-3])
+def test_a_surface_between_periodic_sides_is_one_open_piece(length):
+    flow = start({"mesh.upper": [length, length / 2], "boundary.left": "periodic", "boundary.right": "periodic"})
     assert (np.diff(flow.surface("bottom")["x"]) > 0).all() and (np.diff(flow.surface("top")["x"]) < 0).all()
     with pytest.raises(CaseError, match="left is periodic"):
         flow.surface("left")
