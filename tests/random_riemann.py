@@ -5,6 +5,8 @@ import numpy as np
 from gpu_igr import CaseError, Simulation, load_case
 from gpu_igr.studies.riemann import RiemannSolution
 
+SAMPLES = 8000
+
 
 def problem(seed):
     random = np.random.default_rng(seed)
@@ -17,11 +19,22 @@ def problem(seed):
             continue
 
 
-def density_error(exact, cells, overrides=None):
-    """L1, relative to the mean density, at t = 1 on a domain that just holds the waves."""
+def domain(exact):
+    """It just holds the waves at t = 1."""
     slowest, fastest = exact.wave_speeds()
     low, high = min(slowest, 0), max(fastest, 0)
-    low, high = low - 0.15 * (high - low), high + 0.15 * (high - low)
+    return low - 0.15 * (high - low), high + 0.15 * (high - low)
+
+
+def has_shell_within_a_cell(exact, cells):
+    """Whether gas is compressed to more than either side's density, and all of it lies in less than a cell's width."""
+    density = exact(np.linspace(*domain(exact), SAMPLES))[0]
+    return 0 < (density > 1.01 * max(exact.left[0], exact.right[0])).mean() < 1 / cells
+
+
+def density_error(exact, cells, degree):
+    """L1, relative to the mean density."""
+    low, high = domain(exact)
     initial = {
         key: f"where(x < 0, {a}, {b})" for key, a, b in zip(("rho", "u", "p"), exact.left, exact.right, strict=True)
     }
@@ -31,8 +44,8 @@ def density_error(exact, cells, overrides=None):
         "initial": initial,
         "boundary": {"default": "dirichlet"},
     }
-    simulation = Simulation(load_case(case, overrides), "cpu", threads=1)
+    simulation = Simulation(load_case(case, {"scheme.degree": degree}), "cpu", threads=1)
     simulation.advance()
-    x = np.linspace(low, high, 8000)
+    x = np.linspace(low, high, SAMPLES)
     expected = exact(x)[0]
     return abs(simulation.sample(x, ["rho"])["rho"] - expected).mean() / expected.mean()

@@ -7,7 +7,7 @@ from gpu_igr import Simulation, load_case
 from gpu_igr.case import builtin_cases
 from gpu_igr.studies.study import Study
 from tests import random_riemann
-from tests.helpers import DEFAULT_SCHEME, TIGHT, run, shared_solution, state
+from tests.helpers import DEFAULT_SCHEME, TIGHT, lumpy_case, run, shared_solution, state, tiered
 from tests.test_cases import FEW_STEPS, coarse
 
 CLOSED = {
@@ -46,10 +46,18 @@ def test_every_case_runs_to_its_end(name, degree):
         assert simulation.totals()[total] == pytest.approx(before[total], rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize("seed", [0, 1] + [pytest.param(n, marks=pytest.mark.heavy) for n in range(2, 8)])
-def test_random_riemann_problems_converge(seed):
+RIEMANN_PROBLEMS = [(seed, 3 if seed < 8 else 1 + seed % 7) for seed in range(1000)]
+THIN_SHELLS = [(799, 2)]
+
+
+@pytest.mark.parametrize(
+    ("seed", "degree"), tiered(RIEMANN_PROBLEMS, quick=RIEMANN_PROBLEMS[:2], heavy=RIEMANN_PROBLEMS[2:8] + THIN_SHELLS)
+)
+def test_random_riemann_problems_converge(seed, degree):
+    """A shell within one cell is out by its whole mass, on 16 cells as on 128. It needs finer ones to show any gain."""
     exact = random_riemann.problem(seed)
-    assert random_riemann.density_error(exact, 128) < 0.9 * random_riemann.density_error(exact, 16)
+    cells = 256 if random_riemann.has_shell_within_a_cell(exact, 128) else 128
+    assert random_riemann.density_error(exact, cells, degree) < 0.9 * random_riemann.density_error(exact, 16, degree)
 
 
 @pytest.mark.slow
@@ -57,7 +65,7 @@ def test_random_riemann_problems_converge(seed):
 def test_a_thousand_random_riemann_problems_finish(degree):
     """A shell thinner than a cell may be out by most of its mass, so only the median is held to be small."""
     problems = map(random_riemann.problem, range(degree - 1, 1001, 7))
-    errors = [random_riemann.density_error(exact, 32, {"scheme.degree": degree}) for exact in problems]
+    errors = [random_riemann.density_error(exact, 32, degree) for exact in problems]
     assert np.median(errors) < 0.2 and max(errors) < 1
 
 
@@ -75,8 +83,16 @@ def test_shock_tubes_against_their_exact_solutions(name, most):
 def test_the_sigma_solve_errs_less_than_the_time_step(name, cells):
     case = load_case(name, DEFAULT_SCHEME | {"mesh.cells": cells})
     default, solved, halved = (state(run(case, changes))[0] for changes in ({}, TIGHT, TIGHT | {"time.cfl": 0.2}))
-    assert abs(default - solved).mean() < abs(halved - solved).mean()
+    assert abs(default - solved).mean() < 0.5 * abs(halved - solved).mean()
     assert abs(state(run(case, {"igr.tolerance": 0.01}))[0] - solved).mean() < 0.5 * abs(halved - solved).mean()
+
+
+@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+def test_the_tolerance_is_of_sigma_itself_even_at_a_weak_shock(backend):
+    initial = {"rho": 1, "u": "-0.05*tanh((x - 0.45)/0.01)", "p": 1}
+    flows = (run(lumpy_case(1), {"initial": initial, "igr": igr}, backend, 0) for igr in ({}, {"tolerance": 1e-12}))
+    default, solved = (flow.read_sigma(flow.elements) for flow in flows)
+    assert abs(default - solved).max() < 0.1 * solved.max() < 1e-3
 
 
 @pytest.mark.heavy

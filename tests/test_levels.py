@@ -40,7 +40,7 @@ def test_a_polynomial_survives_splitting_and_merging(backend, mesh, emulated, tm
 @pytest.mark.parametrize("thin", ["rho", "p"])
 def test_a_near_vacuum_along_a_level_jump_stays_positive(thin, backend):
     """The coarse cell is positive wherever the limiter checks it, but not at the fine faces' last point."""
-    initial = {"rho": 1, "u": 0, "v": 0, "p": 1, thin: "where(x > 0.5, 1, max(0.95 - y + 0.01*x, 1e-3))"}
+    initial = {"rho": 1, "u": 0, "v": 0, "p": 1, thin: "where(x > 0.5, 1, 1 - 1.18*(2*x*y)^3)"}
     overrides = fixed("x > 0.5", 1) | {"mesh.cells": [2, 1], "initial": initial, "igr": {}}
     simulation = run(lumpy_case(), overrides, backend, steps=0)
     assert simulation.mesh.levels.tolist() == [0, 1, 1, 1, 1]

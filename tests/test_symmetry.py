@@ -86,8 +86,11 @@ def test_the_longest_step_is_stable_at_a_spheres_centre(degree):
 @pytest.mark.heavy
 def test_sedovs_sphere_is_round_and_at_its_radius():
     simulation, radii = run("sedov_axisymmetric", {"mesh.cells": [24, 24]}), np.linspace(0.8, 1.15, 700)
-    fronts = []
+    fronts, peaks = [], []
     for angle in np.linspace(0, np.pi / 2, 7):
         density = simulation.sample(np.outer(radii, [np.cos(angle), np.sin(angle)]))["rho"]
-        fronts.append(radii[density > 0.9 * density.max()].mean())  # the peak: the foot is half an element ahead
-    assert np.ptp(fronts) < 0.02 and np.mean(fronts) == pytest.approx(1, abs=0.02)  # under half an element
+        fronts.append(radii[density > (1 + density.max()) / 2].max())
+        peaks.append(radii[density > 0.9 * density.max()].mean())
+    assert max(np.ptp(fronts), np.ptp(peaks)) < 0.02  # under half an element
+    # The shock is about an element wide, and its peak is at the exact radius.
+    assert np.mean(peaks) == pytest.approx(1, abs=0.01) and np.mean(fronts) == pytest.approx(1 + 0.05 / 2, abs=0.01)
