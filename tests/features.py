@@ -64,8 +64,8 @@ FEATURES = {
             "scheme.positivity": False,
             "boundary.default": "reflective",
         },
-        quick=["box"],
-        heavy=["curved", "cube on cuda", "hexahedra on cpu"],
+        quick=["box on cpu"],
+        heavy=["box", "curved", "cube on cuda", "hexahedra on cpu"],
     ),
     "library solver": Feature(
         {"igr.solver": "library", "igr.update": "stage", "igr.length": "nodal"}, heavy=["curved on cuda"]
@@ -87,9 +87,7 @@ FEATURES = {
     "hllc, moving force": Feature(
         {"scheme.flux": "hllc", "force.x": "sin(9*t + x)*rho^2"}, quick=["1d on cuda"], heavy=["box on cuda"]
     ),
-    "isentropic tvb": Feature(
-        {"gas.law": "isentropic", "scheme.shocks": "tvb", "tvb.m": 0}, quick=["1d on cpu"], heavy=["curved on cpu"]
-    ),
+    "isentropic tvb": Feature({"gas.law": "isentropic", "scheme.shocks": "tvb", "tvb.m": 0}, heavy=["curved on cpu"]),
     "over-integration": Feature({"scheme.quadrature": 7, "boundary.left": MOVING}, heavy=["box on cpu"]),
     "positivity": Feature(
         {"initial.p": "where(x < 0.47, 1, 1e-5)", "initial.rho": "where(x < 0.33, 1, 0.01)"}, heavy=["curved on cuda"]
@@ -176,7 +174,6 @@ FEATURES = {
     "symmetry": Feature({}, quick=["1d on cuda"], heavy=["box on cuda"], symmetric=True),
     "symmetry, paper": Feature(
         {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6},
-        quick=["1d on cpu"],
         heavy=["curved on cpu"],
         symmetric=True,
     ),

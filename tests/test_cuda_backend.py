@@ -46,7 +46,8 @@ def test_every_degree_agrees_with_numpy(degree, mesh, gpu, tmp_path):
     assert difference(*(run(case, backend=backend, steps=1) for backend in ("cuda", "numpy"))) < 1e-10
 
 
-@pytest.mark.parametrize("shocks", ["igr", heavy("tvb")])
+@pytest.mark.heavy
+@pytest.mark.parametrize("shocks", ["igr", "tvb"])
 def test_a_box_of_many_blocks_agrees_with_numpy(shocks, gpu):
     overrides = {"mesh.cells": [35, 23], "scheme.degree": 1, "scheme.shocks": shocks, "tvb.m": 0}
     cuda = run(lumpy_case(), overrides, "cuda", steps=2)
@@ -85,7 +86,9 @@ def test_results_do_not_depend_on_the_order_of_threads_or_blocks(feature, mesh, 
     assert (results[0] == results[1]).all() and (results[0] == results[2]).all()
 
 
-@pytest.mark.parametrize("feature", ["defaults", "fused solver", "tvb", "moving inflow", "hllc, moving force"])
+@pytest.mark.parametrize(
+    "feature", ["defaults", heavy("fused solver"), "tvb", heavy("moving inflow"), heavy("hllc, moving force")]
+)
 def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_path):
     simulation = run(feature_case(feature, "box", tmp_path, **{"igr.tolerance": 1e-3}), backend="cuda", steps=1)
     stand_in.reset_counts()

@@ -23,12 +23,23 @@ IN_CI = {
     1: set(builtin_cases()) - {"naca0012", "blunt_heating", *FEW_STEPS},
     5: {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d"},
 }
+# At degree 1, no other quick test needs what these compile.
+OWN_KERNELS = {
+    "cone",
+    "sedov_axisymmetric",
+    "cylinder",
+    "forward_step",
+    "nozzle",
+    "rayleigh_taylor",
+    "riemann_2d",
+    "double_mach",
+}
 
 
 def marks_of(name, degree):
     if name not in IN_CI.get(degree, ()):
         return [pytest.mark.slow]
-    return [pytest.mark.heavy] * (degree > 1 or name in ("cone", "sedov_axisymmetric"))
+    return [pytest.mark.heavy] * (degree > 1 or name in OWN_KERNELS)
 
 
 @pytest.mark.parametrize(

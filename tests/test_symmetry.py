@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.helpers import TIGHT, lumpy_case, orders, run, square_mesh, state
+from tests.helpers import TIGHT, heavy, lumpy_case, orders, run, square_mesh, state
 
 SYMMETRIES = {"cylindrical": (1, "left"), "spherical": (1, "left"), "axisymmetric": (2, "bottom")}
 
@@ -61,7 +61,7 @@ def test_a_spherical_sound_wave_converges_up_to_the_axis(mesh, tmp_path):
     assert orders(errors)[0] > 3.5
 
 
-@pytest.mark.parametrize(("symmetry", "m"), [("cylindrical", 1), ("spherical", 2)])
+@pytest.mark.parametrize(("symmetry", "m"), [heavy("cylindrical", 1), ("spherical", 2)])
 def test_sigma_has_its_geometric_terms(symmetry, m):
     # With ρ = 1, Σ − α (Σ'' + m Σ'/r) = α [(u' + m u/r)² + u'² + m (u/r)²].
     alpha, r, d = 0.01, np.linspace(0.1, 0.9, 9) + 0.013, 1e-3

@@ -6,7 +6,7 @@ import pytest
 from gpu_igr import CaseError, CaseWarning
 from gpu_igr.discretization.constants import LIMITS
 from gpu_igr.mesh.basis import gauss_basis
-from tests.helpers import lumpy_case, run, square_mesh
+from tests.helpers import heavy, lumpy_case, run, square_mesh
 
 
 def growth(degree, step):
@@ -29,8 +29,15 @@ def test_the_limits_are_those_of_fourier_analysis(degree):
 @pytest.mark.parametrize("setting", [{"time.cfl": 5}, {"time.dt": 1}])
 @pytest.mark.parametrize(
     ("mesh", "degree", "shocks"),
-    [("1d", p, "igr") for p in (1, 3, 5)]
-    + [("box", 3, "igr"), ("box", 3, "none"), ("curved", 3, "igr"), ("curved", 3, "tvb")],
+    [
+        ("1d", 1, "igr"),
+        ("1d", 3, "igr"),
+        heavy("1d", 5, "igr"),
+        ("box", 3, "igr"),
+        heavy("box", 3, "none"),
+        ("curved", 3, "igr"),
+        heavy("curved", 3, "tvb"),
+    ],
 )
 def test_a_step_that_is_too_long_is_shortened_with_a_warning(mesh, degree, shocks, setting, tmp_path):
     dim = 1 if mesh == "1d" else 2
