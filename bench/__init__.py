@@ -1,1 +1,1 @@
-"""Benchmarks. Run each from the repository root, as: python -m bench.NAME"""
+"""Benchmarks. Run each from the repository root, as: python -m bench.FOLDER.NAME"""

@@ -1,0 +1,1 @@
+"""Results beside theory and published values."""

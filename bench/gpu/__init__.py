@@ -1,0 +1,1 @@
+"""What a GPU would do, from NVRTC's code and the emulator."""

@@ -1,0 +1,67 @@
+"""What each rank of the MPI tests runs: python -m tests.parallel.mpi_worker FOLDER BACKEND [CASE ...]"""
+
+import contextlib
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from bench.emulation import stand_in
+from gpu_igr import Simulation, load_case
+from gpu_igr.parallel.launch import world
+from tests.features import ADAPTED, VISCOUS
+from tests.helpers import TIGHT, lumpy_case
+
+STEPS = 3
+WAKE = {"levels": 1, "margin": 1, "min_level": "abs(x - 1 - 100*t) < 0.1"}
+BOX = load_case(lumpy_case(), {"mesh.cells": [11, 9], "boundary.default": "periodic", "tvb.m": 0})
+CYLINDER = load_case("cylinder", TIGHT | {"mesh.refine": 0, "tvb.m": 0})
+CASES = {
+    f"{name}_{shocks}": load_case(case, {"scheme.shocks": shocks, "igr.solver": "fused"})
+    for name, case in (("box", BOX), ("cylinder", CYLINDER), ("line", load_case(lumpy_case(1))))
+    for shocks in ("igr", "tvb")
+}
+
+# Each of these has kernels of its own, so only the longer tests take them.
+MORE_CASES = {
+    "adapted_box": load_case(BOX, ADAPTED),
+    "adapted_paper": load_case(BOX, ADAPTED | {"igr.sensor": False, "igr.alpha0": 0.5, "igr.solver": "fused"}),
+    "adapted_viscous": load_case(CYLINDER, VISCOUS | {"scheme": {}, "igr": {"tolerance": 1e-12}} | {"adapt": WAKE}),
+    "adapted_line": load_case(lumpy_case(1), ADAPTED),
+    "viscous_cube": load_case(lumpy_case(3), VISCOUS | {"mesh.cells": [6, 4, 4], "boundary.default": "periodic"}),
+    "sphere": load_case("sphere", TIGHT),
+}
+
+
+def steps_of(name):
+    return 11 if name.startswith("adapted") else STEPS
+
+
+def findings(simulation):
+    """What users ask of a run. Collective."""
+    probes = simulation.sample(np.array([[0.2, 0.1, 0.3], [0.95, 0.9, 0.5]])[:, : simulation.mesh.dim])
+    force = [part for name in simulation.case.output.forces for part in simulation.boundary_force(name).tolist()]
+    return [simulation.totals()["energy"], *simulation.extrema().values(), *np.nan_to_num(probes["p"]).tolist(), *force]
+
+
+def main(folder, backend, names):
+    ranks = world()
+    for name in names or CASES:
+        case = (CASES | MORE_CASES)[name]
+        # The two ways for data to leave a GPU.
+        ranks.takes_device_buffers = backend == "cuda" and name in ("box_tvb", "cylinder_igr", "line_tvb")
+        simulation = Simulation(case, backend, threads=1)
+        for _ in range(steps_of(name)):
+            simulation.step()
+        simulation.save(folder / f"{name}.h5")
+        report = {"findings": findings(simulation), "elements": ranks.gather_all(len(simulation.elements))}
+        report["devices"] = ranks.gather_all(getattr(simulation.engine.device, "number", None))
+        if ranks.rank == 0:
+            (folder / f"{name}.json").write_text(json.dumps(report))
+
+
+if __name__ == "__main__":
+    with stand_in.installed(devices=2) if sys.argv[2] == "cuda" else contextlib.nullcontext():
+        stand_in.check_messages(world())
+        main(Path(sys.argv[1]), sys.argv[2], sys.argv[3:])
