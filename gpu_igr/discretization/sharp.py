@@ -62,6 +62,7 @@ class SharpConstants(NamedTuple):
     quadratic_onset: float = 0.45
     negligible: float = 1e-6  # a Σ below this share of ρc² is left out, so that quiet elements have none at all
     flattening: float = 0.2  # of a thin element's short direction, in a shock that runs along it
+    flattening_onset: float = 0.0  # in viscous flow, the pressure ratio, less 1, at which a quarter of that is on
     contact_flattening: float = 0.45
     contrast: float = 0.2  # the rms of ρ/ρ̄ − 1 at which that is half on
     weak_ramp: float = 0.2  # the share of a ramp's length that a shock of strength 0 takes
@@ -75,8 +76,9 @@ class SharpConstants(NamedTuple):
 TUNED = SharpConstants()
 # Strong damping undershoots at a shock's foot, and so calls on the limiter. Conduction there settles a standing shock
 # with less. With none, one that creeps through the cells wrinkles.
-# A thermal layer on a wall is a contact at rest, and must not be flattened.
-VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03}
+# A thermal layer on a wall is a contact at rest, and must not be flattened. Nor must a layer that slows down with no
+# jump in pressure: flattening takes its shear away, and so calls for more.
+VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03, "flattening_onset": 0.5}
 
 
 def sharp_constants(case: Case) -> SharpConstants:

@@ -123,8 +123,10 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
       barrier();
     }
     const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, mean_modulus, flattening);
-    FOR(d, DIM) flattening[d] = sharp.flattening * gate * over_lines(flattening[d], Sum{});
     const Lanes excess = squared(minimum(ratio - 1, splat(real(LARGEST_RATIO))));
+    const bool has_onset = VISCOUS && sharp.flattening_onset > 0;
+    const Lanes in_shock = has_onset ? gate * squared(excess / (excess + squared(sharp.flattening_onset))) : gate;
+    FOR(d, DIM) flattening[d] = sharp.flattening * in_shock * over_lines(flattening[d], Sum{});
     strength = gate * excess / (excess + squared(sharp.strong_ratio));
   }
   const Lanes ramp = ADAPTIVE ? height_on_ramp(sharp, block, strength) : splat(0);

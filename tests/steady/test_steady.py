@@ -8,14 +8,9 @@ import pytest
 from bench.accuracy import engineering
 from gpu_igr import CaseError, Simulation, SimulationError, load_case, open_snapshot, run_case
 from tests.helpers import COMMAND, ENVIRONMENT, run, state
+from tests.steady.flows import DUCT
 
-DUCT = {
-    "name": "duct",
-    "mesh": {"lower": [0], "upper": [1], "cells": [8]},
-    "initial": {"rho": 1, "p": 1},
-    "boundary": {"left": {"type": "reservoir", "p": 1, "rho": 1}, "right": {"type": "pressure_outlet", "p": 0.8}},
-    "time": {"steady": 1e-8},
-}
+EXPLICIT = load_case(DUCT, {"time.solver": "explicit"})
 RINGING = {"boundary": {"default": "wall"}, "initial.p": "1 + 1e-4*cos(pi*x)"}
 
 
@@ -24,23 +19,23 @@ def series(folder):
 
 
 def test_a_run_ends_on_its_residual(tmp_path, capsys):
-    simulation = run_case(DUCT, tmp_path, threads=1).simulation
-    assert simulation.converged and 0.5e-8 < simulation.residual <= 1e-8
+    simulation = run_case(EXPLICIT, tmp_path, threads=1).simulation
+    assert simulation.converged and 0.05e-8 < simulation.residual <= 1e-8
     assert simulation.nodes()["mach"] == pytest.approx(np.sqrt(5 * (0.8 ** (-2 / 7) - 1)), rel=1e-5)
     assert series(tmp_path)["residual"][[0, -1]].tolist() == [1, simulation.residual]
     said = capsys.readouterr().out
     assert "100%  residual" in said and "Converged to a residual" in said and "e+300" not in said
-    assert open_snapshot(tmp_path / "snapshot_0001.h5").steps == simulation.steps == run(DUCT).steps
+    assert open_snapshot(tmp_path / "snapshot_0001.h5").steps == simulation.steps == run(EXPLICIT).steps
 
 
 @pytest.mark.heavy
 def test_a_restart_goes_on_bit_for_bit_and_further_with_a_lower_goal(tmp_path, capsys):
-    run_case(DUCT, tmp_path, threads=1, callback=lambda simulation: simulation.steps == 77)
-    resumed, whole = run_case(DUCT, tmp_path, threads=1, restart=True).simulation, run(DUCT)
+    run_case(EXPLICIT, tmp_path, threads=1, callback=lambda simulation: simulation.steps == 77)
+    resumed, whole = run_case(EXPLICIT, tmp_path, threads=1, restart=True).simulation, run(EXPLICIT)
     assert resumed.residual == whole.residual and (state(resumed) == state(whole)).all()
-    assert run_case(DUCT, tmp_path, restart=True).simulation.steps == whole.steps
+    assert run_case(EXPLICIT, tmp_path, restart=True).simulation.steps == whole.steps
     assert "Lower time.steady" in capsys.readouterr().out
-    assert run_case(load_case(DUCT, {"time.steady": 1e-9}), tmp_path, restart=True).simulation.residual <= 1e-9
+    assert run_case(load_case(EXPLICIT, {"time.steady": 1e-9}), tmp_path, restart=True).simulation.residual <= 1e-9
 
 
 def test_a_flow_that_never_settles_is_an_error_with_its_state_kept(tmp_path):

@@ -57,7 +57,8 @@ class ShockFinder:
         contact = roughness * contrast / (contrast + k.contrast**2)
         damping = (k.damping * roughness + k.strong_damping * strength) * rates
         on_ramps = (k.ramp_flattening * roughness + k.strong_ramp_flattening * strength * ramps) * ramps
-        flattening = k.flattening * gate * across + (k.contact_flattening * contact + on_ramps) * rates
+        in_shock = gate * (excess / (excess + k.flattening_onset**2)) ** 2 if k.flattening_onset else gate
+        flattening = k.flattening * in_shock * across + (k.contact_flattening * contact + on_ramps) * rates
         pressure = (1 + k.ramp_gain * ramps) * (linear * sound * compression + quadratic * compression**2)
         narrowing = 1 / (1 + k.widening * gate + (k.strong_widening + k.strong_ramp_widening * ramps**2) * strength)
         return Shocks(compression, pressure, gate, narrowing, np.stack([damping, flattening]))

@@ -1,4 +1,4 @@
-"""Pseudo-time continuation at one degree: implicit steps that lengthen, and explicit ones where those would be short."""
+"""Pseudo-time continuation at one degree: implicit steps that lengthen, and explicit ones where those do not pay."""
 
 import math
 
@@ -54,7 +54,7 @@ class Continuation:
         return self._march() if self._is_marching else self._implicit_step()
 
     def _march(self) -> Array:
-        """It goes on while shocks move too far for an implicit step of the same cost, and for longer after a failure."""
+        """It goes on while shocks move too far for an implicit step of that cost, and for longer after failures."""
         system = self.system
         state = system.marched(system.state, MARCH)
         largest = self._largest_change((state - system.state) / system.scale)
@@ -64,19 +64,17 @@ class Continuation:
             self._marches, self.cfl = 0, FIRST_CFL
         self._last, self.error = None, math.inf
         self.linear.note_change(math.inf)
-        self.note = f"march big {largest:.2f}"
         return state
 
     def _implicit_step(self) -> Array:
         system, linear, start = self.system, self.linear, self.system.state
-        correction, its, unsolved = linear(self.cfl)
+        correction, _, unsolved = linear(self.cfl)
         self.implicit_steps += 1
         size, largest = system.rms(correction), self._largest_change(correction)
         effective_cfl = EFFECTIVE_CFL * size / (system.rms(system.change / system.scale) or 1.0)
         cosine = self._compare_with_last(correction, size)
         share = min(1.0, LARGEST_CHANGE / largest) if largest else 1.0
         state, share = self._line_search(correction, share) if math.isfinite(unsolved + largest) else (start, 0.0)
-        self.note = f"cfl {self.cfl:.0f} {'*' * linear.is_fresh} its {its} lin {unsolved:.2f} big {largest:.1e} d {size:.1e} cos {cosine:.2f} share {share:.2f}"
         linear.note_change(share * largest if share else math.inf)
         if share < 1 or unsolved > UNSOLVED:
             self.error = math.inf
@@ -92,7 +90,7 @@ class Continuation:
         return self._totals.restored(state, self._kept) if self._totals else state
 
     def _compare_with_last(self, correction: Array, size: float) -> float:
-        """Sets `error`, as the sum of the corrections to come if they go on falling so. Returns the cosine of the two."""
+        """Sets `error` to the sum of the corrections to come, if they go on falling so. Returns the cosine."""
         last, self._last, self.error = self._last, correction, math.inf
         if last is None or not (before := self.system.rms(last)) or not size:
             return 1.0

@@ -51,13 +51,13 @@ class Structure:
         weights, shapes = _linear_functions(mesh, groups, widths.min(axis=0))
         self.weights, self.shapes = weights[elements], shapes[elements]
 
-    def groups_beyond(self) -> np.ndarray:
-        """As (colour, group): the group itself or its one neighbour of that colour, or −1."""
-        colours = self.group_colours
-        edges = (self.group_graph + sparse.eye_array(len(colours))).tocoo()
-        beyond = np.full((colours.max() + 1, len(colours)), -1)
-        beyond[colours[edges.col], edges.row] = edges.col
-        return beyond
+
+def nodes_beyond(graph: Graph, colours: np.ndarray) -> np.ndarray:
+    """As (colour, node): the node itself or its one neighbour of that colour, or −1."""
+    edges = (graph + sparse.eye_array(len(colours))).tocoo()
+    beyond = np.full((colours.max() + 1, len(colours)), -1)
+    beyond[colours[edges.col], edges.row] = edges.col
+    return beyond
 
 
 def _thin_links(space: Discretization, widths: np.ndarray) -> Graph:
