@@ -139,7 +139,11 @@ FEATURES = {
         quick=["1d on cuda"],
         heavy=["box on cuda"],
     ),
-    "steady": Feature({"time.steady": 1e-9}, quick=["1d on cpu"], heavy=["curved on cpu"]),
+    "steady": Feature(
+        {"time.steady": 1e-9, "time.solver": "explicit", "boundary.right": "transmissive"},
+        quick=["1d on cpu"],
+        heavy=["curved on cpu"],
+    ),
     "viscous": Feature(
         VISCOUS | {"boundary.left": {"type": "no_slip", "temperature": "0.9 + t"}, "boundary.right": "transmissive"},
         quick=["box on cpu", "cube on cuda"],
@@ -154,7 +158,13 @@ FEATURES = {
         heavy=["curved on cuda", "cube on cpu", "hexahedra on cuda"],
     ),
     "viscous, cold": Feature(
-        {"gas.viscosity": 0.02, "initial.p": "where(x < 0.47, 1, 1e-5)", "time.steady": 1e-9}, heavy=["box on cuda"]
+        {
+            "gas.viscosity": 0.02,
+            "initial.p": "where(x < 0.47, 1, 1e-5)",
+            "time.steady": 1e-9,
+            "time.solver": "explicit",
+        },
+        heavy=["box on cuda"],
     ),
     "mass inflow": Feature(
         {"boundary.left": {"type": "mass_inflow", "mass_flow": "0.9 + 90*t", "temperature": "0.8 + x/9"}},

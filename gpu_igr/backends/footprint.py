@@ -31,7 +31,8 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
         indices += 2 * 2**dim + curved * 3**dim
     if case.scheme.shocks == "tvb":
         per_element += variables + faces * lines
-    per_node += 2 * source_count(case) + (dim + 3) * len(case.sponge) + bool(case.radial_power)
+    sponge_values = case.gas_law.variables.primitives.count + 1  # and the rate
+    per_node += 2 * source_count(case) + sponge_values * len(case.sponge) + bool(case.radial_power)
     per_node += (dim + 1) * bool(source_count(case) or case.sponge)  # the places, at most
     if curved:
         per_node += dim**2 + 1 + igr * (2 if case.igr.directional else 2 + dim * (dim + 1) // 2)

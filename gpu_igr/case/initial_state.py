@@ -29,7 +29,7 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         return np.where(good, values, 1.0)
 
     def state_of(table: Primitives, prefix: str, inherited: list, used: Any) -> np.ndarray:
-        keys = ["rho", *"uvw"[: gas.dim], "p"]
+        keys = gas.variables.primitives.names
         rho, *velocity, pressure = (
             before
             if getattr(table, key) is None or (key == "p" and not gas.has_energy)
@@ -44,12 +44,12 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         return gas.conserved(rho, np.stack(np.broadcast_arrays(*velocity)), pressure)
 
     with np.errstate(all="ignore"):
-        state = state_of(case.initial, "initial", [0.0] * (gas.dim + 2), True)
+        state = state_of(case.initial, "initial", [0.0] * gas.variables.primitives.count, True)
         for index, region in enumerate(case.initial.region):
             prefix = f"initial.region.{index}"
             distance = values_of(region.distance, f"{prefix}.distance")
             thickness = values_of(region.width, f"{prefix}.width", least=-np.finfo(float).tiny)
             inside = (1 - np.where(thickness > 0, np.tanh(distance / thickness), np.sign(distance))) / 2
-            own = state_of(region, prefix, [state[0], *gas.velocity(state), gas.pressure(state)], inside > 0)
+            own = state_of(region, prefix, list(gas.primitives(state)), inside > 0)
             state = inside * own + (1 - inside) * state
     return state if state.shape[1:] == shape else np.broadcast_to(state, (len(state), *shape)).copy()

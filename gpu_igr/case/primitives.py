@@ -12,7 +12,7 @@ def primitive_fields(case: Case, table: Primitives, prefix: str) -> dict[str, Fi
     "temperature", and the caller supplies the pressure. Without an energy equation, a reservoir or a pressure outlet
     gives one of rho and p, and gets both.
     """
-    gas, keys = case.gas_law, ("rho", *"uvw"[: case.dim], "p", "temperature")
+    gas, keys = case.gas_law, (*case.gas_law.variables.primitives.names, "temperature")
     given = {key: getattr(table, key) for key in keys}
     fields = {key: case.field(value, f"{prefix}.{key}") for key, value in given.items() if value is not None}
     if "temperature" in fields and ("rho" in fields or "p" in fields):

@@ -6,6 +6,7 @@ from gpu_igr.case.conditions import boundaries_named
 from gpu_igr.discretization.boundary_flow import BoundaryFlow
 from gpu_igr.flow.geometry import boundary_faces
 from gpu_igr.flow.wall_flux import WallFlux
+from gpu_igr.physics.variables import DENSITY
 from gpu_igr.simulation import Simulation
 
 KEY = "output.fluxes"
@@ -33,7 +34,9 @@ class BoundaryFluxes:
         def own() -> np.ndarray:
             carried = self._inviscid.outflow(simulation, simulation.stepper.speed_limit)
             heat, work = sum((wall.heat_and_work() for wall in self._walls), np.zeros(2))
-            return np.array([carried[0], heat, carried[-1] + heat + work])
+            variables = simulation.case.gas_law.variables
+            enthalpy = carried[variables.energy] if variables.has_energy else np.nan
+            return np.array([carried[DENSITY], heat, enthalpy + heat + work])
 
         values = simulation.communicator.sum(simulation.communicator.together(own)).tolist()
         names = ("mass_flow", "heat_flow", "energy_flow")[: 2 + simulation.case.gas_law.has_energy]

@@ -10,6 +10,8 @@ from gpu_igr.backends.base import Array
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.case.arguments import refuse
 from gpu_igr.errors import CaseError, describe_point, nearest, warn
+from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.variables import DENSITY
 
 PRIMITIVES = ("rho", "u", "v", "w", "p", "temperature")
 
@@ -33,6 +35,7 @@ def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Arra
     for run in arrays.element_runs():
         index = arrays.index_of_run(run)
         old = [arrays.variable(present, k)[index].astype(np.float64) for k in range(gas.n_variables)]
+        density, momentum = old[DENSITY], old[gas.variables.momentum]
         new = {name: _on_device(arrays, name, value, run) for name, value in values.items()}
         with np.errstate(all="ignore"):  # the stepper refuses a state that overflows
             if "temperature" in new:
@@ -40,19 +43,23 @@ def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Arra
                 if "rho" in new:
                     new["p"] = new["rho"] * ratio
                 else:
-                    kept = new["p"] if "p" in new else (old[-1] - _kinetic(old[0], old[1:-1])) * (gas.gamma - 1)
+                    kept = new["p"] if "p" in new else _internal(gas, old) * (gas.gamma - 1)
                     new["rho"] = kept / ratio
-            rho = new.get("rho", old[0])
-            speeds = [new[name] if name in new else old[1 + d] / old[0] for d, name in enumerate("uvw"[: gas.dim])]
+            rho = new.get("rho", density)
+            speeds = [new[name] if name in new else part / density for name, part in zip("uvw", momentum, strict=False)]
             rows = [rho, *(rho * speed for speed in speeds)]
             if gas.has_energy:
-                internal = new["p"] / (gas.gamma - 1) if "p" in new else old[-1] - _kinetic(old[0], old[1:-1])
-                rows.append(internal + _kinetic(rho, rows[1:]))
+                internal = new["p"] / (gas.gamma - 1) if "p" in new else _internal(gas, old)
+                rows.append(internal + _kinetic(rho, rows[gas.variables.momentum]))
             for k, row in enumerate(rows):
                 arrays.variable(target, k)[index] = row.astype(arrays.space.dtype)
         for needed, name in enumerate("uvw", start=1):
             if needed > gas.dim and name in new and new[name][xp.not_equal(new[name], 0)].size:
                 raise CaseError(f"{name} needs a {needed}D mesh, but this one is {gas.dim}D.")
+
+
+def _internal(gas: Gas, state: list[Array]) -> Array:
+    return state[gas.variables.energy] - _kinetic(state[DENSITY], state[gas.variables.momentum])
 
 
 def _kinetic(rho: Array, momentum: list[Array]) -> Array:

@@ -10,6 +10,7 @@ from gpu_igr.case.sections import Primitives
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, warn
+from gpu_igr.physics.variables import DENSITY
 
 KELVINS = (20, 20_000)  # a given temperature outside this range is taken for one without units
 LEAST_GAS_CONSTANT = 20  # in J/(kg K), below that of any gas: leaving it out is wrong by more than this factor
@@ -46,7 +47,7 @@ def _signs_of_kelvins(space: Discretization, initial: InitialState) -> Iterator[
     if not given:
         return
     state = initial.at(elements, centre)
-    coldest = (space.gas.pressure(state) / state[0]).min()  # a blast's hot part says nothing of the units
+    coldest = (space.gas.pressure(state) / state[DENSITY]).min()  # a blast's hot part says nothing of the units
     for key, value in given.items():
         if coldest > LEAST_GAS_CONSTANT * value:
             yield f"{key}.temperature is {value:.4g}, but the gas starts at a temperature of {coldest:,.0f} or more"

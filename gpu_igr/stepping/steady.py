@@ -14,10 +14,12 @@ from gpu_igr.discretization.sources import source_fields
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
+from gpu_igr.stepping.step_length import StepLength
 
 PROGRESS = 0.8  # a residual counts as a new low below this share of the last one
 PATIENCE = 10  # times that the gas crosses the mesh
 SLOWEST_GAS = 0.1  # over the speed of sound, for that count
+LEAST_WAVE_SHARE = 0.03  # of the limit on a step, beside diffusion, for that count
 IMPLICIT_PATIENCE = 30  # steps of Newton's method
 ERROR_ALLOWED = 10  # times time.steady
 UNKNOWN = 1e30  # an error that has no estimate yet; finite, for a snapshot's sake
@@ -79,9 +81,9 @@ class Settling:
 class Convergence:
     """Of explicit steps. A residual r that falls by a factor of e in n steps has n r still to go."""
 
-    def __init__(self, space: Discretization, steps_a_cell: float, epsilon: float) -> None:
+    def __init__(self, space: Discretization, length: StepLength, epsilon: float) -> None:
         self._case, self._goal, self._end = space.case, space.case.time.steady or 0.0, space.case.time.end
-        self._crossing = steps_a_cell * space.mesh.n_elements ** (1 / space.dim)  # by sound, in explicit steps
+        self._length, self._cells_across = length, space.mesh.n_elements ** (1 / space.dim)
         self._points, self._none = space.mesh.n_elements * space.n_nodes, ROUND_OFF_STEPS * epsilon
         self.restart()
 
@@ -148,6 +150,11 @@ class Convergence:
         return min(0.99, math.log(max(self.residual, self._goal)) / math.log(self._goal)) + 0.0  # never -0
 
     @property
+    def _crossing(self) -> float:
+        """The explicit steps in which sound crosses the mesh."""
+        return self._cells_across * self._length.steps_a_cell / max(1 - self._length.diffusion_share, LEAST_WAVE_SHARE)
+
+    @property
     def _patience(self) -> float:
         return PATIENCE * self._crossing / max(self.settling.variation, SLOWEST_GAS)
 
@@ -178,8 +185,8 @@ class Convergence:
 class ImplicitConvergence(Convergence):
     """Of Newton's method, whose corrections give the error. It works in float64."""
 
-    def __init__(self, space: Discretization, steps_a_cell: float) -> None:
-        super().__init__(space, steps_a_cell, float(np.finfo(np.float64).eps))
+    def __init__(self, space: Discretization, length: StepLength) -> None:
+        super().__init__(space, length, float(np.finfo(np.float64).eps))
         self._work_since_low = 0.0
 
     def resume(self, flow: Flow) -> None:
@@ -195,7 +202,7 @@ class ImplicitConvergence(Convergence):
         """`work` is in explicit steps."""
         self._note(math.sqrt(mean_square), steps)
         self._work_since_low = 0.0 if self.residuals.low_step == steps else self._work_since_low + work
-        self.settling = Settling(min(error, UNKNOWN))
+        self.settling = Settling(0.0 if self.residuals.peak < self._none else min(error, UNKNOWN))
 
     @property
     def is_at_round_off(self) -> bool:

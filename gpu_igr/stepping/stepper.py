@@ -43,7 +43,7 @@ class Stepper:
         self.steady: Convergence | None = None
         if space.case.time.steady:
             check_steady(space.case, backend.boundaries)
-            self.steady = Convergence(space, self._length.steps_a_cell, float(np.finfo(space.dtype).eps))
+            self.steady = Convergence(space, self._length, float(np.finfo(space.dtype).eps))
 
     @property
     def memory(self) -> StepperMemory:

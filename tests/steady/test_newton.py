@@ -79,7 +79,9 @@ def test_a_small_residual_far_from_the_steady_state_is_not_convergence(solver):
     walls = {"boundary.left.temperature": 1.2, "boundary.right.temperature": 1.2, "gas.viscosity": 0.01}
     flow = Simulation(load_case(TUBE, walls | {"time.steady": 0.003, "time.solver": solver}), threads=1)
     errors = []
-    flow.advance(callback=lambda flow: errors.append((flow.residual, abs(flow.sample([[0.5]])["temperature"][0] - 1.2))))
+    flow.advance(
+        callback=lambda flow: errors.append((flow.residual, abs(flow.sample([[0.5]])["temperature"][0] - 1.2)))
+    )
     assert errors[-1][1] < 0.05 * 0.2
     assert solver == "newton" or next(error for residual, error in errors if residual < 0.003) > 2 * errors[-1][1]
 

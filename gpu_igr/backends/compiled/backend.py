@@ -9,6 +9,7 @@ from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.launch import Program, Reduction
 from gpu_igr.backends.compiled.mortars import mortar_geometry
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
+from gpu_igr.backends.compiled.shared_constants import MAXIMA
 from gpu_igr.backends.compiled.short_range import ShortRangeSolver
 from gpu_igr.backends.compiled.sigma import CompiledSigmaSystem
 from gpu_igr.backends.compiled.sigma_source import SigmaSource
@@ -67,7 +68,8 @@ class CompiledBackend(Backend):
         self._survey = Reduction(
             work.program, sums=0, maxima=2 + bool(space.case.viscosity), blocks=work.layout.n_blocks
         )
-        self._measures = Reduction(work.program, sums=space.dim + 2, maxima=7, blocks=work.layout.n_blocks)
+        totals = space.gas.variables.totals.count
+        self._measures = Reduction(work.program, sums=totals, maxima=MAXIMA, blocks=work.layout.n_blocks)
 
         volume_normals = work.common["grid"]["cofactors"]
         if space.quadrature.size > space.basis.size:
@@ -192,7 +194,7 @@ class CompiledBackend(Backend):
         self.device.activate()
         given = sigma is not None
         self._measure(self._layout.n_blocks, state=state, sigma=sigma if given else self.work.unused, has_sigma=given)
-        sums, maxima = np.split(self._measures(), [self._space.dim + 2])
+        sums, maxima = np.split(self._measures(), [self._space.gas.variables.totals.count])
         return sums * swept_angle(self._space.case), maxima
 
     def synchronize(self) -> None:

@@ -19,6 +19,7 @@ from gpu_igr.discretization.source_rates import SourceRates
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.symmetry import swept_angle
+from gpu_igr.physics.variables import DENSITY
 
 
 class NumpyBackend(Backend):
@@ -66,12 +67,12 @@ class NumpyBackend(Backend):
         if stage.sigma:
             sigma = (stage.sigma.now + stage.sigma.lead * (stage.sigma.now - stage.sigma.before))[0]
         else:
-            sigma = np.zeros_like(stage.state[0])
+            sigma = np.zeros_like(stage.state[DENSITY])
         rate = self._transport.rate(stage.state, sigma, stage.time, stage.speed_limit)
         self._sources.add(stage.state, stage.time, rate)
         dt = stage.dt * stage.fastest / self._local_rates if stage.fastest else stage.dt
         if self._viscous:
-            rate[1:] += self._viscous.rate(stage.state, dt, stage.time)
+            rate[self._gas.variables.momentum_and_energy] += self._viscous.rate(stage.state, dt, stage.time)
         start, weight = (stage.state, 1.0) if stage.taken else (stage.start, stage.weight)
         stage.target[:] = start + weight * (stage.state - start + dt * rate)
         if stage.is_last:
@@ -99,7 +100,7 @@ class NumpyBackend(Backend):
         diffusive = self._elements.diffusion_rates(self._gas, state)
         rates += diffusive
         found = WaveRates(float(rates.max()), float(rates.sum(axis=0).max()), float(diffusive.sum(axis=0).max()))
-        return found if points[0].min() > 0 and self._gas.pressure(points).min() > 0 and found.valid else FAILED
+        return found if points[DENSITY].min() > 0 and self._gas.pressure(points).min() > 0 and found.valid else FAILED
 
     def source_rates(self, state: np.ndarray, time: float, fastest: float) -> SourceRates:
         share = fastest / self._local_rates if fastest else 1.0
@@ -109,15 +110,17 @@ class NumpyBackend(Backend):
         gas = self._gas
         rates = (self._elements.wave_rates(gas, state) + self._elements.diffusion_rates(gas, state)).sum(axis=0)
         self._local_rates = self._elements.spread(rates.reshape(len(rates), -1).max(axis=1))
-        sizes = [state[0], *[state[0] * gas.sound_speed(state)] * gas.dim, state[-1]][: len(state)]
+        sizes = state.copy()
+        gas.momentum(sizes)[:] = state[DENSITY] * gas.sound_speed(state)
         return float((((state - previous) / sizes) ** 2).sum())
 
     def measure(self, state: np.ndarray, sigma: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         gas = self._gas
         sums = [
-            (self._elements.volumes * values).sum() for values in (state[0], *gas.momentum(state), gas.energy(state))
+            (self._elements.volumes * values).sum()
+            for values in (state[DENSITY], *gas.momentum(state), gas.energy(state))
         ]
-        ranged = (state[0], gas.pressure(state), np.zeros(1) if sigma is None else sigma)
+        ranged = (state[DENSITY], gas.pressure(state), np.zeros(1) if sigma is None else sigma)
         mach_squared = (gas.velocity(state) ** 2).sum(axis=0) / gas.sound_speed(state) ** 2
         maxima = [(sign * values).max() for values in ranged for sign in (-1, 1)]
         return np.array(sums) * swept_angle(self._space.case), np.array([*maxima, mach_squared.max()], np.float64)

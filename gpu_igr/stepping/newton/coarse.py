@@ -18,7 +18,9 @@ class CoarseLevel:
         self._dense, self._ranks, self._variables = dense, space.communicator, space.gas.n_variables
         groups, colours = structure.groups, structure.group_colours
         self._size = self._variables * (1 + space.dim)
-        self._solver = FrontalSolver(dense, structure.group_graph, nodes_beyond(structure.group_graph, colours), self._size)
+        self._solver = FrontalSolver(
+            dense, structure.group_graph, nodes_beyond(structure.group_graph, colours), self._size
+        )
         self._colours = [dense.upload(np.flatnonzero(colours == colour)) for colour in range(colours.max() + 1)]
         self._groups = dense.upload(groups)
         members = padded_lists(groups, np.arange(len(groups)), len(colours) + 1, len(groups))

@@ -25,16 +25,14 @@ MOST_MARCHES = 12  # in a row, since an unsteady flow would never calm down
 RESIDUALS_A_STEP = 2.0  # the cost of an explicit step
 # Of a linear system's relative residual, and of the cosine between two corrections: good, and bad.
 SOLVED, UNSOLVED, ALIGNED, REVERSED = 0.3, 0.6, -0.2, -0.5
+ASTRAY = 0.4  # a cosine that is bad if the residual has risen too
 
 
 class Continuation:
     """Every method is collective."""
 
-    def __init__(
-        self, system: System, structure: Structure, totals: KeptTotals | None, kept: np.ndarray | None
-    ) -> None:
-        """`kept` are the totals of a closed domain."""
-        self.system, self._totals, self._kept = system, totals, kept
+    def __init__(self, system: System, structure: Structure, totals: KeptTotals | None) -> None:
+        self.system, self._totals = system, totals
         self.linear = LinearSolver(system, structure, totals)
         self._nearby = system.dense.upload(structure.nearby)
         self.cfl, self.implicit_steps = FIRST_CFL, 0
@@ -67,7 +65,7 @@ class Continuation:
         return state
 
     def _implicit_step(self) -> Array:
-        system, linear, start = self.system, self.linear, self.system.state
+        system, linear, start, before = self.system, self.linear, self.system.state, self.system.squared_change
         correction, _, unsolved = linear(self.cfl)
         self.implicit_steps += 1
         size, largest = system.rms(correction), self._largest_change(correction)
@@ -81,13 +79,13 @@ class Continuation:
 
         if unsolved > SOLVED and not linear.is_fresh:
             linear.note_change(math.inf)
-        elif share < 1 or cosine < REVERSED:
+        elif share < 1 or cosine < (ASTRAY if system.squared_change > before else REVERSED):
             self._shorten(min(self.cfl * (max(share, 0.25) if share < 1 else 0.5), max(effective_cfl, SHORTEST_CFL)))
         elif unsolved > UNSOLVED:
             self._shorten(self.cfl / 2)
         elif cosine > ALIGNED and unsolved < SOLVED:
             self.cfl = min(LONGEST_CFL, self.cfl * float(np.clip(LARGEST_CHANGE / (largest or 1e-9), *GROWTH)))
-        return self._totals.restored(state, self._kept) if self._totals else state
+        return self._totals.restored(state) if self._totals else state
 
     def _compare_with_last(self, correction: Array, size: float) -> float:
         """Sets `error` to the sum of the corrections to come, if they go on falling so. Returns the cosine."""

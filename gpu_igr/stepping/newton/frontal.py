@@ -51,7 +51,7 @@ class _Level:
             self.n_slots, self.n_blocks = self.n_slots + len(batch) * slots, self.n_blocks + len(batch) * slots**2
 
     def places(self, fronts: np.ndarray, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Of nodes in these fronts' updates: the slot, its place in the pool, and the first block and width of its row."""
+        """Of nodes in these fronts' updates: the slot, its place in the pool, and its row's first block and width."""
         slots = self.slots[fronts, None]
         slot = _slots(self.border, fronts[:, None], nodes, self.padding) % (self.border.shape[1] + 1)
         slot = np.minimum(slot, slots - 1)
@@ -86,7 +86,7 @@ class _Batch:
         self._entries = tuple(map(dense.upload, np.hstack([in_rows, in_columns])))
 
     def factor(self, blocks: Array, shift: float, below: Array, updates: Array) -> None:
-        """Eliminates the own nodes. What that adds between the border's goes to `updates`, in pieces of a block's row."""
+        """Eliminates the own nodes. What that adds between the border's goes to `updates`, by rows of blocks."""
         dense, size = self._dense, blocks.shape[-1]
         count, slots = len(self._own), self._own.shape[1] + self._border.shape[1]
         if self._children:
@@ -150,7 +150,7 @@ class FrontalSolver:
 
     def solve(self, right: Array) -> Array:
         """Both are (node, row), with a last node of zeros."""
-        solved, passed = [], None
+        solved, passed = [], self._dense.zeros((0, self._size))
         for level in self._levels:
             below, passed = passed, self._dense.zeros((level.n_slots, self._size))
             solved += [(batch, batch.forward(right, below, passed)) for batch in level.batches]

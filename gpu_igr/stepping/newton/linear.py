@@ -82,5 +82,5 @@ class LinearSolver:
         for half in range(2):
             correction += self._lines.solve(half, right - self._multiply(correction))
         if self._totals:
-            return (self._totals.restored(correction * scale, np.zeros(1)) / scale).astype(np.float32)
+            return (self._totals.neutral(correction * scale) / scale).astype(np.float32)
         return correction

@@ -39,7 +39,7 @@ class NewtonStepper(Stepper):
         self, space: Discretization, backend: Backend, closed: Enclosure | None, structure: Structure, build: Builder
     ) -> None:
         super().__init__(space, backend, closed)
-        self.steady = ImplicitConvergence(space, self._length.steps_a_cell)
+        self.steady = ImplicitConvergence(space, self._length)
         self._structure, self._build, self._dense = structure, build, DenseAlgebra(backend)
         self._level: Continuation | None = None
         self._kept: np.ndarray | None = None  # the totals of a closed domain
@@ -104,13 +104,15 @@ class NewtonStepper(Stepper):
     def _new_level(self, degree: int, state: Array) -> Continuation:
         """From a state of the case's degree."""
         system = self._system_of(degree)
-        totals = KeptTotals(system, self._structure.order, self.enclosure.keeps_energy) if self.enclosure else None
-        if totals and self._kept is None:
-            self._kept = totals.of(state)
+        totals = None
+        if self.enclosure:
+            if self._kept is None:
+                self._kept = self._space.communicator.sum(self._backend.measure(self.state, None)[0])
+            totals = KeptTotals(system, self._structure.order, self.enclosure.keeps_energy, self._kept)
         if not system.take(self._carried(state, self._space, system.space)):
             raise SimulationError("Newton's method cannot start: the state's residual is not finite.")
         self.steady.note_peak(system.squared_change / system.points)
-        return Continuation(system, self._structure, totals, self._kept)
+        return Continuation(system, self._structure, totals)
 
     def _system_of(self, degree: int) -> System:
         case, space, backend = self._space.case, self._space, self._backend

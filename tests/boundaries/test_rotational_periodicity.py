@@ -16,7 +16,7 @@ from gpu_igr.mesh import build_mesh
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.mesh.rotations import rotated_faces, rotation_angles
 from tests.helpers import CUBE_ROTATIONS, difference, heavy, orders, run, side_name, state
-from tests.test_mpi import finish, start
+from tests.parallel.test_mpi import finish, start
 
 SECTORS = 5
 CENTRE = np.array([0.3, -0.2, 0.4])
