@@ -28,7 +28,7 @@ class Residual:
         self.dt, self.evaluations, self._sweeps = 0.0, 0, 1
 
     def freeze(self, state: Array) -> bool:
-        """Takes the local steps and Σ's count of iterations from a state, which it limits. False if it is invalid."""
+        """Takes the local steps and Σ's count of iterations from a state, and limits that. False if it is invalid."""
         backend = self._backend
         own = np.maximum(backend.settle(state), backend.boundaries.wave_rates)
         rates = WaveRates(*self._space.communicator.max(own).tolist())

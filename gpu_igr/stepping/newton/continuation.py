@@ -13,10 +13,12 @@ from gpu_igr.stepping.newton.totals import KeptTotals
 
 # Pseudo-time steps, in the residual's Euler steps. Below the shortest, explicit steps are cheaper.
 FIRST_CFL, SHORTEST_CFL, LONGEST_CFL = 300.0, 100.0, 1e9
+NEAR_CFL = 3000.0  # one that succeeds only near the steady state
 GROWTH = (1.5, 4.0)  # the least and the most, from one to the next
 EFFECTIVE_CFL = 30.0  # times a correction over its residual: shortening a longer step would change nothing
 LARGEST_CHANGE = 0.5  # of ρ or P in a step, over the largest mean nearby
-LARGEST_RISE = 4.0  # of the residual in a step
+LARGEST_RISES = (4.0, 1.5)  # of the residual in a step; the second once so many steps went astray since its last low
+MOST_ASTRAY = 3
 CALM = 0.8  # that change in a march, below which implicit steps take over
 BACKTRACKS = (1.0, 0.3, 0.1)
 SMOOTHING_STEPS = 2  # explicit ones after an implicit step, which put a shock's profile right
@@ -38,6 +40,7 @@ class Continuation:
         self.cfl, self.implicit_steps = FIRST_CFL, 0
         self._marches, self.failures = 0, 0  # in a row; and so far
         self._is_marching, self.unrest = True, 0.0  # the largest change in any march
+        self._astray, self._low, self._has_been_near = 0, math.inf, False
         self._last: Array = None  # the last implicit step's correction
         self.error = math.inf  # the rms distance to the steady state, by estimate
 
@@ -54,7 +57,10 @@ class Continuation:
     def _march(self) -> Array:
         """It goes on while shocks move too far for an implicit step of that cost, and for longer after failures."""
         system = self.system
-        state = system.marched(system.state, MARCH)
+        # Where a limiter acts, the fixed point depends on the step. So near it, the steps are the residual's own.
+        state = system.smoothed(MARCH // 2) if self._has_been_near else None
+        if state is None or not math.isfinite(system.rms(state)):
+            state = system.marched(system.state, MARCH)
         largest = self._largest_change((state - system.state) / system.scale)
         self._marches, self.unrest = self._marches + 1, max(self.unrest, largest)
         self._is_marching = self._marches < MOST_MARCHES and (largest > CALM or self._marches < self.failures)
@@ -73,7 +79,11 @@ class Continuation:
         cosine = self._compare_with_last(correction, size)
         share = min(1.0, LARGEST_CHANGE / largest) if largest else 1.0
         state, share = self._line_search(correction, share) if math.isfinite(unsolved + largest) else (start, 0.0)
+        self._astray += cosine < ASTRAY or share < 1
+        if system.squared_change < self._low / 4:
+            self._astray, self._low = 0, system.squared_change
         linear.note_change(share * largest if share else math.inf)
+        self._has_been_near |= share == 1 and self.cfl > NEAR_CFL
         if share < 1 or unsolved > UNSOLVED:
             self.error = math.inf
 
@@ -99,7 +109,7 @@ class Continuation:
     def _line_search(self, correction: Array, longest: float) -> tuple[Array, float]:
         """The new state, and the share of the correction in it."""
         system = self.system
-        start, most = system.state, LARGEST_RISE**2 * system.squared_change
+        start, most = system.state, LARGEST_RISES[self._astray >= MOST_ASTRAY] ** 2 * system.squared_change
         for share in (longest * factor for factor in BACKTRACKS):
             is_valid = system.take(self._corrected(correction * share)) and system.take(
                 system.smoothed(SMOOTHING_STEPS)

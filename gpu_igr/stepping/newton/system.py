@@ -64,14 +64,22 @@ class System:
         return math.sqrt(self.space.communicator.sum(np.array([float(flat @ flat)]))[0] / self.points)
 
     def take(self, state: Array) -> bool:
-        """Go on from this state, limited. False if it is not valid: then another must be taken."""
+        """Go on from this state. False if it is not valid, even when limited: then another must be taken.
+
+        It is limited only if it must be. Limiting a limited state again may move it, which would leave no fixed point.
+        """
         self.store(state, self._input)
         self._backend.fill_padding(self._input)
         if not self.residual.freeze(self._input):
             return False
-        self.state = self.vector_of(self._input)
-        self.change = self._stepped(self.state) - self.state
+        limited = self.vector_of(self._input)
+        for candidate in (state, limited):
+            self.state, self.change = candidate, self._stepped(candidate) - candidate
+            if math.isfinite(self.rms(self.change)):
+                break
         own = self._backend.set_local_steps(self._input, self._output)
+        self.store(limited, self._input)
+        self._backend.set_local_steps(self._input, self._input)  # as they were frozen
         self.squared_change = float(self.space.communicator.sum(np.array([own]))[0]) / STEP_SHARE**2
 
         means = self.means(self.by_variable(self.state))
