@@ -3,7 +3,7 @@
 import random
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -36,7 +36,7 @@ _NO_ARITHMETIC = re.compile(r"\s*(#|static_assert|template|prefetch|SHARED_ROWS)
 class Site(NamedTuple):
     file: str
     line: int
-    changes: list[Callable[[], str]]  # each gives the file's text with one fault at this place
+    changes: Sequence[Callable[[], str]]  # each gives the file's text with one fault at this place
 
 
 def python_sites(file: str, text: str) -> Iterator[Site]:
