@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_igr import Simulation, load_case
+from gpu_igr import Simulation, SimulationError, load_case
 from gpu_igr.host.resources import data_folder
 
 MESHES = runpy.run_path(str(data_folder("cases") / "make_nose_meshes.py"))
@@ -58,13 +58,6 @@ def largest_rise(flux: np.ndarray) -> float:
     return float((flux - np.minimum.accumulate(flux)).max() / flux[0])
 
 
-def settle(flow: Simulation, steps: int) -> Simulation:
-    """Until it has converged, or for these steps: in float32 the residual stops short of the case's."""
-    while not flow.converged and flow.steps < steps:
-        flow.step()
-    return flow
-
-
 def report(name: str, flow: Simulation, theory: float) -> None:
     angles, flux = heating(flow)
     print(
@@ -78,20 +71,15 @@ def report(name: str, flow: Simulation, theory: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="+")
-    parser.add_argument("--precision", default="float32")
-    parser.add_argument("--steps", type=int, default=24000)
-    arguments = parser.parse_args()
-    for name in arguments.runs:
+    for name in parser.parse_args().runs:
         body, mach, *options = name.split(":")
         mesh = {key: float(value or 1) for key, _, value in (option.partition("=") for option in options)}
         with tempfile.TemporaryDirectory() as folder:
-            settings = {"scheme.precision": arguments.precision}
-            flow = settle(nose_flow(Path(folder), body, float(mach), mesh | {"fine": 0}, **settings), arguments.steps)
-            if mesh.get("fine"):  # it starts from the coarse mesh's flow
-                report(name.replace(":fine", ""), flow, fay_riddell(body, float(mach)))
-                flow.save(start := Path(folder) / "coarse.h5")
-                flow = nose_flow(Path(folder), body, float(mach), mesh, **settings, **{"initial.snapshot": start})
-                settle(flow, arguments.steps)
+            flow = nose_flow(Path(folder), body, float(mach), mesh)
+        try:
+            flow.advance()
+        except SimulationError as error:
+            print(f"{name}: {error}")
         report(name, flow, fay_riddell(body, float(mach)))
 
 

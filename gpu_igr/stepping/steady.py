@@ -20,7 +20,7 @@ PROGRESS = 0.8  # a residual counts as a new low below this share of the last on
 PATIENCE = 10  # times that the gas crosses the mesh
 SLOWEST_GAS = 0.1  # over the speed of sound, for that count
 LEAST_WAVE_SHARE = 0.03  # of the limit on a step, beside diffusion, for that count
-IMPLICIT_PATIENCE = 30  # steps of Newton's method
+IMPLICIT_PATIENCE = 50  # steps of Newton's method
 ERROR_ALLOWED = 10  # times time.steady
 UNKNOWN = 1e30  # an error that has no estimate yet; finite, for a snapshot's sake
 LEAST_VARIATION = 1e-3
@@ -213,4 +213,5 @@ class ImplicitConvergence(Convergence):
         return super().converged or (self.residuals.low_step > 0 and self.is_at_round_off and self.error < UNKNOWN)
 
     def stalled(self, steps: int) -> bool:
-        return steps - self.residuals.low_step > IMPLICIT_PATIENCE and self._work_since_low > self._patience
+        low_step = self.residuals.low_step
+        return steps - low_step > max(IMPLICIT_PATIENCE, low_step / 2) and self._work_since_low > self._patience

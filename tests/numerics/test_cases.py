@@ -44,6 +44,7 @@ def fingerprint(name, **more):
     time = load_case(name).time
     overrides = coarse(name) | {"time.end": time.end / 10, "igr.tolerance": 1e-10} | more
     overrides |= {"mesh.cells": [48, 48]} if name == "shock_vortex" else {}
+    overrides |= {"time.solver": "explicit"} if time.steady else {}  # Newton's path hangs on round-off
     simulation = run(name, overrides, steps=30 if time.steady or name in FEW_STEPS else None)
     rows = [*state(simulation), simulation.read_sigma(simulation.elements)]
     return [float(np.sqrt((row**2).mean())) for row in rows]

@@ -3,7 +3,11 @@
 import numpy as np
 import pytest
 
+from bench.emulation import arrays, stand_in
 from gpu_igr import CaseError, Simulation, SimulationError, load_case, run_case
+from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
+from gpu_igr.output.series_view import sample_series
+from gpu_igr.output.view import View
 from gpu_igr.stepping.newton import footprint, structure
 from gpu_igr.stepping.newton.stepper import NewtonStepper
 from tests.helpers import heavy, run, square_mesh, state
@@ -29,8 +33,6 @@ def test_thin_cells_of_a_closed_channel_get_couettes_flow_and_keep_their_mass(ba
 
 @pytest.mark.heavy
 def test_the_state_never_leaves_the_gpu(emulated):
-    from bench.emulation import arrays, stand_in
-
     case = load_case(CHANNEL, {"mesh.cells": [2, 5], "scheme.degree": 1, "time.steady": 1e-5})
     flow = Simulation(case, "cuda")
     flow.step()
@@ -144,3 +146,54 @@ def test_a_run_that_cannot_fit_is_told_so_at_once(monkeypatch):
 def test_newton_needs_a_steady_case():
     with pytest.raises(CaseError, match=r"needs time\.steady"):
         load_case(DUCT, {"time": {"end": 1, "solver": "newton"}})
+
+
+@pytest.mark.heavy
+def test_a_slow_wall_layer_on_thin_cells_has_blasiuss_drag(tmp_path):
+    """The gas that slows down along the plate is no shock, and its layer must not be flattened."""
+
+    def place(s, t):
+        return np.where(s < 0.2, -1.5 * (0.2 - s) ** 2, 0.3 * ((s - 0.2) / 0.8) ** 2), 0.03 * (
+            1.9 ** (10 * t) - 1
+        ) / 612
+
+    def side(x, y):
+        return "inlet" if x < -0.0599 else "open" if x > 0.2999 or y > 0.0299 else "plate" if x > 0 else "ahead"
+
+    write_gmsh(tmp_path / "a.msh", mapped_block(place, (10, 10), 1), side)
+    case = {
+        "mesh": {"file": tmp_path / "a.msh"},
+        "gas": {"gas_constant": 287, "viscosity": 1.8e-5},
+        "time": {"steady": 1e-5},
+        "initial": {"p": 97250, "temperature": 297.62, "u": 69.17},
+        "boundary": {
+            "inlet": {"type": "reservoir", "p": 1e5, "temperature": 300},
+            "open": {"type": "pressure_outlet", "p": 97250},
+            "ahead": "wall",
+            "plate": "no_slip",
+        },
+    }
+    blasius = 0.664 * np.sqrt(97250 / 287 / 297.62 * 69.17**3 * 1.8e-5 * 0.3)
+    assert run(case).boundary_force("plate")[0] == pytest.approx(blasius, rel=0.02)
+
+
+@pytest.mark.heavy
+def test_a_bow_shock_settles_with_the_pitot_pressure(tmp_path):
+    def place(s, t):
+        radius, angle = 1 + s * (0.9 + 1.3 * t**2), np.pi * (1 - t / 2)
+        return radius * np.cos(angle), radius * np.sin(angle)
+
+    def side(x, y):
+        return "wall" if y < 1e-9 or np.hypot(x, y) < 1.01 else "open"
+
+    write_gmsh(tmp_path / "a.msh", mapped_block(place, (12, 8), 3), side)
+    case = {"mesh": {"file": tmp_path / "a.msh"}, "time": {"steady": 1e-8}, "initial": {"rho": 1.4, "u": 4, "p": 1}}
+    flow = run(case, {"boundary": {"wall": "wall", "open": "transmissive"}})
+    assert flow.sample([[-1.001, 0.001]])["p"] == pytest.approx(21.068, rel=0.01)  # Rayleigh's
+
+
+def test_a_steady_runs_series_is_drawn_by_steps_with_its_residual(tmp_path):
+    flow = run_case(DUCT, tmp_path, threads=1, quiet=True).simulation
+    drawn = sample_series(tmp_path, View())
+    assert drawn.abscissa.tolist() == list(range(flow.steps + 1)) and drawn.abscissa_label == "step"
+    assert next(iter(drawn.values.values()))[-1] == pytest.approx(np.log10(max(flow.residual, 1e-17)))

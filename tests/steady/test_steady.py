@@ -57,7 +57,14 @@ def test_a_start_that_is_steady_ends_at_once():
 
 
 @pytest.mark.parametrize(
-    "setting", [{"time.dt": 1e-3}, {"output.times": [1]}, {"output.averages": ["p"]}, {"boundary.right.p": "1 - t"}]
+    "setting",
+    [
+        {"time.dt": 1e-3},
+        {"output.times": [1]},
+        {"output.averages": ["p"]},
+        {"boundary.right.p": "1 - t"},
+        {"output.every": 1},
+    ],
 )
 def test_what_needs_one_time_is_refused(setting):
     with pytest.raises(CaseError, match=r"time\.steady"):

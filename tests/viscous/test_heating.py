@@ -3,14 +3,16 @@
 import numpy as np
 import pytest
 
-from bench.accuracy.heating import MESHES, fay_riddell, heating, largest_rise, nose_flow, settle
-from gpu_igr import Simulation, load_case
+from bench.accuracy.heating import MESHES, fay_riddell, heating, largest_rise, nose_flow
 from gpu_igr.mesh.connectivity import FileMesh
 from gpu_igr.mesh.even_widths import evening_factors
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from tests.helpers import heavy, run, shared_file, side_name, slow, state
 
-SINGLE = {"scheme.precision": "float32"}
+
+def settled(flow):
+    flow.advance()
+    return flow
 
 
 def test_fay_and_riddells_formula_gives_the_known_figures():
@@ -21,7 +23,7 @@ def test_fay_and_riddells_formula_gives_the_known_figures():
     ("body", "mach"), [heavy("sphere", 6), slow("sphere", 15), slow("cylinder", 6), slow("cylinder", 15)]
 )
 def test_the_heat_flux_peaks_at_the_nose(body, mach, tmp_path):
-    _, flux = heating(settle(nose_flow(tmp_path, body, mach, {}, **SINGLE), 14000 if mach == 6 else 20000))
+    _, flux = heating(settled(nose_flow(tmp_path, body, mach, {})))
     assert flux[0] == pytest.approx(fay_riddell(body, mach), rel=0.15)
     assert flux.argmax() == 0 and largest_rise(flux) < 0.03
 
@@ -31,8 +33,7 @@ def test_the_heat_flux_peaks_at_the_nose(body, mach, tmp_path):
 @pytest.mark.parametrize("body", ["sphere", "cylinder"])
 def test_it_hardly_moves_on_a_jittered_mesh(body, mach, tmp_path):
     even, jittered = (
-        heating(settle(nose_flow(tmp_path, body, mach, mesh, **SINGLE), 24000))[1]
-        for mesh in ({}, {"jitter": 0.05, "seed": 1})
+        heating(settled(nose_flow(tmp_path, body, mach, mesh)))[1] for mesh in ({}, {"jitter": 0.05, "seed": 1})
     )
     assert abs(jittered - even).max() < 0.04 * even[0]
 
@@ -49,7 +50,8 @@ def test_a_time_accurate_run_on_another_mesh_has_it_too(name, body):
 def test_a_wall_layer_leaves_a_supersonic_outflow_attached(start, tmp_path):
     MESHES["nose"](tmp_path / "a.msh", "cylinder", (14, 5))
     plane = {"mesh.file": tmp_path / "a.msh", "mesh.symmetry": "planar", "boundary.axis": "wall"}
-    wall = settle(Simulation(load_case("blunt_heating", plane | SINGLE | start), threads=1), 6000).surface("body")
+    explicit = {"scheme.precision": "float32", "time.solver": "explicit"}
+    wall = run("blunt_heating", plane | explicit | start, steps=6000).surface("body")
     shoulder = wall["x"].argmax()
     assert wall["shear"][:, 0].min() > 0 and 1500 < wall["p"][shoulder] < 3000  # a tenth of the pitot pressure
 
