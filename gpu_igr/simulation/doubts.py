@@ -9,14 +9,31 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.boundary_flow import BoundaryFlow
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import warn
+from gpu_igr.flow import Flow
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.wall_layers import wall_doubts
+from gpu_igr.simulation.free_circulation import smooth_bodies
+
+SUPERSONIC = 1.5  # a largest Mach number above which shocks fix the flow round any body
 
 
-def warn_of_doubts(flow: NodalValues, space: Discretization, boundaries: BoundaryFaces, at_end: bool) -> None:
+def warn_of_doubts(flow: Flow, space: Discretization, boundaries: BoundaryFaces, at_end: bool) -> None:
     """Collective. A wall layer starts with no thickness, so it is only judged `at_end`."""
-    for message in [*_choked_inflows(flow, space, boundaries), *(wall_doubts(flow) if at_end else ())]:
+    late = [*wall_doubts(flow), *_free_circulation(flow, space, boundaries)] if at_end else []
+    for message in [*_choked_inflows(flow, space, boundaries), *late]:
         flow.communicator.on_root(partial(warn, message))
+
+
+def _free_circulation(flow: Flow, space: Discretization, boundaries: BoundaryFaces) -> Iterator[str]:
+    case = flow.case
+    is_plane = case.dim == 2 and not case.radial_power
+    if case.time.steady and is_plane and not case.viscosity and flow.extrema()["mach_max"] < SUPERSONIC:
+        for name in smooth_bodies(space, boundaries):
+            yield (
+                f"The wall {name} has no sharp edge, so an inviscid flow is steady with any circulation along it. Here "
+                "the mesh's slight asymmetry has chosen one, and the lift means nothing. Give the body a trailing "
+                'edge, give the gas a viscosity, or mesh half of a symmetric flow, with a "wall" as its mirror.'
+            )
 
 
 def _choked_inflows(flow: NodalValues, space: Discretization, boundaries: BoundaryFaces) -> Iterator[str]:

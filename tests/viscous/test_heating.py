@@ -9,6 +9,8 @@ from gpu_igr.mesh.even_widths import evening_factors
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from tests.helpers import heavy, run, shared_file, side_name, slow, state
 
+EXPLICIT = {"scheme.precision": "float32", "time.solver": "explicit"}
+
 
 def settled(flow):
     flow.advance()
@@ -50,8 +52,7 @@ def test_a_time_accurate_run_on_another_mesh_has_it_too(name, body):
 def test_a_wall_layer_leaves_a_supersonic_outflow_attached(start, tmp_path):
     MESHES["nose"](tmp_path / "a.msh", "cylinder", (14, 5))
     plane = {"mesh.file": tmp_path / "a.msh", "mesh.symmetry": "planar", "boundary.axis": "wall"}
-    explicit = {"scheme.precision": "float32", "time.solver": "explicit"}
-    wall = run("blunt_heating", plane | explicit | start, steps=6000).surface("body")
+    wall = run("blunt_heating", plane | EXPLICIT | start, steps=6000).surface("body")
     shoulder = wall["x"].argmax()
     assert wall["shear"][:, 0].min() > 0 and 1500 < wall["p"][shoulder] < 3000  # a tenth of the pitot pressure
 
@@ -95,5 +96,7 @@ def test_widths_are_evened_along_a_layer_and_not_across_the_layers(tmp_path):
 @pytest.mark.heavy
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 def test_no_gas_crosses_the_axis(backend):
-    flow = run("blunt_heating", SINGLE | {"initial.v": "100*cos(300*y)"}, backend, steps=12)  # a third stays each step
+    flow = run(
+        "blunt_heating", EXPLICIT | {"initial.v": "100*cos(300*y)"}, backend, steps=12
+    )  # a third stays each step
     assert abs(flow.sample([[-0.011, 0], [-0.0117, 0]])["v"]).max() < 1e-2 < abs(flow.sample([-0.011, 1e-3])["v"]).max()

@@ -57,8 +57,8 @@ class Continuation:
     def _march(self) -> Array:
         """It goes on while shocks move too far for an implicit step of that cost, and for longer after failures."""
         system = self.system
-        # Where a limiter acts, the fixed point depends on the step. So near it, the steps are the residual's own.
-        state = system.smoothed(MARCH // 2) if self._has_been_near else None
+        # Whole steps may flicker at a shock, and where a limiter acts they have another fixed point.
+        state = system.smoothed(MARCH // 2) if self._has_been_near or self.failures > 1 else None
         if state is None or not math.isfinite(system.rms(state)):
             state = system.marched(system.state, MARCH)
         largest = self._largest_change((state - system.state) / system.scale)
