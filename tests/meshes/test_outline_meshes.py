@@ -185,3 +185,21 @@ def test_the_tutorials_aerofoil_has_the_published_lift(here):
     flow = run("wing.toml")
     lift = flow.boundary_force("body") @ [-np.sin(angle := np.radians(1.25)), np.cos(angle)] / (0.7 * 0.8**2)
     assert len(text.splitlines()) < 15 and flow.converged and 0.34 < lift < 0.36
+
+
+SLENDER = ("naca0012", "blunt", "cambered_clockwise", "coarse", "thin_coarse", "thick_millimetres", "noisy")
+STEADY_AT = {
+    0.3: ("circle", "coarse_circle", "noisy_circle", "stadium", "bean", "sphere"),
+    0.5: (*SLENDER, "three_decimals", "cusp", "both_halves", "ring"),
+    2.0: ("diamond", "biconvex", "flatback"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "mach"), [(name, mach) for mach, names in STEADY_AT.items() for name in names])
+def test_the_flow_converges_with_no_setting(name, mach, tmp_path):
+    path = write_points(tmp_path / "a.dat", PROFILES[name] if name in PROFILES else SHAPES[name][0])
+    flow = run(
+        stream_case(path, mach, time={"steady": 1e-4}), {"mesh.symmetry": "axisymmetric"} if name in PROFILES else {}
+    )
+    assert flow.converged and flow.extrema()["p_max"] > 1 + 0.5 * mach**2

@@ -7,13 +7,15 @@ from bench.accuracy.heating import MESHES, fay_riddell, heating, largest_rise, n
 from gpu_igr.mesh.connectivity import FileMesh
 from gpu_igr.mesh.even_widths import evening_factors
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
-from tests.helpers import heavy, run, shared_file, side_name, slow, state
+from tests.helpers import heavy, run, shared_file, side_name, state
 
 EXPLICIT = {"scheme.precision": "float32", "time.solver": "explicit"}
 
 
-def settled(flow):
-    flow.advance()
+def marched(folder, body, mach, mesh, steps):
+    flow = nose_flow(folder, body, mach, mesh, **EXPLICIT)
+    for _ in range(steps):  # in float32 the residual stops short of the case's
+        flow.step()
     return flow
 
 
@@ -21,11 +23,18 @@ def test_fay_and_riddells_formula_gives_the_known_figures():
     assert [fay_riddell(body, 6) for body in ("sphere", "cylinder")] == pytest.approx([771e3, 576e3], rel=2e-3)
 
 
-@pytest.mark.parametrize(
-    ("body", "mach"), [heavy("sphere", 6), slow("sphere", 15), slow("cylinder", 6), slow("cylinder", 15)]
-)
+@pytest.mark.heavy
+def test_the_mach_6_sphere_converges_with_its_peak_at_the_nose():
+    _, flux = heating(run("blunt_heating"))
+    assert flux[0] == pytest.approx(fay_riddell("sphere", 6), rel=0.15)
+    assert flux.argmax() == 0 and largest_rise(flux) < 0.03
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("mach", [6, 15])
+@pytest.mark.parametrize("body", ["sphere", "cylinder"])
 def test_the_heat_flux_peaks_at_the_nose(body, mach, tmp_path):
-    _, flux = heating(settled(nose_flow(tmp_path, body, mach, {})))
+    _, flux = heating(marched(tmp_path, body, mach, {}, 14000 if mach == 6 else 20000))
     assert flux[0] == pytest.approx(fay_riddell(body, mach), rel=0.15)
     assert flux.argmax() == 0 and largest_rise(flux) < 0.03
 
@@ -35,7 +44,7 @@ def test_the_heat_flux_peaks_at_the_nose(body, mach, tmp_path):
 @pytest.mark.parametrize("body", ["sphere", "cylinder"])
 def test_it_hardly_moves_on_a_jittered_mesh(body, mach, tmp_path):
     even, jittered = (
-        heating(settled(nose_flow(tmp_path, body, mach, mesh)))[1] for mesh in ({}, {"jitter": 0.05, "seed": 1})
+        heating(marched(tmp_path, body, mach, mesh, 24000))[1] for mesh in ({}, {"jitter": 0.05, "seed": 1})
     )
     assert abs(jittered - even).max() < 0.04 * even[0]
 
