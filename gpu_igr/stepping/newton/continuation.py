@@ -17,7 +17,7 @@ NEAR_CFL = 3000.0  # one that succeeds only near the steady state
 GROWTH = (1.5, 4.0)  # the least and the most, from one to the next
 EFFECTIVE_CFL = 30.0  # times a correction over its residual: shortening a longer step would change nothing
 LARGEST_CHANGE = 0.5  # of ρ or P in a step, over the largest mean nearby
-LARGEST_RISES = (4.0, 1.5)  # of the residual in a step; the second once so many steps went astray since its last low
+LARGEST_RISES = (4.0, 1.5)  # of the residual in a step; the second once so many steps near the end went astray
 MOST_ASTRAY = 3
 CALM = 0.8  # that change in a march, below which implicit steps take over
 BACKTRACKS = (1.0, 0.3, 0.1)
@@ -58,7 +58,7 @@ class Continuation:
         """It goes on while shocks move too far for an implicit step of that cost, and for longer after failures."""
         system = self.system
         # Whole steps may flicker at a shock, and where a limiter acts they have another fixed point.
-        state = system.smoothed(MARCH // 2) if self._has_been_near or self.failures > 1 else None
+        state = system.smoothed(MARCH) if self._has_been_near or self.failures > 1 else None
         if state is None or not math.isfinite(system.rms(state)):
             state = system.marched(system.state, MARCH)
         largest = self._largest_change((state - system.state) / system.scale)
@@ -79,7 +79,7 @@ class Continuation:
         cosine = self._compare_with_last(correction, size)
         share = min(1.0, LARGEST_CHANGE / largest) if largest else 1.0
         state, share = self._line_search(correction, share) if math.isfinite(unsolved + largest) else (start, 0.0)
-        self._astray += cosine < ASTRAY or share < 1
+        self._astray += cosine < ASTRAY and self._has_been_near
         if system.squared_change < self._low / 4:
             self._astray, self._low = 0, system.squared_change
         linear.note_change(share * largest if share else math.inf)
