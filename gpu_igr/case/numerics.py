@@ -129,7 +129,9 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
 
 def as_released(tables: dict[str, Any]) -> dict[str, Any]:
     """A stored case's tables, with each key that its release lacked set to what that release did."""
-    igr, mesh = tables.get("igr"), tables.get("mesh")
+    igr, mesh, time = (tables.get(name) for name in ("igr", "mesh", "time"))
+    if isinstance(time, dict) and "steady" in time and isinstance(igr, dict) and "edition" not in igr:
+        tables = tables | {"time": {"solver": "explicit"} | time}
     if isinstance(mesh, dict) and "file" in mesh:
         tables = tables | {"mesh": {"dim": 2} | mesh}
     return tables | {"igr": {"sharp": False, "edition": 1} | igr} if isinstance(igr, dict) else tables

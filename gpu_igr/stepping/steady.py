@@ -52,8 +52,9 @@ def has_same_equations(stored: Case, case: Case) -> bool:
 
     def equations(case: Case) -> str:
         tables = case.to_dict()
-        for key in ("name", "output", "exact", "time", "mesh", "initial"):
+        for key in ("name", "output", "exact", "time", "mesh"):
             del tables[key]
+        tables["initial"].pop("snapshot", None)  # the rest may stand for a boundary's values
         return json.dumps(tables, sort_keys=True)
 
     return equations(stored) == equations(case) and STORED_FUNCTION not in equations(case)

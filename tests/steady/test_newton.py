@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bench.emulation import arrays, stand_in
-from gpu_igr import CaseError, Simulation, SimulationError, load_case, run_case
+from gpu_igr import Case, CaseError, Simulation, SimulationError, load_case, run_case
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.output.series_view import sample_series
 from gpu_igr.output.view import View
@@ -218,3 +218,33 @@ def test_only_a_body_with_no_edge_has_a_free_circulation(point, names, tmp_path)
     if names:
         with pytest.warns(UserWarning, match="body has no sharp edge"):
             warn_of_doubts(flow, flow.discretization, flow.engine.boundaries, at_end=True)
+
+
+def test_a_stored_case_from_before_newton_keeps_its_solver():
+    stored = load_case(DUCT).to_dict()
+    assert Case.from_stored(stored).time.solver is None
+    del stored["igr"]["edition"]
+    assert Case.from_stored(stored).time.solver == "explicit"
+
+
+def test_a_stream_that_flushes_its_start_out_exactly_has_converged():
+    ends = {"left": {"type": "dirichlet", "rho": 1, "u": 4, "p": 1}, "right": "supersonic_outflow"}
+    flow = run(DUCT, {"boundary": ends, "initial.u": 4, "initial.rho": 2, "time.steady": 1e-15, "mesh.cells": [1]})
+    assert flow.nodes()["rho"] == pytest.approx(1, rel=1e-13)
+
+
+@pytest.mark.heavy
+def test_a_closed_shell_keeps_its_mass():
+    shell = {"mesh": {"lower": [1], "upper": [2], "cells": [4], "symmetry": "spherical"}}
+    flow = run(TUBE, shell, "numpy")
+    nodes = flow.nodes()
+    assert flow.totals()["mass"] == pytest.approx(28 * np.pi / 3, rel=1e-11)
+    assert nodes["temperature"] == pytest.approx(7 - 6 / nodes["x"], rel=1e-3)
+
+
+@pytest.mark.heavy
+def test_a_gas_with_no_energy_equation():
+    ends = {"left": {"type": "dirichlet", "rho": 1, "u": 3}, "right": "supersonic_outflow"}
+    overrides = {"gas.law": "isothermal", "initial": {"rho": 1, "u": 3}, "boundary": ends, "force.x": "2*rho"}
+    nodes = run(DUCT, overrides, "numpy").nodes()
+    assert nodes["u"] ** 2 / 2 + np.log(nodes["rho"]) - 2 * nodes["x"] == pytest.approx(4.5, rel=1e-6)  # Bernoulli

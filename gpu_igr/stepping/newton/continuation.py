@@ -17,9 +17,9 @@ NEAR_CFL = 3000.0  # one that succeeds only near the steady state
 GROWTH = (1.5, 4.0)  # the least and the most, from one to the next
 EFFECTIVE_CFL = 30.0  # times a correction over its residual: shortening a longer step would change nothing
 LARGEST_CHANGE = 0.5  # of ρ or P in a step, over the largest mean nearby
+CALM = 0.8  # that change in a march, below which implicit steps take over
 LARGEST_RISES = (4.0, 1.5)  # of the residual in a step; the second once so many steps near the end went astray
 MOST_ASTRAY = 3
-CALM = 0.8  # that change in a march, below which implicit steps take over
 BACKTRACKS = (1.0, 0.3, 0.1)
 SMOOTHING_STEPS = 2  # explicit ones after an implicit step, which put a shock's profile right
 MARCH = 100  # explicit steps at a time
@@ -42,6 +42,7 @@ class Continuation:
         self._is_marching, self.unrest = True, 0.0  # the largest change in any march
         self._astray, self._low, self._has_been_near = 0, math.inf, False
         self._last: Array = None  # the last implicit step's correction
+        self._last_cfl = 0.0
         self.error = math.inf  # the rms distance to the steady state, by estimate
 
     @property
@@ -84,8 +85,9 @@ class Continuation:
             self._astray, self._low = 0, system.squared_change
         linear.note_change(share * largest if share else math.inf)
         self._has_been_near |= share == 1 and self.cfl > NEAR_CFL
-        if share < 1 or unsolved > UNSOLVED:
-            self.error = math.inf
+        # A correction that was cut, or is of a shorter step or a failed solve, says too little of the error.
+        is_telling = share == 1 and unsolved <= UNSOLVED and self.cfl >= self._last_cfl
+        self.error, self._last_cfl = self.error / (1 - unsolved) if is_telling else math.inf, self.cfl
 
         if unsolved > SOLVED and not linear.is_fresh:
             linear.note_change(math.inf)
@@ -111,10 +113,8 @@ class Continuation:
         system = self.system
         start, most = system.state, LARGEST_RISES[self._astray >= MOST_ASTRAY] ** 2 * system.squared_change
         for share in (longest * factor for factor in BACKTRACKS):
-            is_valid = system.take(self._corrected(correction * share)) and system.take(
-                system.smoothed(SMOOTHING_STEPS)
-            )
-            if is_valid and system.squared_change <= most:
+            is_valid = system.take(self._corrected(correction * share))
+            if is_valid and system.take(system.smoothed(SMOOTHING_STEPS)) and system.squared_change <= most:
                 return system.state, share
             system.take(start)
         return start, 0.0
@@ -134,10 +134,9 @@ class Continuation:
             (system.pressure(state), system.pressure(nudged)),
         ):
             usual = system.means(before).take(self._nearby, axis=0).max(axis=0)
-            largest = np.maximum(largest, float((abs(after - before) / usual).max()) / slight)
-        return float(
-            system.space.communicator.max(np.array([np.nan_to_num(largest, nan=math.inf, posinf=math.inf)]))[0]
-        )
+            found = float((abs(after - before) / usual).max()) / slight
+            largest = math.inf if math.isnan(found) else max(largest, found)
+        return float(system.space.communicator.max(np.array([largest]))[0])
 
     def _corrected(self, correction: Array) -> Array:
         """An element takes less of it if its mean would lose half of its density or pressure."""

@@ -13,7 +13,7 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import SimulationError
 from gpu_igr.mesh.basis import across_lines
 from gpu_igr.stepping.closed_domain import Enclosure
-from gpu_igr.stepping.newton.continuation import Continuation
+from gpu_igr.stepping.newton.continuation import LONGEST_CFL, Continuation
 from gpu_igr.stepping.newton.structure import Structure
 from gpu_igr.stepping.newton.system import System
 from gpu_igr.stepping.newton.totals import KeptTotals
@@ -59,7 +59,12 @@ class NewtonStepper(Stepper):
         self._dense.activate()
         level = self._level_for_the_next_step()
         system, work, iterations = level.system, level.work, level.linear.iterations
-        state = level.advance()
+        try:
+            state = level.advance()
+        except SimulationError:  # of an explicit step
+            if not self._is_low(level):
+                raise
+            state, level.failures = system.state, LOW_DEGREE_FAILURES
         self._publish(system, state)
         if not system.take(state):
             raise SimulationError(f"Step {self.steps + 1} of Newton's method left a state that is not valid.")
@@ -69,16 +74,23 @@ class NewtonStepper(Stepper):
         self.time = until if self.dt == until - self.time else self.time + self.dt
         if self.sigma:
             self.sigma.times = [self.time]
-        is_final = self.degree == self._space.case.scheme.degree
-        error = level.error / self.flow_variation() if is_final else math.inf
-        self.steady.record_implicit(system.squared_change / system.points, error, self.steps, level.work - work)
+        mean_square = system.squared_change / system.points
+        # At round-off the corrections are noise, and the longest pseudo-time step bounds the error.
+        bound = LONGEST_CFL * math.sqrt(mean_square)
+        error = min(level.error, bound if bound < 1 else math.inf) / self.flow_variation()
+        self.steady.record_implicit(
+            mean_square, math.inf if self._is_low(level) else error, self.steps, level.work - work
+        )
+
+    def _is_low(self, level: Continuation) -> bool:
+        return level.system.space.basis.size < self._space.basis.size
 
     def _level_for_the_next_step(self) -> Continuation:
         level, self._level = self._level, None  # after an interrupt, the last whole state starts a new one
-        case, is_low = self._space.case, level is not None and level.system.space.basis.size < self._space.basis.size
+        case = self._space.case
         if level is None:
             return self._new_level(case.scheme.degree, self._present())
-        if is_low:
+        if self._is_low(level):
             if level.system.squared_change < self._least_change:
                 self._best, self._least_change = level.system.state, level.system.squared_change
             if level.failures >= LOW_DEGREE_FAILURES or level.implicit_steps >= LOW_DEGREE_STEPS:
