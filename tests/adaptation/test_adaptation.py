@@ -188,6 +188,7 @@ def test_a_cap_on_cells_stops_refinement_with_one_warning(cause, monkeypatch):
     assert len(caught) == 1 and 16 < simulation.mesh.n_elements <= 30
 
 
+@pytest.mark.heavy
 def test_the_old_mesh_is_freed_without_waiting_for_the_collector(tmp_path):
     simulation = run(feature_case("defaults", "box", tmp_path, **ADAPTED), steps=0)
     gc.disable()

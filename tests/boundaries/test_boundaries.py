@@ -3,7 +3,7 @@ import pytest
 
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS
 from gpu_igr.physics.laws import GAS_LAWS
-from tests.helpers import TIGHT, run, state
+from tests.helpers import TIGHT, heavy, run, state
 
 POINTS = np.random.default_rng(0).random((200, 2))
 # Each side as the image of the left one: s is the distance from it, and r runs along it.
@@ -38,7 +38,7 @@ def flow_at(side, kind, scheme):
     return np.array([values["rho"], sign * values[normal], values[tangent], values["p"], values["sigma"]])
 
 
-@pytest.mark.parametrize("scheme", [{}, {"scheme.shocks": "tvb", "scheme.flux": "hllc"}])
+@pytest.mark.parametrize("scheme", [{}, heavy({"scheme.shocks": "tvb", "scheme.flux": "hllc"})])
 @pytest.mark.parametrize("kind", [WITH_VALUES.get(kind, kind) for kind in BOUNDARY_KINDS if kind != "axis"])
 def test_each_type_acts_alike_on_all_four_sides(kind, scheme):
     left = flow_at("left", kind, scheme)
@@ -83,6 +83,7 @@ def test_a_moving_inflow_is_carried_through_and_out(kind):
     assert abs(density - 2 - np.sin(2 * np.pi * (X[:380] - 1.5))).max() < 1e-4
 
 
+@pytest.mark.heavy
 def test_a_shock_with_subsonic_flow_behind_it_leaves_through_an_outflow():
     values = run("sod", {"boundary.default": "supersonic_outflow", "time.end": 0.45}).sample(X[300:])
     assert abs(values["p"] / 0.30313 - 1).max() < 0.1

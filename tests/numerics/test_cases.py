@@ -29,7 +29,7 @@ CELLS = {
 
 # Their kernels serve no other quick test, and they are slow to start.
 FEW_STEPS = ("couette", "flat_plate", "viscous_shock_tube", "vortex_street", "taylor_green", "sedov_3d", "sphere")
-IN_CI = (*FEW_STEPS, "blunt_heating", "cone", "sedov_axisymmetric", "cylinder", "naca0012")
+IN_CI = (*FEW_STEPS, "blunt_heating", "cone", "nozzle", "sedov_axisymmetric", "cylinder", "naca0012")
 
 
 def coarse(name):

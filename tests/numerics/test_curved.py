@@ -49,7 +49,7 @@ def test_uniform_flow_stays_uniform_on_other_projects_meshes(name, boundary, bac
     assert departure_from_uniform(overrides, backend) < 1e-12
 
 
-@pytest.mark.parametrize("shocks", ["igr", "tvb"])
+@pytest.mark.parametrize("shocks", ["igr", heavy("tvb")])
 @pytest.mark.parametrize("boundary", [{"left": {"type": "periodic", "with": "right"}}, {"top": "transmissive"}])
 def test_a_shuffled_gmsh_box_matches_the_built_in_box(shocks, boundary, tmp_path):
     overrides = {

@@ -30,6 +30,7 @@ def test_a_sponge_relaxes_at_its_rate_however_stiff(rate):
     assert nodes["rho"] == pytest.approx(1 + np.exp(-0.5 * rate), rel=1e-6) and nodes["u"] == pytest.approx(1)
 
 
+@pytest.mark.heavy
 def test_a_sponge_lets_a_vortex_leave_quietly():
     dip, swirl = "(1 - 0.002*exp(-x*x - y*y))", "0.1*exp(-(x*x + y*y)/2)"
     case = {

@@ -52,12 +52,15 @@ def test_a_fast_rotation_keeps_its_speed():
     assert nodes["u"] + 1j * nodes["v"] == pytest.approx(np.exp(-30j), abs=3e-3)
 
 
-@pytest.mark.parametrize("backend", [heavy("cpu"), "numpy"])
-def test_a_porous_plug_settles_with_local_steps(backend):
+@pytest.mark.parametrize(
+    ("backend", "solver"), [heavy("cpu", "explicit"), heavy("cpu", "newton"), ("numpy", "explicit")]
+)
+def test_a_porous_plug_settles_with_local_steps(backend, solver):
     """Darcy's law: across the plug, P + ρu² falls by the drag's rate times the mass flux and the length."""
     ends = {"left": {"type": "reservoir", "p": 1.2, "rho": 1}, "right": {"type": "pressure_outlet", "p": 1}}
     case = {"mesh.cells": 4, "boundary": ends, "time": {"steady": 1e-5}, "initial": {"rho": 1, "p": "1.2 - 0.2*x"}}
-    flow = run(UNIFORM, case | {"force.x": "-200*rho*u", "scheme.degree": 1}, backend, steps=40).sample([0.5])
+    case |= {"force.x": "-200*rho*u", "scheme.degree": 1, "time.solver": solver}
+    flow = run(UNIFORM, case, backend, steps=40).sample([0.5])
     assert flow["rho"] * flow["u"] == pytest.approx(0.2 / 200, rel=0.01)
 
 

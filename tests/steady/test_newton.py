@@ -122,6 +122,7 @@ def test_other_features_beside_it(setting):
     assert flow.steps < 25 and flow.nodes()["mach"] == pytest.approx(duct_mach(0.8), rel=2e-6)
 
 
+@pytest.mark.heavy
 def test_a_flow_with_no_steady_state_stalls():
     """The tube is heated, and loses nothing."""
     with pytest.raises(SimulationError, match="has stalled"):

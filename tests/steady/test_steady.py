@@ -18,6 +18,7 @@ def series(folder):
     return np.genfromtxt(folder / "series.csv", delimiter=",", names=True)
 
 
+@pytest.mark.heavy
 def test_a_run_ends_on_its_residual(tmp_path, capsys):
     simulation = run_case(EXPLICIT, tmp_path, threads=1).simulation
     assert simulation.converged and 0.05e-8 < simulation.residual <= 1e-8

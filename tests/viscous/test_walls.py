@@ -82,7 +82,7 @@ def slab(left, right, backend="cpu", **more):
 @pytest.mark.parametrize(
     ("formula", "flux"),
     [
-        ("0.8*temperature^4", lambda temperature: 0.8 * temperature**4),
+        heavy("0.8*temperature^4", lambda temperature: 0.8 * temperature**4),
         heavy("1e9*(temperature - 1.2)", lambda temperature: 1e9 * (temperature - 1.2)),
         heavy(-0.3, lambda _: -0.3),
         heavy(lambda x, t: 0.4 * x * (t > 0.1), lambda _: 0.4),
