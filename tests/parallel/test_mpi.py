@@ -55,7 +55,7 @@ def serial(name):
         pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
         pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
-        pytest.param(2, "cuda", ["adapted_box"], marks=pytest.mark.heavy),
+        pytest.param(2, "cuda", ["adapted_box"], marks=pytest.mark.slow),
     ],
 )
 def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, tmp_path):

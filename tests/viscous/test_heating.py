@@ -7,7 +7,7 @@ from bench.accuracy.heating import MESHES, fay_riddell, heating, largest_rise, n
 from gpu_igr.mesh.connectivity import FileMesh
 from gpu_igr.mesh.even_widths import evening_factors
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
-from tests.helpers import heavy, run, shared_file, side_name, state
+from tests.helpers import heavy, run, shared_file, side_name, slow, state
 
 EXPLICIT = {"scheme.precision": "float32", "time.solver": "explicit"}
 
@@ -56,8 +56,7 @@ def test_a_time_accurate_run_on_another_mesh_has_it_too(name, body):
     assert flux[0] == pytest.approx(fay_riddell(body, 6), rel=0.15) and largest_rise(flux) < 0.03 and flux[-1] < 1e5
 
 
-@pytest.mark.heavy
-@pytest.mark.parametrize("start", [{}, {"initial.u": 0, "initial.p": 2e4}])
+@pytest.mark.parametrize("start", [slow({}), heavy({"initial.u": 0, "initial.p": 2e4})])
 def test_a_wall_layer_leaves_a_supersonic_outflow_attached(start, tmp_path):
     MESHES["nose"](tmp_path / "a.msh", "cylinder", (14, 5))
     plane = {"mesh.file": tmp_path / "a.msh", "mesh.symmetry": "planar", "boundary.axis": "wall"}
