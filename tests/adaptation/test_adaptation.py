@@ -201,6 +201,7 @@ def test_the_old_mesh_is_freed_without_waiting_for_the_collector(tmp_path):
         gc.enable()
 
 
+@pytest.mark.heavy
 def test_the_old_work_arrays_go_before_the_new_ones_come(tmp_path, monkeypatch):
     simulation = run(feature_case("defaults", "box", tmp_path, **ADAPTED), steps=0)
     work, build, seen = weakref.ref(simulation.engine.work), Choice.build, []

@@ -96,6 +96,7 @@ def test_zero_neumann_passes_on_the_flux_that_enters_its_element():
     assert means[-1] == pytest.approx(1, abs=1e-12) and means[-8] == pytest.approx(2, abs=1e-2)
 
 
+@pytest.mark.heavy
 def test_only_a_no_slip_wall_drags():
     case = {
         "mesh": {"lower": [0, 0], "upper": [1, 1], "cells": [3, 6]},

@@ -22,6 +22,7 @@ def geometry(request, tmp_path):
     return request.param, {}
 
 
+@pytest.mark.heavy
 def test_gas_at_rest_stays_at_rest(geometry):
     simulation = symmetric(geometry[0], geometry[1] | {"initial": {"rho": 1.3, "p": 0.7}}, steps=40)
     assert abs(state(simulation)[1:-1]).max() < 1e-13

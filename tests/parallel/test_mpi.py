@@ -50,8 +50,8 @@ def serial(name):
 @pytest.mark.parametrize(
     ("ranks", "backend", "names"),
     [
-        (3, "cpu", list(mpi_worker.CASES)),
-        *(heavy(ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 2, 4)),
+        (3, "cpu", ["box_igr", "line_igr"]),
+        *(heavy(ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 2, 3, 4)),
         pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
         pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
