@@ -22,6 +22,7 @@ def series(folder):
 def test_a_run_ends_on_its_residual(tmp_path, capsys):
     simulation = run_case(EXPLICIT, tmp_path, threads=1).simulation
     assert simulation.converged and 0.05e-8 < simulation.residual <= 1e-8
+    assert 0.5e-7 < simulation.steady_error <= 1e-7  # it stops at once when the last of the two is met
     assert simulation.nodes()["mach"] == pytest.approx(np.sqrt(5 * (0.8 ** (-2 / 7) - 1)), rel=1e-5)
     assert series(tmp_path)["residual"][[0, -1]].tolist() == [1, simulation.residual]
     said = capsys.readouterr().out
