@@ -31,6 +31,10 @@ ADAPTED = {
         "min_level": "2*(abs(x - 0.93 + 0.28*(t > 0)) < 0.04)",
     }
 }
+AIR = {"law": "thermally_perfect", "gas_constant": 1.3, "cp": "1.3*(3.5 + (1.5/temperature/sinh(1.5/temperature))^2)"}
+FLUIDS = {"fluid": {"light": {"gamma": 1.6, "gas_constant": 2}, "stiff": {"gamma": 3, "p_inf": 0.8}}}
+LAYERS = {"initial.fraction.stiff": "where(x < 0.41, 1, 0.2*x)"}
+DYES = {"tracer.dye": {}, "initial.tracer.dye": "where(x < 0.56, 0.3, 0.9)"}
 
 
 class Feature(NamedTuple):
@@ -193,11 +197,49 @@ FEATURES = {
     "blended": Feature({"scheme.flux": "blended"}, quick=["1d on cpu"], heavy=["curved on cpu"]),
     "isentropic": Feature(with_law("isentropic"), heavy=["box on cpu"]),
     "isothermal": Feature(with_law("isothermal"), heavy=["curved on cuda"]),
+    "two fluids, a tracer": Feature(
+        FLUIDS | LAYERS | DYES | {"boundary.left": MOVING | {"fluid": "stiff"}, "boundary.right": "transmissive"},
+        quick=["1d on cpu"],
+        heavy=["box on cuda"],
+    ),
+    "three viscous fluids": Feature(
+        FLUIDS
+        | {
+            "fluid.light.viscosity": VISCOUS["gas.viscosity"],
+            "fluid.third": {"gamma": 1.2, "p_inf": 0.1, "viscosity": 0.003, "prandtl": 2},
+            "initial.fraction": {"stiff": "where(x < 0.41, 0.7, 0.2*x)", "third": "0.3*(x < 0.8)"},
+            "boundary.left": {"type": "reservoir", "p": "1.3 + t", "temperature": 0.8, "fluid": "third"},
+            "boundary.right": {"type": "no_slip", "temperature": 0.9},
+            "source.heat": "fraction_third*temperature",
+        },
+        heavy=["curved on cpu"],
+    ),
+    "two fluids, symmetry, paper": Feature(
+        FLUIDS | LAYERS | {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6, "scheme.flux": "hlle"},
+        symmetric=True,
+    ),
+    "hot gas, reacting": Feature(
+        {"gas": AIR | {"viscosity": 0.004}, "source.heat": "2*rho*fuel*exp(-1/temperature)"}
+        | DYES
+        | {
+            "tracer.fuel": {"source": "-9*rho*fuel*exp(-1/temperature) + dye", "diffusivity": 0.006},
+            "initial.tracer.fuel": "sin(5*x)",
+            "boundary.left": {"type": "mass_inflow", "mass_flow": 0.9, "temperature": 0.8, "tracer": {"dye": "0.5 + t"}},
+            "boundary.right": {"type": "reservoir", "p": 2.5, "temperature": 1.1},
+        },
+        quick=["1d on cpu"],
+        heavy=["curved on cuda"],
+    ),
+    "hot gas, tvb, a diffusing tracer": Feature(
+        {"gas": AIR, "scheme.shocks": "tvb", "tvb.m": 0, "boundary.left": MOVING | {"tracer": {"dye": 1}}}
+        | DYES
+        | {"tracer.dye": {"diffusivity": 0.01}, "boundary.right": "transmissive"},
+    ),
 }
 
 # A flux, a boundary type or a law that is registered but not named above gets a set-up of its own.
 _NEED_MORE = ("reservoir", "pressure_outlet", "axis", "mass_inflow", "dirichlet")  # than their name
-_DEFAULTS = ("rusanov", "wall", "ideal")
+_DEFAULTS = ("rusanov", "wall", "ideal", AIR["law"])
 _NAMED = {value for one in FEATURES.values() for value in one.settings.values() if isinstance(value, str)}
 _REGISTERED = {
     **{flux: {"scheme.flux": flux} for flux in NUMERICAL_FLUXES},

@@ -1,6 +1,7 @@
 """How poorly each element resolves the flow."""
 
 from functools import cache, reduce
+from operator import add
 
 import numpy as np
 
@@ -24,24 +25,35 @@ def _measures(degree: int, dim: int) -> np.ndarray:
 
 
 def element_errors(arrays: NodeArrays, state: Array) -> np.ndarray:
-    """Collective. For every element of the mesh, the rms of the highest modes of ρ/ρ̄, u/c̄ and P/(γP̄).
+    """Collective. For every element of the mesh, the rms of the highest modes of ρ/ρ̄, u/c̄, P/(γP̄) and the fractions.
 
-    Five numbers an element come to the host.
+    Five or six numbers an element come to the host.
     """
-    space, names = arrays.space, ["rho", "p", *"uvw"[: arrays.space.dim]]
+    space, gas = arrays.space, arrays.space.gas
+    velocity, fractions = list("uvw"[: space.dim]), [f"fraction_{fluid.name}" for fluid in gas.fluids[1:]]
     measures = _measures(space.basis.degree, space.dim)
     total = np.append(0, np.ones(len(measures) - 1))[None]
     arrays.activate()
-    found = arrays.new_rows(5)
+    found = arrays.new_rows(5 + bool(fractions))
     for run in arrays.group_runs():
-        parts = [arrays.times(measures, values) for values in arrays.quantities(state, None, names, run)]
-        squares = [part * part for part in parts]
-        for row in range(2):
-            found[run, row : row + 1] = parts[row][:, :1]
-        for row, energy in enumerate([*squares[:2], sum(squares[3:], squares[2])], start=2):
-            found[run, row : row + 1] = arrays.times(total, energy)
-    rho, pressure, *energies = np.concatenate(space.communicator.gather_all(arrays.by_element(found))).T
+        names = ["rho", "p", *velocity, *fractions, *["bulk_modulus"] * gas.has_variable_gamma]
+        parts = dict(
+            zip(names, (arrays.times(measures, one) for one in arrays.quantities(state, None, names, run)), strict=True)
+        )
+        for row, mean in enumerate(
+            [parts["rho"], parts["bulk_modulus"] if gas.has_variable_gamma else parts["p"] * gas.gamma]
+        ):
+            found[run, row : row + 1] = mean[:, :1]
+        for row, group in enumerate(filter(None, [["rho"], ["p"], velocity, fractions]), start=2):
+            found[run, row : row + 1] = arrays.times(total, reduce(add, (parts[name] * parts[name] for name in group)))
+    rho, modulus, *energies = np.concatenate(space.communicator.gather_all(arrays.by_element(found))).T
 
     volumes = space.mesh.widths(np.arange(space.mesh.n_elements)).prod(axis=0)
-    heavy, stiff = (mean + BACKGROUND * np.average(mean, weights=volumes) for mean in (rho, space.gas.gamma * pressure))
-    return np.sqrt(energies[0] / heavy**2 + energies[1] / stiff**2 + energies[2] * rho**2 / (heavy * stiff))
+
+    def usual(values: np.ndarray) -> float:
+        """A drop of water must not hide the shocks in the air round it."""
+        return 1 / np.average(1 / values, weights=volumes) if gas.fluids else np.average(values, weights=volumes)
+
+    heavy, stiff = (mean + BACKGROUND * usual(mean) for mean in (rho, modulus))
+    of_flow = energies[0] / heavy**2 + energies[1] / stiff**2 + energies[2] * rho**2 / (heavy * stiff)
+    return np.sqrt(of_flow + sum(energies[3:]))

@@ -1,5 +1,6 @@
 """Carries the state to a new mesh, where it lies. Only elements that change ranks pass through the host."""
 
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
@@ -7,10 +8,12 @@ import numpy as np
 
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.node_arrays import NodeArrays
-from gpu_igr.discretization.constants import MORTAR_MARGIN
+from gpu_igr.discretization.constants import MORTAR_MARGIN, positive_quantities
+from gpu_igr.discretization.tracer_ranges import TracerRanges
 from gpu_igr.mesh.basis import halving
 from gpu_igr.mesh.symmetry import node_volumes
 from gpu_igr.parallel.partition import even_cuts
+from gpu_igr.physics.any_array import unwrapped, wrapped
 from gpu_igr.physics.variables import DENSITY
 
 
@@ -23,7 +26,8 @@ class _Cells(NamedTuple):
 class Transfer:
     """Splitting interpolates and merging projects. Both keep each family's totals."""
 
-    def __init__(self, old: NodeArrays, new: NodeArrays) -> None:
+    def __init__(self, old: NodeArrays, new: NodeArrays, tracer_ranges: TracerRanges) -> None:
+        self._tracer_ranges = tracer_ranges
         assert old.space.tree and new.space.tree
         self._old, self._new, self._space = old, new, new.space
         self._old_mesh, self._mesh = old.space.tree, new.space.tree
@@ -154,15 +158,21 @@ class Transfer:
 
     def _positive(self, families: list[Array], means: list[Array]) -> list[Array]:
         """A polynomial that the limiter passed may be negative at its children's nodes, and so might their means be."""
-        xp, variables = self._new.xp, self._space.gas.variables
+        xp = self._new.xp
 
-        def internal_energy(state: list[Array]) -> Array:
-            first, *others = state[variables.momentum]
-            return state[variables.energy] - sum((m * m for m in others), first * first) * 0.5 / state[DENSITY]
+        def of(quantity: Callable, state: list[Array]) -> Array:
+            return unwrapped(quantity([wrapped(row, xp) for row in state]))
 
-        for quantity in (lambda state: state[DENSITY], internal_energy)[: 1 + variables.has_energy]:
-            at_mean, lowest = quantity(means), quantity(families).min(axis=1, keepdims=True)
-            allowed_fall = at_mean * (1 - MORTAR_MARGIN)
-            share = allowed_fall / xp.maximum(at_mean - lowest, allowed_fall)
+        def kept_share(at_mean: Array, values: Array, floor: Array | float) -> Array:
+            allowed_fall = xp.maximum(at_mean - floor, np.finfo(self._space.dtype).tiny.item())
+            return allowed_fall / xp.maximum(at_mean - values.min(axis=1, keepdims=True), allowed_fall)
+
+        for quantity in positive_quantities(self._space.gas):
+            share = kept_share(of(quantity, means), of(quantity, families), of(quantity, means) * MORTAR_MARGIN)
             families = [mean + (one - mean) * share for one, mean in zip(families, means, strict=True)]
+        bounds = zip(*(bound.tolist() for bound in self._tracer_ranges.with_round_off(self._space.dtype)), strict=True)
+        for row, (lower, upper) in enumerate(bounds, start=self._space.gas.variables.tracers.start):
+            mean, values = means[row] / means[DENSITY], families[row] / families[DENSITY]
+            share = xp.minimum(kept_share(mean, values, lower), kept_share(mean * -1.0, values * -1.0, -upper))
+            families[row] = families[DENSITY] * (mean + (values - mean) * share)
         return families

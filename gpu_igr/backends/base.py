@@ -13,6 +13,7 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.source_rates import SourceRates
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.tracer_ranges import TracerRanges
 
 Array = Any  # of NumPy or of CuPy
 
@@ -125,6 +126,10 @@ class Backend(ABC):
         """Call after writing a state, for layouts that hold more than the mesh's elements."""
 
     @abstractmethod
+    def bound_tracers(self, ranges: TracerRanges) -> None:
+        """From now on, the limiter keeps the tracers within these."""
+
+    @abstractmethod
     def settle(self, state: Array) -> WaveRates:
         """Limit an initial state in place, and return its wave rates, as `run_stage` does."""
 
@@ -142,7 +147,7 @@ class Backend(ABC):
 
     @abstractmethod
     def measure(self, state: Array, sigma: Array | None) -> tuple[np.ndarray, np.ndarray]:
-        """This rank's sums of mass, momentum, energy; and maxima of −ρ, ρ, −P, P, −Σ, Σ, Mach²."""
+        """This rank's sums for the `totals` of `Variables`; and maxima of −ρ, ρ, −P, P, −Σ, Σ, Mach²."""
 
     def synchronize(self) -> None:  # noqa: B027
         """Wait for the work that was started."""

@@ -2,7 +2,7 @@
 
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.case import Case
-from gpu_igr.discretization.constants import viscous_record_values
+from gpu_igr.discretization.constants import viscous_record_of
 from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.host.memory import check_fits, check_main_memory, free_main_memory
@@ -38,8 +38,8 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
         per_node += dim**2 + 1 + igr * (2 if case.igr.directional else 2 + dim * (dim + 1) // 2)
         per_element += faces * points * (variables + 1 + dim) + (dim**2 * quadrature**dim if quadrature > size else 0)
         indices += 3 * faces
-    if case.viscosity:  # on a curved mesh its records take the place of the flow's
-        record = lines * viscous_record_values(dim, positivity=True)
+    if case.gas_law.diffuses:  # on a curved mesh its records take the place of the flow's
+        record = lines * viscous_record_of(case)["viscous_values"]
         per_element += faces * (record - curved * min(points * (variables + 1), record))
     real = 4 if case.scheme.precision == "float32" else 8
     return real * (per_node * size**dim + per_element) + 4 * indices

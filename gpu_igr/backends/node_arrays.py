@@ -4,13 +4,11 @@ On every back end one variable is seen as (group, node, lane). On `numpy` a grou
 """
 
 from collections.abc import Iterator
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from operator import add
-from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.backends.compiled.backend import CompiledBackend
@@ -18,20 +16,9 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.flow.derived import Quantities
 from gpu_igr.host.memory import POINTS_PER_CHUNK
 from gpu_igr.mesh.symmetry import node_volumes
+from gpu_igr.physics.any_array import unwrapped, wrapped
 
 POINTS_ON_A_GPU = 2**22  # at a time: enough to fill it, and few beside its memory
-_SPELLINGS = {"divide": "true_divide", "absolute": "abs"}
-
-
-class _OnGpu(NDArrayOperatorsMixin):
-    """Lets formulas that are written for NumPy call CuPy's functions of the same names, and nothing else."""
-
-    def __init__(self, array: Array, xp: ModuleType) -> None:
-        self.array, self._xp = array, xp
-
-    def __array_ufunc__(self, ufunc: np.ufunc, _: str, *inputs: Any) -> "_OnGpu":
-        function = getattr(self._xp, _SPELLINGS.get(ufunc.__name__, ufunc.__name__))
-        return _OnGpu(function(*(one.array if isinstance(one, _OnGpu) else one for one in inputs)), self._xp)
 
 
 class NodeArrays:
@@ -91,20 +78,19 @@ class NodeArrays:
     def quantities(self, state: Array, sigma: Array | None, names: list[str], run: slice) -> list[Array]:
         """Some of `flow.derived.Quantities` in a run of groups, in float64."""
         gas, xp = self.space.gas, self.xp
-        wrap = (lambda array: array) if xp is np else (lambda array: _OnGpu(array, xp))
+        wrap = partial(wrapped, xp=xp)
         rows = [self.variable(state, index)[run].astype(np.float64) for index in range(gas.n_variables)]
         own = None
         if "sigma" in names:
             own = rows[0] * 0.0 if sigma is None else self.variable(sigma, 0)[run].astype(np.float64)
         quantities = Quantities(
             gas,
-            self.space.case.gas.gas_constant,
             list(map(wrap, rows)),
             wrap(own),
             lambda index: list(map(wrap, self._gradient(rows[index], run))),
         )
         with np.errstate(all="ignore"):  # padding lanes may hold anything
-            return [quantities[name] if xp is np else quantities[name].array for name in names]
+            return [unwrapped(quantities[name]) for name in names]
 
     def times(self, matrix: np.ndarray, values: Array) -> Array:
         """Applies a matrix of the host along the middle axis of (group, node, lane)."""

@@ -32,21 +32,25 @@ def as_tree(value: object) -> Tree:
 
 
 class Scope:
-    """The names that expressions may use. `gamma` is the gas's, unless a parameter has that name."""
+    """The names that expressions may use. `gamma` is the gas's, unless a parameter has that name.
 
-    def __init__(self, parameters: Mapping[str, object], gamma: object) -> None:
+    It is None where the gas has no one γ. `carried` are the names of tracers and fractions.
+    """
+
+    def __init__(self, parameters: Mapping[str, object], gamma: object, carried: Collection[str] = ()) -> None:
         if len(parameters) > MOST_PARAMETERS:
             raise CaseError(f"parameters has {len(parameters)} entries; a case may have {MOST_PARAMETERS}.")
-        self.parameters = tuple(dict.fromkeys(["gamma", *parameters]))
-        self.variables = (*VARIABLES, *(name for name in YIELDING_VARIABLES if name not in parameters))
+        given = {**({} if gamma is None else {"gamma": gamma}), **parameters}
+        self.parameters = tuple(given)
+        self.variables = (*VARIABLES, *(name for name in YIELDING_VARIABLES if name not in parameters), *carried)
         self.trees: dict[str, Tree] = dict(CONSTANTS)
-        for name, value in {"gamma": gamma, **parameters}.items():
+        for name, value in given.items():
             key = f"parameters.{name}" if name in parameters else "gas.gamma"
             if not str(name).isidentifier() or keyword.iskeyword(name) or name in (*VARIABLES, *FUNCTIONS, "pi"):
                 raise CaseError(f"{key}: a parameter needs a plain name that is not taken, so choose another.")
             try:
                 self.trees[name] = as_tree(value)
-                self.check_names(self.trees[name], [*self.variables, "gamma", *map(str, parameters)])
+                self.check_names(self.trees[name], [*self.variables, *map(str, given)])
             except ValueError as error:
                 raise CaseError(f"{key} {error}".rstrip(".") + ".") from None
         uses = {name: names_in(tree) for name, tree in self.trees.items()}

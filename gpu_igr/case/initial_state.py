@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_igr.case.completion import check_completed, completed, least_value
 from gpu_igr.case.schema import Case
 from gpu_igr.case.sections import Primitives
 from gpu_igr.errors import CaseError, describe_point
@@ -29,19 +30,16 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
         return np.where(good, values, 1.0)
 
     def state_of(table: Primitives, prefix: str, inherited: list, used: Any) -> np.ndarray:
-        keys = gas.variables.primitives.names
-        rho, *velocity, pressure = (
-            before
-            if getattr(table, key) is None or (key == "p" and not gas.has_energy)
-            else values_of(getattr(table, key), f"{prefix}.{key}", used, 0 if key in ("rho", "p") else -np.inf)
-            for key, before in zip(keys, inherited, strict=True)
-        )
-        if table.temperature is not None:
-            ratio = case.gas.gas_constant * values_of(table.temperature, f"{prefix}.temperature", used, 0)
-            rho, pressure = (pressure / ratio, pressure) if table.rho is None else (rho, rho * ratio)
+        ignored = (*"uvw"[gas.dim :], *["p"] * (not gas.has_energy))
+        given = {
+            key: values_of(value, f"{prefix}.{key}", used, least_value(gas, key))
+            for key, value in table.given().items()
+            if key not in ignored
+        }
+        values = completed(gas, given, inherited)
+        check_completed(gas, given, values, prefix, points, used)
         # Padded to one number of axes, and no further.
-        rho, pressure, *velocity = (np.array(one, ndmin=len(shape), copy=None) for one in (rho, pressure, *velocity))
-        return gas.conserved(rho, np.stack(np.broadcast_arrays(*velocity)), pressure)
+        return gas.from_primitives([np.array(one, ndmin=len(shape), copy=None) for one in values])
 
     with np.errstate(all="ignore"):
         state = state_of(case.initial, "initial", [0.0] * gas.variables.primitives.count, True)
@@ -51,5 +49,5 @@ def initial_state(case: Case, points: np.ndarray, width: Any, smallest_width: fl
             thickness = values_of(region.width, f"{prefix}.width", least=-np.finfo(float).tiny)
             inside = (1 - np.where(thickness > 0, np.tanh(distance / thickness), np.sign(distance))) / 2
             own = state_of(region, prefix, list(gas.primitives(state)), inside > 0)
-            state = inside * own + (1 - inside) * state
+            state = np.where(inside > 0, inside * own, 0) + (1 - inside) * state
     return state if state.shape[1:] == shape else np.broadcast_to(state, (len(state), *shape)).copy()

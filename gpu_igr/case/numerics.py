@@ -102,7 +102,10 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
     def is_word(table: str, key: str, default: str) -> bool:
         return str(given(table).get(key, default)).strip().lower() == default
 
-    igr, time = given("igr"), given("time")
+    igr, time, fluids = given("igr"), given("time"), tables.get("fluid")
+    is_viscous = given("gas").get("viscosity") or (
+        isinstance(fluids, dict) and any(isinstance(one, dict) and one.get("viscosity") for one in fluids.values())
+    )
     sensor = not is_false(igr.get("sensor"))
     sharp = not is_false(igr.get("sharp", sensor))
     defaults: dict[str, Any] = {"bounded": igr.get("sensor"), "sharp": sharp}
@@ -115,12 +118,12 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
         if sensor and "alpha" not in igr and is_word("igr", "size", "local"):
             defaults["width"] = "directional"
             if "width" not in igr and "alpha0" not in igr:
-                heats = given("gas").get("viscosity") and is_word("igr", "edition", "2")
+                heats = is_viscous and is_word("igr", "edition", "2")
                 defaults["tolerance"] = VISCOUS_TOLERANCE if heats else SHARP_TOLERANCE
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             tables = tables | {"time": {"rate": "mean"} | time}
-    if sharp and given("gas").get("viscosity") and isinstance(tables["scheme"], dict):
+    if sharp and is_viscous and isinstance(tables["scheme"], dict):
         tables = tables | {"scheme": {"flux": "blended"} | given("scheme")}
     if "steady" in time:
         tables = tables | {"time": {"end": NO_END} | given("time")}

@@ -6,21 +6,21 @@ from typing import Annotated, Any
 
 from pydantic import PrivateAttr, ValidationError
 
-from gpu_igr.case import numerics, sections
+from gpu_igr.case import materials, numerics, sections
 from gpu_igr.case.display import html_table, inline
 from gpu_igr.case.fields import Field, Scope
 from gpu_igr.case.functions import FunctionField
 from gpu_igr.case.mesh_section import RADIAL_POWERS, MeshSection
 from gpu_igr.case.sections import Boundary, Formula, Name, Primitives, Section, UnknownKey
-from gpu_igr.case.state_rules import check_boundary, check_state
+from gpu_igr.case.state_rules import check_boundary, check_composition, check_state
 from gpu_igr.case.values import LISTED
 from gpu_igr.errors import CaseError, shorten
 from gpu_igr.mesh_files.dimension import file_dimension
 from gpu_igr.mesh_files.gmsh_reader import SOLID_ADVICE
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.laws import GAS_LAWS
-from gpu_igr.physics.quantities import AVERAGED, PLANAR_ONLY, averaged_names
-from gpu_igr.physics.viscosity import STRESS_DIFFUSIVITY, Viscosity
+from gpu_igr.physics.quantities import PLANAR_ONLY, averaged_names, is_average
+from gpu_igr.physics.viscosity import Viscosity
 
 MOST_SNAPSHOTS = 100_000
 STORED_FUNCTION = "<Python function>"  # what a snapshot keeps of one
@@ -37,6 +37,8 @@ class Case(Section):
     parameters: dict[str, Formula]
     mesh: MeshSection
     gas: sections.GasSection
+    fluid: dict[str, sections.FluidSection] | None = None
+    tracer: dict[str, sections.TracerSection] | None = None
     scheme: numerics.Scheme
     igr: numerics.Igr
     tvb: numerics.Tvb
@@ -53,6 +55,7 @@ class Case(Section):
     _scope: Scope = PrivateAttr()
     _source: dict = PrivateAttr()  # as it was typed, so that a later override of a parameter reaches every use
     _folder: str = PrivateAttr()
+    _gas: Gas = PrivateAttr()
 
     @classmethod
     def from_tables(cls, source: dict, folder: str = ".") -> "Case":
@@ -66,13 +69,14 @@ class Case(Section):
         law = GAS_LAWS.get(str(tables["gas"].get("law")).strip().lower())
         if law and tables["gas"].get("gamma") is None:
             tables["gas"] = tables["gas"] | {"gamma": law.gamma}
-        gamma = tables["gas"].get("gamma")
-        scope = Scope(
-            tables["parameters"],
-            sections.GasSection.model_fields["gamma"].default if gamma is None else gamma,
-        )
+        gamma, carried = tables["gas"].get("gamma"), materials.typed_composition(tables)
+        if carried.fluids or (law and law.has_variable_gamma):
+            gamma = None
+        elif gamma is None:
+            gamma = sections.GasSection.model_fields["gamma"].default
+        scope = Scope(tables["parameters"], gamma, carried.in_formulas)
         try:
-            case = cls.model_validate(tables, context={"scope": scope, "folder": folder})
+            case = cls.model_validate(tables, context={"scope": scope, "folder": folder, "fields": carried.fields})
         except ValidationError as error:
             raise CaseError(_explain(error)) from None
         except UnicodeEncodeError as error:  # bytes that a terminal in another encoding put on the command line
@@ -86,7 +90,9 @@ class Case(Section):
                 dim, unreadable = 2, error
             case = case.model_copy(update={"mesh": case.mesh.model_copy(update={"dim": dim})})
         case._scope, case._source, case._folder = scope, source, folder
+        case._gas = materials.gas_of(case)
         try:
+            materials.check_materials(case)
             case._check_symmetry()
             case._check_settings()
             case._check_adaptation()
@@ -140,27 +146,22 @@ class Case(Section):
     @property
     def gas_law(self) -> Gas:
         """The gas, as the solver uses it."""
-        bounded = self.scheme.shocks == "igr" and self.igr.bounded
-        viscous = bool(self.gas.viscosity and self.gas.viscosity.reference)
-        return Gas(self.dim, self.gas.gamma, self.gas.resolved_law, self.gas.k, bounded, viscous=viscous)
+        return self._gas
 
     @property
     def viscosity(self) -> Viscosity | None:
-        """As the solver uses it. None in an inviscid case."""
-        gas, given = self.gas, self.gas.viscosity
-        if given is None or not given.reference:
-            return None
-        temperature = given.temperature or 1.0
-        shape = (given.s or 0.0) / temperature + (given.exponent or 0.0)
-        heat = gas.gamma / gas.prandtl
-        theta, fastest = gas.gas_constant * temperature, max(STRESS_DIFFUSIVITY, heat)
-        return Viscosity(given.law, given.reference, theta, shape, heat / (gas.gamma - 1), fastest)
+        """As the solver uses it. None in an inviscid case. Of a mixture, that of its first viscous fluid."""
+        gas = self.gas
+        if self.fluid:
+            return next((fluid.viscosity for fluid in self.gas_law.fluids if fluid.viscosity), None)
+        has_one_gamma = gas.cp is None and gas.gamma > 1
+        return materials.viscosity_of(gas, gas.gas_constant, gas.gamma / (gas.gamma - 1) if has_one_gamma else 1.0)
 
     @property
     def viscous_capturing(self) -> bool:
         """Whether the default scheme takes the form that keeps a standing shock from spoiling the heat flux."""
         is_default = self.scheme.shocks == "igr" and self.igr.has_sharp_parts and self.igr.edition > 1
-        return is_default and self.gas_law.viscous
+        return is_default and self.gas_law.viscous and not self.fluid
 
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""
@@ -176,10 +177,11 @@ class Case(Section):
         """The value of a key, ready to evaluate."""
         table = key.partition(".")[0]
         allowed = [*"xyz"[: self.dim], "t", "h", "h_min"]
-        if table in ("force", "source"):
-            allowed += [
-                name for name in ("rho", *"uvw"[: self.dim], "p", "temperature") if name in self._scope.variables
-            ]
+        if table in ("force", "source", "tracer"):
+            of_state = ("rho", *"uvw"[: self.dim], "p", "temperature", *self.gas_law.variables.composition.in_formulas)
+            allowed += [name for name in of_state if name in self._scope.variables]
+        elif key == "gas.cp":
+            allowed = ["temperature"]
         elif table == "boundary" and key.endswith(".heat_flux") and "temperature" in self._scope.variables:
             allowed.append("temperature")
         elif table == "boundary" and key.endswith(".mass_flow"):  # through the whole boundary
@@ -227,7 +229,7 @@ class Case(Section):
             if len(probe) != self.dim:
                 raise CaseError(f"output.probes must list {self.dim}D points, like {[[0.5] * self.dim]}.")
         for name in self.output.picture or ():
-            if name in AVERAGED and name not in averaged_names(self.output.averages):
+            if is_average(name) and name not in averaged_names(self.output.averages):
                 raise CaseError(f"output.picture has {name}, so add {name.rpartition('_')[0]} to output.averages.")
         if self.radial_power and PLANAR_ONLY in (*self.output.averages, *(self.output.picture or ())):
             raise CaseError(f"output has the field {PLANAR_ONLY}, which is not for mesh.symmetry {self.mesh.symmetry}.")
@@ -261,6 +263,7 @@ class Case(Section):
         for key, table in self._tables().items():
             if isinstance(table, Primitives):
                 check_state(key, table, gas)
+                check_composition(key, table, gas)
         for key, condition in self.conditions():
             check_boundary(key, condition, gas)
         if reference:
@@ -272,6 +275,8 @@ class Case(Section):
         if initial.snapshot is None and len(missing) > (initial.temperature is not None):
             advice = " Give two of rho, p and temperature." * gas.has_energy
             raise CaseError(f"initial.{missing[0]} is missing.{advice}")
+        if gas.fluids and initial.snapshot is None and initial.fluid is None and not initial.fraction:
+            raise CaseError("initial.fluid is missing. Name the pure fluid, or give a mixture's initial.fraction.")
 
     def _check_formulas(self) -> None:
         for key, value in self._formulas():
@@ -305,12 +310,14 @@ class Case(Section):
         }
         tables |= {f"initial.region.{index}": region for index, region in enumerate(self.initial.region)}
         tables |= {f"sponge.{index}": sponge for index, sponge in enumerate(self.sponge)}
+        tables |= {f"tracer.{name}": tracer for name, tracer in (self.tracer or {}).items()}
         return tables | dict(self.conditions())
 
     def _formulas(self) -> Iterator[tuple[str, object]]:
         for prefix, table in self._tables().items():
+            for key, value in table.given().items() if isinstance(table, Primitives) else ():
+                yield f"{prefix}.{key}", value
             for key in (
-                *Primitives.model_fields,
                 "distance",
                 "width",
                 "where",
@@ -318,6 +325,7 @@ class Case(Section):
                 "y",
                 "z",
                 "heat",
+                "source",
                 "heat_flux",
                 "mass_flow",
                 "rate",

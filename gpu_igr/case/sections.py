@@ -6,20 +6,34 @@ from typing import Annotated, Any
 import pydantic
 from pydantic import BaseModel, ConfigDict, ValidationInfo, model_validator
 
-from gpu_igr.case.values import FLAG, FORMULA, LISTED, NAMES, PATH, TEXT, choice, number
+from gpu_igr.case.values import (
+    FLAG,
+    FORMULA,
+    FORMULAS,
+    LISTED,
+    NAMES,
+    ONE_OR_EACH,
+    PATH,
+    TEXT,
+    choice,
+    field_name,
+    number,
+)
 from gpu_igr.errors import nearest
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES
 from gpu_igr.physics.laws import GAS_LAWS
-from gpu_igr.physics.quantities import FIELDS, INTEGRALS, LABELS
+from gpu_igr.physics.quantities import FIELDS, INTEGRALS, PLOTTED
 from gpu_igr.physics.viscosity import VISCOSITY_LAWS
 
 Positive = Annotated[float, number(above=0)]
 NotNegative = Annotated[float, number(0)]
 Flag = Annotated[bool, FLAG]
 Formula = Annotated[Any, FORMULA]
+ByName = Annotated[Any, FORMULAS]  # a dict of them
 Name = Annotated[str, TEXT]
 FilePath = Annotated[str, PATH]
 Point = Annotated[tuple[Annotated[float, number(-1e100, 1e100)], ...], LISTED]
+Prandtl = Annotated[float, number(1e-3, 1e9)]
 
 PRESSURE_BOUNDARIES = ("reservoir", "pressure_outlet")  # the flow decides the velocity there
 
@@ -70,7 +84,8 @@ class GasSection(Section):
     k: Positive = 1.0
     gas_constant: Positive = 1.0
     viscosity: ViscositySection | None = None
-    prandtl: Annotated[float, number(1e-3, 1e9)] = 0.72
+    prandtl: Prandtl = 0.72
+    cp: Formula = None
 
     @property
     def resolved_law(self) -> str:
@@ -86,13 +101,44 @@ class GasSection(Section):
         return self
 
 
+class FluidSection(Section):
+    gamma: Annotated[float, number(1.01, 100)]
+    p_inf: NotNegative = 0.0
+    gas_constant: Positive = 1.0
+    viscosity: ViscositySection | None = None
+    prandtl: Prandtl = 0.72
+
+
+class TracerSection(Section):
+    source: Formula = None
+    diffusivity: NotNegative = 0.0
+    bounds: Annotated[tuple[Annotated[float, number(-1e30, 1e30)], ...], LISTED] | None = None
+
+    @model_validator(mode="after")
+    def _bounds_are_a_range(self) -> "TracerSection":
+        if self.bounds is not None and not (len(self.bounds) == 2 and self.bounds[0] < self.bounds[1]):
+            raise ValueError("needs its bounds as the lowest and the highest value, such as [0, 1]")
+        return self
+
+
 class Primitives(Section):
-    rho: Formula = None
+    rho: Annotated[Any, ONE_OR_EACH] = None
     u: Formula = None
     v: Formula = None
     w: Formula = None
     p: Formula = None
     temperature: Formula = None
+    fluid: Name | None = None
+    fraction: ByName = None
+    tracer: ByName = None
+
+    def given(self) -> dict[str, Any]:
+        """The formulas of the state, by keys such as `p` and `rho.water`. A pure fluid is a fraction of 1."""
+        found: dict[str, Any] = {} if self.fluid is None else {f"fraction.{self.fluid}": 1.0}
+        for key in (key for key in Primitives.model_fields if key != "fluid"):
+            value = getattr(self, key)
+            found |= {f"{key}.{name}": one for name, one in value.items()} if isinstance(value, dict) else {key: value}
+        return {key: value for key, value in found.items() if value is not None}
 
 
 class Region(Primitives):
@@ -129,9 +175,9 @@ class Boundary(Primitives):
     def _values_fit_the_type(self) -> "Boundary":
         given = [key for key in Primitives.model_fields if getattr(self, key) is not None]
         if self.type == "no_slip":
-            given = [key for key in given if key in ("rho", "p")]
+            given = [key for key in given if key not in ("temperature", *"uvw")]
         if self.type == "mass_inflow":
-            given = [key for key in given if key != "temperature"]
+            given = [key for key in given if key not in ("temperature", "tracer")]
         for key, kind in (("heat_flux", "no_slip"), ("mass_flow", "mass_inflow")):
             if getattr(self, key) is not None and self.type != kind:
                 raise ValueError(f"is a {self.type} boundary, but `{key}` belongs to a {kind} one")
@@ -198,6 +244,6 @@ class Output(Section):
     forces: Annotated[tuple[Name, ...], NAMES] = ()
     fluxes: Annotated[tuple[Name, ...], NAMES] = ()
     reference: Reference | None = None
-    averages: Annotated[tuple[Annotated[str, choice(*FIELDS)], ...], LISTED] = ()
+    averages: Annotated[tuple[Annotated[str, field_name(FIELDS)], ...], LISTED] = ()
     averages_from: NotNegative = 0.0
-    picture: Annotated[tuple[Annotated[str, choice(*LABELS)], ...], LISTED] | None = None
+    picture: Annotated[tuple[Annotated[str, field_name(PLOTTED, averaged=True)], ...], LISTED] | None = None

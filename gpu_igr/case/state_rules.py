@@ -1,7 +1,9 @@
-"""Which of rho, p and temperature a table may give, and must."""
+"""Which values of a state a table may give, and must."""
+
+from collections.abc import Iterable
 
 from gpu_igr.case.sections import PRESSURE_BOUNDARIES, Boundary, Primitives, Reference
-from gpu_igr.errors import CaseError
+from gpu_igr.errors import CaseError, nearest, shorten
 from gpu_igr.physics.gas import Gas
 
 
@@ -12,6 +14,24 @@ def check_state(key: str, table: Primitives | Reference, gas: Gas) -> None:
         raise CaseError(f"{key}.temperature cannot be given: in the {gas.law} gas it follows from rho. Give that.")
     if table.rho is not None and table.p is not None:
         raise CaseError(f"{key} gives rho, p and temperature, but any two fix the third. Leave one out.")
+
+
+def check_names(key: str, given: Iterable[str], gas: Gas) -> None:
+    """`given` are the keys of a table's `given()`."""
+    fluids = [fluid.name for fluid in gas.fluids]
+    for kind, dot, name in (one.partition(".") for one in given):
+        table, known = ("tracer", gas.tracers) if kind == "tracer" else ("fluid", fluids)
+        if dot and name not in known:
+            advice = nearest(name, known) if known else f"Add a table [{table}.NAME] for each."
+            raise CaseError(f"{key} names the {table} {shorten(name)}, which the case does not have. {advice}")
+
+
+def check_composition(key: str, table: Primitives, gas: Gas) -> None:
+    if table.fluid is not None and table.fraction is not None:
+        raise CaseError(f"{key} gives both fluid and fraction. Keep one: fluid is for a pure one.")
+    if table.rho == {}:
+        raise CaseError(f"{key}.rho is an empty table. Give a formula, or one for each fluid.")
+    check_names(key, table.given(), gas)
 
 
 def check_boundary(key: str, condition: Boundary, gas: Gas) -> None:

@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from gpu_igr.case.fields import Field, as_tree
 from gpu_igr.errors import nearest, shorten
+from gpu_igr.physics.quantities import FIELDS, averaged_names
 
 
 def number(
@@ -47,6 +49,18 @@ def choice(*options: str) -> PlainValidator:
     return PlainValidator(check)
 
 
+def field_name(usual: Iterable[str], averaged: bool = False) -> PlainValidator:
+    """One of these, or of those that the case's fluids and tracers add. With `averaged`, also of a time average."""
+
+    def check(value: Any, info: ValidationInfo) -> str:
+        assert info.context is not None
+        own = info.context["fields"]
+        names = [*usual, *own, *averaged_names([*FIELDS, *own] if averaged else ())]
+        return value if isinstance(value, str) and value in names else choice(*names).func(value)  # type: ignore[call-arg]
+
+    return PlainValidator(check)
+
+
 def is_false(value: Any) -> bool:
     """Of a flag as it was typed, which may be text."""
     return str(value).strip().lower() == "false"
@@ -66,6 +80,18 @@ def _formula(value: Any) -> Any:
         return value
     tree = as_tree(value)
     return value if isinstance(value, str) else tree
+
+
+def _formulas(value: Any) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise ValueError(f"must be a table of names and values, such as {{ name = 1 }}, not {shorten(value)}")
+    formulas = {}
+    for name, one in value.items():
+        try:
+            formulas[name] = _formula(one)
+        except ValueError as error:
+            raise ValueError(f"has {shorten(name)}, which {error}") from None
+    return formulas
 
 
 def _path(value: Any, info: ValidationInfo) -> str:
@@ -102,5 +128,7 @@ def _listed_with_brackets(value: Any) -> Any:
 
 
 FLAG, FORMULA, TEXT = PlainValidator(_flag), PlainValidator(_formula), PlainValidator(_text)
+FORMULAS = PlainValidator(_formulas)
+ONE_OR_EACH = PlainValidator(lambda value: (_formulas if isinstance(value, dict) else _formula)(value))
 PATH, LISTED = PlainValidator(_path), BeforeValidator(_listed_with_brackets)
 NAMES = BeforeValidator(_listed)  # a name may hold a comma

@@ -66,7 +66,7 @@ def export(
                 write_surface_vtu(flow, target, surface, subdivide, words(fields) or None)
                 continue
             if suffix == ".vtu":
-                names = checked_fields(flow, words(fields) or None, vtk.usual_arrays(mesh.dim))
+                names = checked_fields(flow, words(fields) or None, vtk.usual_arrays(flow))
                 vtk.write_vtu(flow, target, subdivide, tuple(names))
                 continue
             if surface is not None:

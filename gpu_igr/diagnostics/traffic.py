@@ -1,6 +1,6 @@
 """The memory traffic of the main kernels on a box, with each number moved once. A test holds it to a count."""
 
-from gpu_igr.discretization.constants import viscous_record_values
+from gpu_igr.discretization.constants import viscous_record_of
 from gpu_igr.discretization.space import Discretization
 
 
@@ -10,8 +10,8 @@ def words_per_element(space: Discretization) -> dict[str, float]:
     # Of three stages, two read the step's start beside their input, and a second Σ unless that is held.
     stage = variables * (2 + 2 / 3) + space.has_sigma * (1 if space.case.igr.update == "hold" else 1 + 2 / 3)
     # A stage also reads the viscous rate of momentum and energy. Each line of nodes has a record at either end.
-    viscous_rate = space.gas.variables.diffused.count if space.case.viscosity else 0
-    records = 2 * space.dim * viscous_record_values(space.dim, space.case.scheme.positivity) / space.basis.size
+    viscous_rate = space.gas.variables.diffused.count if space.gas.diffuses else 0
+    records = 2 * space.dim * viscous_record_of(space.case)["viscous_values"] / space.basis.size
     per_node = {
         "flow_stage": stage + viscous_rate,
         "viscous_traces": variables + records,

@@ -54,6 +54,7 @@ class BoundaryFaces(FaceSet):
         self.kind = np.zeros(len(self.face), dtype=np.int64)
         self._rows = space.gas.variables.primitives  # of `states`
         self.states = np.ones((self._rows.count, len(self.face), space.quadrature.size ** (space.dim - 1)))
+        self.states[self._rows.composition] = 0
         self.moving: list[MovingValue] = []
         self.heated: list[HeatedWall] = []
         self.mass_inflows: list[tuple[str, np.ndarray]] = []  # each one's key and faces
@@ -63,7 +64,7 @@ class BoundaryFaces(FaceSet):
             if BOUNDARY_TYPES[condition.type].takes_state:
                 self._prescribe(key, condition, faces, initial)
             elif condition.type == "mass_inflow":
-                self._prescribe_mass_inflow(key, condition, faces)
+                self._prescribe_mass_inflow(key, condition, faces, initial)
             elif BOUNDARY_TYPES[condition.type].viscous == "no_slip" and space.case.viscosity:
                 self._prescribe_wall(key, condition, faces, initial)
         self._open_facing_neumann_pairs()
@@ -151,8 +152,12 @@ class BoundaryFaces(FaceSet):
             self.heated.append(HeatedWall(key, flux, faces, place, space.smallest_width))
         self._check_sliding(prefix, faces, self.place(faces, space.quadrature.nodes))
 
-    def _prescribe_mass_inflow(self, prefix: str, condition: Boundary, faces: np.ndarray) -> None:
-        """Its state is ρ|u|, the direction and the total θ."""
+    def _prescribe_mass_inflow(
+        self, prefix: str, condition: Boundary, faces: np.ndarray, initial: InitialState
+    ) -> None:
+        """Its state is ρ|u|, the direction, the total θ and the tracers."""
+        if self._space.gas.tracers:
+            self._prescribe(prefix, condition.model_copy(update={"temperature": None}), faces, initial)
         area = self._inflow_areas[id(condition)]
         if not area > 0:
             raise CaseError(f"{prefix} is a mass_inflow, but it lies on the axis, which has no area.")
@@ -194,8 +199,12 @@ class BoundaryFaces(FaceSet):
                 'pressure can act. Use "dirichlet" for a supersonic inflow.'
             )
         direction = inflow_direction(prefix, condition, outward)
-        theta = self.states[self._rows.pressure, faces] / self.states[DENSITY, faces]
-        self.states[self._rows.velocity, faces] = direction * np.sqrt(theta)
+        pressure = (
+            gas.stiffened_pressure(gas.from_primitives(self.states[:, faces]))
+            if gas.fluids
+            else self.states[self._rows.pressure, faces]
+        )
+        self.states[self._rows.velocity, faces] = direction * np.sqrt(pressure / self.states[DENSITY, faces])
 
     def _open_facing_neumann_pairs(self) -> None:
         """A zero-Neumann face copies the opposite face's flux. If that one copies too, each uses its own."""

@@ -32,15 +32,15 @@ class BoundaryFlow:
             else:
                 with np.errstate(all="ignore"):  # as in the solver, a branch that is not taken may be NaN
                     flux = BOUNDARY_TYPES[kind].flux(gas, at)
-            total += (flux * areas).sum(axis=(1, 2))
+            total += (flux[: gas.n_variables] * areas).sum(axis=(1, 2))
         return total
 
     def choked(self, flow: NodalValues) -> tuple[float, float, float]:
         """Of faces of a mass inflow: their area, that at which the gas enters at the speed of sound, and ∫ P there."""
         gas, sums = self._space.gas, np.zeros(3)
         for _, at, areas in self._points(flow):
-            _, speed, pressure = mass_inflow_state(gas, at)
-            sonic = areas * (speed > 0.999 * ((gas.gamma + 1) / 2) ** -0.5)
+            _, is_sonic, pressure = mass_inflow_state(gas, at)
+            sonic = areas * is_sonic
             sums += areas.sum(), sonic.sum(), (sonic * pressure).sum()
         return sums[0], sums[1], sums[2]
 

@@ -1,11 +1,17 @@
 """Numbers that the NumPy back end and the kernels must agree on. All are relative: none carries a unit."""
 
+from collections.abc import Callable
+from functools import partial
 from itertools import accumulate
-from typing import NamedTuple
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_igr.physics.variables import variables_of
+from gpu_igr.case import Case
+from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.mixture import fractions_of
+from gpu_igr.physics.variables import DENSITY, Variables
 
 # The positivity limiter keeps density and internal energy above this share of the element's mean.
 # A smaller share lets single nodes near vacuum, which shortens the step and slows the Σ solve.
@@ -13,6 +19,9 @@ POSITIVITY_MARGIN = 0.1
 # The default scheme's share for the internal energy. With the larger one, the limiter flattens the element ahead of
 # a hypersonic shock into a step.
 SHARP_ENERGY_MARGIN = 0.01
+
+# How far a fluid's share of the volume may leave [0, 1]. Any less would smear every interface.
+FRACTION_SLACK = 0.009
 
 # In viscous flow, the default scheme first keeps each line of nodes above this share of its own mean internal energy.
 # With a third of it, a bow shock at Mach 15 does not settle.
@@ -92,12 +101,29 @@ def still_mach(dtype: np.dtype) -> float:
     return float(np.finfo(dtype).eps) ** 0.5
 
 
-def viscous_record_rows(dim: int, positivity: bool) -> dict[str, int]:
+def least_fraction(gas: Gas) -> float:
+    """While no fluid has less, none has more than 1 + FRACTION_SLACK."""
+    return -FRACTION_SLACK / len(gas.fluids[1:])
+
+
+def positive_quantities(gas: Gas) -> list[Callable[[Any], Any]]:
+    """Of a state's rows. Each can be raised by shrinking towards a mean, in this order."""
+
+    def margin(fluid: int, state: Any) -> Any:
+        return fractions_of(gas.variables, state)[fluid] - least_fraction(gas)
+
+    margins = [partial(margin, fluid) for fluid in range(len(gas.fluids))]
+    return [itemgetter(DENSITY), *margins, *[gas.thermal_energy] * gas.has_energy]
+
+
+def viscous_record_rows(variables: Variables, positivity: bool, variable_gamma: bool) -> dict[str, int]:
     """Where each group of kernels/viscous/records.cuh starts in the record of a face's point, and last their count."""
-    diffused = variables_of(dim).diffused.count
-    sizes = {"values": diffused, "fluxes": diffused, "tau": 1} | ({"reserve": 1, "yield": 1} if positivity else {})
+    diffused = variables.diffused.count
+    sizes = {"values": diffused, "fluxes": diffused, "tau": 1, "heat_tau": variable_gamma}
+    sizes |= {"tracer_tau": variables.composition.diffusive, "reserve": positivity, "yield": positivity}
+    sizes = {name: int(size) for name, size in sizes.items() if size}
     return dict(zip([*sizes, "viscous_values"], accumulate([0, *sizes.values()]), strict=True))
 
 
-def viscous_record_values(dim: int, positivity: bool) -> int:
-    return viscous_record_rows(dim, positivity)["viscous_values"]
+def viscous_record_of(case: Case) -> dict[str, int]:
+    return viscous_record_rows(case.gas_law.variables, case.scheme.positivity, case.gas_law.has_variable_gamma)

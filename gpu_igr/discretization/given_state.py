@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from gpu_igr.case import Field, primitive_fields
+from gpu_igr.case.completion import check_completed, completed, least_value
+from gpu_igr.case.primitives import given_fields
 from gpu_igr.case.sections import Primitives
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point
-from gpu_igr.physics.variables import DENSITY
 
 
 def checked_values(field: Field, key: str, place: Mapping[str, Any], wanted: str = "finite") -> np.ndarray:
@@ -38,20 +39,21 @@ def given_state(
     place: Mapping[str, np.ndarray],
     initial: Callable[[], np.ndarray],
 ) -> np.ndarray:
-    """(ρ, velocity, P) at t = 0. What the table leaves out comes from `initial`, the conserved state there."""
+    """The primitives at t = 0. What the table leaves out comes from `initial`, the conserved state there."""
     gas, rows = space.gas, space.gas.variables.primitives
-    keys = rows.names
-    fields, values = primitive_fields(space.case, table, prefix), np.ones((len(keys), *place["x"].shape))
-    if any(key not in fields for key in keys if gas.has_energy or key != "p"):
+    fields, values = primitive_fields(space.case, table, prefix), np.ones((rows.count, *place["x"].shape))
+    if any(key not in fields for key in rows.names if gas.has_energy or key != "p"):
         values[:] = gas.primitives(initial())
     variables = {**place, "t": 0.0, "h_min": space.smallest_width}
-    for key, field in fields.items():
-        named = key if getattr(table, key) is not None else "temperature" if gas.has_energy else "p"
-        given = checked_values(
-            field, f"{prefix}.{named}", variables, "finite" if key in keys[rows.velocity] else "positive and finite"
+    given = {
+        key: checked_values(
+            field, f"{prefix}.{key}", variables, "positive and finite" if least_value(gas, key) == 0 else "finite"
         )
-        if key == "temperature":
-            values[DENSITY] = values[rows.pressure] / (space.case.gas.gas_constant * given)
-        else:
-            values[keys.index(key)] = given
-    return values
+        for key, field in given_fields(space.case, table, prefix).items()
+    }
+    if not gas.has_energy:  # at an opening, each of the two follows from the other
+        given |= {key: fields[key](variables) for key in ("rho", "p") if key in fields}
+    with np.errstate(all="ignore"):
+        found = completed(gas, given, list(values))
+        check_completed(gas, given, found, prefix, np.stack([place[axis] for axis in "xyz"[: space.dim]]))
+    return np.stack(np.broadcast_arrays(*found, values[0])[:-1])

@@ -11,6 +11,7 @@ from gpu_igr.case.sections import Region
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point, warn
 from gpu_igr.flow import Flow
+from gpu_igr.physics.variables import DENSITY
 
 # Deeper than this many widths, a region has 98% of its values. A disc of that radius has a fifth too much.
 THINNEST_REGION = 2
@@ -31,7 +32,10 @@ class InitialState:
     def is_typed(self) -> bool:
         """Whether it is all expressions: no file, and no Python function, which may not be safe in threads."""
         initial = self._discretization.case.initial
-        return self._path is None and not any(callable(one) for table in (initial, *initial.region) for _, one in table)
+        values = [
+            one for table in (initial, *initial.region) for one in (*table.given().values(), *dict(table).values())
+        ]
+        return self._path is None and not any(map(callable, values))
 
     def at(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         """Conserved variables on a reference grid of each element."""
@@ -39,7 +43,17 @@ class InitialState:
         points = space.mesh.positions(elements, axes)
         if self._path is None:
             return initial_state(space.case, points, space.local_width(elements, axes), space.smallest_width)
-        return self._sample_snapshot(points.reshape(space.dim, -1).T).reshape(-1, *points.shape[1:])
+        state = self._sample_snapshot(points.reshape(space.dim, -1).T).reshape(-1, *points.shape[1:])
+        for name, value in (space.case.initial.tracer or {}).items():
+            if name not in self._snapshot.case.gas_law.tracers:  # so that one can be added to a flow
+                key, place = (
+                    f"initial.tracer.{name}",
+                    space.place(elements, axes) | {"t": 0.0, "h_min": space.smallest_width},
+                )
+                state[space.gas.variables.names.index(f"rho_{name}")] = state[DENSITY] * space.case.field(value, key)(
+                    place
+                )
+        return state
 
     def warn_of_thin_regions(self) -> None:
         """Collective. The blend of a thin region spreads its values over much more than the region."""
@@ -73,7 +87,11 @@ class InitialState:
     def _sample_snapshot(self, points: np.ndarray) -> np.ndarray:
         gas = self._discretization.gas
         names = gas.variables.primitives.names
-        values = self._snapshot.sample(points[:, : self._snapshot.mesh.dim], fields=list(names))
+        lacking = set(gas.tracers) - set(self._snapshot.case.gas_law.tracers)
+        values = self._snapshot.sample(
+            points[:, : self._snapshot.mesh.dim], [name for name in names if name not in lacking]
+        )
+        values |= dict.fromkeys(lacking, np.zeros(len(points)))
         outside = np.isnan(values["rho"])
         if outside.any():
             raise CaseError(
@@ -94,4 +112,8 @@ class InitialState:
             raise CaseError(
                 f"initial.snapshot: {self._path} is {snapshot.mesh.dim}D, but this case is {self._discretization.dim}D."
             )
+        theirs, own = (sorted(case.fluid or ()) for case in (snapshot.case, self._discretization.case))
+        if theirs != own:
+            described = [f"the fluids {', '.join(names)}" if names else "one gas" for names in (theirs, own)]
+            raise CaseError("initial.snapshot: {} has {}, but this case has {}.".format(self._path, *described))
         return snapshot

@@ -1,7 +1,8 @@
-"""How fast a case's force and heat change the state. kernels/flow/source_rates.cu is the twin.
+"""How fast a case's sources change the state. kernels/flow/source_rates.cu is the twin.
 
 A source's relative rate is that of u over c, or of P over P. Its stiffness λ bounds the eigenvalues of that rate's
 Jacobian, by finite differences. The lesser of the two one-sided ones is taken, so that a switch is not stiff.
+A tracer's is over its size. The tracers' λ among themselves adds to the flow's, as it does in a reaction.
 """
 
 from collections.abc import Mapping
@@ -37,23 +38,42 @@ def nudge(dtype: np.dtype) -> float:
 
 @np.errstate(all="ignore")
 def nodal_source_rates(
-    case: Case, fields: Mapping[int, Field], place: Mapping[str, Any], state: np.ndarray
+    case: Case, fields: Mapping[int, Field], place: Mapping[str, Any], state: np.ndarray, typical: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The two `SourceRates` at each node. `fields` are some of the `source_fields`, and `place` has the time too."""
+    """The two `SourceRates` at each node. `fields` are some of the `source_fields`, and `place` has the time too.
+
+    `typical` is that of `TracerRanges`.
+    """
     gas, variables = case.gas_law, {**place, **state_variables(case, state)}
     sound, step = gas.sound_speed(state), nudge(np.dtype(case.scheme.precision))
-    nudges = [{name: step * sound} for name in "uvw"[: gas.dim]]
-    nudges += [{name: step * variables[name] for name in ("p", "temperature")}] * gas.has_energy
-    stiffness, forced, heated = np.zeros((3, *sound.shape))
+    law, rho = gas.thermal(state), state[DENSITY]
+    pressure, sizes = (
+        law.pressure + law.p_inf,
+        [np.maximum(abs(variables[name]), size) for name, size in zip(gas.tracers, typical, strict=True)],
+    )
+
+    def changed(sign: int) -> list[dict[str, np.ndarray]]:
+        nudged = variables["p"] + sign * step * pressure
+        of_flow = [{name: variables[name] + sign * step * sound} for name in "uvw"[: gas.dim]]
+        return of_flow + [{"p": nudged, "temperature": gas.theta(state, nudged) / gas.gas_constant}] * gas.has_energy
+
+    of_flow = list(zip(changed(-1), changed(1), strict=True))
+    of_tracers = [
+        tuple({name: variables[name] + sign * step * size} for sign in (-1, 1))
+        for name, size in zip(gas.tracers, sizes, strict=True)
+    ]
+    scales = [*[1 / (rho * sound)] * gas.dim, (law.gamma - 1) / pressure, *(1 / (rho * size) for size in sizes)]
+    stiffnesses, (forced, heated, reacted) = np.zeros((2, *sound.shape)), np.zeros((3, *sound.shape))
     for k, field in fields.items():
-        scale = 1 / (state[DENSITY] * sound) if k < gas.dim else (gas.gamma - 1) / variables["p"]
-        rate, row = field(variables), np.zeros_like(sound)
-        for changes in (one for one in nudges if field.variables & one.keys()):
-            sides = [field(variables | {n: variables[n] + sign * by for n, by in changes.items()}) for sign in (-1, 1)]
-            slope = scale * np.fmin(abs(sides[0] - rate), abs(sides[1] - rate)) / step
+        is_tracer, rate, row = k > gas.dim, field(variables), np.zeros_like(sound)
+        for pair in (pair for pair in (of_tracers if is_tracer else of_flow) if field.variables & pair[0].keys()):
+            slope = scales[k] * np.fmin(*(abs(field(variables | side) - rate) for side in pair)) / step
             row += np.where(np.isfinite(slope), slope, 0)
-        stiffness = np.maximum(stiffness, row)
-        (forced if k < gas.dim else heated)[:] += abs(scale * rate)
+        stiffnesses[int(is_tracer)] = np.maximum(stiffnesses[int(is_tracer)], row)
+        (reacted if is_tracer else forced if k < gas.dim else heated)[:] += abs(scales[k] * rate)
+    stiffness = stiffnesses.sum(axis=0)
     change = forced * sound / (sound + abs(gas.velocity(state)).sum(axis=0)) + heated
-    limiting = np.maximum.reduce([stiffness, stiffness**0.75 * (forced + heated) ** 0.25 / ACCURACY, change / CHANGE])
+    limiting = np.maximum.reduce(
+        [stiffness, stiffness**0.75 * (forced + heated + reacted) ** 0.25 / ACCURACY, change / CHANGE]
+    )
     return stiffness, np.fmin(limiting, FAILED_RATE)

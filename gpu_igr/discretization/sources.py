@@ -1,4 +1,4 @@
-"""A case's force, heat and sponges."""
+"""A case's force, heat, tracers' sources and sponges."""
 
 import numpy as np
 
@@ -6,29 +6,51 @@ from gpu_igr.case import Case, Field
 from gpu_igr.discretization.given_state import checked_values, given_state, moving_fields
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.flow.derived import Quantities
+from gpu_igr.physics.gas import Gas
+
+
+def _sources(case: Case) -> dict[str, object]:
+    """Every one that the case might give, by key: the force's components, the heat, and each tracer's."""
+    forces = {f"force.{name}": getattr(case.force, name) for name in "xyz"[: case.dim]}
+    tracers = {f"tracer.{name}.source": (case.tracer or {})[name].source for name in case.gas_law.tracers}
+    return forces | {"source.heat": case.source.heat} | tracers
 
 
 def source_key(case: Case, k: int) -> str:
-    return f"force.{'xyz'[k]}" if k < case.dim else "source.heat"
+    return list(_sources(case))[k]
+
+
+def source_row(gas: Gas, k: int) -> int:
+    """The variable that source k changes."""
+    rows = gas.variables
+    return (
+        rows.momentum.start + k
+        if k < gas.dim
+        else rows.energy
+        if k == gas.dim
+        else rows.tracers.start + k - gas.dim - 1
+    )
 
 
 def source_fields(case: Case) -> dict[int, Field]:
-    """The force's components that the case gives, by direction; and the heat, after the last direction."""
-    given = [*(getattr(case.force, name) for name in "xyz"[: case.dim]), case.source.heat]
-    return {k: case.field(value, source_key(case, k)) for k, value in enumerate(given) if value is not None}
+    """Those that the case gives, by their place in that order."""
+    return {k: case.field(value, key) for k, (key, value) in enumerate(_sources(case).items()) if value is not None}
 
 
 def source_count(case: Case) -> int:
-    """0, the force's components, or those and the heat."""
+    """Up to the last that is given, with none or all of the force."""
     fields = source_fields(case)
     return max(case.dim, max(fields) + 1) if fields else 0
 
 
 def state_variables(case: Case, state: np.ndarray) -> dict[str, np.ndarray]:
     """What a source's formula may use of the flow."""
-    gas = case.gas_law
-    values = dict(zip(gas.variables.primitives.names, gas.primitives(state), strict=True))
-    return values | {"temperature": values["p"] / (case.gas.gas_constant * values["rho"])}
+    gas, quantities = case.gas_law, Quantities(case.gas_law, state, None)
+    return {
+        name: quantities[name]
+        for name in ("rho", *"uvw"[: gas.dim], "p", "temperature", *gas.variables.composition.in_formulas)
+    }
 
 
 class Sponges:

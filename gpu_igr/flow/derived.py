@@ -5,8 +5,10 @@ from functools import partial, reduce
 from operator import add
 from typing import Any
 
+import numpy as np
+
 from gpu_igr.physics.gas import Gas
-from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.mixture import fractions_of, masses_of
 from gpu_igr.physics.variables import DENSITY
 
 NEED_GRADIENTS = {
@@ -26,15 +28,13 @@ class Quantities(dict[str, Any]):
     `state[k]` is conserved variable k, and `gradient(k)[a]` its derivative along axis a.
     """
 
-    def __init__(
-        self, gas: Gas, gas_constant: float, state: Any, sigma: Any, gradient: Callable[[int], Any] | None = None
-    ) -> None:
-        super().__init__(rho=state[DENSITY], sigma=sigma, gas_constant=gas_constant)
+    def __init__(self, gas: Gas, state: Any, sigma: Any, gradient: Callable[[int], Any] | None = None) -> None:
+        super().__init__(rho=state[DENSITY], sigma=sigma)
         self.gas, self.state, self._gradient = gas, state, gradient
         self._gradients: dict[int, Any] = {}
 
     def __missing__(self, name: str) -> Any:
-        value = self[name] = _FORMULAS[name](self)
+        value = self[name] = _FORMULAS[name](self) if name in _FORMULAS else _carried(self, name)
         return value
 
     def gradient(self, variable: int) -> Any:
@@ -56,9 +56,18 @@ def _energy(q: Quantities) -> Any:
     return q.state[q.gas.variables.energy] if q.gas.has_energy else q["thermal"].internal_energy + q["kinetic_energy"]
 
 
-def _thermal(q: Quantities) -> Any:
-    internal_energy = q["energy"] - q["kinetic_energy"] if q.gas.has_energy else q["rho"]
-    return GAS_LAWS[q.gas.law].thermal(q.gas.gamma, q.gas.k, q["rho"], internal_energy)
+def _carried(q: Quantities, name: str) -> Any:
+    """A row that a fluid or a tracer adds to the state, a tracer, or a fraction, which is cut to [0, 1]."""
+    rows = q.gas.variables
+    if name.startswith("rho_"):
+        return q.state[rows.names.index(name)]
+    return q[f"rho_{name}"] / q["rho"] if name in q.gas.tracers else _fraction(q, name)
+
+
+def _fraction(q: Quantities, name: str) -> Any:
+    rows, (by_mass, _, fluid) = q.gas.variables, name.partition("fraction_")
+    shares = [np.maximum(share, 0.0) for share in (masses_of if by_mass else fractions_of)(rows, q.state)]
+    return shares[rows.composition.fluids.index(fluid)] / reduce(add, shares)
 
 
 def _velocity_slope(q: Quantities, part: int, axis: int) -> Any:
@@ -81,12 +90,13 @@ _FORMULAS: dict[str, Callable[[Quantities], Any]] = {
     **{f"momentum_{name}": partial(_momentum, axis) for axis, name in enumerate("xyz")},
     **{f"vorticity_{name}": partial(_curl, axis) for axis, name in enumerate("xyz")},
     "kinetic_energy": lambda q: 0.5 * _squared(q.state[q.gas.variables.momentum]) / q["rho"],
-    "thermal": _thermal,
+    "thermal": lambda q: q.gas.thermal(q.state),
     "u": lambda q: q["momentum_x"] / q["rho"],
     "v": lambda q: q["momentum_y"] / q["rho"],
     "w": lambda q: q["momentum_z"] / q["rho"],
+    "bulk_modulus": lambda q: q["thermal"].bulk_modulus,
     "p": lambda q: q["thermal"].pressure,
-    "temperature": lambda q: q["p"] / (q["rho"] * q["gas_constant"]),
+    "temperature": lambda q: q.gas.theta(q.state, q["p"]) / q.gas.gas_constant,
     "energy": _energy,
     "internal_energy": lambda q: q["thermal"].internal_energy / q["rho"],
     "mach": lambda q: (2 * q["kinetic_energy"] / q["thermal"].bulk_modulus) ** 0.5,

@@ -10,7 +10,7 @@ from gpu_igr.errors import CaseError, nearest, shorten
 from gpu_igr.flow.derived import Quantities
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.mesh import Mesh, TreeMesh
-from gpu_igr.physics.quantities import AVERAGED, FIELDS, LEVEL, PLANAR_ONLY, averaged_names, usual_fields
+from gpu_igr.physics.quantities import FIELDS, LEVEL, PLANAR_ONLY, averaged_names, is_average, usual_fields
 
 
 def averaged_fields(flow: NodalValues) -> list[str]:
@@ -22,15 +22,20 @@ def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Itera
 
     Any field may be named.
     """
-    known = [*(usual or usual_fields(flow.mesh.dim)), *averaged_fields(flow), *[LEVEL] * bool(flow.case.adapt.levels)]
+    carried = flow.case.gas_law.variables.composition.fields
+    known = [
+        *(usual or [*usual_fields(flow.mesh.dim), *carried]),
+        *averaged_fields(flow),
+        *[LEVEL] * bool(flow.case.adapt.levels),
+    ]
     if fields is None:
         return known
-    known = list(dict.fromkeys([*known, *FIELDS, LEVEL]))
+    known = list(dict.fromkeys([*known, *FIELDS, *carried, LEVEL]))
     names = [fields] if isinstance(fields, str) else list(fields) if isinstance(fields, Iterable) else [fields]
     for name in names:
         if not isinstance(name, str):
             refuse("fields", "a name or a list of names", fields)
-        if name in AVERAGED and name not in known:
+        if name in averaged_names([*FIELDS, *carried]) and name not in known:
             raise CaseError(f"This flow has no field {name}. Run it with {name.rpartition('_')[0]} in output.averages.")
         if name not in known:
             raise CaseError(f"Unknown field {shorten(name)} in fields. {nearest(name, known)}")
@@ -48,7 +53,7 @@ def read_rows(flow: NodalValues, elements: np.ndarray, fields: Iterable[str]) ->
 
 
 def needs_averages(fields: Iterable[str]) -> bool:
-    return not AVERAGED.keys().isdisjoint(fields)
+    return any(map(is_average, fields))
 
 
 def levels_of(mesh: Mesh, elements: np.ndarray) -> np.ndarray:
@@ -64,7 +69,7 @@ def values_of(
     gas = flow.case.gas_law
     count = gas.n_variables
     gradient = None if slopes is None else slopes.__getitem__
-    quantities = Quantities(gas, flow.case.gas.gas_constant, rows[:count], rows[count], gradient)
+    quantities = Quantities(gas, rows[:count], rows[count], gradient)
     for name, values in zip(averaged_fields(flow), rows[count + 1 :], strict=False):
         # Between nodes, a polynomial may dip below zero.
         quantities[name] = np.maximum(values, 0) if name.endswith("_variance") else values

@@ -12,7 +12,7 @@ from gpu_igr.flow.grids import Grid, default_counts
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.flow.sampling import sample_grid
 from gpu_igr.host.memory import format_bytes, free_main_memory
-from gpu_igr.physics.quantities import LABELS
+from gpu_igr.physics.quantities import label_of
 
 if TYPE_CHECKING:
     import xarray
@@ -40,7 +40,7 @@ def to_dataset(flow: NodalValues, grid: Any, fields: Iterable[str] | None) -> "x
     axes = "xyz"[: mesh.dim]
     values = sample_grid(flow, points, names)[0]
     return xarray.Dataset(
-        {name: (tuple(reversed(axes)), array, {"long_name": LABELS[name]}) for name, array in values.items()},
+        {name: (tuple(reversed(axes)), array, {"long_name": label_of(name) or name}) for name, array in values.items()},
         coords={name: points.along(axis) for axis, name in enumerate(axes)} | {"time": flow.time},
         attrs={"case": flow.case.name, "steps": flow.steps},
     )

@@ -22,6 +22,7 @@ class StepperMemory:
     summed_rate: float = 0.0  # as `wave_rate`, but summed over the directions; 0 if not known
     residuals: tuple[float, ...] = ()  # of a steady run: the last, the peak, the last new low and its step
     settling: tuple[float, ...] = ()  # and the error that is left, with the four numbers that estimate it
+    tracer_ranges: tuple[float, ...] = ()  # each tracer's lower bound, then each one's upper, then each one's size
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Keeps density and pressure positive off the nodes. The solver checks only the points that it uses itself."""
+"""Keeps density and pressure positive off the nodes, and the tracers bounded. The solver checks only the points that it uses itself."""
 
 import numpy as np
 
@@ -14,11 +14,18 @@ HALVINGS = 50
 def keep_positive(flow: NodalValues, elements: np.ndarray, rows: np.ndarray) -> None:
     """Pulls the points with ρ ≤ 0 or P ≤ 0 towards their elements' means, in place, and touches no others.
 
-    `rows` starts with the conserved variables, and `elements` broadcasts to one of them.
+    `rows` starts with the conserved variables, and `elements` broadcasts to one of them. Tracers are cut to their bounds.
     """
     gas = flow.case.gas_law
-    state = rows[: gas.n_variables]
-    bad = ~((state[DENSITY] > 0) & (gas.pressure(state) > 0))
+    _pull_in(flow, elements, rows[: gas.n_variables])
+    if gas.tracers:
+        lower, upper, _ = np.multiply.outer(np.reshape(flow.memory.tracer_ranges, (3, -1)), rows[DENSITY])
+        rows[gas.variables.tracers] = np.clip(rows[gas.variables.tracers], lower, upper)
+
+
+def _pull_in(flow: NodalValues, elements: np.ndarray, state: np.ndarray) -> None:
+    gas = flow.case.gas_law
+    bad = ~((state[DENSITY] > 0) & (gas.stiffened_pressure(state) > 0))
     if not bad.any():
         return
     owners, index = np.unique(np.broadcast_to(elements, bad.shape)[bad], return_inverse=True)
@@ -28,9 +35,9 @@ def keep_positive(flow: NodalValues, elements: np.ndarray, rows: np.ndarray) -> 
 
     # The states that are far enough from zero form a convex set round the mean, so bisection finds its edge.
     offset, kept = state[:, bad] - mean, np.zeros(len(index))
-    least_rho, least_pressure = LEAST_SHARE * mean[DENSITY], LEAST_SHARE * gas.pressure(mean)
+    least_rho, least_pressure = LEAST_SHARE * mean[DENSITY], LEAST_SHARE * gas.stiffened_pressure(mean)
     for halving in range(1, HALVINGS + 1):
         share = kept + 0.5**halving
         trial = mean + share * offset
-        kept = np.where((trial[DENSITY] >= least_rho) & (gas.pressure(trial) >= least_pressure), share, kept)
+        kept = np.where((trial[DENSITY] >= least_rho) & (gas.stiffened_pressure(trial) >= least_pressure), share, kept)
     state[:, bad] = mean + kept * offset

@@ -98,12 +98,15 @@ class Flow(NodalValues):
     def totals(self) -> dict[str, Any]:
         """The integrals `mass`, `energy`, and `momentum` of shape (dim,), in the case's units.
 
-        In 1D and 2D they are for a unit depth.
+        Each fluid and each tracer adds `mass_NAME`. In 1D and 2D they are for a unit depth.
         With mesh.symmetry they cover the whole revolution, and the last momentum is the integral of the radial one.
         """
         sums = self.communicator.sum(self._own_totals())
         rows = self.case.gas_law.variables.totals.index
-        return {name: sums[row] if isinstance(row, slice) else float(sums[row]) for name, row in rows.items()}
+        totals = {name: sums[row] if isinstance(row, slice) else float(sums[row]) for name, row in rows.items()}
+        if masses := [f"mass_{fluid.name}" for fluid in self.case.gas_law.fluids]:
+            totals[masses[0]] = totals["mass"] - sum(totals[name] for name in masses[1:])
+        return totals
 
     def kinetic_energy(self) -> float:
         """The integral of ρ|u|²/2 over the mesh, in the case's units, taken as those of `totals` are."""

@@ -98,7 +98,7 @@ class Probes:
 
     def __call__(self, flow: NodalValues, fields: list[str]) -> dict[str, np.ndarray]:
         averaged = 2 * len(flow.averaging.fields) if flow.averaging and needs_averages(fields) else 0
-        if self._alone and not averaged and (values := self._in_floats(flow, fields)):
+        if self._alone and not averaged and not self._gas.tracers and (values := self._in_floats(flow, fields)):
             return values
         count = self._variables + 1
         rows = np.empty((len(self._blank), count + averaged, 1 + flow.mesh.dim))
@@ -119,8 +119,8 @@ class Probes:
         _, element, weights = self._own[0]
         *rows, sigma = flow.read_element(element).dot(weights).tolist()
         state = [row[0] for row in rows]
-        quantities = Quantities(self._gas, flow.case.gas.gas_constant, state, sigma[0], lambda index: rows[index][1:])
-        if not (quantities["rho"] > 0 and quantities["p"] > 0):
+        quantities = Quantities(self._gas, state, sigma[0], lambda index: rows[index][1:])
+        if not (quantities["rho"] > 0 and quantities["thermal"].bulk_modulus > 0):
             return None
         quantities[LEVEL] = self._levels[0]
         return dict(zip(fields, np.array([quantities[name] for name in fields])[:, None], strict=True))

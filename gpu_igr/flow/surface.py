@@ -20,13 +20,20 @@ from gpu_igr.physics.quantities import usual_fields
 
 _AGAINST = np.array([True, False, False, True])  # in 2D, the faces whose points have the gas on their right
 _VISCOUS = ("shear", "heat_flux", "cf")
+OF_THE_WALL = ("cp", *_VISCOUS)  # the fields that the gas away from it lacks
 _COEFFICIENTS = {"cp": "p", "cf": "shear"}  # and what each is made from
 
 
 def surface_values(flow: NodalValues, name: str, fields: Iterable[str] | None, key: str) -> dict[str, np.ndarray]:
     """Collective. `key` is what the user calls the name."""
     mesh, reference = flow.mesh, reference_state(flow.case)
-    usual = [*usual_fields(mesh.dim), "cp", *averaged_fields(flow), *_VISCOUS]
+    usual = [
+        *usual_fields(mesh.dim),
+        *flow.case.gas_law.variables.composition.fields,
+        "cp",
+        *averaged_fields(flow),
+        *_VISCOUS,
+    ]
     names = list(dict.fromkeys(checked_fields(flow, fields, usual)))
     for one in _COEFFICIENTS if reference is None else ():
         if one in names and fields is not None:

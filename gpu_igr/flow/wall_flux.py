@@ -17,7 +17,8 @@ from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.mesh.base import cofactors_of, skew_of, stiffness_of
 from gpu_igr.mesh.basis import along, gauss_basis, tensor_weights
 from gpu_igr.mesh.symmetry import swept
-from gpu_igr.physics.boundaries import BOUNDARY_TYPES, wall_pressure
+from gpu_igr.physics.boundaries import BOUNDARY_TYPES, line_pressures
+from gpu_igr.physics.diffusion import coefficients_of, diffusive_fluxes, penalty_factors, transport_of
 from gpu_igr.physics.variables import DENSITY
 from gpu_igr.physics.wall_heat import wall_jump
 
@@ -32,7 +33,7 @@ class WallFlux:
         assert viscosity
         self._flow, self._elements, self._basis, self._viscosity = flow, elements, basis, viscosity
         rows = flow.case.gas_law.variables.diffused
-        self._velocity, self._theta = rows.velocity, rows.theta
+        self._velocity, self._theta, self._of_flow = rows.velocity, rows.theta, rows.of_flow
         self._direction, side = divmod(face, 2)
         self._end, axes = basis.ends[side], [basis.nodes] * mesh.dim
 
@@ -62,7 +63,7 @@ class WallFlux:
                 kind.viscous == "open",
             )
             if kind.image == "reversed":
-                self._given += self._formulas(patch, face, list(rows.names))
+                self._given += self._formulas(patch, face, list(rows.names[rows.of_flow]))
                 self._heated += self._formulas(patch, face, ["heat_flux"])
             elif kind.viscous == "dirichlet":
                 self._dirichlet.append(DirichletValues(flow, elements, face, patch))
@@ -82,8 +83,11 @@ class WallFlux:
         """That of the extrapolated state, but the solver's own where the gas sticks, as of the second edition."""
         if not self.sticks.any() or self._flow.case.igr.edition == 1:
             return of_trace
-        nodal = self._flow.case.gas_law.pressure(self._flow.read_state(self._elements).astype(np.float64))
-        return np.where(self.sticks, wall_pressure(self._lines(nodal[None])[0], self._end), of_trace)
+        gas, state = self._flow.case.gas_law, self._flow.read_state(self._elements).astype(np.float64)
+        lines, basis = self._lines(state), self._basis
+        return np.where(
+            self.sticks, line_pressures(gas, lines, basis.nodes, basis.weights, self._end).extrapolated, of_trace
+        )
 
     def temperature(self, of_trace: np.ndarray) -> np.ndarray:
         """The same, but the wall's own where its heat flux is given."""
@@ -99,7 +103,7 @@ class WallFlux:
         """
         *_, held, jump, state = self._solved()
         gas, count = self._flow.case.gas_law, len(self._elements)
-        diffused = gas.diffused(state)
+        diffused = gas.diffused(state)[self._of_flow]
         lines = self._lines(diffused) - held[..., None]
         theta, rho = diffused[self._theta].reshape(count, -1), state[DENSITY].reshape(count, -1)
 
@@ -114,7 +118,10 @@ class WallFlux:
         change, coldest = sizes(lines), held[self._theta].min(axis=1)
         # At the first cell's pressure, but at the wall's temperature if that is lower.
         cold = np.clip(coldest, 1e-2 * theta.min(axis=1), theta.min(axis=1))
-        diffusivity = self._viscosity.at(cold) * cold / (rho * theta).mean(axis=1)
+        mu = self._viscosity.at(cold)
+        if gas.fluids:
+            mu = transport_of(gas, self._viscosity, state).mu.reshape(count, -1).mean(axis=1)
+        diffusivity = mu * cold / (rho * theta).mean(axis=1)
         return {
             "slip": sizes(jump),
             "change": change,
@@ -127,13 +134,14 @@ class WallFlux:
         """The traction, the heat flux, the diffused values on the face, the gas's jump from those, and the state."""
         flow, basis, viscosity, gas = self._flow, self._basis, self._viscosity, self._flow.case.gas_law
         state = flow.read_state(self._elements).astype(np.float64)
-        diffused = gas.diffused(state)
+        diffused = gas.diffused(state)[self._of_flow]
         slopes = np.stack([along(basis.derivative, diffused, d) for d in range(gas.dim)])
-        mu, gradient = viscosity.at(diffused[self._theta]), physical_gradient(slopes, self._tangents).swapaxes(0, 1)
-        fluxes = viscosity.fluxes(mu, gradient, self._hoop * diffused[self._velocity][-1])
+        coefficients = coefficients_of(gas, viscosity, state)[self._of_flow]
+        gradient = physical_gradient(slopes, self._tangents).swapaxes(0, 1)
+        fluxes = diffusive_fluxes(coefficients, gradient, self._hoop * diffused[self._velocity][-1])
 
-        tau = self._to_face(self._end**2 / basis.weights, (mu * self._stiffness)[None])
-        penalty, trace = 2 * tau * viscosity.penalties(gas.dim)[:, None, None], self._to_face(self._end, diffused)
+        tau = self._to_face(self._end**2 / basis.weights, coefficients * self._stiffness)
+        penalty, trace = 2 * tau * penalty_factors(gas)[self._of_flow, None, None], self._to_face(self._end, diffused)
         jump, inward = self._jump(trace), -self._to_face(self._end, (fluxes * self._outward).sum(axis=1))
         for _, faces, _, field, place in self._heated:
             area = np.where(np.isfinite(self._area[faces]), self._area[faces], 0)

@@ -63,7 +63,8 @@ def _stream(case: Case) -> Stream | None:
             "mesh.outline sizes the wall layers of a viscous gas by the Reynolds number, but the initial state is no "
             "uniform stream. Give a typical rho, u and p in output.reference."
         )
-    velocity, viscosity = complex(*state.velocity), float(case.viscosity.at(np.array(state.p / state.rho)))
+    theta = case.viscosity.theta if case.fluid else state.p / state.rho
+    velocity, viscosity = complex(*state.velocity), float(case.viscosity.at(np.array(theta)))
     return Stream(velocity / abs(velocity), state.rho * abs(velocity) / viscosity)
 
 

@@ -7,7 +7,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.mathtext import MathTextParser
 
-from gpu_igr.physics.quantities import LABELS
+from gpu_igr.physics import quantities
 
 _OF_SURFACES = {
     "cp": "pressure coefficient Cp",
@@ -19,7 +19,7 @@ _OF_SURFACES = {
 
 def label_of(field: str) -> str:
     """A column of a time series keeps its own name."""
-    return plain(LABELS.get(field) or _OF_SURFACES.get(field, field))
+    return plain(quantities.label_of(field) or _OF_SURFACES.get(field, field))
 
 
 def plain(text: str) -> str:

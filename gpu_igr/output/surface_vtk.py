@@ -9,13 +9,12 @@ from gpu_igr.case.reference import reference_state
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
 from gpu_igr.flow.geometry import boundary_faces, face_geometry
-from gpu_igr.flow.surface import surface_values
+from gpu_igr.flow.surface import OF_THE_WALL, surface_values
 from gpu_igr.mesh.base import cofactors_of, face_axes
 from gpu_igr.mesh.basis import along_each, gauss_basis
 from gpu_igr.mesh.curved import equally_spaced
 from gpu_igr.mesh.faces import is_right_handed
 from gpu_igr.output import vtk
-from gpu_igr.physics.quantities import LABELS
 
 
 def write_surface_vtu(
@@ -26,9 +25,9 @@ def write_surface_vtu(
         raise CaseError("A boundary of a 1D flow is one point, with no cells. Export it as csv.")
     scalars = fields and [one for one in fields if one not in vtk.VECTORS]
     found = surface_values(flow, name, scalars, "--surface")
-    of_the_wall = [one for one in found if one not in (*LABELS, *"xyz", "normal", "weight")]
+    of_the_wall = [one for one in found if one in OF_THE_WALL]
     averaged = [one for one in found if one.endswith(("_mean", "_variance"))]
-    sampled = [one for one in fields or (*vtk.usual_arrays(flow.mesh.dim), *averaged) if one not in of_the_wall]
+    sampled = [one for one in fields or (*vtk.usual_arrays(flow), *averaged) if one not in of_the_wall]
     order = subdivide or vtk.lagrange_order(flow)
 
     parts = list(_face_arrays(flow, name, equally_spaced(order), sampled, found, of_the_wall))

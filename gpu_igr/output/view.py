@@ -79,6 +79,8 @@ def panel_inches(width: float, height: float) -> tuple[float, float]:
 def sample_view(flow: Flow, view: View) -> Drawn:
     mesh, case = flow.mesh, flow.case
     usual = ["rho", *["u"] * (mesh.dim == 1), "p", "sigma" if case.scheme.shocks == "igr" else "mach"]
+    carried = case.gas_law.variables.composition
+    usual += [*(f"fraction_{name}" for name in carried.fluids[1:]), *carried.tracers]
     usual = [*(case.output.picture or usual), *[LEVEL] * bool(case.adapt.levels)]
     fields = checked_fields(flow, view.fields or usual, PLOTTED)
     if view.slice and (mesh.dim < 3 or view.cut is not None):

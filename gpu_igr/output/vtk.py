@@ -45,8 +45,9 @@ _PARTS = {
 }
 
 
-def usual_arrays(dim: int) -> tuple[str, ...]:
-    return tuple(name for name in _ARRAYS if dim == 3 or name not in OF_3D)
+def usual_arrays(flow: Flow) -> tuple[str, ...]:
+    usual = (name for name in _ARRAYS if flow.mesh.dim == 3 or name not in OF_3D)
+    return (*usual, *flow.case.gas_law.variables.composition.fields)
 
 
 def _cells_of_element(dim: int, order: int, lagrange: bool) -> np.ndarray:
@@ -106,7 +107,7 @@ class CellLayout(NamedTuple):
 def write_vtu(flow: Flow, path: str | os.PathLike, subdivide: int | None = None, fields: tuple[str, ...] = ()) -> None:
     """With `subdivide`, each element becomes that many linear cells a direction. The level is cell data."""
     mesh, has_level = flow.mesh, isinstance(flow.mesh, TreeMesh) or LEVEL in fields
-    fields = tuple(name for name in fields or usual_arrays(mesh.dim) if name != LEVEL)
+    fields = tuple(name for name in fields or usual_arrays(flow) if name != LEVEL)
     order = subdivide or lagrange_order(flow)
     axes = [equally_spaced(order)] * mesh.dim
 

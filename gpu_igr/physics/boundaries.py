@@ -7,10 +7,12 @@ import numpy as np
 
 from gpu_igr.physics.fluxes import NumericalFlux, Side, flux_rusanov, normal_velocity, physical_flux, pressure_flux
 from gpu_igr.physics.gas import Gas
-from gpu_igr.physics.isentrope import invariant_at, on_isentrope, sound_ratio_at
+from gpu_igr.physics.isentrope import expanded, invariant_at, on_isentrope, sound_ratio_at
+from gpu_igr.physics.laws import Thermal
 from gpu_igr.physics.variables import DENSITY
 
 FOLLOWED_FALL = 0.8  # an outflow that followed all of the pressure's fall would have nothing to hold it
+INFLOW_ITERATIONS = 4  # of `_speed_on_wave`
 
 Image = Literal["same", "mirrored", "reversed"]  # the velocity that a limiter sees beyond a boundary
 # What the viscous terms impose there. The last two prescribe the velocity.
@@ -41,7 +43,7 @@ class BoundaryPoint(NamedTuple):
 
 class BoundaryType(NamedTuple):
     flux: Callable[[Gas, BoundaryPoint], np.ndarray]
-    takes_state: bool = False  # whether a case may give it rho, u, v and p
+    takes_state: bool = False  # whether a case may give it a state
     image: Image = "same"
     adds_opposite_flux: bool = False  # that which enters through the element's opposite face
     viscous: ViscousCondition = "open"
@@ -56,9 +58,11 @@ def line_pressures(
     gas: Gas, lines: np.ndarray, towards: np.ndarray, weights: np.ndarray, end: np.ndarray
 ) -> LinePressures:
     """`towards` are the nodes' coordinates, which rise towards the face, and `end` extrapolates to it."""
-    pressures = gas.pressure(lines)
+    p_inf = np.asarray(gas.thermal((end * lines).sum(axis=-1)).p_inf)
+    pressures = gas.pressure(lines) + p_inf[..., None]
     mean, rise = pressures @ weights / 2, 1.5 * (towards * pressures) @ weights
-    return LinePressures(wall_pressure(pressures, end), mean + np.clip(FOLLOWED_FALL * rise, -mean / 2, 0))
+    fall = np.maximum(np.minimum(FOLLOWED_FALL * rise, 0), -mean / 2)
+    return LinePressures(wall_pressure(pressures, end) - p_inf, mean + fall - p_inf)
 
 
 def mirrored(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarray:
@@ -89,7 +93,7 @@ def boundary_no_slip(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     if gas.viscous:  # then the stress holds the gas
         # The face's own state would count the kinetic energy that a steep layer loses in extrapolation as pressure.
         state = at.inner.state
-        smoother = gas.conserved(state[DENSITY], gas.velocity(state), at.pressures.extrapolated)
+        smoother = gas.conserved(state[DENSITY], gas.velocity(state), at.pressures.extrapolated, gas.composition(state))
         return boundary_wall(gas, at._replace(inner=Side(smoother, at.inner.sigma)))
     return at.against(gas, reversed_flow(gas, at.inner.state), flux_rusanov)
 
@@ -99,13 +103,13 @@ def boundary_transmissive(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     inner, normal = at.inner.state, at.normal
     ui, ug = normal_velocity(gas, inner, normal), normal_velocity(gas, at.given, normal)
     upwind = np.where(ui >= 0, inner, at.given)
-    sound, pressure = gas.sound_speed(upwind), gas.pressure(upwind)
-    inside, beyond = (invariant_at(gas.gamma, gas.pressure(state) / pressure) for state in (inner, at.given))
+    sound = gas.sound_speed(upwind)
+    inside, beyond = (invariant_at(gas, upwind, gas.pressure(state)) for state in (inner, at.given))
     outgoing, incoming = ui + sound * inside, ug - sound * beyond
     speed, invariant = (outgoing + incoming) / 2, (outgoing - incoming) / (2 * sound)
     velocity = gas.velocity(upwind) + (speed - normal_velocity(gas, upwind, normal)) * normal
     subsonic = on_isentrope(gas, upwind, invariant, velocity)
-    one_way = (abs(ui) >= gas.sound_speed(inner)) | (sound_ratio_at(gas.gamma, invariant) <= 0)
+    one_way = (abs(ui) >= gas.sound_speed(inner)) | (sound_ratio_at(gas, upwind, invariant) <= 0)
     return at.against(gas, np.where(one_way, upwind, subsonic))
 
 
@@ -118,71 +122,102 @@ def boundary_supersonic_outflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     inner, subsonic = at.inner.state, at.line_mean
     speed = normal_velocity(gas, inner, at.normal)
     if gas.viscous:  # a boundary layer keeps its profile, and no gas flows back
-        subsonic = gas.conserved(
-            inner[DENSITY], gas.velocity(inner) + (abs(speed) - speed) * at.normal, at.pressures.downstream
-        )
+        velocity = gas.velocity(inner) + (abs(speed) - speed) * at.normal
+        subsonic = gas.conserved(inner[DENSITY], velocity, at.pressures.downstream, gas.composition(inner))
     return at.against(gas, np.where(speed >= gas.sound_speed(inner), inner, subsonic), flux_rusanov)
+
+
+def _speed_on_invariant(
+    gas: Gas, at: BoundaryPoint, cosine: np.ndarray, suction: np.ndarray, inner: np.ndarray
+) -> np.ndarray:
+    """At which entering gas meets the outgoing invariant, over its sound speed at rest: a q² + 2 b q − c = 0."""
+    half, rest = (gas.gamma - 1) / 2, gas.sound_speed(at.given)
+    own = inner / rest
+    pull = np.clip(suction / rest, 0, own / half if half else np.inf)
+    a, b, c = own**2 + half * cosine**2, cosine * (own - half * pull), pull * (2 * own - half * pull)
+    return c / (b + np.sqrt(b**2 + a * c))
+
+
+def _speed_on_wave(gas: Gas, at: BoundaryPoint, along: np.ndarray, cosine: np.ndarray, sonic: np.ndarray) -> np.ndarray:
+    """The same where the two sides' γ may differ, by Newton's method from Bernoulli's law.
+
+    The expanded gas has the pressure that the outgoing sound wave brings, P + Z (uₙ + q cos).
+    """
+    inner, rest, sound = at.inner.state, gas.thermal(at.given), gas.sound_speed(at.given)
+    impedance = inner[DENSITY] * gas.sound_speed(inner)
+    slope, still = impedance * sound * cosine, gas.pressure(inner) + impedance * normal_velocity(gas, inner, at.normal)
+    drive = np.maximum(rest.pressure - still, 0)
+    q = np.minimum(2 * drive / (slope + np.sqrt(slope**2 + 2 * rest.bulk_modulus * drive)), sonic)
+    for _ in range(INFLOW_ITERATIONS):
+        state = expanded(gas, at.given, q, along)
+        q = np.clip(q + (gas.pressure(state) - still - slope * q) / (slope + state[DENSITY] * sound**2 * q), 0, sonic)
+    return q
 
 
 def boundary_reservoir(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     """An opening to gas at rest. Inflow follows the given state's velocity, or the normal if that is zero."""
-    inner, normal, half = at.inner.state, at.normal, (gas.gamma - 1) / 2
-    sound, speed = gas.sound_speed(inner), normal_velocity(gas, inner, normal)
-    mach, ratio = speed / sound, gas.pressure(at.given) / gas.pressure(inner)
-    invariant = invariant_at(gas.gamma, ratio)
+    inner, normal, law, rest = at.inner.state, at.normal, gas.thermal(at.inner.state), gas.thermal(at.given)
+    sound, speed, half = gas.sound_speed(inner), normal_velocity(gas, inner, normal), (law.gamma - 1) / 2
+    mach, ratio = speed / sound, (rest.pressure + law.p_inf) / (law.pressure + law.p_inf)
+    invariant = invariant_at(gas, inner, rest.pressure)
     suction = sound * invariant - speed  # the inward speed that the outgoing invariant has at the outer pressure
 
     # Leaving gas is no faster than sound. Supersonic gas stays as it is unless the pressure pushes a shock in.
-    pushed_in = ratio > 1 + gas.gamma / (1 + half) * (mach**2 - 1)
+    pushed_in = ratio > 1 + law.gamma / (1 + half) * (mach**2 - 1)
     change = np.where(mach < 1, np.maximum(invariant, (mach - 1) / (1 + half)), np.where(pushed_in, invariant, 0))
     leaving = on_isentrope(gas, inner, change, gas.velocity(inner) - sound * change * normal)
 
-    # Entering gas expands until it meets that invariant. In units of its sound speed at rest, a q² + 2 b q − c = 0.
-    length, rest = np.linalg.norm(gas.velocity(at.given), axis=0), gas.sound_speed(at.given)
+    length = np.linalg.norm(gas.velocity(at.given), axis=0)
     along = np.where(length > 0, gas.velocity(at.given) / np.where(length > 0, length, 1), -normal)
-    cosine, own = -(along * normal).sum(axis=0), sound * sound_ratio_at(gas.gamma, invariant) / rest
-    pull = np.clip(suction / rest, 0, own / half if half else np.inf)
-    a, b, c = own**2 + half * cosine**2, cosine * (own - half * pull), pull * (2 * own - half * pull)
-    q = np.minimum(c / (b + np.sqrt(b**2 + a * c)), (1 + half) ** -0.5)
-    entering = on_isentrope(gas, at.given, -(q**2) / (1 + np.sqrt(1 - half * q**2)), q * rest * along)
+    cosine, sonic = -(along * normal).sum(axis=0), ((rest.gamma + 1) / 2) ** -0.5
+    if gas.has_variable_gamma:
+        q = _speed_on_wave(gas, at, along, cosine, sonic)
+    else:
+        q = np.minimum(
+            _speed_on_invariant(gas, at, cosine, suction, sound * sound_ratio_at(gas, inner, invariant)), sonic
+        )
+    entering = expanded(gas, at.given, q, along)
     return np.where(suction > 0, physical_flux(gas, Side(entering, at.inner.sigma), normal), at.against(gas, leaving))
 
 
-def _inflow_values(gas: Gas, at: BoundaryPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A mass inflow prescribes ρ|u|, the unit direction or zeros for the normal, and the total θ."""
-    rows = gas.variables.primitives
-    return at.prescribed[DENSITY], at.prescribed[rows.velocity], at.prescribed[rows.pressure]
+def _inflow_values(gas: Gas, at: BoundaryPoint) -> tuple[np.ndarray, np.ndarray, Thermal]:
+    """A mass inflow prescribes ρ|u|, the unit direction or zeros for the normal, the total θ and the tracers.
+
+    The third value here is the gas at rest, at a density of 1.
+    """
+    rows, unit = gas.variables.primitives, np.ones_like(at.prescribed[DENSITY])
+    total = gas.conserved(unit, 0 * at.normal, at.prescribed[rows.pressure], at.prescribed[rows.composition])
+    return at.prescribed[DENSITY], at.prescribed[rows.velocity], gas.thermal(total)
 
 
 def mass_inflow_state(gas: Gas, at: BoundaryPoint) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The direction, the speed over that of sound at rest, and the pressure that the outgoing sound wave allows.
+    """The velocity, whether that is sonic, and the pressure that the outgoing sound wave allows.
 
     The gas enters no faster than sound: a choked inlet raises its own pressure, so the mass flux always holds.
     """
-    inner, half = at.inner.state, (gas.gamma - 1) / 2
-    mass_flux, direction, theta = _inflow_values(gas, at)
-    along = np.where(direction.any(axis=0), direction, -at.normal)
-    rest, impedance = np.sqrt(gas.gamma * theta), inner[DENSITY] * gas.sound_speed(inner)
-    # P = c (1 − half q²)/q must be b + slope q.
-    c = np.where(mass_flux >= 0, mass_flux, np.nan) * rest / gas.gamma
+    inner, (mass_flux, direction, total) = at.inner.state, _inflow_values(gas, at)
+    along, half = np.where(direction.any(axis=0), direction, -at.normal), (total.gamma - 1) / 2
+    rest, impedance = np.sqrt(total.bulk_modulus), inner[DENSITY] * gas.sound_speed(inner)
+    # With q the speed over that of sound at rest, P = c (1 − half q²)/q must be b + slope q.
+    c = np.where(mass_flux >= 0, mass_flux, np.nan) * rest / total.gamma
     b = gas.pressure(inner) + impedance * normal_velocity(gas, inner, at.normal)
     slope, sonic = -impedance * rest * (along * at.normal).sum(axis=0), (1 + half) ** -0.5
     radical = np.sqrt(b**2 + 4 * (slope + half * c) * c)
     q = np.minimum(np.where(b > 0, 2 * c / (abs(b) + radical), (radical - b) / (2 * (slope + half * c))), sonic)
-    return along, q, np.where(q < sonic, b + slope * q, c * sonic)
+    return q * rest * along, q > 0.999 * sonic, np.where(q < sonic, b + slope * q, c * sonic)
 
 
 def boundary_mass_inflow(gas: Gas, at: BoundaryPoint) -> np.ndarray:
-    mass_flux, _, theta = _inflow_values(gas, at)
-    along, q, pressure = mass_inflow_state(gas, at)
-    mass, rest = mass_flux * (along * at.normal).sum(axis=0), np.sqrt(gas.gamma * theta)
-    momentum = mass * q * rest * along + (pressure + at.inner.sigma) * at.normal
-    return np.stack([mass, *momentum, mass * rest**2 / (gas.gamma - 1)])
+    (mass_flux, direction, total), (velocity, _, pressure) = _inflow_values(gas, at), mass_inflow_state(gas, at)
+    mass = mass_flux * np.where(direction.any(axis=0), (direction * at.normal).sum(axis=0), -1)
+    momentum = mass * velocity + (pressure + at.inner.sigma) * at.normal
+    tracers = mass * at.prescribed[gas.variables.primitives.tracers]
+    return np.stack([mass, *momentum, mass * (total.internal_energy + total.pressure), *tracers])
 
 
 def boundary_axis(gas: Gas, at: BoundaryPoint) -> np.ndarray:
     """The axis of a symmetry has no area."""
-    return np.zeros_like(at.inner.state)
+    return np.zeros_like(gas.transported(at.inner.state))
 
 
 BOUNDARY_TYPES = {

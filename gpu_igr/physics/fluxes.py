@@ -24,7 +24,7 @@ def normal_velocity(gas: Gas, state: np.ndarray, normal: np.ndarray) -> np.ndarr
 def pressure_flux(gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, normal: np.ndarray) -> np.ndarray:
     """(0, p n, p uₙ)"""
     force = pressure * normal
-    flux = np.zeros((gas.n_variables, *force.shape[1:]), np.result_type(force, speed))
+    flux = np.zeros((gas.variables.transported, *force.shape[1:]), np.result_type(force, speed))
     flux[gas.variables.momentum] = force
     if gas.has_energy:
         flux[gas.variables.energy] = pressure * speed
@@ -33,14 +33,18 @@ def pressure_flux(gas: Gas, pressure: np.ndarray, speed: np.ndarray | float, nor
 
 def physical_flux(gas: Gas, side: Side, normal: np.ndarray) -> np.ndarray:
     speed = normal_velocity(gas, side.state, normal)
-    return speed * side.state + pressure_flux(gas, gas.total_pressure(*side), speed, normal)
+    return speed * gas.transported(side.state) + pressure_flux(gas, gas.total_pressure(*side), speed, normal)
+
+
+def _jump(gas: Gas, left: Side, right: Side) -> np.ndarray:
+    return gas.transported(right.state) - gas.transported(left.state)
 
 
 def flux_rusanov(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
     """{F}·n − λ/2 [U]"""
     speed = np.maximum(*(abs(normal_velocity(gas, s.state, normal)) + gas.signal_speed(*s) for s in (left, right)))
     average = (physical_flux(gas, left, normal) + physical_flux(gas, right, normal)) / 2
-    return average - speed / 2 * (right.state - left.state)
+    return average - speed / 2 * _jump(gas, left, right)
 
 
 def flux_hllc(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:
@@ -54,8 +58,8 @@ def flux_hllc(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarr
     star = pressure_flux(gas, pl + ml * (contact - ul), contact, normal)
 
     fl, fr = physical_flux(gas, left, normal), physical_flux(gas, right, normal)
-    star_left = (contact * (sl * left.state - fl) + sl * star) / (sl - contact)
-    star_right = (contact * (sr * right.state - fr) + sr * star) / (sr - contact)
+    star_left = (contact * (sl * gas.transported(left.state) - fl) + sl * star) / (sl - contact)
+    star_right = (contact * (sr * gas.transported(right.state) - fr) + sr * star) / (sr - contact)
     return np.where(contact >= 0, np.where(sl >= 0, fl, star_left), np.where(sr <= 0, fr, star_right))
 
 
@@ -68,7 +72,7 @@ def flux_hlle(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarr
     c = np.sqrt(share * cl**2 + (1 - share) * cr**2 + share * (1 - share) * (ur - ul) ** 2 / 2)
     sl, sr = np.minimum(0, np.minimum(ul - cl, u - c)), np.maximum(0, np.maximum(ur + cr, u + c))
     fl, fr = physical_flux(gas, left, normal), physical_flux(gas, right, normal)
-    return (sr * fl - sl * fr + sl * sr * (right.state - left.state)) / (sr - sl)
+    return (sr * fl - sl * fr + sl * sr * _jump(gas, left, right)) / (sr - sl)
 
 
 def flux_blended(gas: Gas, left: Side, right: Side, normal: np.ndarray) -> np.ndarray:

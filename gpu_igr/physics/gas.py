@@ -1,30 +1,49 @@
 """The state of the gas. A state's first axis holds the rows of `Variables`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gpu_igr.physics.laws import GAS_LAWS, Thermal
-from gpu_igr.physics.variables import DENSITY, Variables, variables_of
+from gpu_igr.physics.caloric import Caloric
+from gpu_igr.physics.laws import EVERY_LAW, Thermal
+from gpu_igr.physics.mixture import Fluid
+from gpu_igr.physics.variables import DENSITY, Composition, Variables, variables_of
 
 
 @dataclass(frozen=True)
 class Gas:
     dim: int
-    gamma: float = 1.4
+    gamma: float = 1.4  # unless `has_variable_gamma`
     law: str = "ideal"
     k: float = 1.0
     bounded: bool = False  # see `total_pressure`
     speed_limit: float = 0.0
     viscous: bool = False
+    gas_constant: float = 1.0  # θ over the temperature; 1 in a mixture
+    caloric: Caloric | None = None  # of a thermally perfect gas
+    fluids: tuple[Fluid, ...] = ()  # of a mixture
+    tracers: tuple[str, ...] = ()
+    diffusivities: tuple[float, ...] = ()  # of each tracer
 
     @property
     def has_energy(self) -> bool:
-        return GAS_LAWS[self.law].has_energy
+        return EVERY_LAW[self.law].has_energy
 
     @property
+    def has_variable_gamma(self) -> bool:
+        return EVERY_LAW[self.law].has_variable_gamma
+
+    @property
+    def diffuses(self) -> bool:
+        return self.viscous or any(self.diffusivities)
+
+    @cached_property
     def variables(self) -> Variables:
-        return variables_of(self.dim, self.has_energy)
+        composition = Composition(tuple(fluid.name for fluid in self.fluids), self.tracers, any(self.diffusivities))
+        return variables_of(self.dim, self.has_energy, composition)
 
     @property
     def n_variables(self) -> int:
@@ -41,13 +60,32 @@ class Gas:
     def velocity(self, state: np.ndarray) -> np.ndarray:
         return self.momentum(state) / state[DENSITY]
 
-    def kinetic_energy(self, state: np.ndarray) -> np.ndarray:
-        return 0.5 * (self.momentum(state) ** 2).sum(axis=0) / state[DENSITY]
+    def kinetic_energy(self, state: Any) -> Any:
+        first, *others = state[self.variables.momentum]
+        return 0.5 * sum((part * part for part in others), first * first) / state[DENSITY]
 
-    def thermal(self, state: np.ndarray) -> Thermal:
-        rho = state[DENSITY]
-        internal_energy = state[self.variables.energy] - self.kinetic_energy(state) if self.has_energy else rho
-        return GAS_LAWS[self.law].thermal(self.gamma, self.k, rho, internal_energy)
+    def thermal(self, state: Any) -> Thermal:
+        """This and the next four take rows of floats or of any arrays."""
+        internal_energy = state[self.variables.energy] - self.kinetic_energy(state) if self.has_energy else None
+        return EVERY_LAW[self.law].thermal(self, state, internal_energy)
+
+    def energy_at(self, state: Any, pressure: Any) -> Any:
+        """ρe, for the state's density and composition."""
+        return EVERY_LAW[self.law].energy_at(self, state, pressure)
+
+    def theta(self, state: Any, pressure: Any = None) -> Any:
+        """The temperature times `gas_constant`."""
+        return EVERY_LAW[self.law].theta_at(self, state, self.pressure(state) if pressure is None else pressure)
+
+    def thermal_energy(self, state: Any) -> Any:
+        """ρe less its value at a temperature of 0. With an energy equation, it must stay positive."""
+        internal_energy = state[self.variables.energy] - self.kinetic_energy(state)
+        return internal_energy - self.thermal(state).p_inf if self.fluids else internal_energy
+
+    def stiffened_pressure(self, state: Any) -> Any:
+        """P + p_inf, which is positive. It stands for P in ratios, and along an isentrope it goes as ρ^γ."""
+        law = self.thermal(state)
+        return law.pressure + law.p_inf if self.fluids else law.pressure
 
     def pressure(self, state: np.ndarray) -> np.ndarray:
         return self.thermal(state).pressure
@@ -62,33 +100,59 @@ class Gas:
         return np.sqrt(self.thermal(state).bulk_modulus / state[DENSITY])
 
     def total_pressure(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """P + Σ. If bounded, it is held between 0 and the value at which `signal_speed` reaches the limit."""
-        pressure = self.pressure(state)
+        """P + Σ. If bounded, it is held between −p_inf and the value at which `signal_speed` reaches the limit."""
+        law = self.thermal(state)
         if not self.bounded:
-            return pressure + sigma
-        most = self.safe_ratio * pressure * np.maximum(1, self.speed_limit / self.sound_speed(state))
-        return np.clip(pressure + sigma, 0, most)
+            return law.pressure + sigma
+        most = self._safe_pressure(law) * np.maximum(1, self.speed_limit / self.sound_speed(state))
+        return np.clip(law.pressure + sigma, -law.p_inf, most - law.p_inf)
 
     def signal_speed(self, state: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """The speed of sound, raised if bounded to what the Rusanov flux needs to preserve positivity."""
-        excess = self.total_pressure(state, sigma) / (self.safe_ratio * self.pressure(state)) if self.bounded else 1
+        law = self.thermal(state)
+        excess = (self.total_pressure(state, sigma) + law.p_inf) / self._safe_pressure(law) if self.bounded else 1
         return self.sound_speed(state) * np.maximum(1, excess)
 
-    def conserved(self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray) -> np.ndarray:
-        """The state of the given primitives; `velocity` has the directions on its first axis."""
-        rows = [rho, *(rho * velocity)]
-        if self.has_energy:
-            rows.append(pressure / (self.gamma - 1) + 0.5 * rho * (velocity**2).sum(axis=0))
-        return np.stack(np.broadcast_arrays(*rows))
+    def _safe_pressure(self, law: Thermal) -> np.ndarray:
+        if self.has_variable_gamma:
+            return np.sqrt(2 * (law.internal_energy - law.p_inf) * law.bulk_modulus)
+        return self.safe_ratio * law.pressure
 
-    def from_primitives(self, values: np.ndarray) -> np.ndarray:
+    def composition(self, state: Any) -> list[Any]:
+        """The primitives that follow P: fractions by volume and by mass, and the tracers."""
+        rows = self.variables
+        return [*state[rows.fractions], *(row / state[DENSITY] for row in state[rows.specific])]
+
+    def rows(self, rho: Any, velocity: Any, pressure: Any, composition: Sequence[Any] = ()) -> list[Any]:
+        """Of the state of these primitives, which may be any arrays."""
+        fractions = len(self.fluids[1:])
+        carried = [*composition[:fractions], *(rho * part for part in composition[fractions:])]
+        rows = [rho, *(rho * part for part in velocity), *[None] * self.has_energy, *carried]
+        if self.has_energy:
+            first, *others = velocity
+            speed_squared = sum((part * part for part in others), first * first)
+            rows[self.variables.energy] = self.energy_at(rows, pressure) + 0.5 * rho * speed_squared
+        return rows
+
+    def conserved(
+        self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray, composition: Sequence[Any] = ()
+    ) -> np.ndarray:
+        """The state of the given primitives; `velocity` has the directions on its first axis."""
+        return np.stack(np.broadcast_arrays(*self.rows(rho, velocity, pressure, composition)))
+
+    def from_primitives(self, values: Any) -> np.ndarray:
         """The state of values that have the rows of `Primitives`."""
         rows = self.variables.primitives
-        return self.conserved(values[DENSITY], values[rows.velocity], values[rows.pressure])
+        return self.conserved(values[DENSITY], values[rows.velocity], values[rows.pressure], values[rows.composition])
 
     def primitives(self, state: np.ndarray) -> np.ndarray:
-        return np.stack([state[DENSITY], *self.velocity(state), self.pressure(state)])
+        return np.stack([state[DENSITY], *self.velocity(state), self.pressure(state), *self.composition(state)])
+
+    def transported(self, state: np.ndarray) -> np.ndarray:
+        """A fraction obeys ∂α/∂t + ∇·(αu) − α∇·u = 0. So a mixture has one more flux, of volume, whose density is 1."""
+        return np.concatenate([state, np.ones_like(state[:1])]) if self.fluids else state
 
     def diffused(self, state: np.ndarray) -> np.ndarray:
-        """The velocity and θ."""
-        return np.stack([*self.velocity(state), self.pressure(state) / state[DENSITY]])
+        """The velocity, θ and, if any of them diffuses, the tracers."""
+        tracers = state[self.variables.tracers] / state[DENSITY] if any(self.diffusivities) else ()
+        return np.stack([*self.velocity(state), self.theta(state), *tracers])

@@ -43,5 +43,16 @@ def averaged_names(fields: Iterable[str]) -> list[str]:
     return [f"{name}_{statistic}" for statistic in STATISTICS for name in fields]
 
 
-AVERAGED = {f"{name}_{kind}": f"{kind} of {label}" for kind in STATISTICS for name, label in FIELDS.items()}
-LABELS = PLOTTED | AVERAGED
+def is_average(name: str) -> bool:
+    return name.endswith(tuple(f"_{statistic}" for statistic in STATISTICS))
+
+
+def label_of(name: str) -> str | None:
+    """Of a field, a fraction or a time average. A tracer has none but its name."""
+    if is_average(name):
+        field, _, statistic = name.rpartition("_")
+        return f"{statistic} of {label_of(field) or field}"
+    kind, is_fraction, fluid = name.partition("fraction_")
+    if is_fraction and kind in ("", "mass_"):
+        return f"{'mass' if kind else 'volume'} fraction of {fluid}"
+    return PLOTTED.get(name)

@@ -1,6 +1,6 @@
 """Newtonian stress and Fourier conduction. kernels/physics/viscosity.cuh is the twin.
 
-The diffused values are the velocity and θ = P/ρ, which is the temperature times the gas constant.
+The diffused values are the velocity and θ, which is the temperature times the gas constant.
 """
 
 from collections.abc import Callable
@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-
-from gpu_igr.physics.variables import variables_of
 
 STRESS_PENALTY = 1.5  # over μ. It covers the 4/3 of a normal stress, and the shear between two faces' jumps
 STRESS_DIFFUSIVITY = 1.85  # over μ/ρ: the stress, with that penalty, is no stiffer than a conduction of this size
@@ -35,25 +33,9 @@ class Viscosity:
     reference: float  # μ at θ = `theta`
     theta: float
     shape: float  # Sutherland's s over the reference temperature, or the exponent
-    conduction: float  # the heat flux is −conduction μ ∇θ, so this is γ/((γ−1) Pr)
+    conduction: float  # the heat flux is −conduction μ ∇θ, so this is γ/((γ−1) Pr); or 1/Pr, where γ follows θ
     fastest: float  # the largest diffusivity over μ/ρ
 
     def at(self, theta: np.ndarray) -> np.ndarray:
         """μ"""
         return self.reference * VISCOSITY_LAWS[self.law].factor(theta / self.theta, self.shape)
-
-    def fluxes(self, mu: np.ndarray, gradient: np.ndarray, hoop: np.ndarray | float = 0.0) -> np.ndarray:
-        """The stress, then the conductivity times ∇T, from the gradient of the diffused values.
-
-        Both are (value, axis, ...). `hoop` is the part of ∇·u that is due to a symmetry.
-        """
-        rows = variables_of(gradient.shape[1]).diffused
-        slopes = gradient[rows.velocity]
-        strain = slopes + slopes.swapaxes(0, 1)
-        for a in range(len(slopes)):
-            strain[a, a] -= 2 / 3 * (np.trace(slopes) + hoop)
-        return mu * np.concatenate([strain, self.conduction * gradient[rows.theta, None]])
-
-    def penalties(self, dim: int) -> np.ndarray:
-        """For each diffused value, the factor on μ in the penalty on its jump."""
-        return np.array([*[STRESS_PENALTY] * dim, self.conduction])

@@ -18,7 +18,7 @@ from gpu_igr.simulation import Simulation
 from gpu_igr.storage.snapshot import Snapshot
 
 # A restart with another value of one of these would be another problem.
-DEFINING_TABLES = ("parameters", "gas", "initial")
+DEFINING_TABLES = ("parameters", "gas", "fluid", "tracer", "initial")
 MOVABLE_FILES = ("mesh.file", "mesh.outline", "initial.snapshot")  # compared by what they hold
 SAMPLED_POINTS = 2**17
 _SIGNATURE = "initial_signature"

@@ -93,10 +93,15 @@ class Series:
             "mass": totals["mass"],
             **{f"momentum_{a}": m for a, m in zip(axes, totals["momentum"].tolist(), strict=True)},
         }
-        row |= {"energy": totals["energy"], **simulation.extrema()}
+        row |= {
+            "energy": totals["energy"],
+            **{name: totals[name] for name in sorted(totals) if name.startswith("mass_")},
+        }
+        row |= simulation.extrema()
         row |= {name: getattr(simulation, name)() for name in simulation.case.output.series}
         if self._probes:
-            values = sample_located(simulation, *self._probes, ["rho", *"uvw"[: len(axes)], "p", "sigma"])
+            carried = simulation.case.gas_law.variables.composition.in_formulas
+            values = sample_located(simulation, *self._probes, ["rho", *"uvw"[: len(axes)], "p", "sigma", *carried])
             for index in range(len(self._probes[0])):
                 row |= {f"probe{index}_{name}": float(column[index]) for name, column in values.items()}
         for label, fluxes in self._fluxes.items():

@@ -9,61 +9,73 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.case.arguments import refuse
+from gpu_igr.case.completion import check_completed, completed, least_value
+from gpu_igr.case.state_rules import check_names
 from gpu_igr.errors import CaseError, describe_point, nearest, warn
-from gpu_igr.physics.gas import Gas
+from gpu_igr.physics.any_array import unwrapped, wrapped
 from gpu_igr.physics.variables import DENSITY
 
 PRIMITIVES = ("rho", "u", "v", "w", "p", "temperature")
 
 
-def write_primitives(arrays: NodeArrays, given: Mapping[str, Any], present: Array, target: Array) -> None:
-    """What is not `given` is taken from the `present` state."""
-    gas, xp = arrays.space.gas, arrays.xp
-    for name in given.keys() - PRIMITIVES:
+def given_values(arrays: NodeArrays, arguments: Mapping[str, Any]) -> dict[str, Array]:
+    """Checked, by the keys of a table's `given()`."""
+    gas, given = arrays.space.gas, {}
+    for name in arguments.keys() - {*PRIMITIVES, "fraction", "tracer"}:
         raise CaseError(f"set_state takes no {name}. {nearest(name, PRIMITIVES)}")
+    for name, value in arguments.items():
+        if name in ("fraction", "tracer") and not isinstance(value, Mapping | None):
+            refuse(name, "a dict of names and their values", value)
+        is_table = isinstance(value, Mapping) and (name in ("fraction", "tracer") or (name == "rho" and gas.fluids))
+        given |= {f"{name}.{key}": one for key, one in value.items()} if is_table else {name: value}
+    check_names("set_state", given, gas)
     values = {name: _checked(arrays, name, value) for name, value in given.items() if value is not None}
     if not values:
         raise CaseError(f"set_state needs at least one of {', '.join(PRIMITIVES)}.")
     if "temperature" in values and not gas.has_energy:
         raise CaseError(f"set_state takes no temperature: in the {gas.law} gas it follows from rho. Give that.")
-    if {"rho", "p", "temperature"} <= values.keys():
+    if {"rho", "p", "temperature"} <= {name.partition(".")[0] for name in values}:
         raise CaseError("set_state got rho, p and temperature, but any two fix the third. Leave one out.")
     if "p" in values and not gas.has_energy:
         warn(f"set_state ignores p: the pressure of the {gas.law} gas follows from its density.")
+    return values
 
+
+def write_primitives(arrays: NodeArrays, values: Mapping[str, Array], present: Array, target: Array) -> np.ndarray:
+    """What `values` leaves out is taken from the `present` state.
+
+    Returns the highest value of each given tracer's negative, and then of each.
+    """
+    space, gas, xp, rows = arrays.space, arrays.space.gas, arrays.xp, arrays.space.gas.variables.primitives
+    extremes = np.full((2, len(gas.tracers)), -np.inf)
     arrays.activate()
     for run in arrays.element_runs():
         index = arrays.index_of_run(run)
-        old = [arrays.variable(present, k)[index].astype(np.float64) for k in range(gas.n_variables)]
-        density, momentum = old[DENSITY], old[gas.variables.momentum]
+        old = [wrapped(arrays.variable(present, k)[index].astype(np.float64), xp) for k in range(gas.n_variables)]
         new = {name: _on_device(arrays, name, value, run) for name, value in values.items()}
         with np.errstate(all="ignore"):  # the stepper refuses a state that overflows
-            if "temperature" in new:
-                ratio = new["temperature"] * arrays.space.case.gas.gas_constant
-                if "rho" in new:
-                    new["p"] = new["rho"] * ratio
-                else:
-                    kept = new["p"] if "p" in new else _internal(gas, old) * (gas.gamma - 1)
-                    new["rho"] = kept / ratio
-            rho = new.get("rho", density)
-            speeds = [new[name] if name in new else part / density for name, part in zip("uvw", momentum, strict=False)]
-            rows = [rho, *(rho * speed for speed in speeds)]
-            if gas.has_energy:
-                internal = new["p"] / (gas.gamma - 1) if "p" in new else _internal(gas, old)
-                rows.append(internal + _kinetic(rho, rows[gas.variables.momentum]))
-            for k, row in enumerate(rows):
-                arrays.variable(target, k)[index] = row.astype(arrays.space.dtype)
+            velocity = [part / old[DENSITY] for part in old[gas.variables.momentum]]
+            inherited = [old[DENSITY], *velocity, gas.pressure(old), *gas.composition(old)]
+            found = completed(gas, {name: wrapped(value, xp) for name, value in new.items()}, inherited)
+            if gas.has_variable_gamma:
+                _check_on_host(arrays, new, found, run)
+            state = gas.rows(found[DENSITY], found[rows.velocity], found[rows.pressure], found[rows.composition])
+            for k, row in enumerate(state):
+                arrays.variable(target, k)[index] = unwrapped(row + old[DENSITY] * 0.0).astype(space.dtype)
         for needed, name in enumerate("uvw", start=1):
             if needed > gas.dim and name in new and new[name][xp.not_equal(new[name], 0)].size:
                 raise CaseError(f"{name} needs a {needed}D mesh, but this one is {gas.dim}D.")
+        for k, tracer in enumerate(new.get(f"tracer.{name}") for name in gas.tracers):
+            if tracer is not None:
+                extremes[:, k] = np.maximum(extremes[:, k], [float((tracer * sign).max()) for sign in (-1.0, 1.0)])
+    return extremes
 
 
-def _internal(gas: Gas, state: list[Array]) -> Array:
-    return state[gas.variables.energy] - _kinetic(state[DENSITY], state[gas.variables.momentum])
-
-
-def _kinetic(rho: Array, momentum: list[Array]) -> Array:
-    return sum((part * part for part in momentum[1:]), momentum[0] * momentum[0]) * 0.5 / rho
+def _check_on_host(arrays: NodeArrays, given: Mapping[str, Array], found: list[Any], run: slice) -> None:
+    space = arrays.space
+    points = space.mesh.positions(space.elements[run], space.node_axes).reshape(space.dim, -1, space.n_nodes)
+    values = [one if isinstance(one, float) else arrays.download(unwrapped(one)) for one in found]
+    check_completed(space.gas, {name: arrays.download(one) for name, one in given.items()}, values, "set_state", points)
 
 
 def _checked(arrays: NodeArrays, name: str, value: Any) -> Array:
@@ -87,7 +99,7 @@ def _on_device(arrays: NodeArrays, name: str, value: Array, run: slice) -> Array
     values = xp.zeros((run.stop - run.start, space.n_nodes), np.float64)
     part = value[run].reshape(-1, space.n_nodes) if value.ndim else value.reshape(1, 1)
     values[...] = arrays.upload(part.astype(np.float64)) if isinstance(part, np.ndarray) else part
-    positive = name in ("rho", "temperature") or (name == "p" and space.gas.has_energy)
+    positive = least_value(space.gas, name) == 0 and (name != "p" or space.gas.has_energy)
     bad = xp.logical_not(xp.logical_and(xp.greater(values, 0 if positive else -math.inf), xp.less(values, math.inf)))
     if values[bad].size:
         element, node = np.argwhere(arrays.download(bad))[0]

@@ -40,7 +40,10 @@ def check_resumable(case: Case, mesh: Mesh, flow: Flow) -> None:
     def shape(case: Case, base: Mesh) -> str:
         cells = f"{base.n_elements} {base.dim}D cells" + f" ({case.mesh.symmetry})" * bool(case.radial_power)
         cells += f" with adapt.levels = {case.adapt.levels}" * bool(case.adapt.levels)
-        return f"{cells}, degree {case.scheme.degree}, {case.gas.law} gas and shocks = {case.scheme.shocks}"
+        fluids, tracers, _ = case.gas_law.variables.composition
+        gas = f"the fluids {', '.join(fluids)}" if fluids else f"{case.gas.law} gas"
+        gas += f" with the tracers {', '.join(tracers)}," * bool(tracers)
+        return f"{cells}, degree {case.scheme.degree}, {gas} and shocks = {case.scheme.shocks}"
 
     theirs = base_of(flow.mesh)
     if shape(flow.case, theirs) != shape(case, mesh):

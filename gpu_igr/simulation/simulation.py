@@ -4,17 +4,18 @@ import contextlib
 import math
 import os
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import Any
 
 from gpu_igr.adaptation.adapter import Adapter
 from gpu_igr.adaptation.narrow_parts import find_narrow_parts
+from gpu_igr.backends.base import Array
 from gpu_igr.backends.selection import choose_backend
 from gpu_igr.case import Case, load_case
 from gpu_igr.case.arguments import as_count, as_flag, as_number, as_path, check_callback, refuse
 from gpu_igr.case.shipped_meshes import on_earlier_mesh
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.tracer_search import ranges_of
 from gpu_igr.errors import CaseError, SimulationError, warn
 from gpu_igr.flow import Flow
 from gpu_igr.mesh import Mesh, TreeMesh
@@ -25,7 +26,7 @@ from gpu_igr.simulation.adapting import Adapting, started
 from gpu_igr.simulation.averages import TimeAverages
 from gpu_igr.simulation.doubts import warn_of_doubts
 from gpu_igr.simulation.hooks import Hook
-from gpu_igr.simulation.new_state import write_primitives
+from gpu_igr.simulation.new_state import given_values, write_primitives
 from gpu_igr.simulation.progress_bar import progress_bar
 from gpu_igr.simulation.resuming import check_resumable, mesh_to_run_on
 from gpu_igr.simulation.solver import Solver
@@ -199,19 +200,33 @@ class Simulation(SolverFlow):
         p: Any = None,
         temperature: Any = None,
         w: Any = None,
+        fraction: Mapping[str, Any] | None = None,
+        tracer: Mapping[str, Any] | None = None,
         **unknown: Any,
     ) -> None:
         """Go on from this density, velocity and pressure, in the case's units. One left out keeps its values.
 
         `temperature` may replace one of `rho` and `p`. With neither beside it, the pressure stays.
+        `fraction` and `tracer` are dicts by name, and in a mixture `rho` may be one, as in a case's states.
 
         Each is a number, or an array of the shape that `nodes` gives. On the cuda back end it may be a CuPy array,
         which never leaves the GPU. The state is limited like an initial one, and Σ is solved for. The time, the
         averages so far and the boundary values stay. A state that is not valid raises CaseError, and changes nothing.
         """
-        given = {"rho": rho, "u": u, "v": v, "w": w, "p": p, "temperature": temperature} | unknown
-        write = partial(write_primitives, self._arrays, given, self.stepper.state)
-        self.stepper.replace_state(lambda target: self.communicator.together(partial(write, target)))
+        given = {"rho": rho, "u": u, "v": v, "w": w, "p": p, "temperature": temperature, "fraction": fraction}
+        ranks, stepper, ranges = self.communicator, self.stepper, self.stepper.tracer_ranges
+        values = ranks.together(lambda: given_values(self._arrays, given | {"tracer": tracer} | unknown))
+
+        def fill(target: Array) -> None:
+            extremes = ranks.together(lambda: write_primitives(self._arrays, values, stepper.state, target))
+            if extremes.size:
+                stepper.bound_tracers(ranges.joined(ranges_of(self.discretization, ranks.max(extremes))))
+
+        try:
+            stepper.replace_state(fill)
+        except CaseError:
+            stepper.bound_tracers(ranges)
+            raise
         for hook in self._hooks:
             hook.follow(stepped=False)
 

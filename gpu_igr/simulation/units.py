@@ -21,7 +21,18 @@ SAMPLED_ELEMENTS = 4096
 
 def warn_of_missing_gas_constant(space: Discretization, initial: InitialState) -> None:
     case = space.case
-    if "gas_constant" not in case.gas.model_fields_set and (sign := next(_signs_of_kelvins(space, initial), None)):
+    for name, fluid in (case.fluid or {}).items():
+        if "gas_constant" not in fluid.model_fields_set and any(
+            one.temperature is not None for _, one in _states(case)
+        ):
+            warn(
+                f"The case gives a temperature, but fluid.{name}.gas_constant is not given and so is 1. If that is as intended, set it to 1."
+            )
+    if (
+        not case.fluid
+        and "gas_constant" not in case.gas.model_fields_set
+        and (sign := next(_signs_of_kelvins(space, initial), None))
+    ):
         warn(
             f"{sign}, for gas.gas_constant is not given and so is 1. If temperatures are in kelvins, set it: air's is "
             "287. If the case is as intended, set it to 1."

@@ -26,7 +26,8 @@ def enclosure(space: Discretization, boundaries: BoundaryFaces) -> Enclosure | N
         boundaries.are(lambda kind: kind.image == "same").any() or bool(case.sponge),
         bool(no_slip),
         any(one.temperature is not None for one in no_slip) or any(STATE_NAMES & heat.variables for heat in heats),
-        any(one.u or one.v or one.w for one in no_slip) or len(source_fields(case)) > (case.source.heat is not None),
+        any(one.u or one.v or one.w for one in no_slip) or any(k < case.dim for k in source_fields(case)),
     )
     is_open, sticks, has_temperature, does_work = space.communicator.max(np.array(own, float)).tolist()
-    return None if is_open else Enclosure(not has_temperature, bool(sticks and (has_temperature or not does_work)))
+    is_settled = bool(sticks and (has_temperature or not does_work) and not space.gas.tracers)
+    return None if is_open else Enclosure(not has_temperature, is_settled)

@@ -4,10 +4,14 @@ import numpy as np
 
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.case import Case
+from gpu_igr.case.materials import temperature_fault
 from gpu_igr.discretization.sources import source_fields, source_key
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, describe_point
 from gpu_igr.mesh.basis import along_each
+from gpu_igr.physics.variables import DENSITY
+
+PRESSURE_NOISE = 1e-3
 
 
 def find_fault(space: Discretization, backend: Backend, state: Array) -> str | None:
@@ -30,11 +34,19 @@ def _fault_on(
         values = backend.read(state, np.arange(chunk.start, chunk.stop))
         if off_nodes:
             values = along_each([space.basis.at(axis) for axis in axes], values)
-        for name, quantity in (("density", values[0]), ("pressure", space.gas.pressure(values))):
-            bad = ~(np.isfinite(quantity) & (quantity > 0))
-            if bad.any():
-                point = space.mesh.positions(space.elements[chunk], axes)[:, bad][:, 0]
-                return f"the {name} is {quantity[bad][0]:.6g} at {describe_point(point)}"
+        gas, points = space.gas, space.mesh.positions(space.elements[chunk], axes)
+        pressure = gas.pressure(values)
+        checks = [
+            ("the density", values[DENSITY], values[DENSITY] > 0),
+            ("the pressure", pressure, gas.stiffened_pressure(values) > 0),
+        ]
+        checks += [(name, row, True) for name, row in zip(gas.tracers, values[gas.variables.tracers], strict=True)]
+        for name, quantity, is_positive in checks:
+            if (bad := ~(np.isfinite(quantity) & is_positive)).any():
+                return f"{name} is {quantity[bad][0]:.6g} at {describe_point(points[:, bad][:, 0])}"
+        if gas.caloric and not off_nodes and (theta := gas.theta(values)).max() >= gas.caloric.hottest:
+            place = describe_point(points.reshape(space.dim, -1)[:, theta.argmax()])
+            return f"at {place} {temperature_fault(gas.caloric, gas.gas_constant, theta.max(keepdims=True))}"
     return None
 
 
@@ -42,7 +54,15 @@ def check_range(space: Discretization, backend: Backend, state: Array) -> None:
     """Refuse units in which products of float32 values would overflow or vanish. Collective."""
     if space.dtype != np.float32:
         return
-    _, rho, _, pressure, *_ = space.communicator.max(backend.measure(state, None)[1]).tolist()
+    _, rho, least_pressure, pressure, *_ = space.communicator.max(backend.measure(state, None)[1]).tolist()
+    for fluid in space.gas.fluids:
+        if (noise := fluid.gamma * fluid.p_inf * float(np.finfo(np.float32).eps)) > PRESSURE_NOISE * abs(
+            least_pressure
+        ):
+            raise CaseError(
+                f"float32 cannot hold the pressure: beside fluid.{fluid.name}.p_inf it rounds P by about {noise:.2g}, which "
+                f'is over {PRESSURE_NOISE:.1%} of the lowest. Set scheme.precision = "float64".'
+            )
     if not (rho > 0 and pressure > 0):
         return  # `find_fault` says where
     sizes = {

@@ -1,4 +1,4 @@
-"""The limit that a force or a heat source puts on the step, and the messages that name it."""
+"""The limit that the sources put on the step, and the messages that name it."""
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class SourceLimit:
     def __init__(self, space: Discretization) -> None:
         self._space, self.rates = space, SourceRates(0.0, 0.0)  # of the present state
         self._warned, self._stiff_steps = False, 0
+        self.typical_tracers = np.ones(len(space.gas.tracers))
 
     def follow(self, earlier: "SourceLimit") -> None:
         self._warned, self._stiff_steps = earlier._warned, earlier._stiff_steps
@@ -71,7 +72,7 @@ class SourceLimit:
                 place = space.place(space.elements[chunk], space.node_axes)
                 variables = place | {"t": time, "h_min": space.smallest_width}
                 for k, field in source_fields(case).items():
-                    rates = nodal_source_rates(case, {k: field}, variables, values)[1]
+                    rates = nodal_source_rates(case, {k: field}, variables, values, self.typical_tracers)[1]
                     at = np.unravel_index(rates.argmax(), rates.shape)
                     point = describe_point(place[axis][at] for axis in "xyz"[: space.dim])
                     there = f"{point} (rho = {values[0][at]:.4g}, p = {space.gas.pressure(values)[at]:.4g})"

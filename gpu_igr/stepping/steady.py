@@ -32,8 +32,7 @@ def check_steady(case: Case, boundaries: BoundaryFaces) -> None:
     of_sponges = [
         case.field(value, f"sponge.{index}.{key}")
         for index, sponge in enumerate(case.sponge)
-        for key, value in sponge
-        if value is not None
+        for key, value in (sponge.given() | {"rate": sponge.rate}).items()
     ]
     fields = (*source_fields(case).values(), *of_sponges, *(wall.flux for wall in boundaries.heated))
     if boundaries.moving or any("t" in field.variables for field in fields):

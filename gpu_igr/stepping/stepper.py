@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,8 @@ from gpu_igr.discretization.constants import FAILED, WaveRates
 from gpu_igr.discretization.initial import InitialState
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.tracer_ranges import TracerRanges, unbounded
+from gpu_igr.discretization.tracer_search import find_ranges, has_same_inflows
 from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.flow import Flow, StepperMemory
 from gpu_igr.stepping.closed_domain import Enclosure
@@ -40,6 +43,7 @@ class Stepper:
         self._rates, self._dt_limit = FAILED, math.inf
         self._damping_is_current = False  # whether the back end's last Σ solve was of `state`
         self._sources = SourceLimit(space) if source_count(space.case) else None
+        self.tracer_ranges = unbounded(space.case)
         self.steady: Convergence | None = None
         if space.case.time.steady:
             check_steady(space.case, backend.boundaries)
@@ -50,7 +54,12 @@ class Stepper:
         times, iterations = (tuple(self.sigma.times), self.sigma.iterations) if self.sigma else ((), 0)
         steady = self.steady.memory if self.steady else ()
         largest, summed, _ = self._rates
-        return StepperMemory(times, largest, self._dt_limit, iterations, self.retries, summed, *steady)
+        memory = StepperMemory(times, largest, self._dt_limit, iterations, self.retries, summed, *steady)
+        return (
+            replace(memory, tracer_ranges=tuple(np.ravel(self.tracer_ranges).tolist()))
+            if self._space.gas.tracers
+            else memory
+        )
 
     @property
     def diffusion_share(self) -> float:
@@ -74,7 +83,15 @@ class Stepper:
         """What the error of a steady state is measured against. Collective."""
         return flow_variation(self._space.communicator.max(self._backend.measure(self.state, None)[1]))
 
+    def bound_tracers(self, ranges: TracerRanges) -> None:
+        if self._space.gas.tracers:
+            self.tracer_ranges = ranges = ranges._replace(typical=np.where(ranges.typical > 0, ranges.typical, 1))
+            self._backend.bound_tracers(ranges)
+            if self._sources:
+                self._sources.typical_tracers = ranges.typical
+
     def start(self, initial: InitialState) -> None:
+        self.bound_tracers(find_ranges(self._space, initial))
         values_of = partial(initial.at, axes=self._space.node_axes)
         put = self._backend.evaluate if initial.is_typed else self._backend.load
         self.replace_state(lambda state: self._space.communicator.together(lambda: put(state, self._space, values_of)))
@@ -139,6 +156,7 @@ class Stepper:
         """Undo `detach`, with a new back end for the same mesh. The run goes on bit for bit."""
         self._backend, self._damping_is_current = backend, False
         self._stages = [backend.new_field(self._space.gas.n_variables) for _ in range(2)]
+        self.bound_tracers(self.tracer_ranges)
         if self.sigma:
             self.sigma.attach(backend)
 
@@ -146,6 +164,7 @@ class Stepper:
         """Go on from a stepper on another mesh, whose state `fill` carries over."""
         self.time, self.dt, self.steps, self.retries = earlier.time, earlier.dt, earlier.steps, earlier.retries
         self._length = earlier._length
+        self.bound_tracers(earlier.tracer_ranges)
         if self._sources and earlier._sources:
             self._sources.follow(earlier._sources)
         if self.sigma and earlier.sigma:
@@ -156,6 +175,10 @@ class Stepper:
 
     def resume(self, flow: Flow) -> None:
         memory = flow.memory
+        stored = TracerRanges(*np.reshape(memory.tracer_ranges, (3, -1)))
+        self.bound_tracers(
+            stored if has_same_inflows(flow.case, self._space.case) else stored.joined(find_ranges(self._space))
+        )
         self._fill(self.state, flow.read_state)
         self._backend.fill_padding(self.state)
         self.time, self.steps, self.retries = flow.time, flow.steps, memory.retries

@@ -91,6 +91,11 @@ def read_memory(file: h5py.File, case: Case) -> StepperMemory:
             "its residuals are not those of a steady run",
         )
     require(not memory.settling or memory.settling[1] > 0, "its residuals are not those of a steady run")
+    ranges, tracers = np.array(memory.tracer_ranges, float), len(case.gas_law.tracers)
+    require(
+        ranges.shape == (3 * tracers,) and np.isfinite(ranges).all() and (ranges[2 * tracers :] > 0).all(),
+        "its tracer_ranges do not fit its case",
+    )
     times = memory.sigma_times
     require(
         np.ndim(times) == 1

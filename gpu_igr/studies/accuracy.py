@@ -37,20 +37,31 @@ def exact_solution(case: Case, mesh: Mesh, time: float) -> Solution:
         return [given[key](place) if key in given else np.nan for key in gas.variables.primitives.names]
 
     def from_riemann(points: np.ndarray) -> list[np.ndarray]:
-        if not gas.has_energy:
-            raise CaseError("exact.riemann is for the ideal gas only.")
+        if not gas.has_energy or gas.caloric:
+            raise CaseError("exact.riemann is for the ideal gas only, or for [fluid] tables.")
         ends = initial_state(case, np.stack([mesh.lower, mesh.upper], axis=1), width, width)
-        left, right = np.transpose([ends[DENSITY], gas.velocity(ends)[0], gas.pressure(ends)]).tolist()
-        rho, u, p = RiemannSolution(left, right, gas.gamma)((points[:, 0] - exact.riemann) / time)
-        return [rho, u, *[0 * u] * (gas.dim - 1), p]
+        law, speed = gas.thermal(ends), (points[:, 0] - exact.riemann) / time
+        sides = np.broadcast_arrays(ends[DENSITY], gas.velocity(ends)[0], law.pressure, law.gamma, law.p_inf)
+        fan = RiemannSolution(*np.transpose(sides).tolist())
+        rho, u, p = fan(speed)
+        return [
+            rho,
+            u,
+            *[0 * u] * (gas.dim - 1),
+            p,
+            *(np.where(speed < fan.velocity, *row) for row in gas.composition(ends)),
+        ]
 
     def solution(points: np.ndarray) -> dict[str, np.ndarray]:
         primitives = (from_formulas if exact.riemann is None else from_riemann)(points)
-        rho, *velocity, p = (np.broadcast_to(values, len(points)) for values in primitives)
         with np.errstate(all="ignore"):  # in a vacuum
-            state = gas.conserved(rho, np.stack(velocity), p)
-            quantities = Quantities(gas, case.gas.gas_constant, state, np.zeros(len(points)))
-            return {name: quantities[name] for name in FIELDS if name not in NEED_GRADIENTS}
+            state = gas.from_primitives([np.broadcast_to(values, len(points)) for values in primitives])
+            quantities = Quantities(gas, state, np.zeros(len(points)))
+            return {
+                name: quantities[name]
+                for name in (*FIELDS, *gas.variables.composition.fields)
+                if name not in NEED_GRADIENTS
+            }
 
     return solution
 

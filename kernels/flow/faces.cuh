@@ -5,7 +5,7 @@
 #include "physics/numerical_flux.cuh"
 
 // A port's record is [variable, then Σ][point]. On a boundary it holds the flux in place of the state.
-constexpr int TRACE_ROWS = (VARIABLES + IGR) * FLUX_LINES;
+constexpr int TRACE_VALUES = VARIABLES + (IGR || MIXTURE), TRACE_ROWS = TRACE_VALUES * FLUX_LINES;
 
 // A stage's input. Unless Σ is HELD over the step, it is extrapolated in time: now + lead (now − before).
 struct StageInput {
@@ -28,28 +28,27 @@ struct StageInput {
   }
 };
 
-constexpr int CARRIED_FLUX_ROWS = DIM * FLUX_LINES * VARIABLES;
+constexpr int CARRIED_FLUX_ROWS = DIM * FLUX_LINES * TRANSPORTED;
 
 // The fluxes towards increasing ξ_D at the low and the high end of a line.
 template <int D>
 DEVICE void end_fluxes(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces, Carry carry,
                        int line, const Line& own, Flux (&fluxes)[2]) {
   const Offset block = geometry.block;
-  const int carried_row = (D * FLUX_LINES + line) * VARIABLES;
+  const int carried_row = (D * FLUX_LINES + line) * TRANSPORTED;
   Lanes links[2] = {};
   bool has_port = false;
   FOR(side, 2) {
     const int link = link_of(geometry.grid, block, 2 * D + side);
     const bool is_port = link < 0;
     if (side == 0 && !is_port && carry.holds(link, block)) {
-      FOR(v, VARIABLES) fluxes[0].q[v] = carry.of(link)[carried_row + v];
+      FOR(v, TRANSPORTED) fluxes[0].q[v] = carry.of(link)[carried_row + v];
       continue;
     }
     State outer{};
     if (is_port) {
       const Partner partner(geometry.grid, ~link, TRACE_ROWS, line, Q);
-      FOR(v, VARIABLES) outer.q[v] = partner.gather(traces, v * FLUX_LINES);
-      if constexpr (IGR) outer.sigma = partner.gather(traces, VARIABLES * FLUX_LINES);
+      FOR(v, TRACE_VALUES) outer.recorded(v) = partner.gather(traces, v * FLUX_LINES);
       links[side] = partner.link;
       has_port = true;
     } else {
@@ -60,12 +59,12 @@ DEVICE void end_fluxes(const FluxGeometry& geometry, Gas gas, const StageInput& 
     const State &left = side ? inner : outer, &right = side ? outer : inner;
     const auto face = geometry.face_point<D>(side, line);
     fluxes[side] = numerical_flux(gas, left, right, face.normal);
-    FOR(v, VARIABLES) fluxes[side].q[v] *= face.area;
-    if (is_port) FOR(v, VARIABLES) fluxes[side].q[v] = links[side] >= real(BOUNDARY) ? outer.q[v] : fluxes[side].q[v];
-    else if (side == 1) FOR(v, VARIABLES) carry.leave(block, carried_row + v, fluxes[1].q[v]);
+    FOR(v, TRANSPORTED) fluxes[side].q[v] *= face.area;
+    if (is_port) FOR(v, TRANSPORTED) fluxes[side].q[v] = links[side] >= real(BOUNDARY) ? outer.recorded(v) : fluxes[side].q[v];
+    else if (side == 1) FOR(v, TRANSPORTED) carry.leave(block, carried_row + v, fluxes[1].q[v]);
   }
 
   constexpr real COPIES = BOUNDARY_WITH_OPPOSITE_FLUX;
   if (!has_port || !any_lane(maximum(links[0], links[1]) == COPIES)) return;
-  FOR(side, 2) FOR(v, VARIABLES) fluxes[side].q[v] += links[side] == COPIES ? fluxes[1 - side].q[v] : splat(0);
+  FOR(side, 2) FOR(v, TRANSPORTED) fluxes[side].q[v] += links[side] == COPIES ? fluxes[1 - side].q[v] : splat(0);
 }

@@ -2,6 +2,7 @@
 
 #include "flow/wave_rates.cuh"
 #include "limiters/positivity.cuh"
+#include "limiters/tracers.cuh"
 
 DEVICE void copy_state(Rows<real> from, Rows<real> to) {
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
@@ -16,7 +17,8 @@ template <class AfterLimiting>
 DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> state, real* target, bool survey,
                          Partials partials, AfterLimiting after_limiting) {
   const Geometry geometry{grid, block};
-  if constexpr (POSITIVITY) limit_positivity(geometry, state);
+  if constexpr (POSITIVITY) limit_positivity(geometry, gas, state);
+  if constexpr (TRACERS > 0) limit_tracers(geometry, gas, state);
   after_limiting();
   copy_state(state, rows_of(target, block, STATE_ROWS));
   if (!survey) return;
@@ -25,9 +27,10 @@ DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> sta
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
     Lanes rates[DIM];
-    found.include(geometry, gas, node, primitive(gas, state_at(state, node)), rates);
+    const State point = state_at(state, node);
+    found.include(geometry, gas, node, point, primitive(gas, point), rates);
   }
   if constexpr (!POSITIVITY) barrier();
-  found.check_off_nodes(state);
+  found.check_off_nodes(gas, state);
   found.store(grid, block, partials, 0);
 }

@@ -2,7 +2,7 @@
 
 #include "flow/wave_rates.cuh"
 
-// The one sum is that of the squared changes of ρ, ρu and E over ρ, ρc and E.
+// The one sum is that of the squared changes of ρ, ρu and E over ρ, ρc and E; and of each tracer over its size.
 KERNEL(local_steps, Grid grid, Gas gas, const real* state, const real* previous, real* inverse_rates,
        Partials partials) {
   const Offset block = BLOCK_INDEX;
@@ -15,10 +15,11 @@ KERNEL(local_steps, Grid grid, Gas gas, const real* state, const real* previous,
     const State before = state_at(rows_of(previous, block, STATE_ROWS), node);
     const Primitive w = primitive(gas, now);
     Lanes rates[DIM];
-    found.include(geometry, gas, node, w, rates);
+    found.include(geometry, gas, node, now, w, rates);
     const Lanes per_momentum = w.inverse_density * inverse_root(sound_speed_squared(w));
     FOR(v, VARIABLES) {
-      const Lanes scale = v == DENSITY ? w.inverse_density : is_momentum(v) ? per_momentum : inverse(now.q[v]);
+      Lanes scale = v == DENSITY ? w.inverse_density : is_momentum(v) ? per_momentum : inverse(now.q[v]);
+      if (v >= TRACER) scale = w.inverse_density * (1 / gas.of_tracer(v - TRACER, TYPICAL));
       const Lanes relative = scale * (now.q[v] - before.q[v]);
       change += relative * relative;
     }

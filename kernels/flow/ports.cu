@@ -5,13 +5,15 @@
 #include "physics/boundaries/*.cuh"
 
 DEVICE LinePressures line_pressures(Gas gas, const Line& values, int side) {
+  const Primitive face = primitive(gas, values.end(side));
   Lanes pressures[N], lowest = splat(real(FAILED_RATE)), rise{};
   FOR(i, N) {
-    pressures[i] = primitive(gas, values.node(i)).pressure;
+    pressures[i] = face.stiffened(primitive(gas, values.node(i)).pressure);
     lowest = minimum(lowest, pressures[i]), rise += real(side ? 3 : -3) * MEAN[i] * NODE[i] * pressures[i];
   }
   const Lanes mean = dot(MEAN, pressures), fall = minimum(real(FOLLOWED_FALL) * rise, splat(0));
-  return {maximum(dot(END[side], pressures), real(0.5) * magnitude(lowest)), mean + maximum(fall, real(-0.5) * mean)};
+  return {face.unstiffened(maximum(dot(END[side], pressures), real(0.5) * magnitude(lowest))),
+          face.unstiffened(mean + maximum(fall, real(-0.5) * mean))};
 }
 
 // Replaces `record` by the flux towards increasing ξ, in the lanes that lie on a boundary.
@@ -26,10 +28,10 @@ DEVICE void put_boundary_flux(const FluxGeometry& geometry, Gas gas, BoundaryPor
                    normal.scaled(real(1) / signed_area), geometry.face_area(face ^ 1, point)};
   FOR(a, DIM) at.normal_sum.n[a] = (normal.n[a] - at.normal_sum.n[a]) / signed_area;
 
-#define PUT(kind, function, image, viscous)                                                          \
-  if (any_lane(kinds == real(kind))) {                                                            \
-    const Flux flux = function(gas, at);                                                          \
-    FOR(v, VARIABLES) record.q[v] = kinds == real(kind) ? signed_area * flux.q[v] : record.q[v];  \
+#define PUT(kind, function, image, viscous)                                                                      \
+  if (any_lane(kinds == real(kind))) {                                                                           \
+    const Flux flux = function(gas, at);                                                                         \
+    FOR(v, TRANSPORTED) record.recorded(v) = kinds == real(kind) ? signed_area * flux.q[v] : record.recorded(v); \
   }
   BOUNDARY_TYPES(PUT)
 }
@@ -57,7 +59,6 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
     });
     if (boundary_row >= 0)
       put_boundary_flux(geometry, gas, boundary, time, boundary_row, face, line, line_mean, pressures, record);
-    FOR(v, VARIABLES) stored.set(v * FLUX_LINES + line, record.q[v]);
-    if constexpr (IGR) stored.set(VARIABLES * FLUX_LINES + line, record.sigma);
+    FOR(v, TRACE_VALUES) stored.set(v * FLUX_LINES + line, record.recorded(v));
   }
 }

@@ -1,15 +1,15 @@
-// Forces, heat and sponges. gpu_igr/backends/compiled/sources.py fills the tables and writes the formulas.
+// Forces, heat, the tracers' sources and sponges. gpu_igr/backends/compiled/sources.py fills the tables and writes the formulas.
 
 #include "flow/lines.cuh"
 #include "physics/formulas.cuh"
 
-constexpr int HEAT = DIM, FORCE_AND_HEAT = HEAT + 1;
+constexpr int HEAT = DIM, FORCE_AND_HEAT = HEAT + 1, SOURCE_TERMS = FORCE_AND_HEAT + TRACERS;
 constexpr int SPONGE_RATE = PRIMITIVES, SPONGE_VALUES = SPONGE_RATE + 1;
 
-// There are SOURCES components: none, those of the force, or those and the heat.
+// There are SOURCES components: the first so many of the SOURCE_TERMS, and none or all of the force.
 struct Sources {
   const real* table;    // [block][base, per density][component][node][lane]
-  const real* sponges;  // [block][sponge][ρ, velocity, P, rate][node][lane]
+  const real* sponges;  // [block][sponge][primitives, rate][node][lane]
   const real* places;   // [block][position, h][node][lane]
   const real* numbers;
 
@@ -18,25 +18,26 @@ struct Sources {
   }
 };
 
-// The force and the heat. Of `state`, only the density counts.
+// Of `state`, only the density and the composition count.
 DEVICE void evaluate_sources(Gas gas, Sources sources, real time, Offset block, int node, const State& state,
-                             const Primitive& w, Lanes (&added)[FORCE_AND_HEAT]) {
+                             const Primitive& w, Lanes (&added)[SOURCE_TERMS]) {
   const auto table = rows_of(sources.table, block, 2 * SOURCES * NODES);
-  FOR(k, FORCE_AND_HEAT) added[k] = splat(0);
+  FOR(k, SOURCE_TERMS) added[k] = splat(0);
   FOR(k, SOURCES) added[k] = table[k * NODES + node] + state.q[DENSITY] * table[(SOURCES + k) * NODES + node];
   const real* numbers = sources.numbers;
   const auto place = [&](int k) { return sources.place(block, k, node); };
   GENERATED_SOURCE_FORMULAS
 }
 
-// Adds (0, f, f·u + heat).
+// Adds (0, f, f·u + heat) and the tracers' sources.
 DEVICE void add_sources(Gas gas, Sources sources, real time, Offset block, int node, const State& state,
                         Lanes (&rate)[VARIABLES]) {
   const Primitive w = primitive(gas, state);
-  Lanes added[FORCE_AND_HEAT];
+  Lanes added[SOURCE_TERMS];
   evaluate_sources(gas, sources, time, block, node, state, w, added);
   FOR(a, DIM) rate[MOMENTUM + a] += added[a], added[HEAT] += added[a] * w.velocity[a];
   if constexpr (HAS_ENERGY) rate[ENERGY] += added[HEAT];
+  FOR(k, TRACERS) rate[TRACER + k] += added[FORCE_AND_HEAT + k];
 }
 
 // Relaxes the state over a whole step, apart from the stages, so that no rate is too stiff.

@@ -15,28 +15,28 @@ DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
   Flux ends[2];
   end_fluxes<D>(geometry, gas, input, traces, carry, line, own, ends);
   const LineSweep sweep = geometry.line_sweep(D, line);
-  FOR(side, 2) FOR(v, VARIABLES) ends[side].q[v] *= sweep.end(side);
+  FOR(side, 2) FOR(v, TRANSPORTED) ends[side].q[v] *= sweep.end(side);
   const auto flux_at = [&](int point) {
     const State state = own.quadrature_point(point);
     const auto area = geometry.volume_area<D>(line, point);
     Flux flux = physical_flux(state, primitive(gas, state), area);
-    FOR(v, VARIABLES) flux.q[v] *= sweep.quadrature_point(point);
+    FOR(v, TRANSPORTED) flux.q[v] *= sweep.quadrature_point(point);
     return flux;
   };
   if constexpr (OVER_INTEGRATED) {
-    FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][0] * ends[0].q[v] + WEAK_FORM[i][Q + 1] * ends[1].q[v], false);
+    FOR(v, TRANSPORTED) FOR(i, N) emit(v, i, WEAK_FORM[i][0] * ends[0].q[v] + WEAK_FORM[i][Q + 1] * ends[1].q[v], false);
     NO_UNROLL for (int point = 0; point < Q; ++point) {
       const Flux flux = flux_at(point);
-      FOR(v, VARIABLES) FOR(i, N) emit(v, i, WEAK_FORM[i][1 + point] * flux.q[v], true);
+      FOR(v, TRANSPORTED) FOR(i, N) emit(v, i, WEAK_FORM[i][1 + point] * flux.q[v], true);
     }
   } else {
-    Lanes fluxes[VARIABLES][Q + 2];  // at the low end, the nodes and the high end
+    Lanes fluxes[TRANSPORTED][Q + 2];  // at the low end, the nodes and the high end
     FOR(point, Q) {
       prefetch_for(D, line, point);
       const Flux flux = flux_at(point);
-      FOR(v, VARIABLES) fluxes[v][1 + point] = flux.q[v];
+      FOR(v, TRANSPORTED) fluxes[v][1 + point] = flux.q[v];
     }
-    FOR(v, VARIABLES) {
+    FOR(v, TRANSPORTED) {
       Lanes result[N];
       fluxes[v][0] = ends[0].q[v], fluxes[v][Q + 1] = ends[1].q[v];
       differentiate(WEAK_FORM, fluxes[v], result);
@@ -50,7 +50,7 @@ template <class Prefetch>
 DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces,
                             Carry carry, Rows<real> rate, Prefetch prefetch_for) {
   constexpr bool PROJECTED = FLUX_LINES != LINES;
-  SHARED_ROWS(on_flux_lines, PROJECTED ? VARIABLES * FLUX_LINES * N : 1);
+  SHARED_ROWS(on_flux_lines, PROJECTED ? TRANSPORTED * FLUX_LINES * N : 1);
   for_directions([&](auto along) {
     constexpr int D = decltype(along)::value;
     const Lanes scale = geometry.divergence_scale(D);
@@ -70,7 +70,7 @@ DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
     }
     barrier();
     if constexpr (PROJECTED) {
-      FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
+      FOR_LINES(line, LINES) FOR(v, TRANSPORTED) FOR(i, N) {
         Lanes value{};
         NO_UNROLL for (int across = 0; across < FLUX_LINES; ++across)
           value += FROM_FLUX_LINES[line][across] * on_flux_lines[(v * N + i) * FLUX_LINES + across];
@@ -82,7 +82,7 @@ DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
 }
 
 // target = start + weight (state − start + dt L(state)). As an increment, so that rounding the weights
-// cannot make the totals drift. If VISCOUS, `target` comes with the part of L that viscous/rate.cu found.
+// cannot make the totals drift. If anything DIFFUSES, `target` comes with the part of L that viscous/rate.cu found.
 // If `taken` is not 0, it is state + dt L that is damped and limited, and that share of its change stands for dt L.
 KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, const real* state,
        const real* sigma_now, const real* sigma_before, real lead, const real* traces, Sources sources,
@@ -90,7 +90,7 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
        real taken, int is_last, real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   const FluxGeometry geometry{{grid, block}, normals};
-  SHARED_ROWS(work, STATE_ROWS);
+  SHARED_ROWS(work, TRANSPORTED * NODES);
   CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
   const Offset ahead = block_ahead(grid, block);
   const auto prefetch_for = [&](int d, int line, int point) {
@@ -116,12 +116,13 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
     State now = state_at(rows_of(state, block, STATE_ROWS), node);
     const State first = combines_last ? now : state_at(rows_of(start, block, STATE_ROWS), node);
     State rate = state_at(work, node);
+    FOR(k, FRACTIONS) rate.q[FRACTION + k] -= now.q[FRACTION + k] * work[VOLUME * NODES + node];
     FOR(v, VARIABLES) rate.q[v] = geometry.per_volume(node, rate.q[v]);
     geometry.add_hoop_pressure(node, rate.q[MOMENTUM + RADIAL_AXIS], [&] {
       if constexpr (IGR) now.sigma = input.sigma(block, node);
       return primitive(gas, now).total_pressure;
     });
-    if constexpr (VISCOUS) FOR(k, DIFFUSED)
+    if constexpr (DIFFUSES) FOR(k, DIFFUSED)
       rate.q[variable_of(k)] += rows_of(target, block, STATE_ROWS)[variable_of(k) * NODES + node];
     if constexpr (SOURCES > 0) add_sources(gas, sources, time, block, node, now, rate.q);
     FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + early_weight * (now.q[v] - first.q[v] + step * rate.q[v]));

@@ -11,7 +11,7 @@ KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
   finish_stage(grid, gas, block, work, state, true, partials, [] {});
 }
 
-// Sums of mass, momentum and energy; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.
+// Sums of mass, momentum, energy and the rows from SPECIFIC on; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.
 KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, int has_sigma, Partials partials) {
   const Offset block = BLOCK_INDEX;
   const Geometry geometry{grid, block};
@@ -28,6 +28,7 @@ KERNEL(measure_flow, Grid grid, Gas gas, const real* state, const real* sigma, i
     FOR(a, DIM) sums[TOTAL_MOMENTUM + a] += volume * point.q[MOMENTUM + a];
     sums[TOTAL_ENERGY] +=
         volume * (HAS_ENERGY ? point.q[ENERGY] : thermal(gas, point, w.inverse_density).internal_energy + kinetic);
+    FOR(k, VARIABLES - SPECIFIC) sums[TOTAL_ENERGY + 1 + k] += volume * point.q[SPECIFIC + k];
 
     const Lanes entropic = has_sigma ? rows_of(sigma, block, NODES)[node] : splat(0);
     const Lanes mach_squared = real(2) * kinetic / w.bulk_modulus;

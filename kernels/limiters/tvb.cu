@@ -107,7 +107,7 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Parallelogram& shape
     characteristics.split(above, waves[2]);
     FOR(v, VARIABLES) {
       const Lanes limited = tvb_minmod(waves[0][v], waves[1][v], waves[2][v], m * shape.width[d] * shape.width[d]);
-      cut += magnitude(limited - waves[0][v]);
+      if (v < TRACER) cut += magnitude(limited - waves[0][v]);
       waves[0][v] = limited;
     }
     characteristics.join(waves[0], slopes[d]);

@@ -102,7 +102,7 @@ struct Geometry {
     return CURVED ? inverse(inverse_width(d, node)) : 2 / grid.scale[d] * size();
   }
 
-  // If VISCOUS: the factor on the element's penalties.
+  // If anything diffuses: the factor on the element's penalties.
   DEVICE Lanes skew() const { return CURVED ? rows_of(grid.skews, block, 1)[0] : splat(1); }
 
   // Modes at a sphere's centre are up to 1.41 times as fast as any in a plane. Those at an axis are no faster.

@@ -1,10 +1,11 @@
 // The numerical flux at the fine faces' points. The coarse face gets its projection, so nothing is lost between them.
 #include "flow/faces.cuh"
+#include "limiters/fractions.cuh"
 #include "mortars/mortar.cuh"
 
 // The limiter does not check the coarse element at these points, so its state there may need to move towards the
 // face's average.
-DEVICE void keep_positive(State& state, const State& average) {
+DEVICE void keep_positive(Gas gas, State& state, const State& average) {
   const auto raise = [&](Lanes own, Lanes at_average) {
     const Lanes floor = real(MORTAR_MARGIN) * at_average;
     if (!any_lane(own < floor)) return;
@@ -12,13 +13,14 @@ DEVICE void keep_positive(State& state, const State& average) {
     FOR(v, VARIABLES) state.q[v] = own < floor ? average.q[v] + share * (state.q[v] - average.q[v]) : state.q[v];
   };
   raise(state.q[DENSITY], average.q[DENSITY]);
-  if constexpr (HAS_ENERGY) raise(internal_energy(state), internal_energy(average));
+  if constexpr (MIXTURE) FOR(fluid, FRACTIONS + 1) raise(fraction_margin(fluid, state), fraction_margin(fluid, average));
+  if constexpr (HAS_ENERGY) raise(thermal_energy(gas, state), thermal_energy(gas, average));
 }
 
 // `fine` is [block][half][outward unit normal, factor for the record, factor for the projection][point][lane], and
 // `coarse` is [block][point][lane], the factor on the projection.
 KERNEL(flow_mortars, Grid grid, Gas gas, int first_port, const real* fine, const real* coarse, real* records) {
-  constexpr int ROWS = VARIABLES + IGR, RECORD_FACTOR = DIM, PROJECTION_FACTOR = DIM + 1;
+  constexpr int ROWS = TRACE_VALUES, RECORD_FACTOR = DIM, PROJECTION_FACTOR = DIM + 1;
   using Values = Lanes[ROWS];
   SHARED_ROWS(scratch, 3 * ROWS * Q);
   const Mortar<Q, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);
@@ -27,14 +29,14 @@ KERNEL(flow_mortars, Grid grid, Gas gas, int first_port, const real* fine, const
     State inner{}, outer{}, average{};
     FOR(v, VARIABLES) inner.q[v] = own[v], outer.q[v] = other[v], average.q[v] = mortar.average(mortar.coarse, v);
     if constexpr (IGR) inner.sigma = own[IGR * VARIABLES], outer.sigma = other[IGR * VARIABLES];
-    if constexpr (POSITIVITY) keep_positive(outer, average);
+    if constexpr (POSITIVITY) keep_positive(gas, outer, average);
     Direction normal;
     FOR(a, DIM) normal.n[a] = geometry[a * Q];
     const Flux flux = numerical_flux(gas, inner, outer, normal);
-    FOR(v, VARIABLES) other[v] = geometry[RECORD_FACTOR * Q] * flux.q[v];
-    FOR(v, VARIABLES) passed[v] = geometry[PROJECTION_FACTOR * Q] * flux.q[v];
+    FOR(v, TRANSPORTED) other[v] = geometry[RECORD_FACTOR * Q] * flux.q[v];
+    FOR(v, TRANSPORTED) passed[v] = geometry[PROJECTION_FACTOR * Q] * flux.q[v];
   };
   mortar.run(TO_FLUX_HALVES, FROM_FLUX_HALVES, at_fine, [&](int point, const Values&, Values& other) {
-    FOR(v, VARIABLES) other[v] *= rows_of(coarse, BLOCK_INDEX, Q)[point];
+    FOR(v, TRANSPORTED) other[v] *= rows_of(coarse, BLOCK_INDEX, Q)[point];
   });
 }

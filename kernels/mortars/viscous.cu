@@ -9,7 +9,8 @@ KERNEL(viscous_mortars, Grid grid, Gas gas, int first_port, real* records) {
   const auto at_fine = [&](int, int, const ViscousTrace& own, ViscousTrace& other, ViscousTrace& passed) {
     // Each half has half of the coarse face's area.
     FOR(k, DIFFUSED) other[FLUXES + k] *= real(0.5);
-    other[TAU] = real(0.5) * maximum(other[TAU], splat(0));  // the face's largest would be too stiff beside an axis
+    // The face's largest penalty would be too stiff beside an axis.
+    FOR(k, TAUS) other[TAU + k] = real(0.5) * maximum(other[TAU + k], splat(0));
     if constexpr (POSITIVITY) {
       other[RESERVE] = real(0.5) * mortar.over_coarse(RESERVE, Smallest{});
       other[YIELD] = 2 * mortar.over_coarse(YIELD, Largest{});

@@ -58,6 +58,7 @@ DEVICE void barrier() {}
 DEVICE Lanes splat(real value) { return value - Lanes{}; }
 DEVICE Lanes load_lanes(const real* row) { return *reinterpret_cast<const UnalignedLanes*>(row); }
 DEVICE void store_lanes(real* row, Lanes value) { *reinterpret_cast<UnalignedLanes*>(row) = value; }
+DEVICE real lane_of(Lanes lanes, int lane) { return lanes[lane]; }
 DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; }
 
 // The hardware does not foresee the strided way in which lines cross a block.

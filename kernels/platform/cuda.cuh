@@ -31,6 +31,7 @@ DEVICE void barrier() { __syncthreads(); }
 DEVICE Lanes splat(real value) { return value; }
 DEVICE Lanes load_lanes(const real* row) { return row[threadIdx.x]; }
 DEVICE void store_lanes(real* row, Lanes value) { row[threadIdx.x] = value; }
+DEVICE real lane_of(Lanes lanes, int) { return lanes; }
 DEVICE void set_lane(Lanes& lanes, int, real value) { lanes = value; }
 
 template <bool TO_WRITE = false>

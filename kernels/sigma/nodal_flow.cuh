@@ -12,6 +12,7 @@ struct Examined {
   Lanes pressure_squared;                             // of the source that would make Σ as large as P
   Lanes density, velocity[DIM], modulus, rates[DIM];  // means over the reference element
   Lanes diffusion[DIM], advection[DIM];               // and those of μ/(ρh) and |uₙ|/h
+  Lanes gamma;                                        // and, with VARIABLE_GAMMA, that of γ
 };
 
 DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] / CORNERS; }
@@ -44,12 +45,13 @@ struct NodalFlow {
         const Lanes conductivity = w.inverse_density * geometry.sweep(node);
         inverse_density.set(node, conductivity);
         const Lanes like_pressure =
-            line_weight(line) * WEIGHT[i] * screening.of_case(geometry.block, node) * w.pressure * conductivity;
+            line_weight(line) * WEIGHT[i] * screening.of_case(geometry.block, node) * w.stiffened(w.pressure) * conductivity;
         sums.pressure_squared += like_pressure * like_pressure;
         if constexpr (SHARP) {
           const real weight = mean_weight(line, i);
           Lanes rates[DIM];
-          const Lanes nu = sums.survey.include(geometry, gas, node, w, rates);
+          const Lanes nu = sums.survey.include(geometry, gas, node, points[i], w, rates);
+          if constexpr (VARIABLE_GAMMA) sums.gamma += weight * w.gamma;
           if constexpr (VISCOUS) FOR(d, DIM) {
             sums.diffusion[d] += weight * nu * geometry.inverse_width(d, node);
             sums.advection[d] += weight / 2 * magnitude(geometry.contravariant(d, node, w.velocity));

@@ -16,6 +16,7 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
   const Lanes inverse_modulus = inverse(mean_modulus);
   FOR(a, DIM) scales[a] = root(means[RHO] * inverse_modulus);
   scales[MODULUS] = inverse_modulus * (1 / gas.gamma), scales[RHO] = inverse(means[RHO]);
+  if constexpr (VARIABLE_GAMMA) scales[MODULUS] = inverse_modulus * inverse(over_lines(sums.gamma, Sum{}));
 
   Lanes all{}, of_density{}, of_velocity{}, top[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
@@ -49,4 +50,26 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
     roughness[d] *= share * share;
   }
   return of_density;
+}
+
+// The same of a mixture's fractions, which nothing diffuses. It raises `roughness` to theirs, and returns their variance.
+DEVICE Lanes add_interface_roughness(const NodalFlow& flow, real floor, real dead_zone, Lanes (&roughness)[DIM]) {
+  Lanes variance{}, top[DIM] = {};
+  FOR(k, FRACTIONS) {
+    const auto fraction = flow.state.from((FRACTION + k) * NODES);
+    Lanes mean{};
+    FOR_LINES(line, LINES) FOR(i, N) mean += mean_weight(line, i) * fraction[node_of(0, line, i)];
+    mean = over_lines(mean, Sum{});
+    FOR_LINES(line, LINES) FOR(d, DIM) {
+      Lanes values[N];
+      load_line(fraction, d, line, values);
+      const Lanes highest = dot(TO_LEGENDRE[N - 1], values);
+      top[d] += line_weight(line) / (CORNERS / 2) * highest * highest;
+      if (d == 0) FOR(i, N) variance += mean_weight(line, i) * (values[i] - mean) * (values[i] - mean);
+    }
+  }
+  variance = over_lines(variance, Sum{});
+  const Lanes scale = inverse(variance + floor * floor);
+  FOR(d, DIM) roughness[d] = maximum(roughness[d], root(scale * over_lines(top[d], Sum{})) - dead_zone);
+  return variance;
 }

@@ -110,8 +110,9 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
   const Geometry geometry{grid, block};
   const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{};
-  const Lanes contrast =
+  Lanes contrast =
       measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone, sharp.still_contact, roughness);
+  if constexpr (MIXTURE) contrast = maximum(contrast, add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness));
   FOR(d, DIM) roughness[d] *= live, roughest = maximum(roughest, roughness[d]);
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));

@@ -79,7 +79,7 @@ KERNEL(start_sigma, Grid grid, Gas gas, Screening screening, Sensor sensor, Shar
     geometry.prefetch_jacobians(line);
     FOR(i, N) rows_of(solution, block, NODES).set(node_of(0, line, i), splat(0));
   });
-  examined.survey.check_off_nodes(flow.state);
+  examined.survey.check_off_nodes(gas, flow.state);
   examined.survey.store(grid, block, partials, LARGEST_RATE);
   const Lanes live = live_lanes(grid, block);
   store_partial(partials, FAILURES, block, examined.survey.summed < real(FAILED_RATE) ? splat(0) : live, Sum{});

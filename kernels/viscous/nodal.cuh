@@ -2,29 +2,36 @@
 #include "viscous/records.cuh"
 
 constexpr int FIELD = NODES + 1;  // rows; the odd one keeps a node's fields out of one cache set
-constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + 1) * FIELD;
+constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + TAUS) * FIELD;
 
 using DiffusedLine = Lanes[DIFFUSED][N];
 
 struct NodalDiffusion {
-  Rows<real> values, mu, others;  // `others` holds slopes, and then fluxes, for each direction but the first
+  Rows<real> values, coefficients;  // the second are those of the TAUS
+  Rows<real> others;                // slopes, and then fluxes, for each direction but the first
 
   DEVICE NodalDiffusion(Rows<real> scratch)
-      : values(scratch), mu(scratch.from(DIFFUSED * FIELD)), others(scratch.from((DIFFUSED + 1) * FIELD)) {}
+      : values(scratch), coefficients(scratch.from(DIFFUSED * FIELD)), others(coefficients.from(TAUS * FIELD)) {}
 
+  DEVICE Rows<real> coefficient(int tau) const { return coefficients.from((tau - TAU) * FIELD); }
   DEVICE Rows<real> other(int d, int k) const { return others.from(((d - 1) * DIFFUSED + k) * FIELD); }
 
   // `lift(d, line, values, slopes)` may add to a line's slopes. `use(along, line, fluxes, hoop_stresses)` gets each
   // line's fluxes, direction by direction with a barrier between, and may then overwrite that line of `values`.
-  // With WORK the last flux is that of energy, and without it that of heat. `also(line)` is for prefetching.
+  // With WORK the flux of θ is that of energy, and without it that of heat. `also(line)` is for prefetching.
   template <bool WORK, class Also, class Lift, class Use>
   DEVICE void run(const Geometry& geometry, Gas gas, const real* state, Also also, Lift lift, Use use) const {
     FOR_LINES(line, LINES) FOR(i, N) {
       const int node = node_of(0, line, i);
-      const Primitive w = primitive(gas, state_at(rows_of(state, geometry.block, STATE_ROWS), node));
+      const State point = state_at(rows_of(state, geometry.block, STATE_ROWS), node);
+      const Primitive w = primitive(gas, point);
+      const Transport transport = transport_at(gas, point, w);
       FOR(a, DIM) values.set(a * FIELD + node, w.velocity[a]);
-      values.set(THETA * FIELD + node, w.pressure * w.inverse_density);
-      mu.set(node, viscosity_at(gas, w.pressure * w.inverse_density));
+      values.set(THETA * FIELD + node, theta_of(gas, point, w));
+      FOR(k, DIFFUSED_TRACERS) values.set((THETA + 1 + k) * FIELD + node, point.q[TRACER + k] * w.inverse_density);
+      coefficient(TAU).set(node, transport.mu);
+      if constexpr (VARIABLE_GAMMA) coefficient(HEAT_TAU).set(node, transport.conductivity);
+      if constexpr (DIFFUSIVE) coefficient(TRACER_TAU).set(node, point.q[DENSITY]);
     }
     barrier();
     const auto find_slopes = [&](int d, int line, DiffusedLine& own, DiffusedLine& slopes) {
@@ -62,7 +69,9 @@ struct NodalDiffusion {
   DEVICE Lanes to_fluxes(const Geometry& geometry, Gas gas, int node, DiffusedLine& first, int i) const {
     Lanes gradient[DIFFUSED][DIM] = {};
     FOR(k, DIFFUSED) FOR(d, DIM) geometry.add_slope(d, node, d ? other(d, k)[node] : first[k][i], gradient[k]);
-    Diffusion found(gas, mu[node], gradient, geometry.hoop_strain(node, values[RADIAL_AXIS * FIELD + node]));
+    const Lanes mu = coefficient(TAU)[node], conductivity = VARIABLE_GAMMA ? coefficient(HEAT_TAU)[node] : gas.conduction * mu;
+    Diffusion found(gas, mu, conductivity, coefficient(TRACER_TAU)[node], gradient,
+                    geometry.hoop_strain(node, values[RADIAL_AXIS * FIELD + node]));
     if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values[a * FIELD + node] * found.flux[a][b];
     Lanes fluxes[DIFFUSED][DIM];  // all loads come before the stores, so that each area is read once
     FOR(k, DIFFUSED) FOR(d, DIM) fluxes[k][d] = geometry.sweep(node) * geometry.through_area(d, node, found.flux[k]);

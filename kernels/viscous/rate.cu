@@ -2,7 +2,7 @@
 #include "viscous/nodal.cuh"
 #include "viscous/wall_aliasing.cuh"
 
-// Fills the rows of momentum and energy in `target`.
+// Fills the rows of momentum, energy and any diffused tracers in `target`.
 KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block, const real* state,
        ViscousRecords records, real* target) {
   const Offset block = first_block + BLOCK_INDEX;
@@ -57,5 +57,5 @@ KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block
     geometry.prefetch_areas(line);
   };
   nodal.run<true>(geometry, gas, state, prefetch_for, lift, diverge);
-  if constexpr (DIM > 1) cancel_wall_aliasing(grid, gas, boundary, block, state, target);
+  if constexpr (VISCOUS && DIM > 1) cancel_wall_aliasing(grid, gas, boundary, block, state, target);
 }

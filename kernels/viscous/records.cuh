@@ -5,8 +5,9 @@
 // A record is [point][row]. Fluxes are outward and carry the face's area. On a boundary, viscous/boundaries.cu
 // replaces the first two groups by the values on the face and the final fluxes.
 //   VALUES    the diffused values
-//   FLUXES    theirs, extrapolated from the nodes; the last is the heat flux alone
-//   TAU       this side's penalty, Σᵢ Eᵢ² μᵢ G_dd / wᵢ
+//   FLUXES    theirs, extrapolated from the nodes; that of θ is the heat flux alone
+//   TAU       this side's penalty, Σᵢ Eᵢ² μᵢ G_dd / wᵢ. There are TAUS such rows: with VARIABLE_GAMMA, HEAT_TAU has the
+//             conductivity in place of μ; and if DIFFUSIVE, TRACER_TAU has ρ
 //   RESERVE   with POSITIVITY: the flux of energy that this side can lose for a step
 //   YIELD     and the part of it that a unit flux of momentum turns into motion
 #include "generated/viscous_record"
@@ -36,11 +37,18 @@ struct ViscousRecords {
 
 using ViscousTrace = Lanes[VISCOUS_VALUES];
 
-// The momentum and energy that the own side gains through a face. Swapping the sides changes only the sign.
+// Of the diffused value k. `tau(row)` gives one of the TAUS.
+template <class Tau>
+DEVICE Lanes penalty_of(Gas gas, int k, Tau tau) {
+  if (k > THETA) return gas.of_tracer(k - THETA - 1, DIFFUSIVITY) * tau(TRACER_TAU);
+  if (k == THETA && VARIABLE_GAMMA) return tau(HEAT_TAU);
+  return (k == THETA ? gas.conduction : real(STRESS_PENALTY)) * tau(TAU);
+}
+
+// What the own side gains through a face. Swapping the sides changes only the sign.
 DEVICE void viscous_face_flux(Gas gas, const ViscousTrace& own, const ViscousTrace& other, Lanes (&flux)[DIFFUSED]) {
-  const Lanes tau = real(0.5) * (own[TAU] + other[TAU]);
   FOR(k, DIFFUSED) {
-    const Lanes penalty = (k == THETA ? gas.conduction : real(STRESS_PENALTY)) * tau;
+    const Lanes penalty = penalty_of(gas, k, [&](int row) { return real(0.5) * (own[row] + other[row]); });
     flux[k] = real(0.5) * (own[FLUXES + k] - other[FLUXES + k]) + penalty * (other[k] - own[k]);
   }
   const Lanes heat = flux[THETA];
@@ -60,6 +68,6 @@ DEVICE void viscous_face_flux(Gas gas, const ViscousTrace& own, const ViscousTra
       const Lanes most = reserves[side] / (maximum(drains[side], splat(0)) + moved[side]);
       share = drains[side] + moved[side] > reserves[side] ? minimum(share, most) : share;
     }
-    FOR(k, DIFFUSED) flux[k] *= share;
+    FOR(k, THETA + 1) flux[k] *= share;
   }
 }

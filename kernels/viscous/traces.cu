@@ -7,23 +7,24 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
   const Geometry geometry{grid, block};
   SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
-  const auto density = rows_of(state, block, STATE_ROWS).from(DENSITY * NODES);
+  const auto own = rows_of(state, block, STATE_ROWS);
   // Each face may use its part of half of the element. The other half is for the inviscid fluxes.
   const Lanes part = inverse(real(2 * FACES) * dt * local.share(block));
   const auto publish = [&](auto along, int line, const DiffusedLine& fluxes, const Lanes (&)[N]) {
     constexpr int D = decltype(along)::value;
     DiffusedLine values;
     FOR(k, DIFFUSED) load_line(nodal.values.from(k * FIELD), D, line, values[k]);
-    Lanes stiffness[N], mass{}, pressure{};
+    Lanes stiffness[TAUS][N], mass{}, energy{};
     FOR(i, N) {
       const int node = node_of(D, line, i);
       const Direction area = geometry.area(D, node);
       const Lanes sweep = geometry.sweep(node), scale = geometry.inverse_jacobian(node);
-      stiffness[i] = sweep * scale * geometry.through_area(D, node, area.n) * nodal.mu[node];
-      const Lanes own_mass = WEIGHT[i] * sweep * geometry.jacobian(node) * density[node];
-      mass += own_mass, pressure += own_mass * values[THETA][i];
+      FOR(k, TAUS) stiffness[k][i] = sweep * scale * geometry.through_area(D, node, area.n) * nodal.coefficient(TAU + k)[node];
+      const Lanes volume = WEIGHT[i] * sweep * geometry.jacobian(node), own_mass = volume * own[DENSITY * NODES + node];
+      mass += own_mass;
+      energy += VARIABLE_GAMMA ? volume * thermal_energy(gas, state_at(own, node)) : own_mass * values[THETA][i];
     }
-    const Lanes reserve = part * pressure * (1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);
+    const Lanes reserve = part * energy * (VARIABLE_GAMMA ? 1 : 1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);
     FOR(side, 2) {
       const auto record = records.at(link_of(grid, block, 2 * D + side), block, 2 * D + side, line);
       prefetch<true>(record.from(2 * VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
@@ -32,7 +33,7 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
         record.set(VALUES + k, dot(END[side], values[k]));
         record.set(FLUXES + k, side ? flux : -flux);
       }
-      record.set(TAU, geometry.skew() * dot(PENALTY[side], stiffness));
+      FOR(k, TAUS) record.set(TAU + k, geometry.skew() * dot(PENALTY[side], stiffness[k]));
       if constexpr (POSITIVITY) record.set(RESERVE, reserve), record.set(YIELD, yield);
     }
   };

@@ -23,6 +23,7 @@ from gpu_igr.discretization.constants import WaveRates
 from gpu_igr.discretization.source_rates import SourceRates
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.tracer_ranges import TracerRanges
 from gpu_igr.mesh.symmetry import swept_angle
 
 SET_UP_THREADS = 4  # more would wait for Python's lock
@@ -65,9 +66,7 @@ class CompiledBackend(Backend):
         self._boundary = BoundaryPorts(work, boundaries)
         self._sources = SourceTables(work, sponges)
         self._traces = work.port_records("flow", work.trace_rows, gas=None, **mortar_geometry(work))
-        self._survey = Reduction(
-            work.program, sums=0, maxima=2 + bool(space.case.viscosity), blocks=work.layout.n_blocks
-        )
+        self._survey = Reduction(work.program, sums=0, maxima=2 + space.gas.diffuses, blocks=work.layout.n_blocks)
         totals = space.gas.variables.totals.count
         self._measures = Reduction(work.program, sums=totals, maxima=MAXIMA, blocks=work.layout.n_blocks)
 
@@ -95,7 +94,7 @@ class CompiledBackend(Backend):
             damping_rates=rates,
             **shared,
         )
-        self._viscous = ViscousTerms(work, boundaries, self._boundary) if space.case.viscosity else None
+        self._viscous = ViscousTerms(work, boundaries, self._boundary) if space.gas.diffuses else None
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
@@ -136,6 +135,11 @@ class CompiledBackend(Backend):
             first = self.read(state, np.zeros(1, np.int64)).reshape(self._space.gas.n_variables, -1)
             uniform = np.repeat(first @ self._space.node_weights.ravel() / 2**self._space.dim, first.shape[1])
             state[self._index(padding)] = self.device.upload(uniform.astype(self._space.dtype))
+
+    def bound_tracers(self, ranges: TracerRanges) -> None:
+        self.device.activate()
+        self.work.gas_table.bound_tracers(ranges)
+        self._sources.typical_tracers = ranges.typical
 
     def settle(self, state: Array) -> WaveRates:
         if self._tvb:

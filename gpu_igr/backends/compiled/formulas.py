@@ -132,7 +132,9 @@ class SourceFormulas:
             "w": "w.velocity[2]",
             "p": "w.pressure",
         }
-        of_state["temperature"] = "(w.pressure * w.inverse_density * (1 / gas.gas_constant))"
+        of_state["temperature"] = "(theta_of(gas, state, w) * (1 / gas.gas_constant))"
+        of_state |= {name: f"(state.q[TRACER + {k}] * w.inverse_density)" for k, name in enumerate(space.gas.tracers)}
+        of_state |= {f"fraction_{one.name}": f"shown_fraction({k}, state.q)" for k, one in enumerate(space.gas.fluids)}
         changing = {"t", *of_state} - {"rho"}
         self.tabulated = {
             k: one for k, one in fields.items() if not one.variables & changing and one.is_affine_in("rho")

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gpu_igr.backends.compiled.shared_constants import shock_record
-from gpu_igr.discretization.constants import viscous_record_rows
+from gpu_igr.discretization.constants import viscous_record_of
 from gpu_igr.discretization.space import Discretization
 
 
 def vector_components(space: Discretization, kind: str, rows: int) -> tuple[np.ndarray, int]:
     """For each row, the component that it holds or -1; and how many rows apart the components of a vector are."""
     dim, lines = space.dim, space.basis.size ** (space.dim - 1)
-    momentum, viscous = space.gas.variables.momentum.start, viscous_record_rows(dim, space.case.scheme.positivity)
+    momentum, viscous = space.gas.variables.momentum.start, viscous_record_of(space.case)
     # Each vector's first value, the rows from one value to the next, and the rows after which the pattern repeats.
     firsts, stride, period = {
         "flow": ([momentum], space.quadrature.size ** (dim - 1), rows),

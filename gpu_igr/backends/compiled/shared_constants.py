@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, get_args
 from gpu_igr.discretization.constants import viscous_record_rows
 from gpu_igr.discretization.sharp import SharpConstants
 from gpu_igr.mesh.base import points_beyond
+from gpu_igr.physics import caloric
 from gpu_igr.physics.boundaries import Image, ViscousCondition
-from gpu_igr.physics.variables import DENSITY, Rows, Variables
+from gpu_igr.physics.variables import DENSITY, TABLE, Rows, Variables
 
 MAXIMA = 7  # that `measure_flow` finds: of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number
 
@@ -72,6 +73,29 @@ class SigmaRow(Numbered):
     SIGMA_TAU = auto()
 
 
+class TracerValue(Numbered):
+    """Each tracer's numbers in the table of `Gas`."""
+
+    LOWER = auto()
+    UPPER = auto()
+    TYPICAL = auto()
+    DIFFUSIVITY = auto()
+
+
+class FluidValue(Numbered):
+    """And each fluid's."""
+
+    ENERGY_SLOPE = auto()
+    ENERGY_OFFSET = auto()
+    P_INF = auto()
+    FLUID_CONSTANT = auto()
+    VISCOSITY = auto()
+    INVERSE_TEMPERATURE = auto()
+    IS_SUTHERLAND = auto()
+    SHAPE = auto()
+    CONDUCTION = auto()
+
+
 class Links(NamedTuple):
     """A link below `boundary` tells how the neighbour's points lie, as in `points_beyond`."""
 
@@ -99,26 +123,40 @@ def _numbered(names: Iterable[str], count: str | None = None) -> str:
     return _constants({name: number for number, name in enumerate([*names, *filter(None, [count])])})
 
 
+def _gas_table() -> str:
+    """A thermally perfect gas has its hottest θ, and then its curves."""
+    of_curves = {"hottest": 0, "curves": 1, "knots": len(caloric.KNOTS), "piece_values": caloric.PIECE_VALUES}
+    of_curves |= {"knot_bits": caloric.KNOT_BITS, "lowest_octave": caloric.LOWEST_OCTAVE}
+    lists = (_numbered(TracerValue.__members__, "tracer_values"), _numbered(FluidValue.__members__, "fluid_values"))
+    return "\n".join([*lists, _numbered(caloric.CURVES), _constants(of_curves)])
+
+
 @cache
-def generated_headers(variables: Variables, positivity: bool) -> dict[str, str]:
+def generated_headers(variables: Variables, positivity: bool, variable_gamma: bool) -> dict[str, str]:
     primitives, totals, diffused = variables.primitives, variables.totals, variables.diffused
-    viscous, shock = viscous_record_rows(variables.dim, positivity), shock_record(variables.dim)
+    viscous, shock = viscous_record_rows(variables, positivity, variable_gamma), shock_record(variables.dim)
     # A row that this variant lacks stands at one that it has, so that the code which is left out still compiles.
-    absent = {"energy": DENSITY}
+    absent = {"reserve": 0, "yield": 0, "heat_tau": viscous["tau"], "tracer_tau": viscous["tau"]}
+    taus = {"taus": 1 + variable_gamma + variables.composition.diffusive}
+    carried = {"fraction": variables.fractions, "specific": variables.specific, "tracer": variables.tracers}
     return {
         "variables": _constants(
-            absent
-            | primitives.first
-            | variables.first
+            {one.primitive: primitives.first[one.primitive] for one in TABLE}
+            | {one.name: variables.first.get(one.name, DENSITY) for one in TABLE}
+            | {name: rows.start for name, rows in carried.items()}
+            | {f"{name}s": carried[name].stop - carried[name].start for name in ("fraction", "tracer")}
+            | {"carried": variables.count - variables.carried.start, "composition": primitives.composition.start}
             | {"variables": variables.count, "primitives": primitives.count}
             | {"theta": diffused.theta, "diffused": diffused.count}
         ),
+        "gas_table": _gas_table(),
         "totals": _constants(
-            {f"total_{name}": row for name, row in totals.first.items()} | {"totals": totals.count, "maxima": MAXIMA}
+            {f"total_{one.total}": totals.first[str(one.total)] for one in TABLE}
+            | {"totals": totals.count, "maxima": MAXIMA}
         ),
         "links": _constants(links_of(variables.dim)._asdict()),
         "boundary_kinds": f"{_numbered(get_args(Image))}\n{_numbered(get_args(ViscousCondition))}",
-        "viscous_record": _constants({"reserve": 0, "yield": 0} | viscous),
+        "viscous_record": _constants(absent | viscous | taus),
         "shock_record": _constants({"shock_modulus": shock.first["modulus"], "shock_values": shock.count}),
         "sigma_record": _numbered(SigmaRow.__members__, "sigma_values"),
         "sigma_sums": _numbered(SigmaSum.__members__),

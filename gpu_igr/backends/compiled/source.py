@@ -20,10 +20,11 @@ from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
 from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, halving, tensor_weights
 from gpu_igr.physics import fluxes, wall_heat
-from gpu_igr.physics.boundaries import BOUNDARY_TYPES, FOLLOWED_FALL
-from gpu_igr.physics.laws import GAS_LAWS
-from gpu_igr.physics.variables import Variables, variables_of
-from gpu_igr.physics.viscosity import STRESS_PENALTY
+from gpu_igr.physics.boundaries import BOUNDARY_TYPES, FOLLOWED_FALL, INFLOW_ITERATIONS
+from gpu_igr.physics.isentrope import LEAST_RATIO
+from gpu_igr.physics.laws import EVERY_LAW
+from gpu_igr.physics.variables import ONE_GAS, Composition, Variables, variables_of
+from gpu_igr.physics.viscosity import STRESS_DIFFUSIVITY, STRESS_PENALTY
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
@@ -46,10 +47,11 @@ class Variant:
     precision: str = "float64"
     curved: bool = False
     law: str = "ideal"
+    composition: Composition = ONE_GAS  # with none of the case's names
     shocks: str = "igr"
     flux: str = "rusanov"
     positivity: bool = True
-    sources: int = 0  # components of force and heat
+    sources: int = 0  # components of force, heat and the tracers' sources
     sponges: int = 0
     radial: int = 0  # the power of the radius in a volume
     steady: bool = False
@@ -79,6 +81,7 @@ class Variant:
             precision=scheme.precision,
             curved=curved,
             law=case.gas_law.law,
+            composition=case.gas_law.variables.composition.anonymous(),
             shocks=scheme.shocks,
             flux=scheme.flux,
             positivity=scheme.positivity,
@@ -99,6 +102,18 @@ class Variant:
         )
 
     @property
+    def variables(self) -> Variables:
+        return variables_of(self.dim, EVERY_LAW[self.law].has_energy, self.composition)
+
+    @property
+    def variable_gamma(self) -> bool:
+        return EVERY_LAW[self.law].has_variable_gamma
+
+    @property
+    def diffuses(self) -> bool:
+        return self.viscosity is not None or self.composition.diffusive
+
+    @property
     def modules(self) -> list[str]:
         """The files of kernels/ that a run needs, the slowest to compile first."""
         operator = "sigma/curved" if self.curved and not self.directional else "sigma/box"
@@ -106,10 +121,10 @@ class Variant:
         sigma = (["sigma/short_range"] if self.whole_solver else by_parts) + ["sigma/shock_ports"] * self.sharp
         extra = {"igr": sigma, "tvb": ["limiters/tvb"]}
         joined = {"flow": True, "sigma": self.shocks == "igr", "shock": self.sharp, "tvb": self.shocks == "tvb"}
-        joined["viscous"] = self.viscosity is not None
+        joined["viscous"] = self.diffuses
         return [
             "flow/stage",
-            *(["viscous/rate", "viscous/traces", "viscous/boundaries"] if self.viscosity else []),
+            *(["viscous/rate", "viscous/traces", "viscous/boundaries"] if self.diffuses else []),
             "flow/ports",
             "flow/survey",
             *extra.get(self.shocks, []),
@@ -123,11 +138,17 @@ class Variant:
     @property
     def shared_rows(self) -> int:
         """The most SHARED_ROWS that any of its kernels has."""
-        dim, size, variables = self.dim, self.degree + 1, variables_of(self.dim).count
+        dim, size, variables = (
+            self.dim,
+            self.degree + 1,
+            variables_of(self.dim, composition=self.composition).transported,
+        )
         flux_lines = self.quadrature ** (dim - 1) if self.quadrature > size and dim > 1 else 0
         source = dim + 1 + max(1, (dim - 1) * (1 if self.directional else dim))
-        fields = max(source * (self.shocks == "igr"), (dim * (dim + 1) + 1) * bool(self.viscosity))
-        viscous_record = constants.viscous_record_values(dim, positivity=True) * size * bool(self.viscosity)
+        record = constants.viscous_record_rows(self.variables, True, self.variable_gamma)
+        viscous = dim * self.variables.diffused.count + record["reserve"] - record["tau"]
+        fields = max(source * (self.shocks == "igr"), viscous * self.diffuses)
+        viscous_record = record["viscous_values"] * size * self.diffuses
         mortars = 3 * self.adaptive * max((variables + 1) * self.quadrature, viscous_record)
         return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1), mortars)
 
@@ -174,9 +195,9 @@ def resolved(file: str, flux: str = "rusanov", law: str = "ideal") -> str:
     return expand(file)
 
 
-def with_generated(text: str, variables: Variables, positivity: bool = True) -> str:
+def with_generated(text: str, variables: Variables, positivity: bool = True, variable_gamma: bool = False) -> str:
     """Puts in the headers of shared_constants.py."""
-    return _GENERATED.sub(lambda match: generated_headers(variables, positivity)[match[1]], text)
+    return _GENERATED.sub(lambda match: generated_headers(variables, positivity, variable_gamma)[match[1]], text)
 
 
 @cache
@@ -189,7 +210,7 @@ def _code(module: str, flux: str, law: str) -> tuple[str, frozenset[str]]:
 def module_source(variant: Variant, module: str) -> str:
     """Only what a module mentions goes in, so that variants share the modules that do not differ."""
     text, used = _code(module, variant.flux, variant.law)
-    text = with_generated(text, variables_of(variant.dim, GAS_LAWS[variant.law].has_energy), variant.positivity)
+    text = with_generated(text, variant.variables, variant.positivity, variant.variable_gamma)
     for kind, code in zip(FORMULA_KINDS, variant.formulas, strict=True):
         text = text.replace(f"GENERATED_{kind}_FORMULAS", code)
     dtype = np.dtype(variant.precision)
@@ -205,7 +226,14 @@ def module_source(variant: Variant, module: str) -> str:
         "N": variant.degree + 1,
         "Q": variant.quadrature,
         "CURVED": variant.curved,
-        "HAS_ENERGY": GAS_LAWS[variant.law].has_energy,
+        "HAS_ENERGY": variant.variables.has_energy,
+        "VARIABLE_GAMMA": variant.variable_gamma,
+        "THERMALLY_PERFECT": variant.law == "thermally_perfect",
+        "FLUIDS": len(variant.composition.fluids),
+        "FRACTION_SLACK": constants.FRACTION_SLACK,
+        "LEAST_RATIO": LEAST_RATIO,
+        "INFLOW_ITERATIONS": INFLOW_ITERATIONS,
+        "STRESS_DIFFUSIVITY": STRESS_DIFFUSIVITY,
         "GAS_LAW": f"law_{variant.law}",
         "IGR": variant.shocks == "igr",
         "BOUNDED": variant.bounded and variant.shocks == "igr",

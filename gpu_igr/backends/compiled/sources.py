@@ -18,6 +18,7 @@ class SourceTables:
 
     def __init__(self, work: Workspace, sponges: Sponges) -> None:
         self._work, self._formulas, space = work, work.source_formulas, work.space
+        self.typical_tracers = np.ones(len(space.gas.tracers))
         count, names = source_count(space.case), [*"xyz"[: space.dim], "h"]
 
         def place(elements: np.ndarray) -> dict:
@@ -76,5 +77,5 @@ class SourceTables:
         values, place = self._on_host(state, time)
         share = local["fastest"] * work.device.download(local["inverse_rates"]) if local["fastest"] else 1.0
         live = work.layout.live.reshape(work.layout.n_blocks, 1, -1) > 0
-        rates = nodal_source_rates(work.space.case, self._fields, place, values)
+        rates = nodal_source_rates(work.space.case, self._fields, place, values, self.typical_tracers)
         return SourceRates(*(float(np.where(live, share * rate, 0).max()) for rate in rates))

@@ -11,23 +11,17 @@ from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.exchange import PortRecords
 from gpu_igr.backends.compiled.formulas import BoundaryFormulas, HeatFormulas, SourceFormulas
+from gpu_igr.backends.compiled.gas_table import GasTable
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.record_vectors import vector_components
 from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.constants import viscous_record_values
+from gpu_igr.discretization.constants import viscous_record_of
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.host.memory import in_threads
 from gpu_igr.mesh.base import cofactors_of, skew_of
-from gpu_igr.physics.viscosity import Viscosity
-
-
-def _viscous_members(law: Viscosity | None) -> dict[str, float]:
-    """Of `Gas` in kernels/physics/gas_law.cuh."""
-    numbers = (law.reference, 1 / law.theta, law.shape, law.conduction, law.fastest) if law else (0.0,) * 5
-    return dict(zip(("viscosity", "inverse_theta", "shape", "conduction", "fastest"), numbers, strict=True))
 
 
 class Workspace:
@@ -54,9 +48,10 @@ class Workspace:
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
         # Kinds of record that are never in use together share storage.
-        self.trace_rows = (space.gas.n_variables + space.has_sigma) * space.quadrature.size ** (space.dim - 1)
-        law, lines = space.case.viscosity, space.basis.size ** (space.dim - 1)
-        self.viscous_rows = viscous_record_values(space.dim, space.case.scheme.positivity) * lines if law else 0
+        values = max(space.gas.n_variables + space.has_sigma, space.gas.variables.transported)
+        self.trace_rows = values * space.quadrature.size ** (space.dim - 1)
+        diffuses, lines = space.gas.diffuses, space.basis.size ** (space.dim - 1)
+        self.viscous_rows = viscous_record_of(space.case)["viscous_values"] * lines * diffuses
         rows = max(self.trace_rows, self.viscous_rows, space.gas.n_variables + 1)
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 
@@ -70,17 +65,15 @@ class Workspace:
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
             "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
             "radii": self.tabulate(space.radii) if space.case.radial_power else self.unused,
-            "skews": self.if_curved(lambda elements: skew_of(space.true_stiffness(elements))) if law else self.unused,
+            "skews": self.if_curved(lambda elements: skew_of(space.true_stiffness(elements)))
+            if diffuses
+            else self.unused,
             "sizes": device.upload(np.stack([1 / sizes, sizes], axis=1).astype(space.dtype)),
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
-        self.common = {
-            "grid": grid,
-            "gas": {name: getattr(space.gas, name) for name in ("gamma", "k", "safe_ratio", "speed_limit")}
-            | {"gas_constant": space.case.gas.gas_constant}
-            | _viscous_members(law),
-        }
+        self.gas_table = GasTable(space, device)
+        self.common = {"grid": grid, "gas": self.gas_table.argument}
 
     def kernel(self, name: str, **arguments: Any) -> Kernel:
         return self.program.kernel(name, **self.common | arguments)

@@ -9,6 +9,7 @@ from gpu_igr.backends.reference.positivity import checked_points, limit_positivi
 from gpu_igr.backends.reference.sharp import damp_modes
 from gpu_igr.backends.reference.sigma import NumpySigmaSystem, SigmaEquation
 from gpu_igr.backends.reference.sources import Sources
+from gpu_igr.backends.reference.tracers import limit_tracers
 from gpu_igr.backends.reference.transport import Transport
 from gpu_igr.backends.reference.tvb import TvbLimiter
 from gpu_igr.backends.reference.viscous import ViscousTerms
@@ -18,6 +19,7 @@ from gpu_igr.discretization.constants import FAILED, WaveRates
 from gpu_igr.discretization.source_rates import SourceRates
 from gpu_igr.discretization.sources import Sponges
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.discretization.tracer_ranges import TracerRanges, unbounded
 from gpu_igr.mesh.symmetry import swept_angle
 from gpu_igr.physics.variables import DENSITY
 
@@ -33,8 +35,8 @@ class NumpyBackend(Backend):
         self._transport = Transport(space, elements, boundaries)
         self._sources = Sources(space, sponges)
         self._tvb = TvbLimiter(space, elements, boundaries) if space.case.scheme.shocks == "tvb" else None
-        law = space.case.viscosity
-        self._viscous = ViscousTerms(space, elements, boundaries, law) if law else None
+        self._viscous = ViscousTerms(space, elements, boundaries) if space.gas.diffuses else None
+        self._tracer_ranges = unbounded(space.case)
         self.solver = space.case.igr.solver or "library"
         if space.has_sigma:
             self._equation = SigmaEquation(space, boundaries, elements)
@@ -72,7 +74,7 @@ class NumpyBackend(Backend):
         self._sources.add(stage.state, stage.time, rate)
         dt = stage.dt * stage.fastest / self._local_rates if stage.fastest else stage.dt
         if self._viscous:
-            rate[self._gas.variables.momentum_and_energy] += self._viscous.rate(stage.state, dt, stage.time)
+            rate[self._gas.variables.diffusing] += self._viscous.rate(stage.state, dt, stage.time)
         start, weight = (stage.state, 1.0) if stage.taken else (stage.start, stage.weight)
         stage.target[:] = start + weight * (stage.state - start + dt * rate)
         if stage.is_last:
@@ -93,6 +95,11 @@ class NumpyBackend(Backend):
             self._tvb(state)
         if self._space.case.scheme.positivity:
             limit_positivity(self._space, self._elements, self._transport, state)
+        if self._gas.tracers:
+            limit_tracers(self._gas, self._elements, self._transport, self._tracer_ranges, state)
+
+    def bound_tracers(self, ranges: TracerRanges) -> None:
+        self._tracer_ranges = ranges
 
     @np.errstate(all="ignore")
     def _survey(self, state: np.ndarray) -> WaveRates:
@@ -100,11 +107,16 @@ class NumpyBackend(Backend):
         diffusive = self._elements.diffusion_rates(self._gas, state)
         rates += diffusive
         found = WaveRates(float(rates.max()), float(rates.sum(axis=0).max()), float(diffusive.sum(axis=0).max()))
-        return found if points[DENSITY].min() > 0 and self._gas.pressure(points).min() > 0 and found.valid else FAILED
+        gas = self._gas
+        is_valid = points[DENSITY].min() > 0 and gas.stiffened_pressure(points).min() > 0 and np.isfinite(state).all()
+        is_valid = is_valid and not (gas.caloric and gas.theta(state).max() >= gas.caloric.hottest)
+        return found if is_valid and found.valid else FAILED
 
     def source_rates(self, state: np.ndarray, time: float, fastest: float) -> SourceRates:
         share = fastest / self._local_rates if fastest else 1.0
-        return SourceRates(*(float((share * rate).max()) for rate in self._sources.rates(state, time)))
+        return SourceRates(
+            *(float((share * rate).max()) for rate in self._sources.rates(state, time, self._tracer_ranges.typical))
+        )
 
     def set_local_steps(self, state: np.ndarray, previous: np.ndarray) -> float:
         gas = self._gas
@@ -112,13 +124,14 @@ class NumpyBackend(Backend):
         self._local_rates = self._elements.spread(rates.reshape(len(rates), -1).max(axis=1))
         sizes = state.copy()
         gas.momentum(sizes)[:] = state[DENSITY] * gas.sound_speed(state)
+        sizes[gas.variables.tracers] = np.multiply.outer(self._tracer_ranges.typical, state[DENSITY])
         return float((((state - previous) / sizes) ** 2).sum())
 
     def measure(self, state: np.ndarray, sigma: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         gas = self._gas
         sums = [
             (self._elements.volumes * values).sum()
-            for values in (state[DENSITY], *gas.momentum(state), gas.energy(state))
+            for values in (state[DENSITY], *gas.momentum(state), gas.energy(state), *state[gas.variables.specific])
         ]
         ranged = (state[DENSITY], gas.pressure(state), np.zeros(1) if sigma is None else sigma)
         mach_squared = (gas.velocity(state) ** 2).sum(axis=0) / gas.sound_speed(state) ** 2

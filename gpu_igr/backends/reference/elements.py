@@ -9,6 +9,7 @@ from gpu_igr.discretization.constants import CENTRE_GAIN, diffusion_rates
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, tensor_weights
+from gpu_igr.physics.diffusion import transport_of
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.variables import DENSITY
 
@@ -27,7 +28,7 @@ class Elements:
         self.line_weights = tensor_weights(space.basis.weights, space.dim - 1).ravel()
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
         self._viscosity = space.case.viscosity
-        self.skew = self.spread(skew_of(space.true_stiffness(space.elements))) if self._viscosity else 1.0
+        self.skew = self.spread(skew_of(space.true_stiffness(space.elements))) if space.gas.diffuses else 1.0
         self.mortars = MortarFaces(space.mesh.mortars)
         self._rotated = space.rotated
         self._node_axes = tuple(range(-space.dim, 0))
@@ -55,17 +56,14 @@ class Elements:
 
     def diffusion_rates(self, gas: Gas, state: np.ndarray) -> np.ndarray:
         """Along each direction, the wave rate that would allow the same step as diffusion does."""
-        if not self._viscosity:
+        if not gas.diffuses:
             return np.zeros_like(self.widths)
         plane, hoop = diffusion_rates(self.basis.degree, self.radial)
         stiffness = plane * self.skew / self.widths**2
         if self.radial:
             stiffness[-1] += hoop / self.radii**2
         return (
-            self._viscosity.fastest
-            * self._viscosity.at(gas.pressure(state) / state[DENSITY])
-            / state[DENSITY]
-            * stiffness
+            np.maximum(transport_of(gas, self._viscosity, state).fastest, max(gas.diffusivities, default=0)) * stiffness
         )
 
     def hoop_strain(self, gas: Gas, state: np.ndarray) -> np.ndarray:

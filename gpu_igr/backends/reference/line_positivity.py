@@ -18,15 +18,15 @@ def limit_lines(gas: Gas, elements: Elements, state: np.ndarray, d: int) -> None
     def with_ends(values: np.ndarray) -> np.ndarray:
         return np.concatenate([values, along(elements.basis.ends, values, d)], axis=-1 - d)
 
-    pressure, velocity = gas.pressure(state), summed(gas.momentum(state)) / summed(state[DENSITY])
-    mean, change = summed(pressure) / summed(np.ones(1)), np.zeros(state.shape)
+    energy, velocity = gas.thermal_energy(state), summed(gas.momentum(state)) / summed(state[DENSITY])
+    mean, change = summed(energy) / summed(np.ones(1)), np.zeros(state.shape)
     gas.momentum(change)[:] = state[DENSITY] * velocity - gas.momentum(state)
-    change[gas.variables.energy] = (mean - pressure) / (gas.gamma - 1) + (velocity * gas.momentum(change)).sum(axis=0)
+    change[gas.variables.energy] = mean - energy + (velocity * gas.momentum(change)).sum(axis=0)
 
-    # The pressure is concave, so this share of the change is enough.
+    # The internal energy is concave, so this share of the change is enough.
     points = with_ends(state)
-    now = gas.pressure(points)
-    lack, gain = LINE_MARGIN * mean - now, gas.pressure(with_ends(state + change)) - now
+    now = gas.thermal_energy(points)
+    lack, gain = LINE_MARGIN * mean - now, gas.thermal_energy(with_ends(state + change)) - now
     share = np.where(lack > 0, lack / np.maximum(gain, lack), 0).max(axis=-1 - d, keepdims=True)
     acts = (share > 0) & (mean > 0) & (points[DENSITY].min(axis=-1 - d, keepdims=True) > 0)
     state[:] = np.where(acts, state + share * change, state)

@@ -18,6 +18,7 @@ from gpu_igr.discretization.sharp import (
 )
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import along
+from gpu_igr.physics.diffusion import transport_of
 from gpu_igr.physics.variables import DENSITY
 
 
@@ -41,7 +42,12 @@ class ShockFinder:
 
     def __call__(self, state: np.ndarray) -> Shocks:
         k, gas = self.constants, self._space.gas
-        roughness = self._roughness(state)
+        roughness, contrast = self._roughness(state), self._mean((state[DENSITY] / self._mean(state[DENSITY]) - 1) ** 2)
+        if gas.fluids:  # nothing diffuses an interface
+            fractions = state[gas.variables.fractions]
+            variance = self._mean((fractions - self._mean(fractions)) ** 2).sum(axis=0)
+            roughness = np.maximum(roughness, self._share_of_top_modes(fractions, variance))
+            contrast = np.maximum(contrast, variance)
         roughest = roughness.max(axis=0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
         excess = np.minimum(self._pressure_ratio(state) - 1, LARGEST_RATIO) ** 2
@@ -53,7 +59,6 @@ class ShockFinder:
         linear = (k.linear + k.strong_linear * strength) * s2 / (s2 + k.linear_onset**2)
         quadratic = (k.quadratic + k.strong_quadratic * strength) * s2 / (s2 + k.quadratic_onset**2)
         rates = self._mean(self._elements.wave_rates(gas, state))
-        contrast = self._mean((state[DENSITY] / self._mean(state[DENSITY]) - 1) ** 2)
         contact = roughness * contrast / (contrast + k.contrast**2)
         damping = (k.damping * roughness + k.strong_damping * strength) * rates
         on_ramps = (k.ramp_flattening * roughness + k.strong_ramp_flattening * strength * ramps) * ramps
@@ -67,19 +72,24 @@ class ShockFinder:
         """Over the reference element."""
         return self._elements.sum(self._space.node_weights * values) / 2**self._space.dim
 
+    def _share_of_top_modes(self, fields: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        k, directions = self.constants, range(self._space.dim)
+        top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in directions])
+        return np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
+
     def _roughness(self, state: np.ndarray) -> np.ndarray:
         space, k = self._space, self.constants
-        modulus = space.gas.thermal(state).bulk_modulus
+        law = space.gas.thermal(state)
+        modulus, gamma = law.bulk_modulus, self._mean(law.gamma) if space.gas.has_variable_gamma else law.gamma
         rho, stiffness = self._mean(state[DENSITY]), self._mean(modulus)
         velocity = space.gas.velocity(state) * np.sqrt(rho / stiffness)
-        fields = np.stack([state[DENSITY] / rho, *velocity, modulus / (space.gas.gamma * stiffness)])
+        fields = np.stack([state[DENSITY] / rho, *velocity, modulus / (gamma * stiffness)])
         variances = self._mean((fields - self._mean(fields)) ** 2)
         counted = [0, -1] if space.case.viscosity else slice(None)  # shear is left to the viscosity
         fields, variance, whole = fields[counted], variances[counted].sum(axis=0), variances.sum(axis=0)
-        top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in range(space.dim)])
-        roughness = np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
+        roughness = self._share_of_top_modes(fields, variance)
         if space.case.viscosity:
-            nu = space.case.viscosity.at(space.gas.pressure(state) / state[DENSITY]) / state[DENSITY]
+            nu = transport_of(space.gas, space.case.viscosity, state).mu / state[DENSITY]
             elements = self._elements
             carried = 2 * self._mean(elements.advection_rates(space.gas, state))
             carried /= self._mean(elements.wave_rates(space.gas, state))

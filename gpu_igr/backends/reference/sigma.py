@@ -137,7 +137,7 @@ class NumpySigmaSystem(SigmaSystem):
     def prepare(self, state: np.ndarray, guess: Sequence[tuple[float, np.ndarray]], solution: np.ndarray) -> None:
         self._density = state[DENSITY] / self._equation.swept
         source = self._equation.source(state)
-        like_pressure = self._equation.mass * self._gas.pressure(state) / self._density
+        like_pressure = self._equation.mass * self._gas.stiffened_pressure(state) / self._density
         self._sizes = float((source**2).sum()), float((like_pressure**2).sum())
         solution[:] = sum(weight * field for weight, field in guess)
         self._residual = source - self._equation.apply(self._density, solution[0])

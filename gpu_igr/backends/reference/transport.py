@@ -6,12 +6,11 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.constants import MORTAR_MARGIN
+from gpu_igr.discretization.constants import MORTAR_MARGIN, positive_quantities
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint, LinePressures, line_pressures
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
-from gpu_igr.physics.variables import DENSITY
 
 
 class Transport:
@@ -51,12 +50,14 @@ class Transport:
             elements.mortars.put_gains(outflow, elements.mortars.fine(outflow))
         outflow = outflow @ self._from_face_points.T
 
-        rate = np.zeros(state.shape)
+        rate = np.zeros((self._gas.variables.transported, *state.shape[1:]))
         for d in range(dim):
             flux = self._swept * physical_flux(self._gas, inside, self._cofactors[d])
             rate += along_each([self._weak_derivative if e == d else self._project for e in range(dim)], flux)
             rate -= elements.from_ends(outflow, d, basis.ends / basis.weights)
         rate /= elements.jacobian * elements.swept
+        rate, compression = np.split(rate, [len(state)])  # in a mixture, the second is −∇·u
+        rate[self._gas.variables.fractions] -= state[self._gas.variables.fractions] * compression
         if elements.radial:  # the pressure also acts on the two sides of a wedge
             self._gas.momentum(rate)[-1] += elements.radial * self._gas.total_pressure(state, sigma) / elements.radii
         return rate
@@ -65,7 +66,7 @@ class Transport:
         """The limiter does not check a coarse element at the fine faces' points."""
         mortars = self._elements.mortars
         states, average = mortars.fine(outer), mortars.coarse(inner).mean(axis=-1, keepdims=True)
-        for quantity in (lambda state: state[DENSITY], self._gas.pressure)[: 1 + self._gas.has_energy]:
+        for quantity in positive_quantities(self._gas):
             own, at_average = quantity(states), quantity(average)
             shrunk = average + (1 - MORTAR_MARGIN) * at_average / (at_average - own) * (states - average)
             states = np.where(own < MORTAR_MARGIN * at_average, shrunk, states)

@@ -14,12 +14,16 @@ from gpu_igr.physics.variables import DENSITY
 def right_eigenvectors(gas: Gas, state: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """Of the flux Jacobian along the first vector of an orthonormal frame, as (elements, variables, waves)."""
     normal, *tangents = frame
-    u, c, one = gas.velocity(state), gas.sound_speed(state), np.ones_like(state[DENSITY])
-    enthalpy, speed = (gas.energy(state) + gas.pressure(state)) / state[DENSITY], (u * normal).sum(axis=0)
+    u, c, one, law = gas.velocity(state), gas.sound_speed(state), np.ones_like(state[DENSITY]), gas.thermal(state)
+    enthalpy, speed = (gas.energy(state) + law.pressure) / state[DENSITY], (u * normal).sum(axis=0)
     waves = [[one, *(u + sign * c * normal), enthalpy + sign * c * speed] for sign in (-1, 1)]
     waves += [[0 * one, *tangent, (u * tangent).sum(axis=0)] for tangent in tangents]
-    waves.append([one, *u, (u**2).sum(axis=0) / 2])
-    return np.array(waves)[: gas.n_variables, : gas.n_variables].T
+    waves.append([one, *u, enthalpy - c**2 / (law.gamma - 1) if gas.has_energy else one])
+    flow, vectors = gas.variables.tracers.start, np.zeros((gas.n_variables, gas.n_variables, len(one)))
+    vectors[:flow, :flow] = np.array(waves)[:flow, :flow]
+    vectors[:flow, flow:] = vectors[:flow, DENSITY, None] * state[flow:] / state[DENSITY]
+    vectors[flow:, flow:] = np.eye(len(gas.tracers))[..., None]
+    return vectors.T
 
 
 def orthonormal(vectors: np.ndarray) -> np.ndarray:
@@ -62,7 +66,7 @@ class TvbLimiter:
             vectors = right_eigenvectors(self._gas, mean, orthonormal(np.roll(self._normals[..., chosen], -d, axis=0)))
             own, below, above = np.linalg.solve(vectors, np.transpose(slopes)).T
             limited = np.where(abs(own) <= tvb.m * self._widths[d, chosen] ** 2, own, minmod(own, below, above))
-            cut += abs(limited - own).sum(axis=0)
+            cut += abs(limited - own)[: self._gas.variables.tracers.start].sum(axis=0)
             offset = xi - elements.mean(xi)[chosen]
             linear += elements.spread(np.einsum("evw,we->ve", vectors, limited)) * offset / 2
         replaced = cut > round_off(state.dtype) * mean[DENSITY]

@@ -133,7 +133,9 @@ class NewtonStepper(Stepper):
             changes["quadrature"] = None
         if (scheme := case.scheme.model_copy(update=changes)) != case.scheme:
             space, backend = self._build(case.model_copy(update={"scheme": scheme}))
-        return System(space, backend, self._dense, self._structure.order, self.enclosure)
+        system = System(space, backend, self._dense, self._structure.order, self.enclosure)
+        system.stepper.bound_tracers(self.tracer_ranges)
+        return system
 
     def _publish(self, system: System, state: Array) -> None:
         values = self._carried(state, system.space, self._space).astype(self._space.dtype)

@@ -11,6 +11,7 @@ import numpy as np
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.backends.dense import DenseAlgebra
 from gpu_igr.discretization.space import Discretization
+from gpu_igr.physics.any_array import unwrapped, wrapped
 from gpu_igr.physics.variables import DENSITY
 from gpu_igr.stepping.closed_domain import Enclosure
 from gpu_igr.stepping.residual import STEP_SHARE
@@ -52,11 +53,9 @@ class System:
 
     def pressure(self, state: Array) -> Array:
         """Of a state by variable."""
-        gas, rho = self.space.gas, state[:, DENSITY]
-        if not gas.has_energy:
-            return self.dense.xp.power(rho, gas.gamma) * gas.k
-        momentum = state[:, self._rows.momentum]
-        return (state[:, self._rows.energy] - (momentum * momentum).sum(axis=1) * 0.5 / rho) * (gas.gamma - 1)
+        return unwrapped(
+            self.space.gas.pressure([wrapped(state[:, row], self.dense.xp) for row in range(self._rows.count)])
+        )
 
     def rms(self, vector: Array) -> float:
         """Of the length of a point's variables."""
@@ -85,6 +84,8 @@ class System:
         means = self.means(self.by_variable(self.state))
         impedance = self.dense.xp.sqrt(means[:, DENSITY] * self.pressure(means) * self.space.gas.gamma)
         means[:, self._rows.momentum] = impedance[:, None]
+        for row, typical in enumerate(self.stepper.tracer_ranges.typical.tolist(), start=self._rows.tracers.start):
+            means[:, row] = means[:, DENSITY] * typical
         self.scale = means.repeat(self.space.n_nodes, axis=2).reshape(self.shape)
         return math.isfinite(self.squared_change)
 

@@ -8,7 +8,7 @@ DEVICE Flux boundary_no_slip(Gas gas, const BoundaryPoint& at) {
   if constexpr (VISCOUS) {
     // The face's own state would count the kinetic energy that a steep layer loses in extrapolation as pressure.
     BoundaryPoint smoother = at;
-    smoother.inner.q[ENERGY] += (at.pressures.extrapolated - primitive(gas, at.inner).pressure) / (gas.gamma - 1);
+    smoother.inner.q[ENERGY] += energy_at(gas, at.inner.q, at.pressures.extrapolated) - internal_energy(at.inner);
     return boundary_wall(gas, smoother);
   }
   State outer = at.inner;

@@ -12,7 +12,7 @@ DEVICE Flux boundary_supersonic_outflow(Gas gas, const BoundaryPoint& at) {
   State outer = at.line_mean;
   if constexpr (VISCOUS) {
     at.normal.add_to(w.velocity, magnitude(speed) - speed);
-    outer = conserved(gas, at.inner.q[DENSITY], w.velocity, at.pressures.downstream, splat(0));
+    outer = conserved(gas, at.inner, at.inner.q[DENSITY], w.velocity, at.pressures.downstream, splat(0));
   }
   FOR(v, VARIABLES) outer.q[v] = supersonic ? at.inner.q[v] : outer.q[v];
   outer.sigma = at.inner.sigma;

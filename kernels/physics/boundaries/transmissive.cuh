@@ -15,17 +15,16 @@ DEVICE Flux boundary_transmissive(Gas gas, const BoundaryPoint& at) {
 
   const Primitive w = primitive(gas, upwind);
   const Lanes sound = sound_speed(w);
-  const Lanes inside = invariant_at(gas, wi.pressure / w.pressure);
-  const Lanes beyond = invariant_at(gas, wg.pressure / w.pressure);
+  const Lanes inside = invariant_at(gas, w, wi.pressure), beyond = invariant_at(gas, w, wg.pressure);
   const Lanes speed = real(0.5) * (ui + ug + sound * (inside - beyond));
   const Lanes invariant = real(0.5) * (inside + beyond + (ui - ug) / sound);
   Lanes velocity[DIM];
   FOR(a, DIM) velocity[a] = w.velocity[a];
   at.normal.add_to(velocity, speed - at.normal.dot(velocity));
-  State outer = on_isentrope(gas, upwind.q[DENSITY], w.pressure, invariant, velocity, at.inner.sigma);
+  State outer = on_isentrope(gas, upwind, w, invariant, velocity, at.inner.sigma);
 
   // Supersonic flow takes everything from upwind, as does a state too far off for the invariants to meet.
-  const Mask one_way = supersonic | (sound_ratio_at(gas, invariant) <= real(0));
+  const Mask one_way = supersonic | (sound_ratio_at(w, invariant) <= real(0));
   FOR(v, VARIABLES) outer.q[v] = one_way ? upwind.q[v] : outer.q[v];
   return numerical_flux(gas, at.inner, outer, at.normal);
 }

@@ -16,6 +16,6 @@ DEVICE Flux flux_blended(Gas gas, const State& left, const State& right, const N
   if (any_lane(share < real(1))) gentle = flux_hllc(gas, left, right, normal);
   if (!any_lane(share > real(0))) return gentle;
   safe = flux_rusanov(gas, left, right, normal);
-  FOR(v, VARIABLES) safe.q[v] = share < real(1) ? gentle.q[v] + share * (safe.q[v] - gentle.q[v]) : safe.q[v];
+  FOR(v, TRANSPORTED) safe.q[v] = share < real(1) ? gentle.q[v] + share * (safe.q[v] - gentle.q[v]) : safe.q[v];
   return safe;
 }

@@ -22,7 +22,7 @@ DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Norm
   const Lanes factor = crossed / (s - contact);
   const Lanes carried = u + factor * (contact - u);
   Flux flux;
-  FOR(v, VARIABLES) flux.q[v] = carried * (on_left ? left.q[v] : right.q[v]);
+  FOR(v, TRANSPORTED) flux.q[v] = carried * (on_left ? left.transported(v) : right.transported(v));
   normal.add_to(flux.q + MOMENTUM, p + factor * (star_pressure - p));
   if constexpr (HAS_ENERGY) flux.q[ENERGY] += p * u + factor * (star_pressure * contact - p * u);
   return flux;

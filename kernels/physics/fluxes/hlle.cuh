@@ -15,6 +15,7 @@ DEVICE Flux flux_hlle(Gas gas, const State& left, const State& right, const Norm
   const Flux fl = physical_flux(left, wl, normal), fr = physical_flux(right, wr, normal);
   const Lanes scale = real(1) / (sr - sl);
   Flux flux;
-  FOR(v, VARIABLES) flux.q[v] = scale * (sr * fl.q[v] - sl * fr.q[v] + sl * sr * (right.q[v] - left.q[v]));
+  FOR(v, TRANSPORTED)
+    flux.q[v] = scale * (sr * fl.q[v] - sl * fr.q[v] + sl * sr * (right.transported(v) - left.transported(v)));
   return flux;
 }

@@ -9,6 +9,6 @@ DEVICE Flux flux_rusanov(Gas gas, const State& left, const State& right, const N
                              magnitude(normal.dot(wr.velocity)) + signal_speed(wr));
   const Flux fl = physical_flux(left, wl, normal), fr = physical_flux(right, wr, normal);
   Flux flux;
-  FOR(v, VARIABLES) flux.q[v] = real(0.5) * (fl.q[v] + fr.q[v] - speed * (right.q[v] - left.q[v]));
+  FOR(v, TRANSPORTED) flux.q[v] = real(0.5) * (fl.q[v] + fr.q[v] - speed * (right.transported(v) - left.transported(v)));
   return flux;
 }

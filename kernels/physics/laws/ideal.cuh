@@ -1,8 +1,8 @@
 // P = (γ−1) ρe.
 
-#include "physics/gas_law.cuh"
+#include "physics/constant_gamma.cuh"
 
-DEVICE Thermal law_ideal(Gas gas, Lanes, Lanes internal_energy) {
+DEVICE Thermal law_ideal(Gas gas, const Lanes*, Lanes internal_energy) {
   const Lanes pressure = (gas.gamma - 1) * internal_energy;
-  return {pressure, gas.gamma * pressure, internal_energy};
+  return {pressure, gas.gamma * pressure, internal_energy, gas.gamma, splat(0)};
 }

@@ -1,8 +1,8 @@
 // P = k ρ^γ.
 
-#include "physics/gas_law.cuh"
+#include "physics/constant_gamma.cuh"
 
-DEVICE Thermal law_isentropic(Gas gas, Lanes density, Lanes) {
-  const Lanes pressure = gas.k * power(density, gas.gamma);
-  return {pressure, gas.gamma * pressure, pressure / (gas.gamma - 1)};
+DEVICE Thermal law_isentropic(Gas gas, const Lanes* q, Lanes) {
+  const Lanes pressure = gas.k * power(q[DENSITY], gas.gamma);
+  return {pressure, gas.gamma * pressure, pressure / (gas.gamma - 1), gas.gamma, splat(0)};
 }
