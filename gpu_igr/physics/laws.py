@@ -82,7 +82,7 @@ def thermally_perfect_energy(gas: "Gas", state: Any, pressure: Any) -> Any:
 def law_mixture(gas: "Gas", state: Any, internal_energy: Any) -> Thermal:
     slope, offset = energy_coefficients(gas.fluids, state[gas.variables.fractions])
     pressure = (internal_energy - offset) / slope
-    return Thermal(pressure, pressure + internal_energy / slope, internal_energy, 1 + 1 / slope, offset / (1 + slope))
+    return Thermal(pressure, (internal_energy + pressure) / slope, internal_energy, 1 + 1 / slope, offset / (1 + slope))
 
 
 def mixture_energy(gas: "Gas", state: Any, pressure: Any) -> Any:

@@ -30,7 +30,7 @@ DEVICE Lanes by_volume(Gas gas, const Lanes* q, int value) {
 DEVICE Thermal law_mixture(Gas gas, const Lanes* q, Lanes internal_energy) {
   const Lanes slope = by_volume(gas, q, ENERGY_SLOPE), offset = by_volume(gas, q, ENERGY_OFFSET), per_slope = inverse(slope);
   const Lanes pressure = (internal_energy - offset) * per_slope;
-  return {pressure, pressure + internal_energy * per_slope, internal_energy, 1 + per_slope, offset * inverse(1 + slope)};
+  return {pressure, (internal_energy + pressure) * per_slope, internal_energy, 1 + per_slope, offset * inverse(1 + slope)};
 }
 
 DEVICE Lanes energy_at(Gas gas, const Lanes* q, Lanes pressure) {
