@@ -224,7 +224,12 @@ FEATURES = {
         | {
             "tracer.fuel": {"source": "-9*rho*fuel*exp(-1/temperature) + dye", "diffusivity": 0.006},
             "initial.tracer.fuel": "sin(5*x)",
-            "boundary.left": {"type": "mass_inflow", "mass_flow": 0.9, "temperature": 0.8, "tracer": {"dye": "0.5 + t"}},
+            "boundary.left": {
+                "type": "mass_inflow",
+                "mass_flow": 0.9,
+                "temperature": 0.8,
+                "tracer": {"dye": "0.5 + t"},
+            },
             "boundary.right": {"type": "reservoir", "p": 2.5, "temperature": 1.1},
         },
         quick=["1d on cpu"],

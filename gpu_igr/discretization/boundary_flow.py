@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from gpu_igr.discretization.boundaries import BoundaryFaces
+from gpu_igr.discretization.face_flux import numerical_flux_of
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.flow.nodal import NodalValues
 from gpu_igr.mesh.basis import along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint, line_pressures, mass_inflow_state
-from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
+from gpu_igr.physics.fluxes import Side, physical_flux
 
 
 class BoundaryFlow:
@@ -63,6 +64,6 @@ class BoundaryFlow:
                 prescribed=prescribed,
                 normal=normal,
                 normal_sum=0 * normal,
-                numerical_flux=NUMERICAL_FLUXES[space.case.scheme.flux],
+                numerical_flux=numerical_flux_of(space.case),
             )
             yield BOUNDARY_KINDS[boundaries.kind[faces[0]]], at, areas

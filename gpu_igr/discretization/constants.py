@@ -20,8 +20,14 @@ POSITIVITY_MARGIN = 0.1
 # a hypersonic shock into a step.
 SHARP_ENERGY_MARGIN = 0.01
 
-# How far a fluid's share of the volume may leave [0, 1]. Any less would smear every interface.
+# How far a fluid's share of the volume may leave [0, 1] at a node. Any less would smear every interface.
 FRACTION_SLACK = 0.009
+TRIMMED_SLACK = 0.0075  # to which an overshoot is cut first, so that the whole element need seldom shrink
+SLACK_OFF_NODES = 0.06  # what it has beyond the first on faces, where the flux cuts it to the second
+INTERFACE_SHARE = 0.6  # of the fractions' roughness that counts, since trimming also keeps an interface smooth
+
+# A sound wave steepens in proportion to γ + 1. In a mixture, the linear part of the added pressure grows so beyond this γ.
+STIFFEST_GAS = 1.7
 
 # In viscous flow, the default scheme first keeps each line of nodes above this share of its own mean internal energy.
 # With a third of it, a bow shock at Mach 15 does not settle.
@@ -106,11 +112,14 @@ def least_fraction(gas: Gas) -> float:
     return -FRACTION_SLACK / len(gas.fluids[1:])
 
 
-def positive_quantities(gas: Gas) -> list[Callable[[Any], Any]]:
-    """Of a state's rows. Each can be raised by shrinking towards a mean, in this order."""
+def positive_quantities(gas: Gas, slack: float = 0.0) -> list[Callable[[Any], Any]]:
+    """Of a state's rows. Each can be raised by shrinking towards a mean, in this order.
+
+    A fraction may pass its bound by `slack`.
+    """
 
     def margin(fluid: int, state: Any) -> Any:
-        return fractions_of(gas.variables, state)[fluid] - least_fraction(gas)
+        return fractions_of(gas.variables, state)[fluid] - least_fraction(gas) + slack
 
     margins = [partial(margin, fluid) for fluid in range(len(gas.fluids))]
     return [itemgetter(DENSITY), *margins, *[gas.thermal_energy] * gas.has_energy]

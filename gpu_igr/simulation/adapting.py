@@ -44,5 +44,7 @@ def _moved(old: Solver, mesh: Mesh) -> Solver:
     """Of the old mesh's arrays, only the solution is there beside the new one's."""
     old.detach()
     new = old.on(mesh)
-    new.stepper.follow(old.stepper, partial(Transfer(old.arrays, new.arrays, old.stepper.tracer_ranges), old.stepper.state))
+    new.stepper.follow(
+        old.stepper, partial(Transfer(old.arrays, new.arrays, old.stepper.tracer_ranges), old.stepper.state)
+    )
     return new

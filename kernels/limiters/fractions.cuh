@@ -11,18 +11,23 @@ DEVICE Lanes fraction_margin(int fluid, const State& state) {
 // The share that keeps every fraction within its bound, and Γ above a share of its mean.
 DEVICE Lanes share_for_fractions(Gas gas, Rows<real> state, const State& mean) {
   const Lanes mean_slope = by_volume(gas, mean.q, ENERGY_SLOPE);
-  Lanes margins[FLUIDS], slope = mean_slope;
-  FOR(fluid, FLUIDS) margins[fluid] = fraction_margin(fluid, mean);
-  for_checked_points(state, [&](const State& point) {
+  Lanes at_nodes[FLUIDS], anywhere[FLUIDS], slope = mean_slope;
+  FOR(fluid, FLUIDS) at_nodes[fluid] = anywhere[fluid] = fraction_margin(fluid, mean);
+  const auto include = [&](const State& point, Lanes (&margins)[FLUIDS]) {
     FOR(fluid, FLUIDS) margins[fluid] = minimum(margins[fluid], fraction_margin(fluid, point));
     slope = minimum(slope, by_volume(gas, point.q, ENERGY_SLOPE));
-  });
+  };
+  FOR_LINES(line, LINES) FOR(i, N) include(state_at(state, node_of(0, line, i)), at_nodes);
+  for_points_off_nodes(state, [&](const State& point) { include(point, anywhere); });
   Lanes share = kept_share(mean_slope, slope, real(POSITIVITY_MARGIN) * mean_slope);
-  FOR(fluid, FLUIDS) share = minimum(share, kept_share(fraction_margin(fluid, mean), margins[fluid], splat(0)));
+  FOR(fluid, FLUIDS) {
+    const Lanes at_mean = fraction_margin(fluid, mean), off_nodes = kept_share(at_mean, anywhere[fluid], splat(real(-SLACK_OFF_NODES)));
+    share = minimum(share, minimum(kept_share(at_mean, at_nodes[fluid], splat(0)), off_nodes));
+  }
   return share;
 }
 
-// Given each row's lowest and highest value: the highest p_inf, or FAILED_RATE if `share_for_fractions` may be below 1.
+// Given each row's lowest and highest value: the highest p_inf, or FAILED_RATE if a fraction or Γ may be near its bound.
 DEVICE Lanes highest_p_inf(Gas gas, const State& lowest, const State& highest) {
   Lanes slopes[2], offset = splat(of_fluid(gas, 0, ENERGY_OFFSET)), margin = fraction_margin(0, highest);
   FOR(side, 2) slopes[side] = splat(of_fluid(gas, 0, ENERGY_SLOPE));
@@ -34,7 +39,7 @@ DEVICE Lanes highest_p_inf(Gas gas, const State& lowest, const State& highest) {
     FOR(side, 2) slopes[side] += extreme(ENERGY_SLOPE, side);
     offset += extreme(ENERGY_OFFSET, true), margin = minimum(margin, fraction_margin(k + 1, lowest));
   }
-  const Mask is_plain = (margin > real(0)) & (slopes[0] > real(POSITIVITY_MARGIN) * slopes[1]);
+  const Mask is_plain = (margin > real(FRACTION_SLACK - TRIMMED_SLACK) / FRACTIONS) & (slopes[0] > real(POSITIVITY_MARGIN) * slopes[1]);
   return is_plain ? maximum(offset, splat(0)) * inverse(1 + slopes[0]) : splat(real(FAILED_RATE));
 }
 

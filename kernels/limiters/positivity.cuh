@@ -3,6 +3,7 @@
 
 #include "limiters/fractions.cuh"
 #include "limiters/line_positivity.cuh"
+#include "limiters/trimming.cuh"
 
 // Whether the range of the nodal values alone proves that no checked point is below its floor.
 DEVICE Mask is_plainly_positive(Gas gas, Rows<real> state) {
@@ -30,6 +31,7 @@ DEVICE void limit_positivity(const Geometry& geometry, Gas gas, Rows<real> state
   if (!any_in_block(is_plainly_positive(gas, state) == 0)) return;
   if constexpr (LINE_MARGIN > 0) limit_lines(geometry, state);
   const State mean = element_mean(geometry, state);
+  FOR(k, FRACTIONS) trim_fraction(geometry, FRACTION + k, mean, state);
   const Lanes mean_energy = thermal_energy(gas, mean);
   const Lanes density_floor = real(POSITIVITY_MARGIN) * mean.q[DENSITY];
   // E − ρ|u|²/2 cannot be resolved below the round-off of E.

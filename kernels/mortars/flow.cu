@@ -13,7 +13,8 @@ DEVICE void keep_positive(Gas gas, State& state, const State& average) {
     FOR(v, VARIABLES) state.q[v] = own < floor ? average.q[v] + share * (state.q[v] - average.q[v]) : state.q[v];
   };
   raise(state.q[DENSITY], average.q[DENSITY]);
-  if constexpr (MIXTURE) FOR(fluid, FRACTIONS + 1) raise(fraction_margin(fluid, state), fraction_margin(fluid, average));
+  constexpr real SLACK = 2 * SLACK_OFF_NODES;  // so that the average has some
+  if constexpr (MIXTURE) FOR(fluid, FLUIDS) raise(fraction_margin(fluid, state) + SLACK, fraction_margin(fluid, average) + SLACK);
   if constexpr (HAS_ENERGY) raise(thermal_energy(gas, state), thermal_energy(gas, average));
 }
 

@@ -12,7 +12,7 @@ struct Examined {
   Lanes pressure_squared;                             // of the source that would make Σ as large as P
   Lanes density, velocity[DIM], modulus, rates[DIM];  // means over the reference element
   Lanes diffusion[DIM], advection[DIM];               // and those of μ/(ρh) and |uₙ|/h
-  Lanes gamma;                                        // and, with VARIABLE_GAMMA, that of γ
+  Lanes gamma, pressure;                              // and, with VARIABLE_GAMMA, those of γ and P
 };
 
 DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] / CORNERS; }
@@ -51,7 +51,7 @@ struct NodalFlow {
           const real weight = mean_weight(line, i);
           Lanes rates[DIM];
           const Lanes nu = sums.survey.include(geometry, gas, node, points[i], w, rates);
-          if constexpr (VARIABLE_GAMMA) sums.gamma += weight * w.gamma;
+          if constexpr (VARIABLE_GAMMA) sums.gamma += weight * w.gamma, sums.pressure += weight * w.pressure;
           if constexpr (VISCOUS) FOR(d, DIM) {
             sums.diffusion[d] += weight * nu * geometry.inverse_width(d, node);
             sums.advection[d] += weight / 2 * magnitude(geometry.contravariant(d, node, w.velocity));

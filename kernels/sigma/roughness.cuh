@@ -70,6 +70,6 @@ DEVICE Lanes add_interface_roughness(const NodalFlow& flow, real floor, real dea
   }
   variance = over_lines(variance, Sum{});
   const Lanes scale = inverse(variance + floor * floor);
-  FOR(d, DIM) roughness[d] = maximum(roughness[d], root(scale * over_lines(top[d], Sum{})) - dead_zone);
+  FOR(d, DIM) roughness[d] = maximum(roughness[d], real(INTERFACE_SHARE) * (root(scale * over_lines(top[d], Sum{})) - dead_zone));
   return variance;
 }

@@ -23,9 +23,9 @@ DEVICE T squared(T value) { return value * value; }
 // the mean of δ (h − 2h_d)/h_d² for a direction d that is under half as wide as another, whose δ and h these are.
 // If VISCOUS, that fades where the velocity changes along d by more than δ, as it does in a boundary layer.
 DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
-                                 Offset block, const NodalFlow& flow, Lanes mean_modulus, Lanes (&across)[DIM]) {
+                                 Offset block, const NodalFlow& flow, const OwnFluid& own, Lanes (&across)[DIM]) {
   const Geometry geometry{grid, block};
-  ModulusRange range(mean_modulus);
+  ModulusRange range(own.modulus);
   Lanes sheared[DIM] = {}, compressed{};
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;
@@ -37,7 +37,7 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
       }
       FOR(side, 2) {
         const ShockTrace outer = trace_beyond(grid, gas, state, sharp.records, block, D, side, line);
-        range.include(D, outer.modulus, flow.modulus, line);
+        range.include(D, own.modulus_for(outer), flow.modulus, line);
         FOR(a, DIM) jumps[side][a] = sharp.jump_share * (outer.velocity[a] - dot(END[side], values[a]));
       }
       FOR(i, N) {
@@ -112,10 +112,14 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{};
   Lanes contrast =
       measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone, sharp.still_contact, roughness);
-  if constexpr (MIXTURE) contrast = maximum(contrast, add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness));
+  if constexpr (MIXTURE) {  // the limiter keeps an interface from overshooting, so it needs no flattening
+    const Lanes variance = add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness);
+    contrast *= squared(sharp.floor) * inverse(squared(sharp.floor) + variance);
+  }
   FOR(d, DIM) roughness[d] *= live, roughest = maximum(roughest, roughness[d]);
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));
+  OwnFluid own{mean_modulus, splat(0), splat(0)};
 
   if (has_source) {
     if constexpr (!DIRECTIONAL) {
@@ -123,7 +127,8 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
                    [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
       barrier();
     }
-    const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, mean_modulus, flattening);
+    if constexpr (MIXTURE) own.pressure = over_lines(sums.pressure, Sum{}), own.gamma = over_lines(sums.gamma, Sum{});
+    const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, own, flattening);
     const Lanes excess = squared(minimum(ratio - 1, splat(real(LARGEST_RATIO))));
     const bool has_onset = VISCOUS && sharp.flattening_onset > 0;
     const Lanes in_shock = has_onset ? gate * squared(excess / (excess + squared(sharp.flattening_onset))) : gate;
@@ -149,7 +154,8 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
   }
   if (!has_source) return false;
 
-  const Lanes linear = sharp.linear + sharp.strong_linear * strength;
+  Lanes linear = sharp.linear + sharp.strong_linear * strength;
+  if constexpr (MIXTURE) linear += sharp.linear * maximum((own.gamma - real(STIFFEST_GAS)) * real(1 / (STIFFEST_GAS + 1)), splat(0));
   const Lanes quadratic = sharp.quadratic + sharp.strong_quadratic * strength;
   const real twice_alpha0 = real(2) / (CORNERS * screening.constant);  // if DIRECTIONAL
   FOR_LINES(line, LINES) FOR(i, N) {

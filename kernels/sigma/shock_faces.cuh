@@ -8,7 +8,18 @@ constexpr int SHOCK_ROWS = SHOCK_VALUES * LINES;
 
 struct ShockTrace {
   Lanes velocity[DIM];
-  Lanes modulus;
+  Lanes modulus;  // P in a mixture
+};
+
+// A mixture's modulus jumps at every interface. So a neighbour counts with the modulus that the element's own fluid
+// would have at the neighbour's pressure.
+struct OwnFluid {
+  Lanes modulus, pressure, gamma;
+
+  DEVICE Lanes modulus_for(const ShockTrace& outer) const {
+    if constexpr (!MIXTURE) return outer.modulus;
+    return maximum(modulus + gamma * (outer.modulus - pressure), real(1 / LARGEST_RATIO) * modulus);
+  }
 };
 
 DEVICE ShockTrace shock_trace(Gas gas, const real* state, Offset block, int d, int side, int line) {
@@ -16,7 +27,7 @@ DEVICE ShockTrace shock_trace(Gas gas, const real* state, Offset block, int d, i
   FOR(i, N) {
     const Primitive w = primitive(gas, state_at(rows_of(state, block, STATE_ROWS), node_of(d, line, i)));
     FOR(a, DIM) trace.velocity[a] += END[side][i] * w.velocity[a];
-    trace.modulus += MEAN[i] * w.bulk_modulus;
+    trace.modulus += MEAN[i] * (MIXTURE ? w.pressure : w.bulk_modulus);
   }
   return trace;
 }

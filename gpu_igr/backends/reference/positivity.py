@@ -5,7 +5,15 @@ import numpy as np
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.backends.reference.line_positivity import limit_lines
 from gpu_igr.backends.reference.transport import Transport
-from gpu_igr.discretization.constants import POSITIVITY_MARGIN, SHARP_ENERGY_MARGIN, least_fraction, round_off
+from gpu_igr.backends.reference.trimming import trim_fraction
+from gpu_igr.discretization.constants import (
+    POSITIVITY_MARGIN,
+    SHARP_ENERGY_MARGIN,
+    SLACK_OFF_NODES,
+    TRIMMED_SLACK,
+    least_fraction,
+    round_off,
+)
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.physics.gas import Gas
 from gpu_igr.physics.mixture import energy_coefficients, fractions_of
@@ -23,14 +31,14 @@ def kept_share(at_mean: np.ndarray, lowest: np.ndarray, floor: np.ndarray | floa
     return np.where(lowest < floor, np.where(at_mean > floor, (at_mean - floor) / (at_mean - lowest), 0), 1)
 
 
-def _linear_floors(gas: Gas, state: np.ndarray, mean: np.ndarray) -> list[tuple[np.ndarray, np.ndarray | float]]:
-    """The quantities of `state` that are linear in it, each with the least that it may be."""
-    floors: list[tuple[np.ndarray, np.ndarray | float]] = [(state[DENSITY], POSITIVITY_MARGIN * mean[DENSITY])]
-    if gas.fluids:
-        slope, mean_slope = (energy_coefficients(gas.fluids, one[gas.variables.fractions])[0] for one in (state, mean))
-        floors += [(slope, POSITIVITY_MARGIN * mean_slope)]
-        floors += [(fraction, least_fraction(gas)) for fraction in fractions_of(gas.variables, state)]
-    return floors
+def _share_for_fractions(gas: Gas, nodes: np.ndarray, points: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """That keeps every fraction within its bound, and Γ above a share of its mean. All are (variables, elements, points)."""
+    rows, least = gas.variables, least_fraction(gas)
+    slope, mean_slope = (energy_coefficients(gas.fluids, one[rows.fractions])[0] for one in (points, mean))
+    shares = [kept_share(mean_slope, slope, POSITIVITY_MARGIN * mean_slope)]
+    for at_nodes, anywhere, at_mean in zip(*(fractions_of(rows, one) for one in (nodes, points, mean)), strict=True):
+        shares += [kept_share(at_mean, at_nodes, least), kept_share(at_mean, anywhere, least - SLACK_OFF_NODES)]
+    return np.concatenate(shares, axis=1)
 
 
 def _concave_energy(gas: Gas, points: np.ndarray, mean: np.ndarray, floor: np.ndarray) -> np.ndarray:
@@ -50,6 +58,8 @@ def limit_positivity(space: Discretization, elements: Elements, transport: Trans
     gas, energy_margin = space.gas, SHARP_ENERGY_MARGIN if space.sharp else POSITIVITY_MARGIN
     for d in range(space.dim * space.case.viscous_capturing):
         limit_lines(gas, elements, state, d)
+    for row in range(gas.variables.fractions.start, gas.variables.fractions.stop):
+        trim_fraction(elements, row, TRIMMED_SLACK / len(gas.fluids[1:]), state)
     nodal_mean = elements.mean(state)
     mean = nodal_mean.reshape(len(state), -1, 1)
 
@@ -57,10 +67,11 @@ def limit_positivity(space: Discretization, elements: Elements, transport: Trans
         share = elements.spread(share.min(axis=1))
         state[:] = np.where(share < 1, nodal_mean + share * (state - nodal_mean), state)
 
-    quantities = zip(
-        _linear_floors(gas, checked_points(transport, state), mean), _linear_floors(gas, mean, mean), strict=True
-    )
-    shrink(np.minimum.reduce([kept_share(at_mean, own, floor) for (own, floor), (at_mean, _) in quantities]))
+    points = checked_points(transport, state)
+    shares = [kept_share(mean[DENSITY], points[DENSITY], POSITIVITY_MARGIN * mean[DENSITY])]
+    if gas.fluids:
+        shares.append(_share_for_fractions(gas, state.reshape(*mean.shape[:2], -1), points, mean))
+    shrink(np.concatenate(shares, axis=1))
     if gas.has_energy:
         floor = energy_margin * gas.thermal_energy(mean) + round_off(state.dtype) * gas.energy(mean)
         lowest = _concave_energy(gas, checked_points(transport, state), mean, floor)

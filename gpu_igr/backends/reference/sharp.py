@@ -1,13 +1,14 @@
 """The default scheme's parts: roughness, compression, the source of Σ, and the damping of modes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.constants import LARGEST_RATIO, RESOLVED_PECLET, SHEAR_WEIGHT
+from gpu_igr.discretization.constants import INTERFACE_SHARE, LARGEST_RATIO, RESOLVED_PECLET, SHEAR_WEIGHT, STIFFEST_GAS
 from gpu_igr.discretization.levels import level_ramps
 from gpu_igr.discretization.sharp import (
     NET_COMPRESSION_FACTOR,
@@ -46,8 +47,8 @@ class ShockFinder:
         if gas.fluids:  # nothing diffuses an interface
             fractions = state[gas.variables.fractions]
             variance = self._mean((fractions - self._mean(fractions)) ** 2).sum(axis=0)
-            roughness = np.maximum(roughness, self._share_of_top_modes(fractions, variance))
-            contrast = np.maximum(contrast, variance)
+            roughness = np.maximum(roughness, INTERFACE_SHARE * self._share_of_top_modes(fractions, variance))
+            contrast *= k.floor**2 / (k.floor**2 + variance)  # the limiter keeps it from overshooting
         roughest = roughness.max(axis=0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
         excess = np.minimum(self._pressure_ratio(state) - 1, LARGEST_RATIO) ** 2
@@ -56,7 +57,8 @@ class ShockFinder:
 
         (compression, across), sound = self._compression(state), gas.sound_speed(state)
         s2 = (compression / sound) ** 2
-        linear = (k.linear + k.strong_linear * strength) * s2 / (s2 + k.linear_onset**2)
+        stiffer = np.maximum(1, (self._mean(gas.thermal(state).gamma) + 1) / (STIFFEST_GAS + 1)) if gas.fluids else 1
+        linear = (k.linear * stiffer + k.strong_linear * strength) * s2 / (s2 + k.linear_onset**2)
         quadratic = (k.quadratic + k.strong_quadratic * strength) * s2 / (s2 + k.quadratic_onset**2)
         rates = self._mean(self._elements.wave_rates(gas, state))
         contact = roughness * contrast / (contrast + k.contrast**2)
@@ -101,9 +103,17 @@ class ShockFinder:
 
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""
-        elements, modulus = self._elements, self._space.gas.thermal(state).bulk_modulus
-        own, mean = elements.to_faces(modulus, np.tile(elements.basis.weights / 2, (2, 1))), self._mean(modulus)
-        beyond = elements.averages_across(own)
+        elements, law = self._elements, self._space.gas.thermal(state)
+        line_means = partial(elements.to_faces, ends=np.tile(elements.basis.weights / 2, (2, 1)))
+        own, mean = line_means(law.bulk_modulus), self._mean(law.bulk_modulus)
+        if self._space.gas.fluids:  # the modulus that the element's own fluid would have at its neighbours' pressures
+            modulus, gamma, pressure = (
+                self._mean(one).reshape(-1, 1) for one in (law.bulk_modulus, law.gamma, law.pressure)
+            )
+            rise = elements.averages_across(line_means(law.pressure)) - pressure
+            beyond = np.maximum(modulus + gamma * rise, modulus / LARGEST_RATIO)
+        else:
+            beyond = elements.averages_across(own)
 
         def by_direction(values: np.ndarray, extreme: Callable) -> np.ndarray:
             return elements.spread(extreme(values.reshape(elements.dim, 2, *values.shape[1:]), axis=(1, 3)))

@@ -6,17 +6,18 @@ import numpy as np
 
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.discretization.boundaries import BoundaryFaces
-from gpu_igr.discretization.constants import MORTAR_MARGIN, positive_quantities
+from gpu_igr.discretization.constants import MORTAR_MARGIN, SLACK_OFF_NODES, positive_quantities
+from gpu_igr.discretization.face_flux import numerical_flux_of
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.basis import across_lines, along_each
 from gpu_igr.physics.boundaries import BOUNDARY_KINDS, BOUNDARY_TYPES, BoundaryPoint, LinePressures, line_pressures
-from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
+from gpu_igr.physics.fluxes import Side, physical_flux
 
 
 class Transport:
     def __init__(self, space: Discretization, elements: Elements, boundaries: BoundaryFaces) -> None:
         self._space, self._elements, self._boundaries, self._gas = space, elements, boundaries, space.gas
-        self._numerical_flux = NUMERICAL_FLUXES[space.case.scheme.flux]
+        self._numerical_flux = numerical_flux_of(space.case)
         basis, rule = space.basis, space.quadrature
         self._over_integrated = rule.size > basis.size
         self._interpolate = basis.at(rule.nodes)
@@ -66,7 +67,7 @@ class Transport:
         """The limiter does not check a coarse element at the fine faces' points."""
         mortars = self._elements.mortars
         states, average = mortars.fine(outer), mortars.coarse(inner).mean(axis=-1, keepdims=True)
-        for quantity in positive_quantities(self._gas):
+        for quantity in positive_quantities(self._gas, slack=2 * SLACK_OFF_NODES):  # so that the average has some
             own, at_average = quantity(states), quantity(average)
             shrunk = average + (1 - MORTAR_MARGIN) * at_average / (at_average - own) * (states - average)
             states = np.where(own < MORTAR_MARGIN * at_average, shrunk, states)
