@@ -39,9 +39,11 @@ def typed_composition(tables: Mapping[str, Any]) -> Composition:
             raise CaseError(f"{table} must hold a table for each {table}, under a heading such as [{table}.NAME].")
         if len(given) > most:
             raise CaseError(f"The case has {len(given)} {table}s, but may have {most}.")
+        names[table] = []
         for name in given:
-            _check_name(table, name, taken=name in (*tables["parameters"], *names.get("fluid", ())))
-        names[table] = list(given)
+            earlier = [one.lower() for group in names.values() for one in group]
+            _check_name(table, name, taken=name in tables["parameters"] or name.lower() in earlier)
+            names[table].append(name)
     if len(names["fluid"]) == 1:
         raise CaseError(
             f"fluid.{names['fluid'][0]} is the only fluid, but a mixture has two or more. Use [gas] for one ideal gas. "
@@ -53,10 +55,12 @@ def typed_composition(tables: Mapping[str, Any]) -> Composition:
 def _check_name(table: str, name: str, taken: bool) -> None:
     if not (name.isidentifier() and name.isascii() and len(name) <= LONGEST_NAME) or keyword.iskeyword(name):
         raise CaseError(
-            f"The {table} {shorten(name)} needs a plain name: up to {LONGEST_NAME} letters, digits and _, that formulas can use."
+            f"The {table} {shorten(name)} needs a plain name that formulas can use: up to {LONGEST_NAME} letters, "
+            "digits and _."
         )
-    if taken or name in _TAKEN or name.startswith(_TAKEN_STARTS) or name.endswith(_TAKEN_ENDS):
-        owner = "a parameter or a fluid" if taken else "a field, a total or a name in formulas"
+    lower = name.lower()  # as the commands read a field's name
+    if taken or name in _TAKEN or lower in PLOTTED or lower.startswith(_TAKEN_STARTS) or lower.endswith(_TAKEN_ENDS):
+        owner = "a parameter, a fluid or a tracer" if taken else "a field, a total or a name in formulas"
         raise CaseError(f"{table}.{name} would hide {owner}. Choose another name.")
 
 
@@ -80,7 +84,7 @@ def gas_of(case: "Case") -> Gas:
         "mixture" if fluids else gas.resolved_law,
         gas.k,
         bounded=case.scheme.shocks == "igr" and case.igr.bounded,
-        viscous=any(one.viscosity and one.viscosity.reference for one in (gas, *fluids)),
+        viscous=bool(gas.viscosity and gas.viscosity.reference) or any(fluid.viscosity for fluid in fluids),
         gas_constant=gas.gas_constant,
         caloric=_caloric_of(case),
         fluids=fluids,

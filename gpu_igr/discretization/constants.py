@@ -26,7 +26,11 @@ TRIMMED_SLACK = 0.0075  # to which an overshoot is cut first, so that the whole 
 SLACK_OFF_NODES = 0.06  # what it has beyond the first on faces, where the flux cuts it to the second
 INTERFACE_SHARE = 0.6  # of the fractions' roughness that counts, since trimming also keeps an interface smooth
 
-# A sound wave steepens in proportion to γ + 1. In a mixture, the linear part of the added pressure grows so beyond this γ.
+# How far a diffusing tracer may pass its bounds on a face, over its size.
+DIFFUSING_SLACK = 1e-3
+
+# A sound wave steepens in proportion to γ + 1. In a mixture, the linear part of the added pressure
+# grows so beyond this γ.
 STIFFEST_GAS = 1.7
 
 # In viscous flow, the default scheme first keeps each line of nodes above this share of its own mean internal energy.

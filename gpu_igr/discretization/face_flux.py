@@ -19,7 +19,7 @@ def numerical_flux_of(case: Case) -> NumericalFlux:
 
 
 def _with_bounded_fractions(gas: Gas, side: Side) -> Side:
-    """At the same pressure. An overshoot that crossed a face would take the neighbour's mean beyond the limiter's reach."""
+    """At the same pressure. An overshoot that crossed a face would take the neighbour's mean beyond its bound."""
     rows, state, least = gas.variables, side.state, -TRIMMED_SLACK / len(gas.fluids[1:])
     margins, pressure, bounded = np.array(fractions_of(rows, state)) - least, gas.pressure(state), state.copy()
     kept = np.maximum(margins, 0)

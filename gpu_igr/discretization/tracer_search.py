@@ -83,7 +83,7 @@ def _over_time(
         for d, axis in enumerate(axes)
     ]
     place = space.place(elements, axes) | {"h_min": space.smallest_width}
-    values = np.array([np.broadcast_to(field(place | {"t": time}), place["x"].shape) for time in times])
+    values = np.array([np.broadcast_to(field(place | {"t": time}), np.shape(place["x"])) for time in times])
     return np.stack([np.fmin.reduce(values), np.fmax.reduce(values)])
 
 
@@ -127,7 +127,8 @@ def ranges_of(space: Discretization, extremes: np.ndarray) -> TracerRanges:
             lower, upper = tracer.bounds
             if is_given and max(lower - lowest, highest - upper) > TYPED_ROUND_OFF * size:
                 raise CaseError(
-                    f"tracer.{name}.bounds are [{lower:g}, {upper:g}], but the tracer is given values from {lowest:.6g} to {highest:.6g}."
+                    f"tracer.{name}.bounds are [{lower:g}, {upper:g}], but the tracer is given values "
+                    f"from {lowest:.6g} to {highest:.6g}."
                 )
         elif tracer.source is not None:
             lower = 0.0 if lowest >= 0 and _never_pushes_out(space, name, 0.0, -1) else -NO_BOUND

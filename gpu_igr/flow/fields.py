@@ -17,6 +17,13 @@ def averaged_fields(flow: NodalValues) -> list[str]:
     return averaged_names(flow.averaging.fields) if flow.averaging else []
 
 
+def as_the_case_spells(flow: NodalValues, names: Iterable[str]) -> list[str]:
+    """The commands take any letter case, but a fluid's or a tracer's name may have capitals."""
+    carried = flow.case.gas_law.variables.composition.fields
+    spellings = {name.lower(): name for name in (*carried, *averaged_names(carried))}
+    return [spellings.get(name, name) for name in names]
+
+
 def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Iterable[str] | None = None) -> list[str]:
     """By default the `usual` ones, or those of the flow's dimension; its time averages; and an adapted mesh's level.
 
@@ -32,9 +39,10 @@ def checked_fields(flow: NodalValues, fields: Iterable[str] | None, usual: Itera
         return known
     known = list(dict.fromkeys([*known, *FIELDS, *carried, LEVEL]))
     names = [fields] if isinstance(fields, str) else list(fields) if isinstance(fields, Iterable) else [fields]
+    if not all(isinstance(name, str) for name in names):
+        refuse("fields", "a name or a list of names", fields)
+    names = as_the_case_spells(flow, names)
     for name in names:
-        if not isinstance(name, str):
-            refuse("fields", "a name or a list of names", fields)
         if name in averaged_names([*FIELDS, *carried]) and name not in known:
             raise CaseError(f"This flow has no field {name}. Run it with {name.rpartition('_')[0]} in output.averages.")
         if name not in known:

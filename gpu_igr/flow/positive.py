@@ -1,4 +1,7 @@
-"""Keeps density and pressure positive off the nodes, and the tracers bounded. The solver checks only the points that it uses itself."""
+"""Keeps density and pressure positive off the nodes, and the tracers bounded.
+
+The solver checks only the points that it uses itself.
+"""
 
 import numpy as np
 
@@ -14,7 +17,8 @@ HALVINGS = 50
 def keep_positive(flow: NodalValues, elements: np.ndarray, rows: np.ndarray) -> None:
     """Pulls the points with ρ ≤ 0 or P ≤ 0 towards their elements' means, in place, and touches no others.
 
-    `rows` starts with the conserved variables, and `elements` broadcasts to one of them. Tracers are cut to their bounds.
+    `rows` starts with the conserved variables, and `elements` broadcasts to one of them.
+    Tracers are cut to their bounds.
     """
     gas = flow.case.gas_law
     _pull_in(flow, elements, rows[: gas.n_variables])

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_igr.case.reference import reference_state
 from gpu_igr.errors import CaseError
 from gpu_igr.flow import Flow
+from gpu_igr.flow.fields import as_the_case_spells
 from gpu_igr.flow.geometry import boundary_faces, face_geometry
 from gpu_igr.flow.surface import OF_THE_WALL, surface_values
 from gpu_igr.mesh.base import cofactors_of, face_axes
@@ -23,6 +24,7 @@ def write_surface_vtu(
     """By the right-hand rule, a cell's nodes give the `normal`, which points out of the gas."""
     if flow.mesh.dim == 1:
         raise CaseError("A boundary of a 1D flow is one point, with no cells. Export it as csv.")
+    fields = fields and as_the_case_spells(flow, fields)
     scalars = fields and [one for one in fields if one not in vtk.VECTORS]
     found = surface_values(flow, name, scalars, "--surface")
     of_the_wall = [one for one in found if one in OF_THE_WALL]

@@ -28,7 +28,7 @@ def transport_of(gas: Gas, viscosity: Viscosity | None, state: np.ndarray) -> Tr
     if gas.fluids:
         fractions = zip(gas.fluids, fractions_of(gas.variables, state), strict=True)
         parts = [(law, np.maximum(share, 0) * law.at(theta)) for fluid, share in fractions if (law := fluid.viscosity)]
-        mu, conductivity = sum(part for _, part in parts), sum(law.conduction * part for law, part in parts)
+        mu, conductivity = np.sum([(part, law.conduction * part) for law, part in parts], axis=0)
         capacity = pressure_per_kelvin(gas.fluids, gas.variables, state) / (gamma - 1)
     else:
         mu, capacity = viscosity.at(theta), rho / (gamma - 1)

@@ -1,6 +1,5 @@
 """The state of the gas. A state's first axis holds the rows of `Variables`."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -65,7 +64,7 @@ class Gas:
         return 0.5 * sum((part * part for part in others), first * first) / state[DENSITY]
 
     def thermal(self, state: Any) -> Thermal:
-        """This and the next four take rows of floats or of any arrays."""
+        """A state of type Any may have rows of floats, or of a GPU's arrays."""
         internal_energy = state[self.variables.energy] - self.kinetic_energy(state) if self.has_energy else None
         return EVERY_LAW[self.law].thermal(self, state, internal_energy)
 
@@ -87,7 +86,7 @@ class Gas:
         law = self.thermal(state)
         return law.pressure + law.p_inf if self.fluids else law.pressure
 
-    def pressure(self, state: np.ndarray) -> np.ndarray:
+    def pressure(self, state: Any) -> Any:
         return self.thermal(state).pressure
 
     def energy(self, state: np.ndarray) -> np.ndarray:
@@ -123,7 +122,7 @@ class Gas:
         rows = self.variables
         return [*state[rows.fractions], *(row / state[DENSITY] for row in state[rows.specific])]
 
-    def rows(self, rho: Any, velocity: Any, pressure: Any, composition: Sequence[Any] = ()) -> list[Any]:
+    def rows(self, rho: Any, velocity: Any, pressure: Any, composition: Any = ()) -> list[Any]:
         """Of the state of these primitives, which may be any arrays."""
         fractions = len(self.fluids[1:])
         carried = [*composition[:fractions], *(rho * part for part in composition[fractions:])]
@@ -135,7 +134,7 @@ class Gas:
         return rows
 
     def conserved(
-        self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray, composition: Sequence[Any] = ()
+        self, rho: np.ndarray, velocity: np.ndarray, pressure: np.ndarray, composition: Any = ()
     ) -> np.ndarray:
         """The state of the given primitives; `velocity` has the directions on its first axis."""
         return np.stack(np.broadcast_arrays(*self.rows(rho, velocity, pressure, composition)))

@@ -47,7 +47,7 @@ def masses_of(rows: Variables, state: Any) -> list[Any]:
     return with_the_first(state[rows.masses], state[DENSITY])
 
 
-def energy_coefficients(fluids: Sequence[Fluid], fractions: Sequence[Any]) -> tuple[Any, Any]:
+def energy_coefficients(fluids: Sequence[Fluid], fractions: Any) -> tuple[Any, Any]:
     """Γ and Π, from the fractions of all fluids but the first."""
     first, *others = fluids
     slope, offset = first.energy_slope, first.energy_offset

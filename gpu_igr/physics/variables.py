@@ -56,7 +56,7 @@ class Composition(NamedTuple):
     def anonymous(self) -> "Composition":
         """The same rows, with nothing that a user typed."""
         fluids, tracers = (
-            tuple(f"{kind}{k}" for k in range(len(names))) for kind, names in zip("ft", self, strict=False)
+            tuple(f"{kind}{k}" for k in range(len(names))) for kind, names in (("f", self.fluids), ("t", self.tracers))
         )
         return Composition(fluids, tracers, self.diffusive)
 

@@ -20,7 +20,7 @@ PRIMITIVES = ("rho", "u", "v", "w", "p", "temperature")
 
 def given_values(arrays: NodeArrays, arguments: Mapping[str, Any]) -> dict[str, Array]:
     """Checked, by the keys of a table's `given()`."""
-    gas, given = arrays.space.gas, {}
+    gas, given = arrays.space.gas, dict[str, Any]()
     for name in arguments.keys() - {*PRIMITIVES, "fraction", "tracer"}:
         raise CaseError(f"set_state takes no {name}. {nearest(name, PRIMITIVES)}")
     for name, value in arguments.items():

@@ -200,8 +200,8 @@ class Simulation(SolverFlow):
         p: Any = None,
         temperature: Any = None,
         w: Any = None,
-        fraction: Mapping[str, Any] | None = None,
-        tracer: Mapping[str, Any] | None = None,
+        fraction: Any = None,
+        tracer: Any = None,
         **unknown: Any,
     ) -> None:
         """Go on from this density, velocity and pressure, in the case's units. One left out keeps its values.

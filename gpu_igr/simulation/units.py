@@ -26,7 +26,8 @@ def warn_of_missing_gas_constant(space: Discretization, initial: InitialState) -
             one.temperature is not None for _, one in _states(case)
         ):
             warn(
-                f"The case gives a temperature, but fluid.{name}.gas_constant is not given and so is 1. If that is as intended, set it to 1."
+                f"The case gives a temperature, but fluid.{name}.gas_constant is not given and so is 1. "
+                "If that is as intended, set it to 1."
             )
     if (
         not case.fluid

@@ -60,8 +60,8 @@ def check_range(space: Discretization, backend: Backend, state: Array) -> None:
             least_pressure
         ):
             raise CaseError(
-                f"float32 cannot hold the pressure: beside fluid.{fluid.name}.p_inf it rounds P by about {noise:.2g}, which "
-                f'is over {PRESSURE_NOISE:.1%} of the lowest. Set scheme.precision = "float64".'
+                f"float32 cannot hold the pressure: beside fluid.{fluid.name}.p_inf it rounds P by about "
+                f'{noise:.2g}, which is over {PRESSURE_NOISE:.1%} of the lowest. Set scheme.precision = "float64".'
             )
     if not (rho > 0 and pressure > 0):
         return  # `find_fault` says where

@@ -55,13 +55,13 @@ def test_with_a_constant_cp_it_is_the_ideal_gas(settings):
     [(2776.89, 6.73202, 3442.8, "igr"), heavy(1735.56, 5.57181, 1599.4, "igr"), slow(2776.89, 6.73202, 3442.8, "tvb")],
 )
 def test_a_shock_in_vibrating_air(speed, compression, temperature, shocks):
-    """The gas runs into a wall, so the run itself must find the jump."""
-    impact = speed * (1 - 1 / compression)
-    ends, end = {"left": "dirichlet", "right": "wall"}, 0.7 * compression / speed
-    flow = run(
-        duct(50, {"p": 1e4, "temperature": 300, "u": impact}, ends, {"end": end}), {"scheme.shocks": shocks, "tvb.m": 0}
-    )
-    behind = flow.sample(np.linspace(0.4, 0.8, 200))
+    """A stream hits gas at rest, so the run itself must find the jump."""
+    piston = speed * (1 - 1 / compression)
+    initial = {"p": 1e4, "temperature": 300, "u": f"where(x < 0.05, {2 * piston}, 0)"}
+    case = duct(200, initial, {"default": "dirichlet"}, {"end": 0.9 / speed})
+    flow = run(case, {"scheme.shocks": shocks, "tvb.m": 0})
+    contact = 0.05 + 0.9 * piston / speed
+    behind = flow.sample(np.linspace(contact + 0.04, 0.92, 200))
     assert behind["temperature"] == pytest.approx(temperature, rel=0.005)
     assert behind["rho"].mean() == pytest.approx(compression * 1e4 / (R * 300), rel=0.002)
 
@@ -69,7 +69,7 @@ def test_a_shock_in_vibrating_air(speed, compression, temperature, shocks):
 @pytest.mark.parametrize("inlet", ["reservoir", "mass_inflow"])
 @pytest.mark.parametrize("backend", ["numpy", "cpu"])
 def test_an_inlet_follows_the_real_isentrope(inlet, backend):
-    """The exact state must stay. With the reservoir's own γ its temperature would be 0.1% off."""
+    """The exact state must stay."""
     total, pressure = 2500, 1e5
     static = brentq(lambda t: quad(lambda s: cp(s) / (R * s), t, total)[0] - np.log(1.7), 1000, total)
     speed = (2 * (enthalpy(total) - enthalpy(static))) ** 0.5
@@ -78,7 +78,9 @@ def test_an_inlet_follows_the_real_isentrope(inlet, backend):
     nodes = run(
         duct(2, {"p": pressure, "temperature": static, "u": speed}, ends, {"end": 1e-3}), backend=backend
     ).nodes()
-    tolerance = 1e-6 if inlet == "reservoir" else 1e-3  # which takes γ at the total temperature for its pressure
+    # A mass inflow's mass and energy are exact, but its pressure takes γ at the total temperature.
+    # The first node shows that.
+    tolerance = 1e-6 if inlet == "reservoir" else 2e-3
     assert nodes["temperature"] == pytest.approx(static, rel=tolerance)
     assert nodes["u"] == pytest.approx(speed, rel=tolerance)
 

@@ -20,7 +20,7 @@ OF_FLUIDS = [
     ({"initial.fluid": "watre"}, "Did you mean water"),
     ({"initial.fraction": {"water": 1}}, "both fluid and fraction"),
     ({"initial.fluid": None, "initial.fraction": {"water": 0.5, "air": 0.6}}, "sums to 1.1"),
-    ({"initial.fluid": None, "initial.fraction": {"water": "2*x"}}, "fraction.water is 1.0.* from 0 to 1"),
+    ({"initial.fluid": None, "initial.fraction": {"water": "2*x"}}, "fraction.water is [12].* from 0 to 1"),
     (OIL | {"initial.fraction": {"water": 0.5}}, "sums to 0.5"),
     (OIL | {"initial.fraction": {"water": 0.7, "air": 0.6}}, "sums to 1.3"),
     ({"initial.rho": {"water": 1000}}, "no density for air"),
@@ -30,7 +30,7 @@ OF_FLUIDS = [
     ({"boundary.left": {"type": "dirichlet", "temperature": "300 + t"}}, "depends on t, so it needs its fluid"),
     ({"boundary.left": {"type": "wall", "fluid": "air"}}, "takes no fluid"),
     ({"scheme.precision": "float32"}, "float32 cannot hold the pressure"),
-    ({"tracer.water": {}}, "would hide a parameter or a fluid"),
+    ({"tracer.water": {}}, "would hide a parameter, a fluid or a tracer"),
 ]
 OF_ONE_GAS = [
     *(

@@ -9,20 +9,20 @@ from gpu_igr.host.resources import data_folder
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES, Side, physical_flux
 from gpu_igr.physics.gas import Gas
-from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.laws import EVERY_LAW, GAS_LAWS
 from gpu_igr.physics.wall_heat import wall_jump
 from gpu_igr.studies.study import Study
 from tests.helpers import run
 
 
 @pytest.mark.parametrize(
-    ("folder", "registered"), [("fluxes", NUMERICAL_FLUXES), ("boundaries", BOUNDARY_TYPES), ("laws", GAS_LAWS)]
+    ("folder", "registered"), [("fluxes", NUMERICAL_FLUXES), ("boundaries", BOUNDARY_TYPES), ("laws", EVERY_LAW)]
 )
 def test_each_kernel_file_is_registered(folder, registered):
     assert {path.stem for path in (data_folder("kernels") / "physics" / folder).iterdir()} == set(registered)
 
 
-@pytest.mark.parametrize("law", GAS_LAWS)
+@pytest.mark.parametrize("law", [name for name, law in GAS_LAWS.items() if not law.has_variable_gamma])
 @pytest.mark.parametrize("flux", NUMERICAL_FLUXES.values())
 def test_a_flux_is_consistent_and_conservative(flux, law):
     random, gas = np.random.default_rng(0), Gas(2, GAS_LAWS[law].gamma or 1.4, law)

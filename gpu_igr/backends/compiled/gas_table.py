@@ -40,7 +40,7 @@ class GasTable:
             TracerValue.LOWER: lower,
             TracerValue.UPPER: upper,
             TracerValue.TYPICAL: ranges.typical,
-            TracerValue.DIFFUSIVITY: self._space.gas.diffusivities,
+            TracerValue.DIFFUSIVITY: np.array(self._space.gas.diffusivities),
         }
         rows = np.column_stack([values[value] for value in TracerValue]).ravel()
         self._table[: len(rows)] = self._device.upload(rows.astype(self._space.dtype))

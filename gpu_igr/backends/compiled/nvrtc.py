@@ -9,6 +9,7 @@ from gpu_igr.backends.compiled.source import INVERSION, Variant, inversion_varia
 from gpu_igr.errors import CaseError
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 from gpu_igr.physics.laws import GAS_LAWS
+from gpu_igr.physics.variables import Composition
 
 HIGHEST_COVERED_IN_3D = 5
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
@@ -58,6 +59,8 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
     ]
     solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}, {"shocks": "tvb"}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
+    carried = {"law": "mixture", "composition": Composition(("a", "b", "c"), ("d",), diffusive=True)}
+    options += [sharp | carried | {"whole_solver": True, "viscosity": "constant", "adaptive": True, "sources": 4}]
     options += [{"flux": flux, "law": law} for flux, law in zip_longest(NUMERICAL_FLUXES, GAS_LAWS)]
     return [
         gpu_variant(

@@ -235,6 +235,7 @@ def module_source(variant: Variant, module: str) -> str:
         "STIFFEST_GAS": constants.STIFFEST_GAS,
         "TRIMMED_SLACK": constants.TRIMMED_SLACK,
         "INTERFACE_SHARE": constants.INTERFACE_SHARE,
+        "DIFFUSING_SLACK": constants.DIFFUSING_SLACK,
         "LEAST_RATIO": LEAST_RATIO,
         "INFLOW_ITERATIONS": INFLOW_ITERATIONS,
         "STRESS_DIFFUSIVITY": STRESS_DIFFUSIVITY,

@@ -32,7 +32,7 @@ def kept_share(at_mean: np.ndarray, lowest: np.ndarray, floor: np.ndarray | floa
 
 
 def _share_for_fractions(gas: Gas, nodes: np.ndarray, points: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """That keeps every fraction within its bound, and Γ above a share of its mean. All are (variables, elements, points)."""
+    """That keeps every fraction within its bound, and Γ above a share of its mean."""
     rows, least = gas.variables, least_fraction(gas)
     slope, mean_slope = (energy_coefficients(gas.fluids, one[rows.fractions])[0] for one in (points, mean))
     shares = [kept_share(mean_slope, slope, POSITIVITY_MARGIN * mean_slope)]
