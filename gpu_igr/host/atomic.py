@@ -5,6 +5,7 @@ import io
 import os
 import platform
 import re
+import secrets
 import shutil
 import time
 import zlib
@@ -61,7 +62,8 @@ def atomic_file(path: str | os.PathLike, shared: bool = False) -> Iterator[Any]:
     a hidden `name`, by which other processes can `join_file`.
     """
     path = Path(path)
-    partial = path.absolute().parent / f".{path.name[:50]}.on-{_HOST}.{os.getpid()}.partial"
+    # No name comes twice: an NFS client may remember an earlier file of that name, and write to it.
+    partial = path.absolute().parent / f".{path.name[:50]}.{secrets.token_hex(4)}.on-{_HOST}.{os.getpid()}.partial"
     try:
         with _explaining(path):
             path.parent.mkdir(parents=True, exist_ok=True)

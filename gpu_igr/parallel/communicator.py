@@ -32,6 +32,10 @@ class Communicator:
         """Every rank's value, in rank order, on every rank."""
         return [value]
 
+    def swap(self, values: list[T]) -> list[T]:
+        """Gives each rank its one of `values`. Returns what each rank had for this one, in rank order."""
+        return values
+
     def together(self, work: Callable[[], T]) -> T:
         """Run `work` on each rank. If it raises on any, the first such error is raised on all."""
         return work()

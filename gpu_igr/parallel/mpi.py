@@ -62,6 +62,9 @@ class MpiCommunicator(Communicator):
     def gather_all(self, value: T) -> list[T]:
         return self._ranks.allgather(value)
 
+    def swap(self, values: list[T]) -> list[T]:
+        return self._ranks.alltoall(values)
+
     def together(self, work: Callable[[], T]) -> T:
         result, failure = _attempt(work)
         for error in self._ranks.allgather(failure):

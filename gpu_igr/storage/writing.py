@@ -1,12 +1,17 @@
-"""Writes a snapshot. Rank 0 lays out the file, and each rank then puts its own elements' bytes in their places."""
+"""Writes a snapshot. Rank 0 lays out the file, and each rank then fills one stretch of each row.
+
+A rank's own elements lie scattered over a row, and a parallel file system takes small interleaved writes one at a
+time. So the ranks first pass the elements to the one that writes them.
+"""
 
 import contextlib
 import json
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
-from itertools import pairwise
+from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import h5py
@@ -14,21 +19,24 @@ import numpy as np
 
 from gpu_igr.flow import Flow
 from gpu_igr.host.atomic import atomic_file, join_file
-from gpu_igr.host.memory import chunks
+from gpu_igr.host.memory import POINTS_PER_CHUNK, chunks
 from gpu_igr.mesh import CurvedMesh
 from gpu_igr.mesh.basis import gauss_basis
 from gpu_igr.mesh.tree import base_of
+from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.storage.format import CHECKSUMS, FORMAT, FORMAT_VERSION, element_checksums, row_groups, text_checksum
 from gpu_igr.version import __version__
 
 _MESH_NODES = "nodes"  # the one array of a mesh that is large enough to share out
+POINTS_PER_PIECE = 2**21  # that one of several ranks gathers at a time: 16 MiB a write, in float64
+_Part = tuple[np.ndarray, np.ndarray]  # some places in a piece, and their values
 
 
 class _Array(NamedTuple):
     shape: tuple[int, ...]  # (rows, elements, ...)
     dtype: np.dtype
     read: Callable[[np.ndarray], np.ndarray]
-    own: np.ndarray  # the elements that this rank writes
+    own: np.ndarray  # the elements that this rank can read, ascending
 
 
 def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] | None = None) -> None:
@@ -51,14 +59,14 @@ def write_snapshot(flow: Flow, path: str | os.PathLike, run: Mapping[str, Any] |
         stream.put_on_disk()
         return os.fspath(stream.name), offsets
 
-    def write_share() -> None:
-        with join_file(partial, path) as stream:
-            for name, array in arrays.items():
-                _write_array(stream, name, array, offsets)
-
     with contextlib.ExitStack() as opened:
-        partial, offsets = ranks.on_root(lay_out)
-        ranks.together(write_share)
+        unfinished, offsets = ranks.on_root(lay_out)
+        with contextlib.ExitStack() as joined:
+            stream = ranks.together(lambda: joined.enter_context(join_file(unfinished, path)))
+            for name, array in arrays.items():
+                for piece, values in _gathered(array, ranks):
+                    ranks.together(partial(_write_piece, stream, name, array.shape[1], piece, values, offsets))
+            ranks.together(joined.close)
         ranks.on_root(opened.close)
 
 
@@ -117,17 +125,34 @@ def _reserve(file: h5py.File, arrays: Mapping[str, _Array]) -> dict[str, int]:
     return offsets
 
 
-def _write_array(stream: Any, name: str, array: _Array, offsets: Mapping[str, int]) -> None:
+def _gathered(array: _Array, ranks: Communicator) -> Iterator[tuple[slice, np.ndarray]]:
+    """Collective. This rank's stretch of the elements, piece by piece, with their values."""
     rows, count, *nodes = array.shape
-    for chunk in chunks(len(array.own), math.prod(nodes)):
-        elements = array.own[chunk]
-        values = np.ascontiguousarray(array.read(elements), array.dtype)
-        sums = np.stack([element_checksums(group, elements) for group in np.split(values, row_groups(name, rows))])
-        ends = [0, *(np.flatnonzero(np.diff(elements) > 1) + 1).tolist(), len(elements)]
-        for start, table in ((offsets[name], values), (offsets[f"{CHECKSUMS}/{name}"], sums)):
-            for index, row in enumerate(table):
-                for first, last in pairwise(ends):
-                    stream.seek(start + (index * count + int(elements[first])) * row[0].nbytes)
-                    stream.write(row[first:last])
-        if stream.error:
-            return
+    points, cuts = math.prod(nodes), np.arange(ranks.size + 1) * count // ranks.size
+    size = max(1, (POINTS_PER_PIECE if ranks.size > 1 else POINTS_PER_CHUNK) // points)
+
+    def parts_of(start: int, stop: int) -> list[_Part]:
+        own = array.own[slice(*np.searchsorted(array.own, (start, stop)))]
+        return [(own[chunk] - start, array.read(own[chunk])) for chunk in chunks(len(own), points)]
+
+    for done in range(0, np.diff(cuts).max(), size):
+        starts, stops = (np.minimum(cuts[:-1] + ahead, cuts[1:]).tolist() for ahead in (done, done + size))
+        parts: list[list[_Part]] = ranks.swap(ranks.together(partial(list, map(parts_of, starts, stops))))
+        piece = slice(starts[ranks.rank], stops[ranks.rank])
+        values = np.empty((rows, piece.stop - piece.start, *nodes), array.dtype)
+        for places, part in chain.from_iterable(parts):
+            values[:, places] = part
+        yield piece, values
+
+
+def _write_piece(
+    stream: Any, name: str, count: int, piece: slice, values: np.ndarray, offsets: Mapping[str, int]
+) -> None:
+    if stream.error or not values.size:
+        return
+    elements, groups = np.arange(piece.start, piece.stop), np.split(values, row_groups(name, len(values)))
+    sums = np.stack([element_checksums(group, elements) for group in groups])
+    for start, table in ((offsets[name], values), (offsets[f"{CHECKSUMS}/{name}"], sums)):
+        for index, row in enumerate(table):
+            stream.seek(start + (index * count + piece.start) * row[0].nbytes)
+            stream.write(row)

@@ -13,6 +13,7 @@ import pytest
 
 from gpu_igr import CaseError, OutputError, Simulation, open_snapshot
 from gpu_igr.flow.nodal import Averaging, StepperMemory
+from gpu_igr.host import atomic
 from gpu_igr.host.atomic import atomic_file, join_file, write_text
 from gpu_igr.storage.snapshot import DamagedSnapshot, write_snapshot
 from tests.helpers import COMMAND, DATA, ENVIRONMENT, difference, state
@@ -199,3 +200,11 @@ def test_spoilt_files_give_neither_a_traceback_nor_a_hang():
     command = [sys.executable, "-m", "tests.output.fuzz_snapshots", "0", "100"]
     result = subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
     assert result.returncode == 0 and result.stdout.split()[-1] == "99", result.stdout[-10:] + result.stderr
+
+
+def test_two_writes_to_one_path_have_partial_files_of_different_names(tmp_path):
+    names = set()
+    for _ in range(2):
+        with atomic.atomic_file(tmp_path / "a.h5", shared=True) as file:
+            names.add(file.name)
+    assert len(names) == 2 and [path.name for path in tmp_path.iterdir()] == ["a.h5"]

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from gpu_igr import open_snapshot
-from tests.helpers import COMMAND
+from tests.helpers import COMMAND, difference, lumpy_case, run
 from tests.parallel.test_mpi import LOCAL, finish, start
 
 
@@ -76,6 +76,33 @@ def test_each_rank_reads_and_writes_about_its_share(here):
     for read, written in json.loads(output):
         # Half of the file is checked, and half is loaded. Compiled kernels are read besides.
         assert 0.49 < written / size < 0.51 and 0.98 < read / size < 1.15
+
+
+PIECES = """
+import json
+from gpu_igr.host import atomic
+from gpu_igr.parallel.launch import world
+from gpu_igr.storage import writing
+from tests.helpers import lumpy_case, run
+
+sizes, write = [], atomic._PatientFile.write
+atomic._PatientFile.write = lambda file, data: (file.mode == "wb" and sizes.append(data.nbytes), write(file, data))[1]
+writing.POINTS_PER_PIECE = 77 * 16
+run(lumpy_case(), {"mesh.cells": [29, 8]}, steps=1).save("a.h5")
+sizes = world().gather_all(sizes)
+if world().rank == 0:
+    print(json.dumps(sizes))
+"""
+
+
+@pytest.mark.heavy
+def test_a_rank_writes_whole_stretches_though_its_cells_are_scattered(here):
+    """The box is cut across x. Of the 232 cells, the last rank writes 78, and so has a second piece."""
+    status, output, errors = script(3, PIECES)
+    assert status == 0, errors
+    first, second, last = map(sorted, json.loads(output))
+    assert first == second == [77 * 4] * 2 + [77 * 128] * 5 and last == [4] * 2 + [128] * 5 + first
+    assert difference(open_snapshot("a.h5"), run(lumpy_case(), {"mesh.cells": [29, 8]}, steps=1)) < 1e-10
 
 
 KILLED = """
