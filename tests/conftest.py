@@ -6,6 +6,9 @@ import pytest
 from hypothesis import settings
 
 from bench.emulation import stand_in
+from gpu_igr.backends.compiled.cupy_setup import import_cupy
+from gpu_igr.backends.compiled.device import Unavailable
+from tests.helpers import ON_A_DEVICE
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
 settings.load_profile("seeded")
@@ -13,9 +16,31 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def emulated():
-    """`backend="cuda"` runs on the stand-in."""
+    """`backend="cuda"` runs on the stand-in. For tests of what only it can show; those of a feature take `gpu`."""
     with stand_in.installed() as cupy:
         yield cupy
+
+
+@pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
+def gpu(request, monkeypatch):
+    """CuPy, once as the stand-in and once on a real device. MPI ranks get the same from `helpers.rank_device`."""
+    if request.param == "stand-in":
+        return request.getfixturevalue("emulated")
+    monkeypatch.setenv(ON_A_DEVICE, "1")
+    try:
+        return import_cupy()
+    except Unavailable as missing:
+        pytest.skip(missing.args[0])
+
+
+def pytest_collection_modifyitems(items):
+    """A test's other back ends need no second run beside a real device."""
+
+    def is_repeated(item):
+        given = item.callspec.params if hasattr(item, "callspec") else {}
+        return given.get("gpu") == "real" and given.get("backend", "cuda") != "cuda"
+
+    items[:] = [item for item in items if not is_repeated(item)]
 
 
 @pytest.fixture

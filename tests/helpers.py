@@ -1,3 +1,4 @@
+import contextlib
 import os
 import sys
 from itertools import permutations, product
@@ -6,16 +7,34 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from bench.emulation import stand_in
 from gpu_igr import Simulation, load_case
 from gpu_igr.mesh.box import SIDES
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
+from gpu_igr.parallel.launch import world
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 COMMAND = [sys.executable, "-m", "gpu_igr"]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
+ON_A_DEVICE = "GPU_IGR_TEST_ON_A_DEVICE"  # set while a test of a real one runs
 TIGHT = {"igr.tolerance": 1e-12}
 DEFAULT_SCHEME = {"scheme": {}, "igr": {}}
+
+
+def on_a_device():
+    """Then the stand-in's counts of copies and launches are empty."""
+    return ON_A_DEVICE in os.environ
+
+
+@contextlib.contextmanager
+def rank_device(backend):
+    """For a rank that a test has started: the stand-in, unless that test is of a real device."""
+    with contextlib.ExitStack() as held:
+        if backend == "cuda" and not on_a_device():
+            held.enter_context(stand_in.installed(devices=2))
+            stand_in.check_messages(world())
+        yield
 
 
 def shared_file(name):

@@ -1,1 +1,1 @@
-"""Runs the CUDA path without a GPU. For tests and the roofline model only: the product never uses it."""
+"""Runs the CUDA path without a GPU. For tests and the simulator only: the product never uses it."""

@@ -5,6 +5,7 @@ struct Index3 {
 };
 extern "C" Index3 emulated_indices[2];
 extern "C" int emulated_barrier(int vote);
+extern "C" double emulated_shuffle(double value, int step);
 
 #define threadIdx emulated_indices[0]
 #define blockIdx emulated_indices[1]
@@ -20,9 +21,13 @@ template <int Kernel> constexpr int MOST_THREADS = 1024;
 // Far apart, so that an index past one array cannot land in the next.
 #define __shared__ static __attribute__((aligned(65536)))
 #define __syncthreads() (void)emulated_barrier(0)
+#define __syncwarp() (void)emulated_barrier(0)  // kernels use it only in a block of one warp
 #define __syncthreads_or(vote) emulated_barrier(vote)
+#define __shfl_xor_sync(mask, value, step) decltype(value)(emulated_shuffle(value, step))
 #define sqrt __builtin_sqrt
 #define sqrtf __builtin_sqrtf
+#define fminf __builtin_fminf
+#define fmaxf __builtin_fmaxf
 #define fabs __builtin_fabs
 #define fabsf __builtin_fabsf
 

@@ -53,7 +53,8 @@ def _library(source: str, flags: str) -> Path:
 
 @cache
 def runtime() -> ctypes.CDLL:
-    library = ctypes.CDLL(str(_library((HERE / "runtime.cpp").read_text(), "-O2")), ctypes.RTLD_GLOBAL)
+    """Its calls keep Python's lock, since modules are built in threads."""
+    library = ctypes.PyDLL(str(_library((HERE / "runtime.cpp").read_text(), "-O2")), ctypes.RTLD_GLOBAL)
     library.add_region.argtypes = [ctypes.c_uint64, ctypes.c_uint64, ctypes.c_int]
     library.remove_region.argtypes = [ctypes.c_uint64, ctypes.c_uint64]
     library.launch.argtypes = [ctypes.c_void_p, ctypes.c_void_p, *[ctypes.c_uint] * 4, ctypes.c_bool]

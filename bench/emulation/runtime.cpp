@@ -69,6 +69,9 @@ void (*kernel)(void**);
 void** arguments;
 long long epoch = 0, launch_epoch, block_epoch;
 int thread, votes, vote_result;
+double offered[2][MOST_THREADS];  // to a shuffle, in odd and even turns
+int turn;
+size_t shuffling;  // the threads that ended this turn at a shuffle
 bool measuring;
 std::string fault;
 
@@ -165,10 +168,10 @@ void run_block(std::vector<int>& turns, unsigned width, Order order) {
     fibers[each].finished = false;
     fibers[each].visits.clear();
   }
-  for (size_t finished = 0; finished == 0; ++epoch) {
+  for (size_t finished = 0; finished == 0; epoch += !shuffling, turn ^= 1) {  // a shuffle orders no access
     if (order == SHUFFLED) std::shuffle(turns.begin(), turns.end(), random);
     vote_result = votes;
-    votes = 0;
+    votes = shuffling = 0;
     for (const int each : turns) {
       thread = each;
       emulated_indices[0] = {each % width, each / width, 0};
@@ -177,6 +180,7 @@ void run_block(std::vector<int>& turns, unsigned width, Order order) {
       finished += fibers[each].finished;
     }
     if (finished && finished < turns.size()) fault = "some threads left the kernel while others wait at a barrier";
+    if (shuffling && shuffling < turns.size()) return void(fault = "only some threads reach a shuffle");
   }
   count_sectors();
 }
@@ -189,6 +193,13 @@ int emulated_barrier(int vote) {
   votes |= vote != 0;
   to_scheduler();
   return vote_result;
+}
+
+double emulated_shuffle(double value, int step) {
+  if (step >= WARP) fail("a shuffle beyond the warp");
+  offered[turn][thread] = value, ++shuffling;
+  to_scheduler();
+  return offered[turn ^ 1][thread ^ step];
 }
 
 void add_region(Address begin, Address bytes, Space space) { regions[begin + bytes] = {begin, begin + bytes, space,

@@ -57,7 +57,7 @@ def most_adapted_cells(case: Case, ranks: Communicator, device: Device | None) -
 def check_memory(case: Case, mesh: Mesh, ranks: Communicator, device: Device | None) -> None:
     elements = -(-mesh.n_elements // ranks.size)
     on_gpu = device is not None and device.on_gpu
-    library = (case.igr.solver or (device.default_solver if device and ranks.size == 1 else "fused")) == "library"
+    library = (case.igr.solver or (device.default_solver(case) if device and ranks.size == 1 else "fused")) == "library"
     kept = elements * bytes_per_element(case, mesh.curved, library)
     host = elements * SET_UP_BYTES_PER_ELEMENT
     if not on_gpu:

@@ -1,4 +1,4 @@
-"""Arithmetic on a back end's fields where they lie, for what no kernel does: averages, integrals, users' arrays.
+"""Arithmetic on a back end's fields where they lie, for what no kernel does: integrals, users' arrays.
 
 On every back end one variable is seen as (group, node, lane). On `numpy` a group is one element.
 """
@@ -105,7 +105,7 @@ class NodeArrays:
         return self.download(values)[group, :, lane]
 
     def new_rows(self, rows: int) -> Array:
-        return self.xp.zeros((self._groups, rows, self._lanes), np.float64)
+        return (self.device or np).zeros((self._groups, rows, self._lanes), np.float64)
 
     def integrals(self, state: Array, sigma: Array | None, names: list[str]) -> np.ndarray:
         """Of some quantities over this rank's elements. Only the sums come to the host."""

@@ -39,18 +39,19 @@ class Choice:
         if ranks.size > 1 and case.scheme.shocks == "igr" and case.igr.solver == "library":
             raise CaseError('igr.solver = "library" works on one rank only. Over MPI, use "fused".')
         if self.device and self.device.on_gpu and ranks.size == 1 and case.scheme.shocks == "igr":
-            self._find_solver(self.device, case.igr.solver)
+            self._find_solver(self.device, case)
         check_memory(case, mesh, ranks, self.device)
 
-    def _find_solver(self, device: Device, wanted: str | None) -> None:
+    def _find_solver(self, device: Device, case: Case) -> None:
         """Only CuPy's `cg` needs cuBLAS."""
-        if (wanted or device.default_solver) == "library":
+        wanted = case.igr.solver
+        if (wanted or device.default_solver(case)) == "library":
             try:
                 device.linalg()
             except Unavailable as missing:
                 if wanted:
                     raise CaseError(f'igr.solver = "library" does not work here: {missing} Or use "fused".') from None
-                device.default_solver = "fused"
+                device.has_library = False
                 self.note += f", with the fused Σ solver: {missing.args[0]}"
 
     def build(self, space: Discretization, initial: InitialState) -> Backend:

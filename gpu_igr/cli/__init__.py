@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from gpu_igr.cli import bench, cases, doctor, export, mesh, plot, run, study
-from gpu_igr.cli.reporting import fail, plain_warnings
+from gpu_igr.cli.reporting import fail, plain_notices, plain_warnings
 from gpu_igr.errors import CaseError, SimulationError
 from gpu_igr.version import __version__
 
@@ -43,7 +43,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # Σ and ρ, in an ASCII locale
     try:
-        with plain_warnings():
+        with plain_warnings(), plain_notices():
             app(arguments, prog_name="gpu-igr")
     except CaseError as error:
         fail(str(error), 2)

@@ -1,6 +1,7 @@
-"""How the command shows warnings and errors: as one plain line, once, however many ranks there are."""
+"""How the command shows notices, warnings and errors: as one plain line, once, however many ranks there are."""
 
 import contextlib
+import logging
 import sys
 import warnings
 from collections.abc import Iterator
@@ -25,6 +26,28 @@ def plain_warnings() -> Iterator[None]:
         warnings.simplefilter("always", CaseWarning)
         warnings.showwarning = show  # type: ignore[assignment]
         yield
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from gpu_igr.parallel.launch import started_world
+
+        if started_world().rank == 0:
+            console.say(record.getMessage())
+
+
+@contextlib.contextmanager
+def plain_notices() -> Iterator[None]:
+    """Prints what the package logs, such as that it is compiling."""
+    log, handler = logging.getLogger("gpu_igr"), _Notices()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def fail(message: str, status: int) -> NoReturn:

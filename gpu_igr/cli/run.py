@@ -1,3 +1,4 @@
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,8 @@ def run(
     from gpu_igr.parallel.launch import world
     from gpu_igr.run.driver import run_case
 
+    if quiet:
+        logging.getLogger("gpu_igr").setLevel(logging.WARNING)
     loaded = world().together(lambda: case_of(case, settings))
     outcome = run_case(
         loaded,

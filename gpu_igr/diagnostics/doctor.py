@@ -8,14 +8,26 @@ from gpu_igr.backends.selection import BACKENDS, open_backend
 from gpu_igr.case import load_case
 from gpu_igr.diagnostics.machine import describe_machine
 from gpu_igr.errors import CaseError, SimulationError
+from gpu_igr.host.limits import allowed_cores
 from gpu_igr.host.memory import format_bytes, free_main_memory
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.simulation import Simulation
 
 AGREEMENT = 1e-10
-TRIALS = {
+TRIALS: dict[str, tuple[str, dict]] = {
     "IGR on a box": ("blast_2d", {"mesh.cells": [11, 9], "igr.tolerance": 1e-12}),
     "TVB on a curved mesh": ("cylinder", {"mesh.refine": 0, "scheme.shocks": "tvb"}),
+    "The default scheme on a curved mesh": ("cylinder", {"mesh.refine": 0, "scheme": {}, "igr": {"tolerance": 1e-12}}),
+    "Viscous flow in 3D": ("taylor_green", {"mesh.cells": [4, 3, 3], "igr.tolerance": 1e-12}),
+    "An adaptive mesh": (
+        "blast_2d",
+        {
+            "mesh.cells": [6, 5],
+            "scheme": {},
+            "igr": {"tolerance": 1e-12},
+            "adapt": {"levels": 1, "min_level": "x < 0.3 + 99*t"},
+        },
+    ),
 }
 
 
@@ -65,8 +77,9 @@ def compile_all(architecture: str, degrees: list[int]) -> None:
     variants = [one for p in degrees for kind in ("float64", "float32") for one in nvrtc.covering_variants(p, kind)]
     sources = list(nvrtc.distinct_sources(variants))
     compile_one = partial(nvrtc.compile_for, architecture=architecture)
+    print(f"Compiling {len(sources)} modules for {architecture}, on {len(allowed_cores())} cores.", flush=True)
     cubins = [compile_one(sources[0])]  # a missing NVRTC or a wrong architecture shows at once
-    with ThreadPoolExecutor() as workers:
+    with ThreadPoolExecutor(len(allowed_cores())) as workers:
         cubins += workers.map(compile_one, sources[1:])
     print(f"{'kernel':20}builds  most registers  most shared bytes  most spilled bytes")
     for name in sorted({name for cubin in cubins for name in cubin.kernels}):

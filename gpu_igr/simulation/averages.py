@@ -7,12 +7,14 @@ float64 whatever the case's precision: in float32 a long average would stop taki
 import contextlib
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
-from gpu_igr.backends.base import Array
+from gpu_igr.backends.base import Array, Backend
+from gpu_igr.backends.compiled.averages import AveragingKernel
+from gpu_igr.backends.compiled.backend import CompiledBackend
 from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.errors import warn
 from gpu_igr.flow.nodal import Averaging, NodalValues
@@ -23,14 +25,20 @@ from gpu_igr.stepping.stepper import Stepper
 
 
 class TimeAverages(Hook):
-    def __init__(self, arrays: NodeArrays, stepper: Stepper) -> None:
+    def __init__(self, engine: Backend, arrays: NodeArrays, stepper: Stepper) -> None:
         self._arrays, self._stepper, space = arrays, stepper, arrays.space
         self._names, self._start = list(space.case.output.averages), space.case.output.averages_from
         needed = 3 * 8 * len(self._names) * len(space.elements) * space.n_nodes
         free = arrays.device.free_memory() if arrays.device else free_main_memory()
         check_fits(needed, free, "memory", "The fields of output.averages need")
         arrays.activate()
-        self._means, self._variances, self._latest = ([arrays.zeros() for _ in self._names] for _ in range(3))
+        count = len(self._names)
+        values = arrays.new_rows(3 * count * space.n_nodes)
+        rows = [values[:, k * space.n_nodes : (k + 1) * space.n_nodes] for k in range(3 * count)]
+        self._means, self._variances, self._latest = (rows[k * count : (k + 1) * count] for k in range(3))
+        self._merge: Callable[[Array, Array | None, float, bool], None] = self._merge_arrays
+        if isinstance(engine, CompiledBackend):
+            self._merge = AveragingKernel(engine.work, self._names, values)
         self._duration = 0.0
         self._latest_time: float | None = None  # of `_latest`, which is not kept before the start
 
@@ -77,26 +85,26 @@ class TimeAverages(Hook):
             return
         before = self._start if self._latest_time is None else self._latest_time
         width = time - before if stepped else 0.0
-        arrays, sigma = self._arrays, self._stepper.sigma
-        arrays.activate()
-        with _interrupts_deferred(), np.errstate(all="ignore"):
-            for run in arrays.group_runs():
-                values = arrays.quantities(self._stepper.state, sigma.fields[0] if sigma else None, self._names, run)
-                for index, now in enumerate(values):
-                    if width:
-                        self._merge(index, run, now, width / (self._duration + width))
-                    self._latest[index][run] = now
+        sigma, share = self._stepper.sigma, width / (self._duration + width) if width else 0.0
+        self._arrays.activate()
+        with _interrupts_deferred():
+            self._merge(self._stepper.state, sigma.fields[0] if sigma else None, share, self._latest_time is not None)
             self._duration, self._latest_time = self._duration + width, time
 
-    def _merge(self, index: int, run: slice, now: Array, share: float) -> None:
+    @np.errstate(all="ignore")
+    def _merge_arrays(self, state: Array, sigma: Array | None, share: float, has_latest: bool) -> None:
         """Chan's update, of the time so far with one step. Unlike a sum of squares, it does not cancel."""
-        mean, variance = self._means[index], self._variances[index]
-        # The step that crosses the start has only its end, which costs no order of accuracy.
-        before = now if self._latest_time is None else self._latest[index][run]
-        half_change = (now - before) * 0.5
-        offset = before + half_change - mean[run]
-        mean[run] = mean[run] + offset * share
-        variance[run] = (variance[run] + offset * offset * share) * (1 - share) + half_change * half_change * share
+        for run in self._arrays.group_runs():
+            values = self._arrays.quantities(state, sigma, self._names, run)
+            for mean, variance, latest, now in zip(self._means, self._variances, self._latest, values, strict=True):
+                if share:
+                    # The step that crosses the start has only its end, which costs no order of accuracy.
+                    before = latest[run] if has_latest else now
+                    half_change = (now - before) * 0.5
+                    offset = before + half_change - mean[run]
+                    mean[run] += offset * share
+                    variance[run] = (variance[run] + offset**2 * share) * (1 - share) + half_change**2 * share
+                latest[run] = now
 
 
 @contextlib.contextmanager

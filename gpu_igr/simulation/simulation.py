@@ -112,7 +112,7 @@ class Simulation(SolverFlow):
         self._hooks += [self._averages] if self._averages else []
 
     def _start_averages(self, resume: Flow | None) -> TimeAverages:
-        averages, start = TimeAverages(self._arrays, self.stepper), self.case.output.averages_from
+        averages, start = TimeAverages(self.engine, self._arrays, self.stepper), self.case.output.averages_from
         if resume is not None:
             averages.resume(resume)
         averages.follow(stepped=False)

@@ -14,21 +14,46 @@ struct StageInput {
   const real* sigma_before;
   real lead;
 
-  DEVICE Lanes sigma(Offset block, int node) const {
-    const Lanes now = rows_of(sigma_now, block, NODES)[node];
-    return HELD ? now : (1 + lead) * now - lead * rows_of(sigma_before, block, NODES)[node];
+  DEVICE Lanes sigma(Place place, int node) const {
+    const Lanes now = rows_of(sigma_now, place, NODES)[node];
+    return HELD ? now : (1 + lead) * now - lead * rows_of(sigma_before, place, NODES)[node];
   }
 
-  DEVICE Line line(Offset block, int d, int index) const {
-    Line values(rows_of(state, block, STATE_ROWS), d, index);
+  DEVICE Line line(Place place, int d, int index) const {
+    Line values(rows_of(state, place, STATE_ROWS), d, index);
     if constexpr (IGR) for_node_lines(index, [&](real weight, int part) {
-      FOR(i, N) accumulate(values.sigma[i], weight * sigma(block, node_of(d, part, i)));
+      FOR(i, N) accumulate(values.sigma[i], weight * sigma(place, node_of(d, part, i)));
     });
     return values;
   }
 };
 
 constexpr int CARRIED_FLUX_ROWS = DIM * FLUX_LINES * TRANSPORTED;
+
+constexpr bool SWAPS_ENDS = LANES_SWAP && !CURVED && !OVER_INTEGRATED && DIM == 2;  // 3D has too few registers
+
+// The states beyond a line's aligned ends. In a compact block one of the two neighbours is another lane, which has found
+// that state already. So a warp reads one line from memory, where each lane picks its own side, in place of two.
+DEVICE void swap_ends(const StageInput& input, Offset block, int d, int line, const int (&links)[2], const Line& own,
+                      State (&outer)[2]) {
+  bool is_near[2], is_far[2];
+  FOR(side, 2) {
+    is_near[side] = links[side] >= 0 && beyond(links[side]).block == block;
+    is_far[side] = links[side] >= 0 && !is_near[side];
+  }
+  FOR(side, 2) {
+    State offered = own.end(1 - side);
+    const int shift = is_near[side] ? beyond(links[side]).shift : 0;
+    FOR(v, VARIABLES + IGR) outer[side].recorded(v) = from_lane(offered.recorded(v), shift);
+  }
+  NO_UNROLL for (int side = !is_far[0]; side < 1 + is_far[1]; ++side) {
+    real weights[N];
+    FOR(i, N) weights[i] = side ? END[0][i] : END[1][i];
+    const State found = input.line(beyond(side ? links[1] : links[0]), d, line).interpolate(weights);
+    if (side) outer[1] = found;
+    else outer[0] = found;
+  }
+}
 
 // The fluxes towards increasing ξ_D at the low and the high end of a line.
 template <int D>
@@ -38,8 +63,11 @@ DEVICE void end_fluxes(const FluxGeometry& geometry, Gas gas, const StageInput& 
   const int carried_row = (D * FLUX_LINES + line) * TRANSPORTED;
   Lanes links[2] = {};
   bool has_port = false;
+  const int face_links[2] = {geometry.links[2 * D], geometry.links[2 * D + 1]};
+  State aligned[2] = {};
+  if constexpr (SWAPS_ENDS) swap_ends(input, block, D, line, face_links, own, aligned);
   FOR(side, 2) {
-    const int link = link_of(geometry.grid, block, 2 * D + side);
+    const int link = face_links[side];
     const bool is_port = link < 0;
     if (side == 0 && !is_port && carry.holds(link, block)) {
       FOR(v, TRANSPORTED) fluxes[0].q[v] = carry.of(link)[carried_row + v];
@@ -52,7 +80,7 @@ DEVICE void end_fluxes(const FluxGeometry& geometry, Gas gas, const StageInput& 
       links[side] = partner.link;
       has_port = true;
     } else {
-      outer = input.line(link, D, line).end(1 - side);
+      outer = SWAPS_ENDS ? aligned[side] : input.line(beyond(link), D, line).end(1 - side);
     }
 
     const State inner = own.end(side);

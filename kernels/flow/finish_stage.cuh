@@ -6,8 +6,8 @@
 
 DEVICE void copy_state(Rows<real> from, Rows<real> to) {
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
-    const int row = v * NODES + node_of(0, line, i);
-    to.set(row, from[row]);
+    const int node = node_of(0, line, i);
+    to.from(v * NODES).set(node, from.from(v * NODES)[node]);
   }
 }
 

@@ -12,7 +12,7 @@ struct Line {
   template <class T>
   DEVICE Line(Rows<T> state, int d, int line) : q{}, sigma{} {
     for_node_lines(line, [&](real weight, int index) {
-      FOR(v, VARIABLES) FOR(i, N) accumulate(q[v][i], weight * state[v * NODES + node_of(d, index, i)]);
+      FOR(v, VARIABLES) FOR(i, N) accumulate(q[v][i], weight * state.from(v * NODES)[node_of(d, index, i)]);
     });
   }
 
@@ -41,7 +41,7 @@ struct Line {
 template <class T>
 DEVICE State state_at(Rows<T> state, int node) {
   State point{};
-  FOR(v, VARIABLES) point.q[v] = state[v * NODES + node];
+  FOR(v, VARIABLES) point.q[v] = state.from(v * NODES)[node];
   return point;
 }
 

@@ -45,6 +45,10 @@ DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
   }
 }
 
+// A thread that owns a line takes direction 0 last. With no barrier, that line is still in registers for the update.
+// 3D has too few.
+constexpr bool KEEPS_LINE = OWNS_A_LINE && DIM < 3;
+
 // Fills `rate` with −∇·F, but for the factor of `per_volume`.
 template <class Prefetch>
 DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces,
@@ -52,12 +56,12 @@ DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
   constexpr bool PROJECTED = FLUX_LINES != LINES;
   SHARED_ROWS(on_flux_lines, PROJECTED ? TRANSPORTED * FLUX_LINES * N : 1);
   for_directions([&](auto along) {
-    constexpr int D = decltype(along)::value;
+    constexpr int TURN = decltype(along)::value, D = OWNS_A_LINE ? DIM - 1 - TURN : TURN;
     const Lanes scale = geometry.divergence_scale(D);
     const auto deposit = [&](int v, int node, Lanes value, bool more) {
       value *= scale;
-      if (more || D > 0) rate.add(v * NODES + node, value);
-      else rate.set(v * NODES + node, value);
+      if (more || TURN > 0) rate.from(v * NODES).add(node, value);
+      else rate.from(v * NODES).set(node, value);
     };
     FOR_LINES(line, FLUX_LINES) {
       const auto emit = [&](int v, int i, Lanes value, bool more) {
@@ -68,7 +72,7 @@ DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
       };
       line_divergence<D>(geometry, gas, input, traces, carry, line, prefetch_for, emit);
     }
-    barrier();
+    if constexpr (PROJECTED || !KEEPS_LINE || D > 0) barrier();
     if constexpr (PROJECTED) {
       FOR_LINES(line, LINES) FOR(v, TRANSPORTED) FOR(i, N) {
         Lanes value{};
@@ -90,8 +94,12 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
        real taken, int is_last, real* target, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   const FluxGeometry geometry{{grid, block}, normals};
-  SHARED_ROWS(work, TRANSPORTED * NODES);
+  SHARED_FIELDS(work, TRANSPORTED * NODES);
   CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
+  // These are asked for first, so that a GPU waits for them together with the state.
+  const Mask is_live = live_lanes(grid, block) > real(0);
+  const auto rates = rows_of(damping_rates, block, 2 * DIM);
+  const bool damps = SHARP && damped > 0 && has_damping(rates);
   const Offset ahead = block_ahead(grid, block);
   const auto prefetch_for = [&](int d, int line, int point) {
     if (d == 0) {
@@ -110,13 +118,13 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
 
   const bool combines_last = SHARP && taken > 0;
   const real early_weight = combines_last ? 1 : weight;
-  const Lanes step = dt * live_lanes(grid, block) * local.share(block);
+  const Lanes step = is_live ? dt * local.share(block) : splat(0);
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
     State now = state_at(rows_of(state, block, STATE_ROWS), node);
     const State first = combines_last ? now : state_at(rows_of(start, block, STATE_ROWS), node);
     State rate = state_at(work, node);
-    FOR(k, FRACTIONS) rate.q[FRACTION + k] -= now.q[FRACTION + k] * work[VOLUME * NODES + node];
+    FOR(k, FRACTIONS) rate.q[FRACTION + k] -= now.q[FRACTION + k] * work.from(VOLUME * NODES)[node];
     FOR(v, VARIABLES) rate.q[v] = geometry.per_volume(node, rate.q[v]);
     geometry.add_hoop_pressure(node, rate.q[MOMENTUM + RADIAL_AXIS], [&] {
       if constexpr (IGR) now.sigma = input.sigma(block, node);
@@ -125,18 +133,18 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
     if constexpr (DIFFUSES) FOR(k, DIFFUSED)
       rate.q[variable_of(k)] += rows_of(target, block, STATE_ROWS)[variable_of(k) * NODES + node];
     if constexpr (SOURCES > 0) add_sources(gas, sources, time, block, node, now, rate.q);
-    FOR(v, VARIABLES) work.set(v * NODES + node, first.q[v] + early_weight * (now.q[v] - first.q[v] + step * rate.q[v]));
+    FOR(v, VARIABLES) work.from(v * NODES).set(node, first.q[v] + early_weight * (now.q[v] - first.q[v] + step * rate.q[v]));
   }
 
   if (SPONGES > 0 && is_last) apply_sponges(gas, sources, time, step, block, work);
-  if (SHARP && damped > 0) damp_modes(geometry, rows_of(damping_rates, block, 2 * DIM), damped * step, work);
+  if (damps) damp_modes(geometry, rates, damped * step, work);
   if constexpr (HOLDS_AXIS) hold_axis(geometry, work);
 
   const auto combine = [&] {
     if (combines_last) FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
-      const int row = v * NODES + node_of(0, line, i);
+      const int node = node_of(0, line, i), row = v * NODES + node;
       const Lanes first = rows_of(start, block, STATE_ROWS)[row], now = rows_of(state, block, STATE_ROWS)[row];
-      work.set(row, first + weight * (now - first + taken * (work[row] - now)));
+      work.from(v * NODES).set(node, first + weight * (now - first + taken * (work.from(v * NODES)[node] - now)));
     }
   };
   // The TVB limiter needs the neighbours' new means, so it finishes the stage in a kernel of its own.

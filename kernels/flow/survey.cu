@@ -6,7 +6,7 @@
 // Limits and surveys an initial state, as the last stage of a step would.
 KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
   const Offset block = BLOCK_INDEX;
-  SHARED_ROWS(work, STATE_ROWS);
+  SHARED_FIELDS(work, STATE_ROWS);
   copy_state(rows_of(state, block, STATE_ROWS), work);
   finish_stage(grid, gas, block, work, state, true, partials, [] {});
 }

@@ -10,7 +10,7 @@ DEVICE void divide_modes(Rows<const real> rates, Lanes dt, Rows<real> state) {
     Lanes removed[N];
     FOR(k, N) {
       const Lanes decay = dt * (MODE_DAMPING[k] * rates[D] + real(k * (k + 1) / 2) * rates[DIM + D]);
-      removed[k] = k ? decay / (1 + decay) : splat(0);
+      removed[k] = k ? decay * inverse(1 + decay) : splat(0);
     }
     FOR_LINES(line, LINES) FOR(v, VARIABLES) {
       // A mode of even degree sees only the even part of the values, and one of odd degree the odd part.
@@ -29,18 +29,23 @@ DEVICE void divide_modes(Rows<const real> rates, Lanes dt, Rows<real> state) {
         FOR(i, HALF) change[k % 2][i] += FROM_LEGENDRE[i][k] * amplitude;
       }
       FOR(i, HALF) {
-        state.set(v * NODES + node_of(D, line, i), values[i] - change[0][i] - change[1][i]);
-        state.set(v * NODES + node_of(D, line, N - 1 - i), values[N - 1 - i] - change[0][i] + change[1][i]);
+        state.from(v * NODES).set(node_of(D, line, i), values[i] - change[0][i] - change[1][i]);
+        state.from(v * NODES).set(node_of(D, line, N - 1 - i), values[N - 1 - i] - change[0][i] + change[1][i]);
       }
     }
     if constexpr (D > 0) barrier();
   });
 }
 
-// Each thread may have just written its own line in direction 0.
-DEVICE void damp_modes(const Geometry& geometry, Rows<const real> rates, Lanes dt, Rows<real> state) {
+// Whether any element of the block has a rate. All threads must call it.
+DEVICE bool has_damping(Rows<const real> rates) {
   Lanes any_rate{};
   FOR(d, 2 * DIM) any_rate += rates[d];
-  if (!any_in_block(any_rate > real(0))) return;
+  return any_in_block(any_rate > real(0));
+}
+
+// Each thread may have just written its own line in direction 0.
+DEVICE void damp_modes(const Geometry& geometry, Rows<const real> rates, Lanes dt, Rows<real> state) {
+  barrier();
   geometry.keeping_means<VARIABLES>(state, [&] { divide_modes(rates, dt, state); });
 }

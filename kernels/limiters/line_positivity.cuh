@@ -28,28 +28,33 @@ DEVICE void limit_line(const Geometry& geometry, Rows<real> state, int d, int li
   FOR(a, DIM) velocity[a] /= mass;
 
   // The line with one velocity and one internal energy, to which the heat of friction is then added where it arises.
-  State even[N], even_ends[2] = {};
-  FOR(i, N) {
-    even[i] = nodes[i];
-    even[i].q[ENERGY] += mean_energy - energies[i];
+  const auto evened = [&](const State& node) {
+    State even = node;
+    even.q[ENERGY] += mean_energy - internal_energy(node);
     FOR(a, DIM) {
-      even[i].q[MOMENTUM + a] = nodes[i].q[DENSITY] * velocity[a];
-      even[i].q[ENERGY] += velocity[a] * (even[i].q[MOMENTUM + a] - nodes[i].q[MOMENTUM + a]);
+      even.q[MOMENTUM + a] = node.q[DENSITY] * velocity[a];
+      even.q[ENERGY] += velocity[a] * (even.q[MOMENTUM + a] - node.q[MOMENTUM + a]);
     }
-    FOR(side, 2) FOR(v, VARIABLES) even_ends[side].q[v] += END[side][i] * even[i].q[v];
-  }
+    return even;
+  };
   // The internal energy is concave, so this share of the way there is enough.
   Lanes share{};
   const auto include = [&](Lanes now, const State& reached) {
     const Lanes lack = real(LINE_MARGIN) * mean_energy - now;
     share = lack > real(0) ? maximum(share, lack / maximum(internal_energy(reached) - now, lack)) : share;
   };
-  FOR(i, N) include(energies[i], even[i]);
+  // These loops stay rolled and read the nodes again, or this rare path would set how many registers a stage takes.
+  State even_ends[2] = {};
+  NO_UNROLL for (int i = 0; i < N; ++i) {
+    const State node = state_at(state, node_of(d, line, i)), even = evened(node);
+    FOR(side, 2) FOR(v, VARIABLES) even_ends[side].q[v] += END[side][i] * even.q[v];
+    include(internal_energy(node), even);
+  }
   FOR(side, 2) include(at_ends[side], even_ends[side]);
   const Mask acts = (share > real(0)) & (mean_energy > real(0)) & (density > real(0));
-  FOR(i, N) FOR(v, VARIABLES) {
-    const Lanes limited = nodes[i].q[v] + share * (even[i].q[v] - nodes[i].q[v]);
-    state.set(v * NODES + node_of(d, line, i), acts ? limited : nodes[i].q[v]);
+  NO_UNROLL for (int i = 0; i < N; ++i) {
+    const State node = state_at(state, node_of(d, line, i)), even = evened(node);
+    FOR(v, VARIABLES) state.from(v * NODES).set(node_of(d, line, i), acts ? node.q[v] + share * (even.q[v] - node.q[v]) : node.q[v]);
   }
 }
 

@@ -10,8 +10,8 @@ DEVICE Mask is_plainly_positive(Gas gas, Rows<real> state) {
   Lanes lowest[SPECIFIC], highest[SPECIFIC];
   FOR(v, SPECIFIC) lowest[v] = splat(real(FAILED_RATE)), highest[v] = splat(-real(FAILED_RATE));
   FOR_LINES(line, LINES) FOR(i, N) FOR(v, SPECIFIC) {
-    const Lanes value = state[v * NODES + node_of(0, line, i)];
-    lowest[v] = minimum(lowest[v], value), highest[v] = maximum(highest[v], value);
+    const Lanes value = state.from(v * NODES)[node_of(0, line, i)];
+    lowest[v] = lesser(lowest[v], value), highest[v] = greater(highest[v], value);
   }
   State worst{}, most{};
   FOR(v, SPECIFIC) {

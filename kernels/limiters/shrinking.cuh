@@ -18,8 +18,9 @@ DEVICE Lanes kept_share(Lanes at_mean, Lanes lowest, Lanes floor) {
 // All variables shrink together, so that a contact keeps its velocity and pressure.
 DEVICE void shrink(Rows<real> state, const State& mean, Lanes share) {
   FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
-    const int row = v * NODES + node_of(0, line, i);
-    state.set(row, share < real(1) ? mean.q[v] + share * (state[row] - mean.q[v]) : state[row]);
+    const int node = node_of(0, line, i);
+    const auto field = state.from(v * NODES);
+    field.set(node, share < real(1) ? mean.q[v] + share * (field[node] - mean.q[v]) : field[node]);
   }
   barrier();
 }

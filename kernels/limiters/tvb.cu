@@ -24,7 +24,7 @@ KERNEL(tvb_summarize, Grid grid, BoundaryPorts boundary, const real* state, real
       const Lanes on_face = dot(END[face % 2], density);
       summary.set(VARIABLES + face * LINES + line, on_face);
 
-      const int port = ~grid.links[block * FACES + face];
+      const int port = ~link_of(grid, block, face);
       if (port < 0) continue;
       const auto record = rows_of(records, port, RECORD_ROWS);
       record.set(VARIABLES + line, on_face);
@@ -44,14 +44,14 @@ struct Neighbourhood {
   const real* records;
 
   DEVICE Lanes mean(int face, int v) const {
-    const int link = grid.links[block * FACES + face];
-    if (link >= 0) return rows_of(summaries, link, SUMMARY_ROWS)[v];
+    const int link = link_of(grid, block, face);
+    if (link >= 0) return rows_of(summaries, beyond(link), SUMMARY_ROWS)[v];
     return Partner(grid, ~link, RECORD_ROWS, 0, 1).gather(records, v);
   }
 
   DEVICE Lanes density(int face, int line) const {
-    const int link = grid.links[block * FACES + face];
-    if (link >= 0) return rows_of(summaries, link, SUMMARY_ROWS)[VARIABLES + (face ^ 1) * LINES + line];
+    const int link = link_of(grid, block, face);
+    if (link >= 0) return rows_of(summaries, beyond(link), SUMMARY_ROWS)[VARIABLES + (face ^ 1) * LINES + line];
     return Partner(grid, ~link, RECORD_ROWS, line, N).gather(records, VARIABLES);
   }
 };
@@ -124,7 +124,7 @@ DEVICE void limit_slopes(Gas gas, real m, real theta, const Parallelogram& shape
 KERNEL(tvb_limit, Grid grid, Gas gas, real m, real theta, int first_block, const real* summaries, const real* records,
        real* state, int survey, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
-  SHARED_ROWS(work, STATE_ROWS);
+  SHARED_FIELDS(work, STATE_ROWS);
   copy_state(rows_of(state, block, STATE_ROWS), work);
   barrier();
 

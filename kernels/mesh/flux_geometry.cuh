@@ -27,6 +27,7 @@ struct FacePoint {
 // A box's normals and areas here are 1, and its size enters once a line, through `divergence_scale`.
 struct FluxGeometry : Geometry {
   FluxNormals normals;
+  Links links{grid, block};
 
   // Points towards increasing ξ on both faces of a direction. Its length is the face's area element.
   DEVICE Direction face_area(int face, int point) const {

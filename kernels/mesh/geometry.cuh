@@ -39,7 +39,7 @@ struct Geometry {
     FOR_LINES(line, LINES) FOR(i, N) {
       const Lanes weight = UNEVEN ? volume(line, i) : splat(line_weight(line) * WEIGHT[i]);
       if constexpr (UNEVEN) whole += weight;
-      FOR(k, COUNT) sums[k] += weight * fields[k * NODES + node_of(0, line, i)];
+      FOR(k, COUNT) sums[k] += weight * fields.from(k * NODES)[node_of(0, line, i)];
     }
     const Lanes share = UNEVEN ? real(1) / over_lines(whole, Sum{}) : splat(real(1) / CORNERS);
     FOR(k, COUNT) found[k] = share * over_lines(sums[k], Sum{});
@@ -53,7 +53,7 @@ struct Geometry {
     change();
     if constexpr (UNEVEN) {
       means(fields, after);
-      FOR_LINES(line, LINES) FOR(k, COUNT) FOR(i, N) fields.add(k * NODES + node_of(0, line, i), before[k] - after[k]);
+      FOR_LINES(line, LINES) FOR(k, COUNT) FOR(i, N) fields.from(k * NODES).add(node_of(0, line, i), before[k] - after[k]);
     }
   }
 

@@ -1,9 +1,10 @@
 // Elements, their lines of nodes, and the way to their neighbours. gpu_igr/backends/compiled/layout.py builds
 // the tables.
 //
-// A face of a block is aligned when each lane's neighbour is the same lane of one other block. A kernel then
-// reads that block itself. Any other face is a port: a publishing kernel writes a record of its face values,
-// and the neighbours gather it. Boundaries, other ranks, mortars and all faces of a curved mesh go through ports.
+// A face is aligned when a kernel reads the neighbour itself. On a GPU each lane has its own link, so that holds for
+// any two like cells of a box. On a CPU each lane's neighbour must be the same lane of one other block. Any other face
+// is a port: a publishing kernel writes a record of its face values, and the neighbours gather it. Boundaries, other
+// ranks, mortars and all faces of a curved mesh go through ports.
 
 #include "platform/platform.cuh"
 #include "tables.cuh"
@@ -16,7 +17,7 @@ constexpr int FLUX_LINES = DIM == 1 ? 1 : DIM == 2 ? Q : Q * Q;  // also the num
 
 // The tables from `cofactors` on are for mesh/geometry.cuh.
 struct Grid {
-  const int* links;              // [block][face]: the aligned block, or ~port
+  const int* links;              // [block][face][LINKS_OF_A_FACE]: the neighbour, for `beyond`, or ~port
   const int* port_faces;         // [port]: block * FACES + face
   const int* partners;           // [port][lane]: LINKS * (port * LANES + lane) of the record to read, + its link
   const real* live;              // [block][lane]: 0 in a lane that only pads the block, else 1
@@ -47,8 +48,16 @@ DEVICE void for_directions(Body body) {
 
 // On a curved mesh the compiler so knows that every face is a port.
 DEVICE int link_of(const Grid& grid, Offset block, int face) {
-  return CURVED ? ~int((block * FACES + face) & 0x7fffffff) : grid.links[block * FACES + face];
+  const Offset index = block * FACES + face;
+  return CURVED ? ~int(index & 0x7fffffff) : grid.links[index * LINKS_OF_A_FACE + first_lane()];
 }
+
+// A GPU waits for a link before it can ask for the neighbour, so a kernel asks for them all at its start.
+struct Links {
+  int of_face[FACES];
+  DEVICE Links(const Grid& grid, Offset block) { FOR(face, FACES) of_face[face] = link_of(grid, block, face); }
+  DEVICE int operator[](int face) const { return of_face[face]; }
+};
 
 // Point i of a line in direction d, on a grid of `size` points a direction.
 DEVICE int node_of(int d, int line, int i, int size = N) {
@@ -94,7 +103,7 @@ constexpr int RECORDS_AHEAD = 16;
 
 // The neighbour that the order of the blocks has not yet brought into the cache.
 DEVICE Offset block_ahead(const Grid& grid, Offset block) {
-  const int link = CURVED ? -1 : grid.links[block * FACES + FACES - 1];
+  const int link = link_of(grid, block, FACES - 1);
   return link < 0 ? block + 1 : link;
 }
 
@@ -182,7 +191,7 @@ struct Partner {
 
   DEVICE Lanes gather(const real* records, int row) const {
     Lanes values{};
-    FOR(own, OWN_LANES) set_lane(values, own, records[offset[own] + row * LANES]);
+    FOR(own, OWN_LANES) set_lane(values, own, (records + offset[own])[row * LANES]);
     return values;
   }
 };

@@ -47,10 +47,24 @@ struct Launcher<Block> {
 
 typedef real Lanes __attribute__((vector_size(LANES * sizeof(real))));
 typedef real UnalignedLanes __attribute__((vector_size(LANES * sizeof(real)), aligned(sizeof(real))));
+typedef double Doubles __attribute__((vector_size(LANES * sizeof(double)), aligned(sizeof(double))));
 using Mask = decltype(Lanes{} < Lanes{});
 constexpr int OWN_LANES = LANES;
 constexpr int CARRIED_BLOCKS = 32;  // more than a layer of BANDS in gpu_igr/backends/compiled/blocks.py
+constexpr bool OWNS_A_LINE = false;
+constexpr int CACHE_SET_ROWS = 1;  // between two fields of scratch, to keep a node's values out of one cache set
+constexpr int LINKS_OF_A_FACE = 1;
+constexpr int STAGGER = 0;
+constexpr bool LANES_SWAP = false;
 
+// A lane's neighbours are in the same lane.
+struct Place {
+  Offset block;
+  static constexpr int shift = 0;
+  DEVICE Place(Offset block) : block(block) {}
+};
+
+DEVICE Place beyond(int link) { return link; }
 DEVICE int first_lane() { return 0; }
 DEVICE bool is_first_thread() { return true; }
 DEVICE void barrier() {}
@@ -59,6 +73,9 @@ DEVICE Lanes splat(real value) { return value - Lanes{}; }
 DEVICE Lanes load_lanes(const real* row) { return *reinterpret_cast<const UnalignedLanes*>(row); }
 DEVICE void store_lanes(real* row, Lanes value) { *reinterpret_cast<UnalignedLanes*>(row) = value; }
 DEVICE real lane_of(Lanes lanes, int lane) { return lanes[lane]; }
+DEVICE Lanes from_lane(Lanes value, int) { return value; }
+DEVICE Doubles widened(Lanes value) { return __builtin_convertvector(value, Doubles); }
+DEVICE Doubles& doubles_at(double* row) { return *reinterpret_cast<Doubles*>(row); }
 DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; }
 
 // The hardware does not foresee the strided way in which lines cross a block.
@@ -110,6 +127,8 @@ DEVICE Lanes inverse(Lanes x) { return real(1) / x; }
 DEVICE Lanes inverse_root(Lanes x) { return real(1) / root(x); }
 #endif
 
+template <class T> DEVICE T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> DEVICE T greater(T a, T b) { return a > b ? a : b; }
 DEVICE Lanes magnitude(Lanes x) { return (Lanes)((Mask)x & ~(Mask)(-Lanes{})); }
 
 template <class Function>

@@ -3,7 +3,7 @@
 // A kernel works on one block of LANES elements, in phases between barriers. In a phase, each line of nodes
 // is handled on its own. On a GPU a thread takes one line of one element, and `Lanes` is one number. On a
 // CPU the lines are a loop, and `Lanes` is a SIMD vector across the block's elements. So:
-//   - a value passes from one phase to the next only through SHARED_ROWS;
+//   - a value passes from one phase to the next only through SHARED_ROWS or SHARED_FIELDS;
 //   - a variable declared outside FOR_LINES may only accumulate, for the reductions below.
 
 using Offset = long long;
@@ -14,8 +14,8 @@ using Offset = long long;
 #include "platform/cpu.cuh"
 #endif
 
-// A function of the C library, for `real`. NVRTC declares them all; a host compiler has them as built-ins.
-#if defined(__CUDACC_RTC__)
+// A function of the C library, for `real`. A GPU's compiler declares them all; a host's has them as built-ins.
+#if defined(__CUDACC_RTC__) || defined(__HIP__)
 #define LIBRARY(name) ::name
 #elif REAL_BYTES == 4
 #define LIBRARY(name) __builtin_##name##f
@@ -29,21 +29,30 @@ using Offset = long long;
 template <class T>
 struct Rows {
   T* data;
-  DEVICE Lanes operator[](int row) const { return load_lanes(data + row * LANES); }
-  DEVICE void set(int row, Lanes value) const { store_lanes(data + row * LANES, value); }
+  bool staggered = false;  // see SHARED_FIELDS
+
+  DEVICE T* at(int row) const { return data + (staggered ? row ^ (row >> 2 & STAGGER) : row) * LANES; }
+  DEVICE Lanes operator[](int row) const { return load_lanes(at(row)); }
+  DEVICE void set(int row, Lanes value) const { store_lanes(at(row), value); }
   DEVICE void add(int row, Lanes value) const { set(row, (*this)[row] + value); }
-  DEVICE Rows from(int row) const { return {data + row * LANES}; }
+  DEVICE Rows from(int row) const { return {data + row * LANES, staggered}; }
 };
 
 // The rows of one block, in an array laid out as [block][row][lane].
 template <class T>
-DEVICE Rows<T> rows_of(T* array, Offset block, int rows_per_block) {
-  return {array + block * rows_per_block * LANES};
+DEVICE Rows<T> rows_of(T* array, Place place, int rows_per_block) {
+  return {array + place.block * rows_per_block * LANES + place.shift};
 }
 
-#define SHARED_ROWS(name, count)                  \
+#define SHARED_ROWS(name, count)                     \
   SHARED_MEMORY real name##_memory[(count) * LANES]; \
   const Rows<real> name { name##_memory }
+
+// For whole fields of nodal values, so `from` may only skip whole fields. On a GPU the rows of each four change places,
+// which spreads the lines over the banks. `from(field)[node]` is then cheaper than `[field + node]`.
+#define SHARED_FIELDS(name, count)                   \
+  SHARED_MEMORY real name##_memory[(count) * LANES]; \
+  const Rows<real> name { name##_memory, STAGGER > 0 && N == 4 }
 
 // Where one thread runs block after block, a block leaves what it computed on its high faces for the
 // neighbours beyond them, which would otherwise compute the same again. On a GPU this compiles to nothing.
@@ -77,6 +86,7 @@ DEVICE Lanes power(Lanes x, real exponent) {
   return each_lane(x, [=](real one) { return LIBRARY(pow)(one, exponent); });
 }
 
+// Given a NaN, these return b. `lesser` and `greater` may return either, and so take a GPU one instruction in float32.
 DEVICE Lanes minimum(Lanes a, Lanes b) { return a < b ? a : b; }
 DEVICE Lanes maximum(Lanes a, Lanes b) { return a > b ? a : b; }
 

@@ -27,7 +27,7 @@ struct NodalFlow {
         inverse_density(inverse_density) {}
 
   DEVICE Lanes sound_squared(int node) const {
-    return modulus[node] * inverse_density_from(state[DENSITY * NODES + node], inverse_density[node]);
+    return modulus[node] * inverse_density_from(state.from(DENSITY * NODES)[node], inverse_density[node]);
   }
 
   // Fills the fields. `also(line)` is the caller's own work on a line in direction 0.
@@ -40,7 +40,7 @@ struct NodalFlow {
       FOR(i, N) {
         const int node = node_of(0, line, i);
         const Primitive w = primitive(gas, points[i]);
-        FOR(a, DIM) velocity.set(a * NODES + node, w.velocity[a]);
+        FOR(a, DIM) velocity.from(a * NODES).set(node, w.velocity[a]);
         modulus.set(node, w.bulk_modulus);
         const Lanes conductivity = w.inverse_density * geometry.sweep(node);
         inverse_density.set(node, conductivity);

@@ -21,7 +21,7 @@ KERNEL(update_and_smooth, Screening screening, const real* block_scales, const r
        Partials partials) {
   const Offset block = BLOCK_INDEX;
   const auto r = rows_of(residual, block, NODES), z = rows_of(product, block, NODES);
-  SHARED_ROWS(modes, NODES);
+  SHARED_FIELDS(modes, NODES);
   if constexpr (TWO_LEVEL) prefetch<true>(corners + (block + 8) * CORNERS * LANES, CORNERS * LANES);
   Lanes residual_squared{}, moments[CORNERS] = {}, scales[1 + DIM];
   FOR(k, 1 + DIM) {

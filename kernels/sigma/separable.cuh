@@ -5,9 +5,9 @@
 struct SigmaLine {
   Lanes values[N], conductivity[N], gradient[N];
 
-  DEVICE SigmaLine(const real* vector, const real* inverse_density, Offset block, int d, int line) {
-    load_line(rows_of(vector, block, NODES), d, line, values);
-    load_line(rows_of(inverse_density, block, NODES), d, line, conductivity);
+  DEVICE SigmaLine(const real* vector, const real* inverse_density, Place place, int d, int line) {
+    load_line(rows_of(vector, place, NODES), d, line, values);
+    load_line(rows_of(inverse_density, place, NODES), d, line, conductivity);
     differentiate(DERIVATIVE, values, gradient);
   }
 
@@ -25,7 +25,8 @@ template <class HasRun>
 DEVICE Lanes apply_separable(const Grid& grid, Screening screening, Offset block, const real* inverse_density,
                              const real* vector, const real* records, real* product, Carry carry, HasRun has_run) {
   const Lanes live = live_lanes(grid, block), screened = screening.constant * screening.factor(block);
-  SHARED_ROWS(earlier, NODES);
+  const Links links(grid, block);
+  SHARED_FIELDS(earlier, NODES);
   Lanes curvature{};
   for_directions([&](auto along) {
     constexpr int D = DIM - 1 - decltype(along)::value;  // direction 0 last: its stores are contiguous
@@ -36,7 +37,7 @@ DEVICE Lanes apply_separable(const Grid& grid, Screening screening, Offset block
       const int carried_row = 2 * (D * LINES + line);
       FaceTerms faces;
       FOR(side, 2) {
-        const int link = link_of(grid, block, 2 * D + side);
+        const int link = links[2 * D + side];
         if (side == 0 && link >= 0 && carry.holds(link, block) && has_run(link)) {
           // Seen from the other side, both terms change sign.
           faces.half_jump[0] = -carry.of(link)[carried_row], faces.on_value[0] = -carry.of(link)[carried_row + 1];
@@ -44,7 +45,7 @@ DEVICE Lanes apply_separable(const Grid& grid, Screening screening, Offset block
         }
         faces.set(side, own.trace(side),
                   link < 0 ? gather_trace(grid, records, ~link, line)
-                           : SigmaLine(vector, inverse_density, link, D, line).trace(1 - side));
+                           : SigmaLine(vector, inverse_density, beyond(link), D, line).trace(1 - side));
       }
       carry.leave(block, carried_row, faces.half_jump[1]), carry.leave(block, carried_row + 1, faces.on_value[1]);
       Lanes fluxes[N], tested[N];

@@ -48,11 +48,11 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         Lanes divergence = geometry.contravariant(D, node, slope);
         const HoopStrain hoop = geometry.hoop_strain(node, values[RADIAL_AXIS][i]);
         if constexpr (D > 0) {
-          flow.spare.set((D - 1) * NODES + node, divergence);
+          flow.spare.from((D - 1) * NODES).set(node, divergence);
           continue;
         }
         Lanes parts[DIM] = {divergence};
-        FOR(d, DIM - 1) divergence += parts[d + 1] = flow.spare[d * NODES + node];
+        FOR(d, DIM - 1) divergence += parts[d + 1] = flow.spare.from(d * NODES)[node];
         if constexpr (!DIRECTIONAL) {
           flow.spare.set(node, maximum(splat(0), -root(sensor.squared_width(block, node)) * hoop.added_to(divergence)));
         } else {

@@ -22,10 +22,10 @@ struct OwnFluid {
   }
 };
 
-DEVICE ShockTrace shock_trace(Gas gas, const real* state, Offset block, int d, int side, int line) {
+DEVICE ShockTrace shock_trace(Gas gas, const real* state, Place place, int d, int side, int line) {
   ShockTrace trace{};
   FOR(i, N) {
-    const Primitive w = primitive(gas, state_at(rows_of(state, block, STATE_ROWS), node_of(d, line, i)));
+    const Primitive w = primitive(gas, state_at(rows_of(state, place, STATE_ROWS), node_of(d, line, i)));
     FOR(a, DIM) trace.velocity[a] += END[side][i] * w.velocity[a];
     trace.modulus += MEAN[i] * (MIXTURE ? w.pressure : w.bulk_modulus);
   }
@@ -35,7 +35,7 @@ DEVICE ShockTrace shock_trace(Gas gas, const real* state, Offset block, int d, i
 DEVICE ShockTrace trace_beyond(const Grid& grid, Gas gas, const real* state, const real* records, Offset block, int d,
                                int side, int line) {
   const int link = link_of(grid, block, 2 * d + side);
-  if (link >= 0) return shock_trace(gas, state, link, d, 1 - side, line);
+  if (link >= 0) return shock_trace(gas, state, beyond(link), d, 1 - side, line);
   const Partner partner(grid, ~link, SHOCK_ROWS, line, N);
   ShockTrace trace;
   FOR(a, DIM) trace.velocity[a] = partner.gather(records, a * LINES);

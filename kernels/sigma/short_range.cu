@@ -29,8 +29,9 @@ struct Krylov {
 };
 
 DEVICE void publish_ports(const Grid& grid, const Krylov& cg, Offset block) {
+  const Links links(grid, block);
   FOR(face, FACES) {
-    const int link = link_of(grid, block, face);
+    const int link = links[face];
     if (link < 0) FOR_LINES(line, LINES) {
       const SigmaLine values(cg.smoothed, cg.inverse_density, block, face / 2, line);
       store_trace(cg.records, ~link, line, values.trace(face % 2));
@@ -70,7 +71,7 @@ KERNEL(start_sigma, Grid grid, Gas gas, Screening screening, Sensor sensor, Shar
   const bool was_reached = cg.reached[block] > 0;
   const auto r = rows_of(cg.residual, block, NODES), z = rows_of(cg.smoothed, block, NODES);
   const Geometry geometry{grid, block};
-  SHARED_ROWS(scratch, SOURCE_ROWS);
+  SHARED_FIELDS(scratch, SOURCE_ROWS);
   const NodalFlow flow(scratch, rows_of(state, block, STATE_ROWS), rows_of(cg.inverse_density, block, NODES));
   Examined examined = flow.examine(geometry, gas, screening, [&](int line) {
     prefetch_share(block_well_ahead(grid, block), STATE_ROWS, line, state);
@@ -100,33 +101,29 @@ KERNEL(start_sigma, Grid grid, Gas gas, Screening screening, Sensor sensor, Shar
     r.set(node_of(0, line, i), splat(0));
     z.set(node_of(0, line, i), splat(0));
   }
-  store_partial(partials, R_R, block, splat(0), Sum{});
-  store_partial(partials, R_Z, block, splat(0), Sum{});
+  clear_partial(partials, R_R, block), clear_partial(partials, R_Z, block);
+  barrier();
   publish_ports(grid, cg, block);
 }
 
 DEVICE bool borders_on_spreading(const Grid& grid, const Krylov& cg, Offset block) {
-  bool found = false;
-  Lanes beyond{};
-  FOR(face, FACES) {
-    const int link = link_of(grid, block, face);
-    if (link >= 0) found |= cg.spreading[link] != 0;
-    else FOR_LINES(line, LINES)
-      beyond += magnitude(Partner(grid, ~link, RECORD_ROWS, line, N).gather(cg.records, SIGMA_VALUE * LINES));
-  }
-  return found || any_in_block(beyond > real(0));
+  const Links links(grid, block);
+  int spreading = 0;
+  FOR(face, FACES) spreading |= cg.spreading[links[face] < 0 ? block : beyond(links[face]).block];
+  Lanes found = splat(real(spreading));
+  FOR(face, FACES) if (links[face] < 0) FOR_LINES(line, LINES)
+    found += magnitude(Partner(grid, ~links[face], RECORD_ROWS, line, N).gather(cg.records, SIGMA_VALUE * LINES));
+  return any_in_block(found > real(0));
 }
 
 KERNEL(spread_sigma, Grid grid, Screening screening, Krylov cg, int first_block, int iteration, Partials partials) {
   const Offset block = first_block + BLOCK_INDEX;
   if (iteration > 1 && real(cg.progress(iteration)[FINISHED]) != 0) return;
-  Lanes curvature{};
-  if (cg.spreading[block] || borders_on_spreading(grid, cg, block)) {
-    if (is_first_thread() && !cg.spreading[block]) cg.reached[block] = iteration;
-    CARRY_ROWS(carry, CARRIED_SIGMA_ROWS);
-    curvature = apply_separable(grid, screening, block, cg.inverse_density, cg.smoothed, cg.records, cg.product,
-                                carry, [&](Offset other) { return cg.spreading[other] != 0; });
-  }
+  if (!cg.spreading[block] && !borders_on_spreading(grid, cg, block)) return clear_partial(partials, Z_A_Z, block);
+  if (is_first_thread() && !cg.spreading[block]) cg.reached[block] = iteration;
+  CARRY_ROWS(carry, CARRIED_SIGMA_ROWS);
+  const Lanes curvature = apply_separable(grid, screening, block, cg.inverse_density, cg.smoothed, cg.records, cg.product,
+                                          carry, [&](Offset other) { return cg.spreading[other] != 0; });
   store_partial(partials, Z_A_Z, block, curvature, Sum{});
 }
 
@@ -151,15 +148,16 @@ KERNEL(advance_sigma, Grid grid, Screening screening, Krylov cg, int iteration, 
   if (finished || !reached) return;
   if (is_first_thread()) cg.spreading[block] = true;
 
-  SHARED_ROWS(scratch, 2 * NODES);
+  SHARED_FIELDS(scratch, 2 * NODES);
   const auto at = [&](real* field) { return rows_of(field, block, NODES); };
   smooth(grid, screening, cg, block, scratch, partials, [&](int line, Lanes (&values)[N]) {
     prefetch_share(block + 1, NODES, line, cg.smoothed, cg.product, cg.residual, cg.inverse_density, cg.direction,
                    cg.direction_product, solution);
-    Lanes direction[N], product[N], sigma[N];
+    Lanes direction[N], product[N], sigma[N] = {};
     load_line(at(cg.smoothed), 0, line, direction), load_line(at(cg.product), 0, line, product);
-    load_line(at(cg.residual), 0, line, values), load_line(at(solution), 0, line, sigma);
+    load_line(at(cg.residual), 0, line, values);
     if (reached < iteration) FOR(i, N) {
+      sigma[i] = at(solution)[node_of(0, line, i)];
       direction[i] += keep * at(cg.direction)[node_of(0, line, i)];
       product[i] += keep * at(cg.direction_product)[node_of(0, line, i)];
     }

@@ -10,7 +10,7 @@ KERNEL(sigma_source, Grid grid, Gas gas, Screening screening, Sensor sensor, Sha
   const Lanes live = live_lanes(grid, block);
   const auto right = rows_of(source, block, NODES);
   const Geometry geometry{grid, block};
-  SHARED_ROWS(scratch, SOURCE_ROWS);
+  SHARED_FIELDS(scratch, SOURCE_ROWS);
   const NodalFlow flow(scratch, rows_of(state, block, STATE_ROWS), rows_of(inverse_density, block, NODES));
   const Examined examined = flow.examine(geometry, gas, screening, [&](int line) {
     prefetch_share(block + 1, STATE_ROWS, line, state);

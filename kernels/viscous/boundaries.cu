@@ -66,8 +66,8 @@ KERNEL(viscous_boundaries, Grid grid, Gas gas, BoundaryPorts boundary, WallHeat 
     FOR(k, VISCOUS_VALUES) ghost[k] = own[k] = record[line * VISCOUS_VALUES + k];
 
     // What the face's values and its flux before the penalty are to be.
-    Lanes values[DIFFUSED], fluxes[DIFFUSED];
-    load_given(gas, boundary, time, row, line, conditions == real(NO_SLIP), values);
+    Lanes values[DIFFUSED] = {}, fluxes[DIFFUSED];
+    if (any_lane(held)) load_given(gas, boundary, time, row, line, conditions == real(NO_SLIP), values);
     const Mask heated = heat.is_given(row), insulated = ((held == 0) | (values[THETA] <= real(0))) & (heated == 0);
     if (HEATED_WALLS && any_lane(heated)) {
       const Lanes size = swept(radius) * area.length();

@@ -1,7 +1,7 @@
 // The viscous fluxes at a block's nodes, through the reference directions.
 #include "viscous/records.cuh"
 
-constexpr int FIELD = NODES + 1;  // rows; the odd one keeps a node's fields out of one cache set
+constexpr int FIELD = NODES + CACHE_SET_ROWS;
 constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + TAUS) * FIELD;
 
 using DiffusedLine = Lanes[DIFFUSED][N];
@@ -26,9 +26,9 @@ struct NodalDiffusion {
       const State point = state_at(rows_of(state, geometry.block, STATE_ROWS), node);
       const Primitive w = primitive(gas, point);
       const Transport transport = transport_at(gas, point, w);
-      FOR(a, DIM) values.set(a * FIELD + node, w.velocity[a]);
-      values.set(THETA * FIELD + node, theta_of(gas, point, w));
-      FOR(k, DIFFUSED_TRACERS) values.set((THETA + 1 + k) * FIELD + node, point.q[TRACER + k] * w.inverse_density);
+      FOR(a, DIM) values.from(a * FIELD).set(node, w.velocity[a]);
+      values.from(THETA * FIELD).set(node, theta_of(gas, point, w));
+      FOR(k, DIFFUSED_TRACERS) values.from((THETA + 1 + k) * FIELD).set(node, point.q[TRACER + k] * w.inverse_density);
       coefficient(TAU).set(node, transport.mu);
       if constexpr (VARIABLE_GAMMA) coefficient(HEAT_TAU).set(node, transport.conductivity);
       if constexpr (DIFFUSIVE) coefficient(TRACER_TAU).set(node, point.q[DENSITY]);
@@ -71,8 +71,8 @@ struct NodalDiffusion {
     FOR(k, DIFFUSED) FOR(d, DIM) geometry.add_slope(d, node, d ? other(d, k)[node] : first[k][i], gradient[k]);
     const Lanes mu = coefficient(TAU)[node], conductivity = VARIABLE_GAMMA ? coefficient(HEAT_TAU)[node] : gas.conduction * mu;
     Diffusion found(gas, mu, conductivity, coefficient(TRACER_TAU)[node], gradient,
-                    geometry.hoop_strain(node, values[RADIAL_AXIS * FIELD + node]));
-    if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values[a * FIELD + node] * found.flux[a][b];
+                    geometry.hoop_strain(node, values.from(RADIAL_AXIS * FIELD)[node]));
+    if constexpr (WORK) FOR(a, DIM) FOR(b, DIM) found.flux[THETA][b] += values.from(a * FIELD)[node] * found.flux[a][b];
     Lanes fluxes[DIFFUSED][DIM];  // all loads come before the stores, so that each area is read once
     FOR(k, DIFFUSED) FOR(d, DIM) fluxes[k][d] = geometry.sweep(node) * geometry.through_area(d, node, found.flux[k]);
     FOR(k, DIFFUSED) FOR(d, DIM) {

@@ -17,16 +17,21 @@ struct ViscousRecords {
   real* ports;
   real* aligned;  // [block][face]
 
+  DEVICE Rows<real> aligned_at(Place place, int face, int line) const {
+    return rows_of(aligned, place, FACES * VISCOUS_ROWS).from((face * LINES + line) * VISCOUS_VALUES);
+  }
+
   DEVICE Rows<real> at(int link, Offset block, int face, int line) const {
-    return link < 0 ? rows_of(ports, Offset(~link) * LINES + line, VISCOUS_VALUES)
-                    : rows_of(aligned, (block * FACES + face) * LINES + line, VISCOUS_VALUES);
+    const Offset record = link < 0 ? Offset(~link) : block * FACES + face;
+    return rows_of(link < 0 ? ports : aligned, record * LINES + line, VISCOUS_VALUES);
   }
 
   // The first rows of the neighbour's record. Returns the link of each lane.
   template <int COUNT>
   DEVICE Lanes load_beyond(const Grid& grid, int link, int face, int line, Lanes (&rows)[COUNT]) const {
     if (link >= 0) {
-      FOR(k, COUNT) rows[k] = at(0, link, face ^ 1, line)[k];
+      const auto record = aligned_at(beyond(link), face ^ 1, line);
+      FOR(k, COUNT) rows[k] = record[k];
       return splat(PLAIN);
     }
     const Partner partner(grid, ~link, VISCOUS_ROWS, line, N, VISCOUS_VALUES);

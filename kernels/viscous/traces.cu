@@ -5,7 +5,8 @@
 KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalSteps local, ViscousRecords records) {
   const Offset block = BLOCK_INDEX;
   const Geometry geometry{grid, block};
-  SHARED_ROWS(scratch, VISCOUS_SCRATCH_ROWS);
+  const Links links(grid, block);
+  SHARED_FIELDS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
   const auto own = rows_of(state, block, STATE_ROWS);
   // Each face may use its part of half of the element. The other half is for the inviscid fluxes.
@@ -26,7 +27,7 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
     }
     const Lanes reserve = part * energy * (VARIABLE_GAMMA ? 1 : 1 / (gas.gamma - 1)), yield = real(0.5) * inverse(part * mass);
     FOR(side, 2) {
-      const auto record = records.at(link_of(grid, block, 2 * D + side), block, 2 * D + side, line);
+      const auto record = records.at(links[2 * D + side], block, 2 * D + side, line);
       prefetch<true>(record.from(2 * VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
       FOR(k, DIFFUSED) {
         const Lanes flux = dot(END[side], fluxes[k]);

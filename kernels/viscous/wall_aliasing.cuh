@@ -72,6 +72,16 @@ DEVICE void cancel_aliasing(const Geometry& geometry, Gas gas, Rows<const real> 
   }
 }
 
+// Whether the block has anything to cancel. All threads must call it.
+DEVICE bool may_alias(BoundaryPorts boundary, const Links& links) {
+  if (BEYOND_WALLS) return true;
+  int rows[FACES];
+  FOR(face, FACES) rows[face] = links[face] < 0 ? boundary.rows[~links[face]] : -1;
+  Mask has_wall{};
+  FOR(face, FACES) if (rows[face] >= 0) has_wall |= viscous_conditions(boundary, rows[face]) == real(NO_SLIP);
+  return any_in_block(has_wall);
+}
+
 DEVICE void cancel_wall_aliasing(const Grid& grid, Gas gas, BoundaryPorts boundary, Offset block, const real* state,
                                  real* rate) {
   NO_UNROLL for (int d = 0; d < DIM; ++d) {
@@ -82,7 +92,7 @@ DEVICE void cancel_wall_aliasing(const Grid& grid, Gas gas, BoundaryPorts bounda
       rows[side] = link < 0 ? boundary.rows[~link] : -1;
       is_wall[side] = (rows[side] < 0 ? splat(OPEN) : viscous_conditions(boundary, rows[side])) == real(NO_SLIP);
     }
-    if (!BEYOND_WALLS && ((rows[0] < 0 && rows[1] < 0) || !any_in_block(is_wall[0] | is_wall[1]))) continue;
+    if (!BEYOND_WALLS && !any_in_block(is_wall[0] | is_wall[1])) continue;
     barrier();
     FOR_LINES(line, LINES)
       cancel_aliasing({grid, block}, gas, rows_of(state, block, STATE_ROWS), d, line, is_wall,

@@ -260,7 +260,7 @@ def test_after_an_adaptation_that_fails_the_run_goes_on_bit_for_bit(backend, fea
         slow("cuda", "heat, drag and sponges", "box"),
     ],
 )
-def test_the_back_ends_agree(backend, feature, mesh, emulated, tmp_path):
+def test_the_back_ends_agree(backend, feature, mesh, gpu, tmp_path):
     # On the finer cells, the paper's bare scheme does not survive the start of this flow at a wall.
     guards = (
         {"scheme.positivity": True, "boundary.default": "wall", "igr.tolerance": 1e-11} if feature == "paper" else {}

@@ -69,7 +69,7 @@ def test_a_mesh_that_does_not_adapt_has_level_0_only_when_asked():
 
 
 @pytest.mark.heavy
-def test_the_level_is_on_a_gpu_too(emulated):
+def test_the_level_is_on_a_gpu_too(gpu):
     flow = run(CORNER, backend="cuda", steps=0)
     found, expected = flow.nodes(["level", "p"], on_device=True), flow.nodes()
     assert all(found[name].get() == pytest.approx(expected[name]) for name in found)

@@ -18,7 +18,7 @@ POLYNOMIALS = {
 @pytest.mark.parametrize(
     ("backend", "mesh"), [("numpy", "box"), ("numpy", "turned"), ("cpu", "box"), heavy("cuda", "box")]
 )
-def test_a_polynomial_survives_splitting_and_merging(backend, mesh, emulated, tmp_path):
+def test_a_polynomial_survives_splitting_and_merging(backend, mesh, gpu, tmp_path):
     cells = square_mesh(tmp_path / "a.msh", (4, 3), order=1, warp=0) if mesh == "turned" else {"mesh.cells": [4, 3]}
     patch = fixed("where(t > 0, 2*(hypot(x - 0.9, y - 0.2) < 0.1), hypot(x - 0.1, y - 0.8) < 0.1)")
     frozen = {"initial": POLYNOMIALS, "time.dt": 1e-10, "adapt.margin": 1, "igr": {}}

@@ -7,22 +7,10 @@ import pytest
 
 from bench.emulation import arrays, stand_in
 from gpu_igr import CaseError, Simulation, load_case
-from gpu_igr.backends.compiled.cuda import import_cupy
-from gpu_igr.backends.compiled.device import Unavailable
 from gpu_igr.backends.footprint import bytes_per_element
 from gpu_igr.diagnostics.traffic import words_per_element
 from tests.features import MESHES, every_feature_and_mesh, feature_case
 from tests.helpers import difference, heavy, lumpy_case, run, square_mesh, state, tiered
-
-
-@pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
-def gpu(request):
-    if request.param == "stand-in":
-        return request.getfixturevalue("emulated")
-    try:
-        return import_cupy()
-    except Unavailable as missing:
-        pytest.skip(missing.args[0])
 
 
 @pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh("cuda"))
@@ -126,10 +114,10 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
     for name, words in words_per_element(space).items():
         if name in stand_in.traffic:
             counted = stand_in.traffic[name]
-            # Gathered, so scattered, are the corners in new_direction and face values on a curved mesh.
-            assert counted["used_bytes"] / counted["sector_bytes"] > (
-                0.6 if curved else 0.8 if name == "new_direction" else 0.9
-            ), name
+            # Gathered, so scattered, are the corners in new_direction, the cells beyond a block's patch, and face
+            # values on a curved mesh.
+            gathers = name in ("new_direction", "flow_stage", "start_sigma", "sigma_source", "apply_sigma", "tvb_limit")
+            assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.7 if gathers else 0.9), name
             moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name
 

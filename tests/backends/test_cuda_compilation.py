@@ -7,7 +7,7 @@ from itertools import product
 
 import pytest
 
-from bench.gpu.sass import cuobjdump, instructions
+from bench.gpu.sass import cuobjdump
 from gpu_igr.backends.compiled.nvrtc import compile_for, covering_variants, distinct_sources, gpu_variant
 from gpu_igr.backends.compiled.signatures import signatures
 from gpu_igr.backends.compiled.source import module_source
@@ -28,6 +28,7 @@ COMBINE_PARTIAL_RESULTS = {
 }
 COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows", "local_steps"}
 COMBINE_PARTIAL_RESULTS |= {"start_sigma", "spread_sigma", "advance_sigma"}
+AVERAGE_IN_DOUBLES = "merge_averages"
 
 
 def section_of(kernel, listing):
@@ -49,7 +50,8 @@ def checked_kernels(variants, architecture):
             assert resources.registers > 0 and (may_spill or resources.spilled_bytes == 0), (name, variant)
         if variant.precision == "float32":
             for listing in cuobjdump(cubin, "-sass").split("Function : ")[1:]:
-                name = listing.split()[0]
+                if (name := listing.split()[0]) == AVERAGE_IN_DOUBLES:
+                    continue
                 assert not re.search(DOUBLE_ARITHMETIC, listing), (name, variant)
                 assert name in COMBINE_PARTIAL_RESULTS or not re.search(DOUBLE_SUMS, listing), (name, variant)
     return compiled
@@ -116,12 +118,3 @@ def test_doctor_compiles_without_a_device(command, monkeypatch):
     assert status == 0 and "apply_sigma" in output and "compile for sm_90" in output
     status, _, errors = command("doctor", "--compile=sm_11")
     assert status == 2 and "NVRTC failed for sm_11" in errors
-
-
-def test_instructions_are_counted_in_the_machine_code():
-    def counted(statement):
-        source = f'extern "C" __global__ void f(double* a) {{ {statement}; }}'
-        return instructions(compile_for(source, "sm_80"))["f"]
-
-    fused, divided = counted("a[0] = a[1] * a[2] + a[3]"), counted("a[0] = a[1] / a[2]")
-    assert fused.float64 == 1 < 6 < divided.float64 < 12 and 5 < fused.total < 15

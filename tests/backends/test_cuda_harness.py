@@ -22,12 +22,12 @@ from tests.helpers import lumpy_case, run, state
     ("before", "after", "message"),
     [
         (
-            "    barrier();\n    if constexpr (PROJECTED)",
-            "    if constexpr (PROJECTED)",
+            "(PROJECTED || !KEEPS_LINE || D > 0) barrier();",
+            "(PROJECTED) barrier();",
             "flow_stage: .*barrier",
         ),
         ("if constexpr (D > 0) barrier();", "", "apply_sigma: .*barrier"),
-        ("  barrier();\n  return value;", "  return value;", "race between threads"),
+        ("value = over_warp<1>(", "if (threadIdx.x) value = over_warp<1>(", "only some threads reach a shuffle"),
         (
             "right = rows_of(source, block, NODES)",
             "right = rows_of(source, block + 1, NODES)",
@@ -139,7 +139,8 @@ def test_offsets_beyond_2_to_the_31(backend, emulated):
             large[block] = array[0]
             return large
 
-        links = work.device.upload(np.full((1, 4), block, np.int32))
+        lanes = work.layout.links.shape[2]
+        links = work.device.upload(np.tile(block * lanes + np.arange(lanes, dtype=np.int32), (1, 4, 1)))
         grid = work.common["grid"] | {"links": moved(links), "live": moved(work.common["grid"]["live"])}
         partials = {"values": moved(work.device.zeros(1, np.float64)), "stride": 0}
         flow, sigma, target, product = map(

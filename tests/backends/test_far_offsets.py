@@ -11,10 +11,11 @@ import pytest
 
 from bench.emulation import arrays
 from gpu_igr.backends.compiled.launch import Kernel
+from gpu_igr.backends.compiled.source import WARP
 from tests.features import feature_case
 from tests.helpers import difference, heavy, run
 
-FAR_BLOCK, FAR_PORT = 2**30, 2**21
+FAR_BLOCK, FAR_PORT = 2**30 // WARP, 2**21  # a link counts lanes
 
 
 class Moved(arrays.ndarray):
@@ -42,7 +43,8 @@ def renumbered(arguments, work, record_rows):
         if not isinstance(value, arrays.ndarray):
             return value + FAR_BLOCK if name == "first_block" else value
         if name == "links":
-            value = work.device.upload(value.contents + np.int32(np.where(value.contents < 0, -far_port, FAR_BLOCK)))
+            further = np.where(value.contents < 0, -far_port, FAR_BLOCK * layout.lanes)
+            value = work.device.upload(value.contents + np.int32(further))
         if name == "partners":
             value = work.device.upload(value.contents + far_port * layout.lanes * layout._links)
         if name in bytes_of_a_port:
@@ -60,8 +62,8 @@ def renumbered(arguments, work, record_rows):
 @pytest.mark.parametrize(
     ("feature", "mesh", "cells", "kernels"),
     [
-        ("viscous", "cube", [4, 3, 3], {"flow_stage", "viscous_rate", "sigma_source", "apply_sigma"}),
-        heavy("spreading waves", "box", [35, 23], {"flow_stage", "start_sigma", "spread_sigma"}),
+        ("viscous", "cube", [4, 3, 3], {"flow_stage", "viscous_rate", "start_sigma", "spread_sigma"}),
+        heavy("library solver", "box", [9, 7], {"flow_stage", "sigma_source", "apply_sigma"}),
         heavy("tvb", "box", [35, 23], {"flow_stage", "tvb_limit"}),
     ],
 )

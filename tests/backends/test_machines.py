@@ -109,10 +109,10 @@ def test_ranks_that_share_a_gpu_are_told_so_and_share_its_memory():
 
 def test_only_cupys_cg_needs_cublas(emulated, monkeypatch):
     monkeypatch.setitem(sys.modules, "cupyx.scipy.sparse.linalg", None)
-    simulation = Simulation(lumpy_case(1), "cuda")
+    simulation = Simulation(load_case(lumpy_case(1), {"igr.sharp": False}), "cuda")
     simulation.step()
     assert "with the fused Σ solver: cuBLAS" in simulation.backend_note
-    assert "cuBLAS" not in Simulation(load_case(lumpy_case(1), {"igr.solver": "fused"}), "cuda").backend_note
+    assert "cuBLAS" not in Simulation(lumpy_case(1), "cuda").backend_note
     with pytest.raises(CaseError, match=r"does not work here: cuBLAS.*pip install"):
         Simulation(load_case(lumpy_case(1), {"igr.solver": "library"}), "cuda")
 

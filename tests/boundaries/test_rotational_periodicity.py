@@ -1,6 +1,5 @@
 """A periodic sector against the exact free vortex, and against the whole annulus that it stands for."""
 
-import contextlib
 import sys
 from pathlib import Path
 
@@ -10,12 +9,11 @@ import pytest
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from bench.emulation import stand_in
 from gpu_igr import CaseError, Simulation, load_case, open_snapshot
 from gpu_igr.mesh import build_mesh
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.mesh.rotations import rotated_faces, rotation_angles
-from tests.helpers import CUBE_ROTATIONS, difference, heavy, orders, run, side_name, state
+from tests.helpers import CUBE_ROTATIONS, difference, heavy, orders, rank_device, run, side_name, state
 from tests.parallel.test_mpi import finish, start
 
 SECTORS = 5
@@ -243,7 +241,7 @@ def test_what_cannot_be_joined_or_run_is_refused(tmp_path):
         *(heavy(dim, shocked, "viscous", "cuda") for dim in (2, 3)),
     ],
 )
-def test_a_sector_equals_the_whole_annulus(dim, flow, scheme, backend, tmp_path, emulated):
+def test_a_sector_equals_the_whole_annulus(dim, flow, scheme, backend, tmp_path, gpu):
     steps = 2 if backend != "cpu" else 20
     path = annulus(tmp_path / "whole.msh", (3, 3, 2)[:dim], copies=SECTORS)
     whole = run(case_on(path, dim, flow, {"default": "wall"}, **SCHEMES[scheme]), None, backend, steps)
@@ -311,7 +309,7 @@ def test_a_restart_goes_on_with_the_rotation(tmp_path):
 
 @pytest.mark.heavy
 @pytest.mark.parametrize(("ranks", "backend"), [(2, "cpu"), (3, "cpu"), (2, "cuda")])
-def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
+def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, gpu, tmp_path):
     case = load_case(with_formulas(tmp_path), {"mesh.refine": 1, "igr.solver": "fused"})
     run(case, steps=0).save(tmp_path / "start.h5")
     status, _, errors = finish(start(ranks, sys.executable, "-m", __name__, tmp_path, backend))
@@ -320,7 +318,7 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, tmp_path):
 
 
 if __name__ == "__main__":  # each rank of the test above
-    with stand_in.installed(devices=2) if sys.argv[2] == "cuda" else contextlib.nullcontext():
+    with rank_device(sys.argv[2]):
         first = open_snapshot(Path(sys.argv[1], "start.h5"))
         shared = Simulation(first.case, sys.argv[2], threads=1, resume=first)
         for _ in range(3):

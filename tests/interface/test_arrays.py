@@ -8,8 +8,9 @@ import pytest
 import gpu_igr
 from bench.emulation import arrays
 from gpu_igr import CaseError, Simulation, load_case, open_snapshot
-from gpu_igr.physics.quantities import SAMPLED
-from tests.helpers import DATA, difference, lumpy_case, run, square_mesh, state
+from gpu_igr.physics.quantities import FIELDS, SAMPLED
+from tests.features import feature_case
+from tests.helpers import DATA, difference, heavy, lumpy_case, on_a_device, run, slow, square_mesh, state
 
 TYPED = {"rho": "1 + x", "u": "0.1*x*x", "p": "2 - x"}
 BACKENDS = ["numpy", "cpu", pytest.param("cuda", marks=pytest.mark.heavy)]
@@ -102,7 +103,7 @@ def test_a_state_that_is_set_runs_like_one_that_is_typed(case, backend):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-def test_a_state_that_is_not_valid_is_refused_and_changes_nothing(backend, emulated):
+def test_a_state_that_is_not_valid_is_refused_and_changes_nothing(backend, gpu):
     simulation, untouched = (run(lumpy_case(1), backend=backend, steps=1) for _ in range(2))
     dip = np.ones((19, 4))
     dip[-1, 2] = -1e-3  # which the limiter would smooth away
@@ -126,23 +127,26 @@ def test_a_state_that_is_not_valid_is_refused_and_changes_nothing(backend, emula
 
 
 @pytest.mark.heavy
-def test_cupy_arrays_come_and_go_without_a_trip_through_the_host(case, emulated):
-    gpu, host = (run(case, {"output.averages": list(SAMPLED)}, backend, steps=1) for backend in ("cuda", "numpy"))
-    gpu.nodes(on_device=True)  # the coordinates go to the device once
+def test_cupy_arrays_come_and_go_without_a_trip_through_the_host(case, gpu):
+    cuda, host = (run(case, {"output.averages": list(SAMPLED)}, backend, steps=1) for backend in ("cuda", "numpy"))
+    cuda.nodes(on_device=True)  # the coordinates go to the device once
     arrays.copies.clear()
-    nodes = gpu.nodes(on_device=True)
-    assert not arrays.copies and all(isinstance(array, emulated.ndarray) for array in nodes.values())
-    gpu.set_state(rho=nodes["rho"] * 2, p=nodes["p"] + nodes["x"])
-    gpu.step()
-    assert max(size for _, size in arrays.copies) < nodes["x"].size * 8 or case.dim == 1  # where padding outweighs it
+    nodes = cuda.nodes(on_device=True)
+    assert not arrays.copies and all(isinstance(array, gpu.ndarray) for array in nodes.values())
+    cuda.set_state(rho=nodes["rho"] * 2, p=nodes["p"] + nodes["x"])
+    cuda.step()
+    if not on_a_device() and case.dim > 1:  # in 1D, padding outweighs it
+        assert max(size for _, size in arrays.copies) < nodes["x"].size * 8
 
     expected = host.nodes()
     for name, values in expected.items():
         np.testing.assert_allclose(nodes[name].get(), values, rtol=1e-8, atol=1e-9, strict=True, err_msg=name)
     host.set_state(rho=expected["rho"] * 2, p=expected["p"] + expected["x"])
     host.step()
-    assert difference(gpu, host) < 1e-10
-    np.testing.assert_allclose(gpu.read_averages(gpu.elements), host.read_averages(host.elements), rtol=1e-8, atol=1e-8)
+    assert difference(cuda, host) < 1e-10
+    np.testing.assert_allclose(
+        cuda.read_averages(cuda.elements), host.read_averages(host.elements), rtol=1e-8, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize("backend", ["numpy", "cpu"])
@@ -163,6 +167,33 @@ def test_averages_are_the_trapezoidal_rule_over_the_steps(case, backend, monkeyp
     for part in (np.s_[0, :1], np.s_[:]):
         sampled = simulation.sample(points_of(last)[part], "u_mean")["u_mean"]
         np.testing.assert_allclose(sampled, last["u_mean"][part], atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("feature", "mesh", "backend"),
+    [
+        ("two fluids, a tracer", "1d", "cpu"),
+        heavy("hot gas, reacting", "1d", "cpu"),
+        heavy("isothermal", "1d", "cuda"),
+        heavy("defaults", "cube", "cpu"),
+        slow("three viscous fluids", "hexahedra", "cuda"),
+    ],
+)
+def test_the_kernel_averages_every_field_as_numpy_does(feature, mesh, backend, gpu, tmp_path):
+    case = feature_case(feature, mesh, tmp_path)
+    names = [*FIELDS, *case.gas_law.variables.composition.fields]
+    flows = (run(case, {"output.averages": names}, one, steps=2) for one in (backend, "numpy"))
+    np.testing.assert_allclose(*(flow.read_averages(flow.elements) for flow in flows), rtol=1e-8, atol=1e-8)
+
+
+def test_averages_add_one_launch_to_a_step(emulated):
+    counted = []
+    for names in (None, ["rho", "u", "p", "vorticity"]):
+        simulation = run(lumpy_case(1), {"output.averages": names}, "cuda", steps=1)
+        arrays.counts.clear()
+        simulation.step()
+        counted.append(arrays.counts.copy())
+    assert counted[1] - counted[0] == {"launches": 1}
 
 
 def accelerating(overrides):

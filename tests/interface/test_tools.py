@@ -73,7 +73,7 @@ def test_the_papers_figures_and_the_gallery(command, here):
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"])
 @pytest.mark.heavy
-def test_bench_reports_on_any_back_end(backend, command, here, emulated, monkeypatch):
+def test_bench_reports_on_any_back_end(backend, command, here, gpu, monkeypatch):
     monkeypatch.setattr("gpu_igr.diagnostics.timing.BANDWIDTH_BYTES", 2**16)
     monkeypatch.setattr("gpu_igr.diagnostics.workload.SHOCK_FORMED", 0.01)
     assert command("bench", f"--backend={backend}", "--cells=8,12", "--precision=float64", "--steps=1")[0] == 0
@@ -92,7 +92,7 @@ def test_the_benchmarks_copies_of_the_blast_evolve_as_the_original():
     assert tiled.sample([1.4, 2.3])["p"] == pytest.approx(blast.sample([0.4, 0.3])["p"], rel=1e-4)
 
 
-def test_doctor_compares_each_back_end_and_can_fail(command, emulated, monkeypatch):
+def test_doctor_compares_each_back_end_and_can_fail(command, gpu, monkeypatch):
     monkeypatch.setattr(
         "gpu_igr.diagnostics.doctor.TRIALS", {"small": ("lax", {"mesh.cells": [9], "igr.tolerance": 1e-12})}
     )

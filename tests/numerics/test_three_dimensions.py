@@ -69,12 +69,12 @@ def test_the_kernels_keep_a_uniform_flow_on_curved_hexahedra(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2, 4, 5, 6, 7])
 @pytest.mark.parametrize("backend", ["cpu", "cuda"])
-def test_every_degree_agrees_with_numpy(degree, backend, emulated, tmp_path):
+def test_every_degree_agrees_with_numpy(degree, backend, gpu, tmp_path):
     case = feature_case("defaults", "cube", tmp_path, **{"scheme.degree": degree, "mesh.cells": [3, 2, 2]})
     assert difference(*(run(case, backend=one, steps=1) for one in (backend, "numpy"))) < 1e-10
 
 
-def test_a_degree_that_a_gpu_has_no_room_for_is_refused_with_the_limit(emulated):
+def test_a_degree_that_a_gpu_has_no_room_for_is_refused_with_the_limit(gpu):
     assert gpu_variant(3, 5, viscosity="power", curved=True).lanes >= 1
     with pytest.raises(CaseError, match=r"48 KiB of shared memory.*up to scheme.degree = 6"):
         Simulation(load_case("taylor_green", {"scheme.degree": 7, "mesh.cells": [2, 2, 2]}), "cuda")

@@ -1,17 +1,15 @@
 """What each rank of the MPI tests runs: python -m tests.parallel.mpi_worker FOLDER BACKEND [CASE ...]"""
 
-import contextlib
 import json
 import sys
 from pathlib import Path
 
 import numpy as np
 
-from bench.emulation import stand_in
 from gpu_igr import Simulation, load_case
 from gpu_igr.parallel.launch import world
 from tests.features import ADAPTED, VISCOUS
-from tests.helpers import TIGHT, lumpy_case
+from tests.helpers import TIGHT, lumpy_case, on_a_device, rank_device
 
 STEPS = 3
 WAKE = {"levels": 1, "margin": 1, "min_level": "abs(x - 1 - 100*t) < 0.1"}
@@ -47,10 +45,11 @@ def findings(simulation):
 
 def main(folder, backend, names):
     ranks = world()
+    is_aware = ranks.takes_device_buffers or not on_a_device()
     for name in names or CASES:
         case = (CASES | MORE_CASES)[name]
-        # The two ways for data to leave a GPU.
-        ranks.takes_device_buffers = backend == "cuda" and name in ("box_tvb", "cylinder_igr", "line_tvb")
+        # The two ways for data to leave a GPU. Beside a real one, MPI must be able to take the first.
+        ranks.takes_device_buffers = backend == "cuda" and is_aware and name in ("box_tvb", "cylinder_igr", "line_tvb")
         simulation = Simulation(case, backend, threads=1)
         for _ in range(steps_of(name)):
             simulation.step()
@@ -62,6 +61,5 @@ def main(folder, backend, names):
 
 
 if __name__ == "__main__":
-    with stand_in.installed(devices=2) if sys.argv[2] == "cuda" else contextlib.nullcontext():
-        stand_in.check_messages(world())
+    with rank_device(sys.argv[2]):
         main(Path(sys.argv[1]), sys.argv[2], sys.argv[3:])

@@ -7,6 +7,7 @@ from bench.emulation import arrays, stand_in
 from gpu_igr.backends.compiled.cuda import CudaDevice
 from gpu_igr.backends.compiled.exchange import Exchange, SharedSum
 from gpu_igr.parallel.communicator import Communicator
+from tests.helpers import on_a_device
 
 CHOSEN = {rank: np.array([0, *range(rank, 2 * rank)]) for rank in range(1, 9)}
 VALUES = np.arange(20.0) + 1
@@ -24,7 +25,8 @@ class Echo(Communicator):
 def echo(cuda_aware):
     ranks = Echo()
     ranks.takes_device_buffers = cuda_aware
-    stand_in.check_messages(ranks)
+    if not on_a_device():
+        stand_in.check_messages(ranks)
     return ranks
 
 
@@ -34,7 +36,7 @@ def exchange_once(cuda_aware):
     exchange = Exchange(device, echo(cuda_aware), CHOSEN, received)
     stand_in.reset_counts()
     exchange.start(values)()
-    return received.contents
+    return received
 
 
 def costs():
@@ -42,21 +44,22 @@ def costs():
 
 
 @pytest.mark.parametrize(("cuda_aware", "copies"), [(True, []), (False, ["to_host", "to_device"])])
-def test_eight_peers_cost_one_launch_and_one_wait(cuda_aware, copies, emulated):
+def test_eight_peers_cost_one_launch_and_one_wait(cuda_aware, copies, gpu):
     received = exchange_once(cuda_aware)
-    assert (received == np.concatenate([rank * VALUES[chosen] for rank, chosen in CHOSEN.items()])).all()
-    assert costs() == (1, copies) and arrays.counts["synchronizations"] == 1
+    assert on_a_device() or (costs() == (1, copies) and arrays.counts["synchronizations"] == 1)
+    assert (received.get() == np.concatenate([rank * VALUES[chosen] for rank, chosen in CHOSEN.items()])).all()
 
 
 @pytest.mark.parametrize("cuda_aware", [True, False])
-def test_a_sum_over_eight_peers_costs_one_launch_each_way(cuda_aware, emulated):
+def test_a_sum_over_eight_peers_costs_one_launch_each_way(cuda_aware, gpu):
     device, expected = CudaDevice(None, 0), VALUES.copy()
     values, add = device.upload(VALUES), SharedSum(device, echo(cuda_aware), CHOSEN, VALUES.dtype)
     stand_in.reset_counts()
     add(values)
     for rank, chosen in CHOSEN.items():
         expected[chosen] += rank * VALUES[chosen]
-    assert (values.contents == expected).all() and costs() == (2, ["to_host", "to_device"])
+    assert on_a_device() or costs() == (2, ["to_host", "to_device"])
+    assert (values.get() == expected).all()
 
 
 def test_a_missing_wait_for_the_stream_is_caught(emulated, monkeypatch):

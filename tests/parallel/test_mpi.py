@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from gpu_igr import open_snapshot
-from tests.helpers import COMMAND, ENVIRONMENT, difference, heavy, run, settings
+from tests.helpers import COMMAND, ENVIRONMENT, ON_A_DEVICE, difference, heavy, on_a_device, run, settings
 from tests.parallel import mpi_worker
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -26,7 +26,7 @@ def start(ranks, *arguments):
     command = [MPIEXEC, "-launcher", "fork", "-hosts", "127.0.0.1", "-n", str(ranks), *map(str, arguments)]
     return subprocess.Popen(
         command,
-        env=LOCAL,
+        env=LOCAL | ({ON_A_DEVICE: "1"} if on_a_device() else {}),
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
@@ -58,7 +58,7 @@ def serial(name):
         pytest.param(2, "cuda", ["adapted_box"], marks=pytest.mark.slow),
     ],
 )
-def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, tmp_path):
+def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, gpu, tmp_path):
     status, _, errors = finish(
         start(ranks, sys.executable, "-m", "tests.parallel.mpi_worker", tmp_path, backend, *names)
     )
@@ -72,7 +72,10 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, tmp_
         assert stored.memory.sigma_iterations <= 1.05 * serial(name).sigma_iterations
         assert report["findings"] == pytest.approx(mpi_worker.findings(serial(name)), abs=1e-9)
         assert len(report["elements"]) == ranks and max(report["elements"]) < 1.3 * stored.mesh.n_elements / ranks
-        assert backend == "cpu" or report["devices"] == [0, 1]
+        assert backend == "cpu" or report["devices"] == [
+            0,
+            1 % gpu.cuda.runtime.getDeviceCount() if on_a_device() else 1,
+        ]
 
 
 @pytest.mark.slow

@@ -1,14 +1,12 @@
 """Newton's method on several ranks, which cut its lines and share its groups."""
 
-import contextlib
 import sys
 
 import pytest
 
-from bench.emulation import stand_in
 from gpu_igr import Simulation, load_case, open_snapshot
-from gpu_igr.parallel.launch import world
 from gpu_igr.stepping.newton import structure
+from tests.helpers import rank_device
 from tests.parallel.test_mpi import finish, start
 from tests.steady.flows import CHANNEL, DUCT, channel_error, duct_mach
 
@@ -17,7 +15,7 @@ CASES = {"cpu": CHANNEL, "cuda": load_case(DUCT, {"mesh.cells": [5]})}
 
 @pytest.mark.heavy
 @pytest.mark.parametrize(("ranks", "backend"), [(3, "cpu"), (2, "cuda")])
-def test_ranks_find_the_exact_flow(ranks, backend, tmp_path):
+def test_ranks_find_the_exact_flow(ranks, backend, gpu, tmp_path):
     status, _, errors = finish(start(ranks, sys.executable, "-m", __name__, tmp_path / "a.h5", backend))
     assert status == 0, errors
     flow = open_snapshot(tmp_path / "a.h5")
@@ -30,8 +28,7 @@ def test_ranks_find_the_exact_flow(ranks, backend, tmp_path):
 
 if __name__ == "__main__":  # each rank of the test above
     structure.MOST_GROUPS.update({1: 3, 2: 9})
-    with stand_in.installed(devices=2) if sys.argv[2] == "cuda" else contextlib.nullcontext():
-        stand_in.check_messages(world())
+    with rank_device(sys.argv[2]):
         simulation = Simulation(CASES[sys.argv[2]], sys.argv[2], threads=1)
         simulation.advance()
         simulation.save(sys.argv[1])

@@ -29,7 +29,7 @@ def test_a_run_that_fails_exits_with_3_and_keeps_its_last_good_state(backend, co
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"])
 @pytest.mark.parametrize("shocks", ["igr", "tvb", "none"])
-def test_a_nan_in_one_node_stops_the_run(shocks, backend, emulated):
+def test_a_nan_in_one_node_stops_the_run(shocks, backend, gpu):
     simulation = run(lumpy_case(), {"scheme.shocks": shocks, "time.max_retries": 1, "igr": {}}, backend, steps=1)
     spoilt = simulation.read_state(np.array([17]))
     spoilt[3, 0, 1, 2] = np.nan

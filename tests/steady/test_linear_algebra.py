@@ -32,7 +32,7 @@ def random_matrix(graph, size, random):
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy", heavy("cuda")])
 @pytest.mark.parametrize("size", [1, 5, 37])
-def test_inverses_need_their_pivots(size, backend, emulated):
+def test_inverses_need_their_pivots(size, backend, gpu):
     dense, matrices = algebra(backend), np.random.default_rng(size).normal(size=(4, size, size))
     matrices[:, 0, 0] *= size == 1
     inverses = dense.download(dense.invert(dense.upload(matrices.astype(np.float32))))
@@ -42,7 +42,7 @@ def test_inverses_need_their_pivots(size, backend, emulated):
 
 @pytest.mark.parametrize("backend", ["numpy", heavy("cuda")])
 @pytest.mark.parametrize(("count", "edges"), [(1, 0), (9, 14), (70, 50), (150, 260)])
-def test_the_direct_solver_on_graphs_of_no_pattern(count, edges, backend, emulated, monkeypatch):
+def test_the_direct_solver_on_graphs_of_no_pattern(count, edges, backend, gpu, monkeypatch):
     monkeypatch.setattr("gpu_igr.stepping.newton.frontal.BATCH_COST", 100)
     random, dense = np.random.default_rng(count), algebra(backend)
     graph = random_graph(count, edges, random)

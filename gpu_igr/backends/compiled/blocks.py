@@ -12,12 +12,14 @@ from gpu_igr.parallel.partition import factorizations
 BANDS = {1: (), 2: (16,), 3: (4, 4)}
 PORT_COST = 0.5  # of a port, beside the cost of a block
 PATCH_SIDES = {1: (16, 4), 2: (8, 4, 2)}  # by dimension
+GPU_BANDS = {1: (), 2: (64,), 3: (8, 8)}  # in blocks, of which a GPU runs a thousand at once
+SURFACE_COST = 0.1  # of a face between two of a GPU's blocks, beside the cost of an element
 
 
-def element_blocks(space: Discretization, lanes: int) -> np.ndarray:
+def element_blocks(space: Discretization, lanes: int, on_gpu: bool) -> np.ndarray:
     if space.partition.shape:
-        return _box_blocks(space.partition.shape, lanes)
-    if space.tree and not space.tree.curved:
+        return (_compact_blocks if on_gpu else _box_blocks)(space.partition.shape, lanes)
+    if space.tree and not space.tree.curved and not on_gpu:
         return _patch_blocks(space.tree, space.elements, lanes)
     return _consecutive_blocks(np.arange(len(space.elements)), lanes)
 
@@ -25,19 +27,40 @@ def element_blocks(space: Discretization, lanes: int) -> np.ndarray:
 def _box_blocks(shape: tuple[int, ...], lanes: int) -> np.ndarray:
     """Each lane takes one tile of the box, so that a block's neighbours are whole blocks."""
 
-    def tile_of(grid: tuple[int, ...]) -> list[int]:
-        return [math.ceil(count / parts) for count, parts in zip(shape, grid, strict=True)]
-
     def cost(grid: tuple[int, ...]) -> float:
-        return math.prod(tile_of(grid)) * (1 + PORT_COST * sum(2 / count for count in tile_of(grid)))
+        return math.prod(_covering(shape, grid)) * (1 + PORT_COST * sum(2 / count for count in _covering(shape, grid)))
 
     grid = min(factorizations(lanes, len(shape)), key=cost)
-    tile = tile_of(grid)
-    within = np.unravel_index(np.arange(math.prod(tile)), tile, order="F")
-    bands = [index // width for index, width in zip(within, BANDS[len(shape)], strict=False)]
-    order = np.lexsort([within[-1], *bands])
-    corners = np.unravel_index(np.arange(lanes), grid, order="F")
-    indices = [index[order, None] + size * corner for index, size, corner in zip(within, tile, corners, strict=True)]
+    tile = _covering(shape, grid)
+    within, corners = _in_bands(tile, BANDS[len(shape)]), np.unravel_index(np.arange(lanes), grid, order="F")
+    return _numbered([index + size * corner for index, size, corner in zip(within, tile, corners, strict=True)], shape)
+
+
+def _compact_blocks(shape: tuple[int, ...], lanes: int) -> np.ndarray:
+    """Each block takes cells that touch, so that it holds most of their neighbours, and few blocks hold a shock."""
+
+    def cost(sides: tuple[int, ...]) -> tuple[float, tuple[int, ...]]:
+        surface = math.fsum(2 / side for side in sides)
+        return math.prod(_covering(shape, sides)) * (1 + SURFACE_COST * surface), sides[::-1]
+
+    sides = min(factorizations(lanes, len(shape)), key=cost)
+    corners = _in_bands(_covering(shape, sides), GPU_BANDS[len(shape)])
+    within = np.unravel_index(np.arange(lanes), sides, order="F")
+    return _numbered([index + side * corner for index, side, corner in zip(within, sides, corners, strict=True)], shape)
+
+
+def _covering(shape: tuple[int, ...], divisors: tuple[int, ...]) -> list[int]:
+    return [math.ceil(count / divisor) for count, divisor in zip(shape, divisors, strict=True)]
+
+
+def _in_bands(shape: list[int], widths: tuple[int, ...]) -> list[np.ndarray]:
+    """Every index of a box, as a column for each direction."""
+    indices = np.unravel_index(np.arange(math.prod(shape)), shape, order="F")
+    order = np.lexsort([indices[-1], *(index // width for index, width in zip(indices, widths, strict=False))])
+    return [index[order, None] for index in indices]
+
+
+def _numbered(indices: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
     inside = np.all([index < count for index, count in zip(indices, shape, strict=True)], axis=0)
     return np.where(inside, np.ravel_multi_index(indices, shape, mode="clip", order="F"), -1)
 

@@ -87,18 +87,21 @@ class Compiler:
     command: tuple[str, ...]
     program: Path  # its size and date stand for its version, which would take a process to ask for
 
-    def library(self, source: str) -> Path:
-        """The shared library of `source`, built now unless it is cached."""
+    def path(self, source: str) -> Path:
+        """Where the cache keeps the library of `source`."""
         status = self.program.stat()
         identity = (source, self.name, self.command[1:], _FLAGS, status.st_size, status.st_mtime_ns)
-        folder = cache_folder()
-        path = folder / f"{hashlib.sha256(repr((identity, processor_features())).encode()).hexdigest()[:32]}.so"
+        return cache_folder() / f"{hashlib.sha256(repr((identity, processor_features())).encode()).hexdigest()[:32]}.so"
+
+    def library(self, source: str) -> Path:
+        """The shared library of `source`, built now unless it is cached."""
+        path = self.path(source)
         if not is_whole(path):
             try:
                 self._build(source, path)
             except OSError as error:
                 raise Unavailable(
-                    f"compiling into {folder} failed ({error.strerror})",
+                    f"compiling into {path.parent} failed ({error.strerror})",
                     "Set GPU_IGR_CACHE to a folder with room.",
                 ) from error
         return path

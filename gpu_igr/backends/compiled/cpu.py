@@ -4,13 +4,13 @@ import ctypes
 import math
 import weakref
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
+from gpu_igr.backends.compiled.building import build_all
 from gpu_igr.backends.compiled.compiler import find_compiler, vector_bytes
 from gpu_igr.backends.compiled.device import Device, Entry, Module, Unavailable
 from gpu_igr.backends.compiled.signatures import Parameter
@@ -35,7 +35,6 @@ def _load(path: Path) -> ctypes.CDLL:
 class CpuDevice(Device):
     on_gpu = False
     xp = np
-    default_solver = "fused"
 
     def __init__(self, threads: int) -> None:
         self.threads = threads
@@ -53,9 +52,10 @@ class CpuDevice(Device):
 
     def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
         sources = [module_source(variant, name) for name in names]
+        uncached = sum(not self._compiler.path(source).exists() for source in sources)
         try:
-            with ThreadPoolExecutor(self.threads) as workers:
-                return [self._module(_load(path)) for path in workers.map(self._compiler.library, sources)]
+            paths = build_all(self._compiler.library, sources, self.threads, uncached)
+            return [self._module(_load(path)) for path in paths]
         except Unavailable as error:
             raise CaseError(f"The cpu back end's kernels did not build: {error}") from error
 

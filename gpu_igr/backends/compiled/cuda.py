@@ -1,28 +1,36 @@
 """Runs the kernels on a GPU, through CuPy. Everything goes to CuPy's current stream, in order."""
 
 import importlib
+import math
 import platform
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from gpu_igr.backends.base import Array
+from gpu_igr.backends.compiled.building import build_all
 from gpu_igr.backends.compiled.cupy_setup import broken, first_line, import_cupy, install_advice, require_supported
 from gpu_igr.backends.compiled.device import Converter, Device, Entry, Module, Unavailable
 from gpu_igr.backends.compiled.signatures import Parameter
-from gpu_igr.backends.compiled.source import Variant, module_source
+from gpu_igr.backends.compiled.source import WARP, Variant, module_source
+from gpu_igr.case import Case
+from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.errors import CaseError
+from gpu_igr.host.limits import allowed_cores
 
 NVRTC_OPTIONS = ("--std=c++17",)
 SHARED_BYTES = 48 * 1024  # the most that a block can declare statically
+ROW_BYTES = {2: 64, 3: 32}  # the narrowest, by dimension. Memory moves sectors of 32
+MOST_COMPILERS = 8  # more would all wait for the slowest module
 MOST_THREADS = 256  # of a block, so that each may have 255 registers
 
 
 def gpu_lanes(variant: Variant) -> int:
-    """A warp's worth of elements, or as many as shared memory and the registers have room for."""
+    """The elements of a block."""
     lanes = _fitting_lanes(variant)
     if not lanes:
         lower = (replace(variant, degree=degree, quadrature=degree + 1) for degree in range(variant.degree, 0, -1))
@@ -41,13 +49,14 @@ def _fitting_lanes(variant: Variant) -> int:
         return 128 if real * size <= 32 else 64
     lines = size ** (variant.dim - 1)
     per_lane = variant.shared_rows * real + lines * (2 * 8 + 3 * real)  # and the reductions' scratch
-    fitting = (n for n in (32, 16, 8, 4, 2, 1) if n * per_lane <= SHARED_BYTES and n * lines <= MOST_THREADS)
+    # The smallest block of whole warps whose rows are wide enough. Small blocks skip more, and wait less at barriers.
+    wanted = max(ROW_BYTES[variant.dim] // real, WARP // math.gcd(lines, WARP))
+    fitting = (n for n in (32, 16, 8, 4, 2, 1) if n <= min(wanted, SHARED_BYTES // per_lane, MOST_THREADS // lines))
     return next(fitting, 0)
 
 
 class CudaDevice(Device):
     on_gpu = True
-    default_solver = "library"
 
     def __init__(self, number: int | None, rank_on_node: int) -> None:
         self.xp = cupy = import_cupy()
@@ -73,13 +82,19 @@ class CudaDevice(Device):
             f"device {number} ({name}, sm_{self._device.compute_capability}, CUDA {major}.{minor} driver)"
         )
 
+    def default_solver(self, case: Case) -> str:
+        return "library" if self.has_library and not is_short_range(case) else "fused"
+
     def lanes(self, variant: Variant) -> int:
         return gpu_lanes(variant)
 
     def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
-        return [self._module(variant, name) for name in names]
+        # CuPy does not tell what its cache holds. It lets go of Python's lock while NVRTC works.
+        threads = max(1, min(len(allowed_cores()), MOST_COMPILERS))
+        return build_all(partial(self._module, variant), names, threads, uncached=len(names))
 
     def _module(self, variant: Variant, name: str) -> Module:
+        self.activate()  # each thread has its own current device
         module = self.xp.RawModule(code=module_source(variant, name), options=NVRTC_OPTIONS)
         try:
             module.compile()  # CuPy would wait for the first launch

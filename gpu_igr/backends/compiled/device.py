@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gpu_igr.backends.base import Array
+from gpu_igr.case import Case
 
 if TYPE_CHECKING:
     from gpu_igr.backends.compiled.signatures import Parameter
@@ -33,11 +34,15 @@ class Device(ABC):
     threads = 4  # that the host may use
     xp: ModuleType  # numpy or cupy
     description: str
-    default_solver: str
+    has_library = True  # until `linalg` is found not to load
     identity: Hashable = None  # of a GPU: equal for all ranks that use it, whatever its number to each
     sharers = 1  # the ranks that do
     # Set to a dict to collect [launches, seconds] by kernel. Each launch then waits for the device.
     profile: dict[str, list[float]] | None = None
+
+    def default_solver(self, case: Case) -> str:
+        """Of Σ, on one rank."""
+        return "fused"
 
     @abstractmethod
     def lanes(self, variant: "Variant") -> int:

@@ -22,7 +22,7 @@ class Peer:
 
 
 class Layout:
-    def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int) -> None:
+    def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int, on_gpu: bool) -> None:
         self.lanes, self._faces = lanes, 2 * space.dim
         boundary_link, copying_link, self._links = links_of(space.dim)
         count = len(space.elements)
@@ -34,7 +34,7 @@ class Layout:
 
         # Blocks that touch another rank come last, so that the others can run while its data travels. So do those
         # with a rotated face, whose records are made once it has arrived.
-        blocks = element_blocks(space, lanes)
+        blocks = element_blocks(space, lanes, on_gpu)
         touches = np.zeros(count + 1, bool)  # the last stands for padding
         touches[np.flatnonzero(foreign) // self._faces] = True
         touches[space.rotated.element] = True
@@ -48,9 +48,14 @@ class Layout:
         local = interior & ~foreign
         across = self.position.take(space.local_index(neighbours.element), mode="clip")
         across[~local] = -1
-        self._link_blocks(across, aligned_possible=not space.mesh.curved)
+        if space.mesh.curved:
+            self.links = np.full((self.n_blocks, self._faces, 1), -1, np.int32)
+        else:
+            self.links = self._lane_links(across) if on_gpu else self._block_links(across)
+        self._number_ports()
 
-        element, face = np.nonzero(local & (self.links < 0).take(self.position // lanes, axis=0))
+        is_port = np.broadcast_to(self.links < 0, (self.n_blocks, self._faces, lanes))
+        element, face = np.nonzero(local & is_port[self.position // lanes, :, self.position % lanes])
         other = self._slots(across[element, face], neighbours.face[element, face])
         self._set_partners(element, face, other, neighbours.flipped[element, face])
 
@@ -74,30 +79,39 @@ class Layout:
         if self._links * self.n_stored_ports * lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
             raise CaseError(f"{count:,} cells are more than one rank can index. Use more ranks, over MPI.")
 
-    def _link_blocks(self, across: np.ndarray, aligned_possible: bool) -> None:
-        """A face is aligned if each live lane finds its neighbour in the same lane of one block."""
-        self.links = np.full((self.n_blocks, self._faces), -1, np.int32)
-        for face in range(self._faces if aligned_possible else 0):
+    def _lane_links(self, across: np.ndarray) -> np.ndarray:
+        """[block][face][lane]: the neighbour's position, or -1. A padding lane is its own neighbour."""
+        own = np.arange(self.live.size).reshape(self.n_blocks, 1, self.lanes)
+        return np.where(self.live[:, None], across[self.elements].swapaxes(1, 2), own).astype(np.int32, order="C")
+
+    def _block_links(self, across: np.ndarray) -> np.ndarray:
+        """[block][face][1]: the block in which each live lane finds its neighbour in the same lane, or -1."""
+        links = np.empty((self.n_blocks, self._faces), np.int32)
+        for face in range(self._faces):
             position = np.where(self.live, across[self.elements, face], -1)
             block = position.max(axis=1) // self.lanes
             expected = block[:, None] * self.lanes + np.arange(self.lanes)
-            self.links[:, face] = np.where(((position == expected) | ~self.live).all(axis=1), block, -1)
+            links[:, face] = np.where(((position == expected) | ~self.live).all(axis=1), block, -1)
         # Both sides of a face must agree, for a port's neighbours read only ports.
         while True:
-            back = self.links[self.links, np.arange(self._faces) ^ 1]
-            one_sided = (self.links >= 0) & (back != np.arange(self.n_blocks)[:, None])
+            back = links[links, np.arange(self._faces) ^ 1]
+            one_sided = (links >= 0) & (back != np.arange(self.n_blocks)[:, None])
             if not one_sided.any():
-                break
-            self.links[one_sided] = -1
+                return links[..., None]
+            links[one_sided] = -1
 
-        self.port_faces = np.flatnonzero(self.links < 0).astype(np.int32)
+    def _number_ports(self) -> None:
+        """A block's face is a port if any of its lanes needs one."""
+        is_port = (self.links < 0).any(axis=2)
+        self.port_faces = np.flatnonzero(is_port).astype(np.int32)
         self.n_ports = len(self.port_faces)
-        self.links.ravel()[self.port_faces] = ~np.arange(self.n_ports)
+        self._ports = np.cumsum(is_port, dtype=np.int32).reshape(is_port.shape) - 1
+        self.links = np.where(self.links < 0, ~self._ports[..., None], self.links)
         self.partners = self._links * np.arange(self.n_ports * self.lanes)  # a padding lane faces itself
 
     def _slots(self, position: np.ndarray, face: np.ndarray) -> np.ndarray:
         block, lane = np.divmod(position, self.lanes)
-        return ~self.links[block, face].astype(np.int64) * self.lanes + lane
+        return self._ports[block, face].astype(np.int64) * self.lanes + lane
 
     def _set_partners(self, element: np.ndarray, face: np.ndarray, other: np.ndarray, link: np.ndarray | int) -> None:
         self.partners[self._slots(self.position[element], face)] = self._links * other + link

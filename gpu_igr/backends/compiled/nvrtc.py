@@ -26,6 +26,7 @@ class Resources:
 class Cubin:
     code: bytes
     kernels: dict[str, Resources]
+    ptx: str
 
 
 def gpu_variant(
@@ -45,7 +46,7 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         {"law": "isentropic", "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
     options = [mesh | scheme for mesh, scheme in product(meshes, schemes)]
-    options += [sharp | {"steady": True, "sponges": 1}, {"sharp": True, "curved": True, "radial": 1}]
+    options += [sharp | {"steady": True, "sponges": 1}, {"sharp": True, "curved": True, "radial": 1, "averages": True}]
     options += [{"dim": 1, "radial": 2, "sharp": True}]
     viscous = sharp | {"viscous_capturing": True}
     options += [viscous | {"viscosity": "sutherland", "adaptive": True, "radial": 1, "whole_solver": True}]
@@ -56,7 +57,8 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         viscous | {"whole_solver": True, "viscosity": "sutherland", "flux": "blended"},
         {"curved": True, "rotated": True},
     ]
-    solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}, {"shocks": "tvb"}]
+    solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}]
+    solids += [{"shocks": "tvb", "averages": True}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
     options += [{"flux": flux, "law": law} for flux, law in zip_longest(NUMERICAL_FLUXES, GAS_LAWS)]
     return [
@@ -96,6 +98,8 @@ def compile_for(source: str, architecture: str) -> Cubin:
             raise CaseError(f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}")
         code = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
         nvrtc.nvrtcGetCUBIN(program, code)
+        ptx = b" " * nvrtc.nvrtcGetPTXSize(program)[1]
+        nvrtc.nvrtcGetPTX(program, ptx)
     finally:
         nvrtc.nvrtcDestroyProgram(program)
 
@@ -112,4 +116,5 @@ def compile_for(source: str, architecture: str) -> Cubin:
     return Cubin(
         code,
         {text.partition("'")[0]: Resources(*(figure(one, text) for one in patterns)) for text in reports},
+        ptx[:-1].decode(),
     )

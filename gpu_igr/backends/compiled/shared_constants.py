@@ -96,6 +96,26 @@ class FluidValue(Numbered):
     CONDUCTION = auto()
 
 
+class Averaged(Numbered):
+    """The kinds of field that `merge_averages` knows. Those from CURL on need gradients."""
+
+    NOTHING = auto()
+    CONSERVED = auto()
+    PER_MASS = auto()
+    ENTROPIC_PRESSURE = auto()
+    GAS_PRESSURE = auto()
+    TEMPERATURE = auto()
+    INTERNAL_ENERGY = auto()
+    WHOLE_ENERGY = auto()
+    MACH = auto()
+    VOLUME_FRACTION = auto()
+    MASS_FRACTION = auto()
+    CURL = auto()
+    CURL_LENGTH = auto()
+    Q_CRITERION = auto()
+    DENSITY_GRADIENT = auto()
+
+
 class Links(NamedTuple):
     """A link below `boundary` tells how the neighbour's points lie, as in `points_beyond`."""
 
@@ -160,6 +180,7 @@ def generated_headers(variables: Variables, positivity: bool, variable_gamma: bo
         "shock_record": _constants({"shock_modulus": shock.first["modulus"], "shock_values": shock.count}),
         "sigma_record": _numbered(SigmaRow.__members__, "sigma_values"),
         "sigma_sums": _numbered(SigmaSum.__members__),
+        "averaged": _numbered(Averaged.__members__),
         "updates": _numbered(Update.__members__),
         "short_range": f"{_numbered(Total.__members__, 'totals')}\n{_numbered(Progress.__members__, 'progress')}",
         "sharp_members": "\n".join(f"  real {name};" for name in SharpConstants._fields),

@@ -4,6 +4,7 @@ One string, because CuPy's cache does not see included files. It holds only our 
 code written from checked expression trees: nothing that a user typed.
 """
 
+import math
 import re
 from dataclasses import dataclass
 from functools import cache
@@ -32,6 +33,17 @@ _TABLES = "tables.cuh"  # has no file: `_tables` writes it
 INVERSION = "steady/invert"
 LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION)  # work on plain lists, not on blocks of elements
 WARP = 32
+# By module, dimension and precision: the most warps on a multiprocessor that leave a plain variant enough registers.
+WARPS_IN_FLIGHT = {
+    ("flow/stage", 2, "float64"): 12,
+    ("flow/stage", 2, "float32"): 24,
+    ("flow/stage", 3, "float64"): 12,
+    ("sigma/short_range", 2, "float64"): 16,
+    ("sigma/short_range", 2, "float32"): 24,
+    ("sigma/short_range", 3, "float64"): 12,
+    ("viscous/rate", 3, "float64"): 12,
+    ("viscous/traces", 3, "float64"): 12,
+}
 FORMULA_KINDS = ("BOUNDARY", "SOURCE", "SPONGE", "HEAT")
 
 
@@ -56,6 +68,7 @@ class Variant:
     radial: int = 0  # the power of the radius in a volume
     steady: bool = False
     adaptive: bool = False
+    averages: bool = False
     rotated: bool = False  # whether any face is periodic by a rotation
     viscosity: str | None = None  # its law
     heated_walls: bool = False  # whether any has a given heat flux
@@ -91,6 +104,7 @@ class Variant:
             steady=case.time.steady is not None,
             viscosity=case.viscosity.law if case.viscosity else None,
             heated_walls=any(condition.heat_flux is not None for _, condition in case.conditions()),
+            averages=bool(case.output.averages),
             adaptive=case.adapt.levels > 0,
             bounded=case.gas_law.bounded,
             sharp=igr and case.igr.has_sharp_parts,
@@ -128,6 +142,7 @@ class Variant:
             "flow/ports",
             "flow/survey",
             *extra.get(self.shocks, []),
+            *["flow/averages"] * self.averages,
             *["flow/local_steps"] * self.steady,
             *["flow/source_rates"] * (self.sources > 0),
             *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim == 2],
@@ -161,6 +176,25 @@ class Variant:
     def groups(self) -> int:
         """The groups of a plain list that one block takes."""
         return 8 if self.on_gpu else 32
+
+    @property
+    def is_plain(self) -> bool:
+        """The default scheme at degree 3, for one ideal gas in a box. Any other may need every register."""
+        extras = (
+            self.curved,
+            self.adaptive,
+            self.radial,
+            self.steady,
+            self.sources,
+            self.sponges,
+            self.viscosity == "power",
+        )
+        is_default = self.whole_solver and self.held and (self.degree, self.quadrature) == (3, 4)
+        return is_default and (self.law, self.composition) == ("ideal", ONE_GAS) and not any(extras)
+
+    def blocks_in_flight(self, module: str) -> int:
+        warps = WARPS_IN_FLIGHT.get((module, self.dim, self.precision), 0) if self.on_gpu and self.is_plain else 0
+        return max(1, warps * WARP // math.prod(self.block_shape(module)))
 
     def block_shape(self, module: str) -> tuple[int, int]:
         """(LANES, LINES): on a GPU, the threads of a block."""
@@ -219,6 +253,7 @@ def module_source(variant: Variant, module: str) -> str:
         "ON_GPU": variant.on_gpu,
         "LANES": lanes,
         "LINES": lines,
+        "BLOCKS_IN_FLIGHT": variant.blocks_in_flight(module),
         "GROUPS": variant.groups,
         "REAL_BYTES": dtype.itemsize,
         "VECTOR_BYTES": lanes * dtype.itemsize,

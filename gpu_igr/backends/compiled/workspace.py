@@ -35,7 +35,9 @@ class Workspace:
     ) -> None:
         """`programs` keeps the kernels for the next mesh of an adaptive run."""
         self.space, self.device = space, device
-        self.solver = space.case.igr.solver or ("fused" if space.communicator.size > 1 else device.default_solver)
+        self.solver = space.case.igr.solver or (
+            "fused" if space.communicator.size > 1 else device.default_solver(space.case)
+        )
         self.boundary_formulas = BoundaryFormulas(space, boundaries)
         self.source_formulas = sources = SourceFormulas(space, sponges)
         self.heat_formulas = HeatFormulas(space, boundaries)
@@ -44,7 +46,7 @@ class Workspace:
         lanes = device.lanes(variant)
         variant = replace(variant, lanes=lanes, formulas=formulas, rotated=len(space.rotated.face) > 0)
         self.program = programs[variant] = programs.get(variant) or Program(device, variant)
-        self.layout = layout = Layout(space, boundaries, lanes)
+        self.layout = layout = Layout(space, boundaries, lanes, device.on_gpu)
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
         # Kinds of record that are never in use together share storage.
