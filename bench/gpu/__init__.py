@@ -1,1 +1,1 @@
-"""What a GPU would do, from NVRTC's code and the emulator."""
+"""What a GPU would do, from NVRTC's code and a cycle-level simulator."""
