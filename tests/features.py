@@ -199,7 +199,6 @@ FEATURES = {
     "isothermal": Feature(with_law("isothermal"), heavy=["curved on cuda"]),
     "two fluids, a tracer": Feature(
         FLUIDS | LAYERS | DYES | {"boundary.left": MOVING | {"fluid": "stiff"}, "boundary.right": "transmissive"},
-        quick=["1d on cpu"],
         heavy=["box on cuda"],
     ),
     "three viscous fluids": Feature(
@@ -232,7 +231,6 @@ FEATURES = {
             },
             "boundary.right": {"type": "reservoir", "p": 2.5, "temperature": 1.1},
         },
-        quick=["1d on cpu"],
         heavy=["curved on cuda"],
     ),
     "hot gas, tvb, a diffusing tracer": Feature(

@@ -22,6 +22,7 @@ FIXED_UNKNOWNS = {"igr.length": "nodal", "igr.alpha0": 4, "scheme.quadrature": 9
 GALLERY = (
     *("lax", "double_rarefaction", "leblanc", "woodward_colella", "noh", "sedov_2d", "sedov_axisymmetric"),
     *("riemann_2d", "double_mach", "kelvin_helmholtz", "rayleigh_taylor", "jet", "forward_step"),
+    *("water_air_tube", "detonation", "helium_bubble", "shock_droplet", "richtmyer_meshkov", "triple_point"),
 )
 Maker = Callable[[Path], Report | None]  # is given the figure's path without its suffix
 

@@ -52,7 +52,11 @@ def test_with_a_constant_cp_it_is_the_ideal_gas(settings):
 
 @pytest.mark.parametrize(
     ("speed", "compression", "temperature", "shocks"),
-    [(2776.89, 6.73202, 3442.8, "igr"), heavy(1735.56, 5.57181, 1599.4, "igr"), slow(2776.89, 6.73202, 3442.8, "tvb")],
+    [
+        heavy(2776.89, 6.73202, 3442.8, "igr"),
+        heavy(1735.56, 5.57181, 1599.4, "igr"),
+        slow(2776.89, 6.73202, 3442.8, "tvb"),
+    ],
 )
 def test_a_shock_in_vibrating_air(speed, compression, temperature, shocks):
     """A stream hits gas at rest, so the run itself must find the jump."""
@@ -67,7 +71,7 @@ def test_a_shock_in_vibrating_air(speed, compression, temperature, shocks):
 
 
 @pytest.mark.parametrize("inlet", ["reservoir", "mass_inflow"])
-@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+@pytest.mark.parametrize("backend", ["numpy", heavy("cpu")])
 def test_an_inlet_follows_the_real_isentrope(inlet, backend):
     """The exact state must stay."""
     total, pressure = 2500, 1e5
@@ -94,7 +98,7 @@ def test_steady_conduction_is_linear_in_the_enthalpy():
     assert flow.surface("left")["heat_flux"] == pytest.approx(1e-3 / 0.72 * rise, rel=1e-4)
 
 
-@pytest.mark.parametrize("backend", ["numpy", "cpu"])
+@pytest.mark.parametrize("backend", ["numpy", heavy("cpu")])
 def test_a_flow_that_outgrows_its_cp_stops(backend):
     case = duct(10, {"p": 1e4, "temperature": 300, "u": 2000}, {"left": "dirichlet", "right": "wall"}, {"end": 1e-3})
     with pytest.raises(SimulationError, match=r"gas\.cp must be above"):

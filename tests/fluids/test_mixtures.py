@@ -58,7 +58,7 @@ def test_random_tubes_converge(seed):
     ("mesh", "backend"),
     [
         ("box", "numpy"),
-        heavy("box", "cpu"),
+        slow("box", "cpu"),
         heavy("adaptive", "cpu"),
         slow("curved", "cpu"),
         slow("curved, adaptive", "cpu"),
@@ -91,7 +91,7 @@ def test_a_drifting_drop_keeps_pressure_and_velocity(mesh, backend, tmp_path):
     assert sampled["fraction_water"] + sampled["fraction_air"] == pytest.approx(1, abs=1e-14)
 
 
-@pytest.mark.parametrize("degree", [3, heavy(1), slow(2), slow(4)])
+@pytest.mark.parametrize("degree", [3, slow(1), slow(2), slow(4)])
 def test_a_smooth_mixture_has_full_order(degree):
     """Sound runs through it, so the fractions are not just carried. The reference is a finer run."""
     initial = {
@@ -166,7 +166,7 @@ def test_a_mixture_conducts_heat_and_momentum_by_volume(backend):
     assert abs((after["energy"] - energy) / 1e-5 - expected).max() < 0.02 * abs(expected).max()
 
 
-@pytest.mark.parametrize("backend", [heavy("numpy"), "cpu"])
+@pytest.mark.parametrize("backend", [slow("numpy"), "cpu"])
 def test_water_from_a_reservoir_reaches_bernoullis_speed(backend):
     speed = (2 * 2e6 / 1000) ** 0.5
     ends = {
@@ -179,6 +179,7 @@ def test_water_from_a_reservoir_reaches_bernoullis_speed(backend):
     assert abs(nodes["p"] - 1e5).max() < 1e3
 
 
+@pytest.mark.heavy
 def test_a_boundary_may_change_its_fluid_in_time():
     inlet = {"type": "dirichlet", "fraction": {"stiff": "min(1, 5*t)"}, "temperature": 1, "p": 1, "u": 4}
     initial = {"fluid": "soft", "temperature": 1, "p": 1, "u": 4}

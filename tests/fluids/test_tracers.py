@@ -53,7 +53,7 @@ def test_a_tracer_is_passive_conserved_and_bounded(dim, settings, backend):
     assert abs(dyed.sample(np.random.default_rng(0).random((999, dim)))["dye"] - 1.5).max() < 3.5 + 1e-12
 
 
-@pytest.mark.parametrize("degree", [3, heavy(2), slow(1), slow(4)])
+@pytest.mark.parametrize("degree", [3, slow(2), slow(1), slow(4)])
 def test_the_bounds_cost_a_smooth_tracer_no_order(degree):
     errors = []
     for cells in (11, 22, 44):
@@ -62,6 +62,7 @@ def test_the_bounds_cost_a_smooth_tracer_no_order(degree):
     assert orders(errors)[-1] > degree + 0.5
 
 
+@pytest.mark.heavy
 def test_the_bounds_hold_what_enters_later():
     ends = {"left": {"type": "dirichlet", "tracer": {"dye": "3*sin(2*t)^2"}}, "right": "transmissive"}
     flow = run(stream(16, {}, 0, 1, boundary=ends), backend="numpy", steps=0)

@@ -25,10 +25,15 @@ CELLS = {
     "jet": [24, 20],
     "leblanc": [90],
     "couette": [2, 3],
+    "helium_bubble": [40, 8],
+    "shock_droplet": [27, 12],
+    "richtmyer_meshkov": [30, 6],
+    "detonation": [200],
 }
 
 # Their kernels serve no other quick test, and they are slow to start.
 FEW_STEPS = ("couette", "flat_plate", "viscous_shock_tube", "vortex_street", "taylor_green", "sedov_3d", "sphere")
+FEW_STEPS += ("helium_bubble", "shock_droplet", "richtmyer_meshkov", "triple_point", "detonation")
 IN_CI = (*FEW_STEPS, "blunt_heating", "cone", "nozzle", "sedov_axisymmetric", "cylinder", "naca0012")
 
 

@@ -27,6 +27,7 @@ class Resources:
 class Cubin:
     code: bytes
     kernels: dict[str, Resources]
+    ptx: str
 
 
 def gpu_variant(
@@ -46,7 +47,7 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         {"law": "isentropic", "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
     options = [mesh | scheme for mesh, scheme in product(meshes, schemes)]
-    options += [sharp | {"steady": True, "sponges": 1}, {"sharp": True, "curved": True, "radial": 1}]
+    options += [sharp | {"steady": True, "sponges": 1}, {"sharp": True, "curved": True, "radial": 1, "averages": True}]
     options += [{"dim": 1, "radial": 2, "sharp": True}]
     viscous = sharp | {"viscous_capturing": True}
     options += [viscous | {"viscosity": "sutherland", "adaptive": True, "radial": 1, "whole_solver": True}]
@@ -57,7 +58,8 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         viscous | {"whole_solver": True, "viscosity": "sutherland", "flux": "blended"},
         {"curved": True, "rotated": True},
     ]
-    solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}, {"shocks": "tvb"}]
+    solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}]
+    solids += [{"shocks": "tvb", "averages": True}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
     carried = {"law": "mixture", "composition": Composition(("a", "b", "c"), ("d",), diffusive=True)}
     options += [sharp | carried | {"whole_solver": True, "viscosity": "constant", "adaptive": True, "sources": 4}]
@@ -99,6 +101,8 @@ def compile_for(source: str, architecture: str) -> Cubin:
             raise CaseError(f"NVRTC failed for {architecture}: {log[:-1].decode(errors='replace').strip()[:2000]}")
         code = b" " * nvrtc.nvrtcGetCUBINSize(program)[1]
         nvrtc.nvrtcGetCUBIN(program, code)
+        ptx = b" " * nvrtc.nvrtcGetPTXSize(program)[1]
+        nvrtc.nvrtcGetPTX(program, ptx)
     finally:
         nvrtc.nvrtcDestroyProgram(program)
 
@@ -115,4 +119,5 @@ def compile_for(source: str, architecture: str) -> Cubin:
     return Cubin(
         code,
         {text.partition("'")[0]: Resources(*(figure(one, text) for one in patterns)) for text in reports},
+        ptx[:-1].decode(),
     )
