@@ -2,9 +2,10 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # tests run side by side
 # Compiling takes most of the tests' time, and these passes a third of that.
-_SKIPPED = "-fno-tree-pre -fno-code-hoisting -fno-tree-vrp -fno-gcse -fno-tree-vectorize -fno-schedule-insns2"
 os.environ.setdefault(
-    "CXX", f"g++ {_SKIPPED} --param sccvn-max-alias-queries-per-access=100 --param ggc-min-heapsize=600000"
+    "CXX",
+    "g++ -fno-tree-pre -fno-code-hoisting -fno-tree-vrp -fno-gcse -fno-tree-vectorize -fno-schedule-insns2 "
+    "--param sccvn-max-alias-queries-per-access=100 --param ggc-min-heapsize=600000",
 )
 
 import pytest
