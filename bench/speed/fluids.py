@@ -9,7 +9,10 @@ COARSE = {"mesh.cells": [160, 32]}
 ONE_GAS = {"fluid": None, "output": None, "initial.fluid": None, "initial.region.1.fluid": None}
 
 if __name__ == "__main__":
-    flows = {name: Simulation(load_case("helium_bubble", COARSE | more), "cpu", 1) for name, more in (("one gas", ONE_GAS), ("two fluids", {}))}
+    flows = {
+        name: Simulation(load_case("helium_bubble", COARSE | more), "cpu", 1)
+        for name, more in (("one gas", ONE_GAS), ("two fluids", {}))
+    }
     seconds = dict.fromkeys(flows, 0.0)
     for flow in flows.values():
         flow.advance(4e-5)

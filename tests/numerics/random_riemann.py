@@ -36,7 +36,8 @@ def density_error(exact, cells, degree):
     """L1, relative to the mean density."""
     low, high = domain(exact)
     initial = {
-        key: f"where(x < 0, {a}, {b})" for key, a, b in zip(("rho", "u", "p"), exact.left, exact.right, strict=True)
+        key: f"where(x < 0, {a}, {b})"
+        for key, a, b in zip(("rho", "u", "p"), exact.left[:3], exact.right[:3], strict=True)
     }
     case = {
         "mesh": {"lower": [low], "upper": [high], "cells": [cells]},

@@ -33,6 +33,7 @@ OWN_KERNELS = {
     "rayleigh_taylor",
     "riemann_2d",
     "double_mach",
+    "water_air_tube",
 }
 
 
@@ -52,7 +53,8 @@ def test_every_case_runs_to_its_end(name, degree):
     simulation = Simulation(case, "cpu", 1)
     before = simulation.totals()
     simulation.advance()
-    assert simulation.extrema()["rho_min"] > 0 and simulation.extrema()["p_min"] > 0
+    tension = max((fluid.p_inf for fluid in case.gas_law.fluids), default=0)  # that a liquid can bear
+    assert simulation.extrema()["rho_min"] > 0 and simulation.extrema()["p_min"] > -tension
     for total in ("mass", "energy") if name in CLOSED else ():
         assert simulation.totals()[total] == pytest.approx(before[total], rel=1e-12, abs=0)
 
