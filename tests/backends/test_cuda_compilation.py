@@ -26,7 +26,7 @@ COMBINE_PARTIAL_RESULTS = {
     "sigma_source",
     "apply_sigma",
 }
-COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows", "local_steps"}
+COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows", "local_steps", "source_rates"}
 COMBINE_PARTIAL_RESULTS |= {"start_sigma", "spread_sigma", "advance_sigma"}
 AVERAGE_IN_DOUBLES = "merge_averages"
 
@@ -73,6 +73,7 @@ def test_every_kernel_compiles_without_spills(degree, precision, architecture):
 @pytest.mark.heavy
 def test_the_default_scheme_in_float32_has_no_double_arithmetic():
     variants = [one for one in covering_variants(2, "float32") if one.whole_solver and one.adaptive]
+    variants = variants[:1]  # that of one gas; the slow tier builds the mixture
     assert {"flow_stage", "start_sigma", "viscous_rate", "flow_mortars"} <= checked_kernels(variants, "sm_120")
 
 

@@ -39,8 +39,8 @@ from tests.helpers import lumpy_case, run, state
             "gather_corners: a write out of range",
         ),
         (
-            "SHARED_ROWS(earlier, NODES)",
-            "SHARED_ROWS(earlier, NODES - 1)",
+            "SHARED_FIELDS(earlier, NODES)",
+            "SHARED_FIELDS(earlier, NODES - 1)",
             "apply_sigma: a write out of range",
         ),
         ("__launch_bounds__(LANES * LINES,", "__launch_bounds__(LANES,", "CUDA refuses .* threads"),
@@ -48,7 +48,7 @@ from tests.helpers import lumpy_case, run, state
         (
             "if (!any_in_block(is_plainly",
             "if (threadIdx.x || !any_in_block(is_plainly",
-            "left the kernel while others wait",
+            "only some threads reach a shuffle",
         ),
     ],
 )
