@@ -108,7 +108,7 @@ def _zoomed(dim: int, values_on: Callable[[list[np.ndarray]], np.ndarray]) -> fl
     """The highest value in one element."""
     centre, reach, best = np.zeros(dim), 1.0, -np.inf
     for _ in range(ZOOMS):
-        axes = [np.clip(middle + reach * np.linspace(-1, 1, ZOOM_POINTS), -1, 1) for middle in centre]
+        axes = [middle + reach * np.linspace(-1, 1, ZOOM_POINTS) for middle in np.clip(centre, reach - 1, 1 - reach)]
         values = np.nan_to_num(values_on(axes), nan=-np.inf)
         best, place = max(best, values.max()), np.unravel_index(values.argmax(), values.shape)[::-1]
         if np.count_nonzero(values == best) > values.size / 2:  # a plateau
