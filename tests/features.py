@@ -211,7 +211,6 @@ FEATURES = {
             "boundary.right": {"type": "no_slip", "temperature": 0.9},
             "source.heat": "fraction_third*temperature",
         },
-        heavy=["curved on cpu"],
     ),
     "two fluids, symmetry, paper": Feature(
         FLUIDS | LAYERS | {"igr.sensor": False, "igr.alpha0": 0.5, "scheme.quadrature": 6, "scheme.flux": "hlle"},
@@ -231,7 +230,6 @@ FEATURES = {
             },
             "boundary.right": {"type": "reservoir", "p": 2.5, "temperature": 1.1},
         },
-        heavy=["curved on cuda"],
     ),
     "hot gas, tvb, a diffusing tracer": Feature(
         {"gas": AIR, "scheme.shocks": "tvb", "tvb.m": 0, "boundary.left": MOVING | {"tracer": {"dye": 1}}}
