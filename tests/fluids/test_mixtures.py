@@ -48,8 +48,9 @@ def test_a_tube_is_as_exact_as_with_unbounded_fractions(name):
 def test_random_tubes_converge(seed):
     tube = random_tube(seed)
     (coarse, _), (fine, excess) = tube.solved(24), tube.solved(96)
-    if fine > 0.7 * coarse:  # a wave that stays within a cell or two
-        fine, excess = tube.solved(384)
+    for cells in (384, 1536):  # beside a liquid's sound, a gas's waves may stay within a cell
+        if fine > 0.7 * coarse:
+            fine, excess = tube.solved(cells)
     assert fine < 0.7 * coarse
     assert excess < 0.01
 
