@@ -52,14 +52,16 @@ DEVICE void cancel_aliasing(const Geometry& geometry, Gas gas, Rows<const real> 
   // a little too. Bounding that would distort a layer that is just resolved, so only the lowest degrees do.
   FOR(side, 2) {
     const Lanes outflow = real(side ? 1 : -1) * swept(radii[side]) * areas[side].dot(ends[side].q + MOMENTUM);
-    Lanes at_end[DIM], made{};
+    Lanes at_end[DIM], made{}, carried{};
     FOR(a, DIM) at_end[a] = ends[side].q[MOMENTUM + a] / ends[side].q[DENSITY];
     normal.add_to(at_end, -normal.dot(at_end));
     FOR(a, DIM) {
       const Lanes mismatch = dot(END[side], slip[a]) - at_end[a];
       if constexpr (BEYOND_WALLS) made += real(0.25) * wave_rate * mismatch * mismatch;
-      FOR(i, N) made += real(0.5) * END[side][i] * outflow * (slip[a][i] - at_end[a]) * (slip[a][i] - at_end[a]);
+      FOR(i, N) carried += real(0.5) * END[side][i] * outflow * (slip[a][i] - at_end[a]) * (slip[a][i] - at_end[a]);
     }
+    // At degree 1 the shear itself lowers the pressure at the ends, so the real flux there may be the reverse of this.
+    made += N == 2 ? magnitude(carried) : carried;
     production += is_wall[side] ? splat(0) : made;
   }
   // No faster than sound crosses the nodes, so that it never limits the step.

@@ -43,12 +43,14 @@ def test_supersonic_flow_leaves_unless_the_back_pressure_passes_that_of_a_shock(
     assert flow["mach"] == pytest.approx(2) if mach else flow["p"] == pytest.approx(5, rel=0.02)
 
 
+@pytest.mark.heavy
 def test_an_isothermal_duct():
     left, right = {"type": "reservoir", "p": 1}, {"type": "pressure_outlet", "p": 0.8}
     flow = duct(left, right, {"rho": 0.8}, gas={"law": "isothermal"})
     assert flow["u"] == pytest.approx((-2 * np.log(0.8)) ** 0.5, rel=1e-4)
 
 
+@pytest.mark.heavy
 def test_inflow_follows_the_given_direction():
     boundary = {"left": RESERVOIR | {"direction": [2, 1]}, "right": {"type": "pressure_outlet", "p": 0.8}}
     overrides = {"boundary": boundary | {"default": "periodic"}, "mesh.cells": [2, 1], "time.end": 30, "igr": {}}

@@ -172,7 +172,7 @@ def test_averages_are_the_trapezoidal_rule_over_the_steps(case, backend, monkeyp
 @pytest.mark.parametrize(
     ("feature", "mesh", "backend"),
     [
-        ("two fluids, a tracer", "1d", "cpu"),
+        heavy("two fluids, a tracer", "1d", "cpu"),
         heavy("hot gas, reacting", "1d", "cpu"),
         heavy("isothermal", "1d", "cuda"),
         heavy("defaults", "cube", "cpu"),

@@ -79,6 +79,7 @@ def test_the_simple_wave_converges_before_it_breaks(overrides):
     assert orders([abs(flow.sample(x)["rho"] - exact).mean() for flow in flows]).min() > 3.5
 
 
+@pytest.mark.heavy
 def test_the_force_and_its_work_against_a_uniformly_accelerated_gas():
     flow = {"rho": "2 + sin(2*pi*(x - t^3/3))", "u": "t^2", "v": "-t", "p": 1}
     case = periodic_case(2, 0.5, flow, exact=flow, force={"x": "2*t*rho", "y": "-rho"})
@@ -169,6 +170,7 @@ def test_the_coarse_iteration_leaves_the_error_of_a_chebyshev_polynomial(smalles
     assert error == pytest.approx(exact(eigenvalues) / exact(0), abs=1e-10)
 
 
+@pytest.mark.heavy
 def test_smooth_igr_converges_to_a_fourier_solution():
     expected, case = shared_solution("smooth_igr"), shared_file("reference/smooth_igr.toml")
     points = np.stack([expected["x"], expected["y"]], axis=1)
@@ -177,6 +179,7 @@ def test_smooth_igr_converges_to_a_fourier_solution():
     assert orders([abs(values["sigma"] - expected["sigma"]).mean() for values in samples]).min() > 3
 
 
+@pytest.mark.heavy
 def test_the_smooth_blast_matches_another_solver():
     expected = shared_solution("blast_2d_euler")
     simulation = Simulation(load_case("blast_2d", NO_CAPTURING | {"mesh.cells": [64, 64]}), "cpu", 1)
@@ -185,6 +188,7 @@ def test_the_smooth_blast_matches_another_solver():
     assert abs(simulation.sample(points)["rho"] - expected["rho"]).mean() < 2e-5
 
 
+@pytest.mark.heavy
 # L1 of an independent implementation of the same two methods.
 @pytest.mark.parametrize(
     ("name", "igr", "tvb"),

@@ -34,6 +34,7 @@ OWN_KERNELS = {
     "riemann_2d",
     "double_mach",
     "water_air_tube",
+    "isentropic_vortex",
 }
 
 

@@ -5,12 +5,12 @@ import pytest
 
 from gpu_igr import CaseError, load_case
 from gpu_igr.case.expressions import FUNCTIONS
-from tests.helpers import difference, lumpy_case, run
+from tests.helpers import difference, heavy, lumpy_case, run
 
 UNIFORM = {"initial": {"rho": 2, "u": 1, "p": 3}, "boundary.default": "periodic", "igr": {}, "time.end": 0.5}
 
 
-@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+@pytest.mark.parametrize("backend", ["cpu", heavy("numpy")])
 def test_drag_and_cooling_of_a_uniform_gas(backend):
     # The force's work changes only the kinetic energy: u = 1/(1 + t), and T falls towards 1 at the rate 0.8.
     sources = {"force.x": "-rho*u^2", "source.heat": "-rho*(temperature - 1)", "gas.gas_constant": 0.5}

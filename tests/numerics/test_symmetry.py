@@ -28,6 +28,7 @@ def test_gas_at_rest_stays_at_rest(geometry):
     assert abs(state(simulation)[1:-1]).max() < 1e-13
 
 
+@pytest.mark.heavy
 def test_a_closed_vessel_conserves_mass_and_energy(geometry):
     before, after = (symmetric(*geometry, steps=steps).totals() for steps in (0, 150))
     for name in ("mass", "energy"):
@@ -41,7 +42,7 @@ def test_totals_are_those_of_the_whole_body():
         )
 
 
-@pytest.mark.parametrize("mesh", ["spherical", "box", "curved"])
+@pytest.mark.parametrize("mesh", [heavy("spherical"), "box", heavy("curved")])
 def test_a_spherical_sound_wave_converges_up_to_the_axis(mesh, tmp_path):
     # r p' = [(r − t) f(r − t) + (r + t) f(r + t)]/2, with an amplitude at which the wave is linear.
     size, width, end = 1e-7, 0.12, 0.15
@@ -62,7 +63,8 @@ def test_a_spherical_sound_wave_converges_up_to_the_axis(mesh, tmp_path):
     assert orders(errors)[0] > 3.5
 
 
-@pytest.mark.parametrize(("symmetry", "m"), [heavy("cylindrical", 1), ("spherical", 2)])
+@pytest.mark.heavy
+@pytest.mark.parametrize(("symmetry", "m"), [("cylindrical", 1), ("spherical", 2)])
 def test_sigma_has_its_geometric_terms(symmetry, m):
     # With ρ = 1, Σ − α (Σ'' + m Σ'/r) = α [(u' + m u/r)² + u'² + m (u/r)²].
     alpha, r, d = 0.01, np.linspace(0.1, 0.9, 9) + 0.013, 1e-3

@@ -144,6 +144,7 @@ def test_csv_and_npz(flow, command):
     assert grid["mach"].flat[1] == pytest.approx(flow.sample([[0.25, 0.125][:dim]])["mach"][0])
 
 
+@pytest.mark.heavy
 def test_pictures_of_every_field(flow, command, monkeypatch):
     monkeypatch.setattr("gpu_igr.output.view.PIXELS", 60)
     assert command("plot", "snapshot_0000.h5", "-f", ",".join(PLOTTED), "-o", "all.png")[0] == 0
@@ -154,6 +155,7 @@ def test_pictures_of_every_field(flow, command, monkeypatch):
         assert "second" in picture.read()
 
 
+@pytest.mark.heavy
 def test_a_run_leaves_its_files_and_a_folder_animates(command, here):
     status, output, _ = command("run", "sod", *settings({"output.every": 0.05}))
     assert status == 0 and all(

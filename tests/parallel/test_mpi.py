@@ -130,6 +130,7 @@ def test_an_error_on_one_rank_ends_all_with_one_message(overrides, expected, mes
     assert status == expected and errors.count("Error") == 1 and message in errors and "Traceback" not in errors
 
 
+@pytest.mark.heavy
 def test_an_exception_that_only_one_rank_knows_of_does_not_hang(here):
     script = (
         "import gpu_igr; simulation = gpu_igr.Simulation('sod', 'cpu');"

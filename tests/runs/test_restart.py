@@ -36,7 +36,7 @@ def assert_same_results(first, second):
 
 @pytest.mark.parametrize("backend", ["cpu", heavy("numpy")])
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("shocks", ["igr", "tvb"])
+@pytest.mark.parametrize("shocks", ["igr", heavy("tvb")])
 def test_a_restarted_run_is_equal_bit_for_bit(shocks, curved, backend, tmp_path):
     case = load_case(CASE, {"scheme.shocks": shocks} | (square_mesh(tmp_path / "a.msh", (5, 4)) if curved else {}))
     run_case(case, tmp_path / "whole", backend=backend)

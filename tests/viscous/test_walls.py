@@ -51,11 +51,16 @@ def test_walls_at_rest_never_add_kinetic_energy(degree, draws):
         case = channel(mach, speed / cells / reynolds, wall, cells, **{"scheme.degree": degree})
         energies, fastest = streamwise_energies(case, 1500)
         drawn = f"Mach {mach:.3g}, {wall}, cell Reynolds number {reynolds:.3g}, {cells} cells"
-        # At degree 1, a hypersonic layer can win back a little of what it has lost. docs/viscosity.md says so.
-        regained = 0.04 if degree == 1 and mach > 4 else 1e-12
-        assert (energies / np.minimum.accumulate(energies)).max() < 1 + regained, drawn
+        assert (energies / np.minimum.accumulate(energies)).max() < 1 + 1e-12, drawn
         assert energies[1:].max() < energies[0], drawn
         assert fastest < 1.25 * speed, drawn
+
+
+@pytest.mark.heavy
+def test_shear_at_degree_1_does_not_steepen_itself():
+    """The pressure that is extrapolated from a sheared cell is too low, and draws gas towards the cell's faces."""
+    case = channel(1.1, 1.35e-4, {"temperature": 1.92}, 5, **{"scheme.degree": 1})
+    assert (np.diff(streamwise_energies(case, 1600)[0]) < 0).all()
 
 
 @pytest.mark.parametrize(
