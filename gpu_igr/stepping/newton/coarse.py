@@ -12,6 +12,8 @@ from gpu_igr.stepping.newton.frontal import FrontalSolver
 from gpu_igr.stepping.newton.graphs import padded_lists
 from gpu_igr.stepping.newton.structure import Structure, nodes_beyond
 
+HOLDING_SHIFT = 1.0  # as if the pseudo-time step were one Euler step
+
 
 class CoarseLevel:
     def __init__(self, dense: DenseAlgebra, space: Discretization, structure: Structure) -> None:
@@ -49,6 +51,17 @@ class CoarseLevel:
                 probe[groups, unknown] = 1
                 self._blocks[colour, :, :, unknown] = self._restricted(jacobian(self._prolonged(probe)))[:-1]
                 probe[groups, unknown] = 0
+
+    def hold(self, is_held: Array) -> None:
+        """After `probe`: the groups of these elements take next to no correction."""
+        dense = self._dense
+        self._shares[:-1] = is_held.reshape(-1, 1)
+        held = np.minimum(
+            self._ranks.sum(dense.download(self._shares[:, 0].take(self._members, axis=0).sum(axis=0))), 1
+        )
+        shifts = dense.upload((HOLDING_SHIFT * held[:, None, None] * np.eye(self._size)).astype(np.float32))
+        for colour, groups in enumerate(self._colours):
+            self._blocks[colour, groups] = self._blocks[colour, groups] + shifts.take(groups, axis=0)
 
     def factor(self, shift: float) -> None:
         self._solver.factor(self._blocks, shift)

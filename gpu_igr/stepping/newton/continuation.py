@@ -17,13 +17,13 @@ NEAR_CFL = 3000.0  # one that succeeds only near the steady state
 GROWTH = (1.5, 4.0)  # the least and the most, from one to the next
 EFFECTIVE_CFL = 30.0  # times a correction over its residual: shortening a longer step would change nothing
 LARGEST_CHANGE = 0.5  # of ρ or P in a step, over the largest mean nearby
-CALM = 0.8  # that change in a march, below which implicit steps take over
+CALM = 0.4  # that change in a march, below which implicit steps take over
 LARGEST_RISES = (4.0, 1.5)  # of the residual in a step; the second once so many steps near the end went astray
 MOST_ASTRAY = 3
 BACKTRACKS = (1.0, 0.3, 0.1)
 SMOOTHING_STEPS = 2  # explicit ones after an implicit step, which put a shock's profile right
 MARCH = 100  # explicit steps at a time
-MOST_MARCHES = 12  # in a row, since an unsteady flow would never calm down
+MOST_MARCHES = 40  # in a row, since an unsteady flow would never calm down
 RESIDUALS_A_STEP = 2.0  # the cost of an explicit step
 # Of a linear system's relative residual, and of the cosine between two corrections: good, and bad.
 SOLVED, UNSOLVED, ALIGNED, REVERSED = 0.3, 0.6, -0.2, -0.5

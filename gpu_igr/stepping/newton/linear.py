@@ -18,6 +18,7 @@ GROUP_COST = 250.0  # of the coarse factors, for a group and over the dimension 
 CHANGE_COST = 400.0  # what old blocks lose for each relative change of the state
 # The coarse factors serve pseudo-time steps from the first times their own to the second. Shorter ones overcorrect.
 SERVED = (0.6, 5.0)
+SHOCK_RATIO = 2.0  # of the mean pressures round an element
 
 
 class _Upkeep:
@@ -40,6 +41,7 @@ class LinearSolver:
         self._system, self._totals, dense = system, totals, system.dense
         self._lines = LineSolver(dense, structure, system.shape[1])
         self._coarse = CoarseLevel(dense, system.space, structure)
+        self._nearby = dense.upload(structure.nearby)
         self._gmres = Gmres(dense, system.space.communicator, system.shape)
         factoring = GROUP_COST * len(structure.group_colours) * system.space.dim**2 / system.points
         self._upkeep = _Upkeep(self._lines.cost), _Upkeep(2 * (self._coarse.cost + factoring)), _Upkeep(factoring)
@@ -57,6 +59,7 @@ class LinearSolver:
         system, self._cfl, (lines, coarse, factors) = self._system, cfl, self._upkeep
         if is_probed := coarse.claim():
             self._coarse.probe(system.jacobian)
+            self._coarse.hold(self._in_strong_shocks())
         if lines.claim(is_probed):
             self._lines.factor(system.jacobian, 1 / cfl)
         is_needed = is_probed or cfl < SERVED[0] * self._factored_cfl
@@ -70,6 +73,12 @@ class LinearSolver:
         for upkeep in self._upkeep:
             upkeep.spent += ITERATION_COST * solution.iterations
         return solution
+
+    def _in_strong_shocks(self) -> Array:
+        """Linear functions cannot move such a shock, and their Galerkin matrix there may be close to singular."""
+        system = self._system
+        pressures = system.means(system.pressure(system.by_variable(system.state))).take(self._nearby, axis=0)
+        return system.dense.xp.greater(pressures.max(axis=0), pressures.min(axis=0) * SHOCK_RATIO)
 
     def _multiply(self, vector: Array) -> Array:
         product = self._system.jacobian(vector, self._system.rms(vector) or 1.0)
