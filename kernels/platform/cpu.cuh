@@ -26,7 +26,9 @@ struct Launcher;
 
 template <class... Parameters, void (*Block)(Offset, int, Parameters...)>
 struct Launcher<Block> {
-  static void launch(Share share, void* pool, int blocks, Parameters... arguments) {
+  // The three unnamed ones use up x86's integer registers. If a structure of a pointer and a real gets the last of
+  // those, some versions of libffi write its real over the call's first.
+  static void launch(Share share, void* pool, int blocks, int, int, int, Parameters... arguments) {
     auto range = [=](int first_of_run, int begin, int end) {
       for (int block = begin; block < end; ++block) Block(block, block - first_of_run, arguments...);
     };

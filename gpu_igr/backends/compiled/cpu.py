@@ -63,9 +63,9 @@ class CpuDevice(Device):
         def find(name: str, parameters: Sequence[Parameter]) -> Entry:
             locate = library[name]
             locate.restype = ctypes.c_void_p
-            types = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int, *(each.ctype for each in parameters))
+            types = (ctypes.c_void_p, ctypes.c_void_p, *[ctypes.c_int] * 4, *(each.ctype for each in parameters))
             launcher = ctypes.CFUNCTYPE(None, *types)(locate())
-            return lambda blocks, values: launcher(self._share, self._pool, blocks, *values)
+            return lambda blocks, values: launcher(self._share, self._pool, blocks, 0, 0, 0, *values)  # as in cpu.cuh
 
         return find
 
