@@ -132,7 +132,7 @@ class ndarray:
     def astype(self, dtype: DTypeLike) -> "ndarray":
         return on_device(self.contents.astype(dtype))
 
-    def min(self, axis: int, keepdims: bool) -> "ndarray":
+    def min(self, axis: int, keepdims: bool = False) -> "ndarray":
         return on_device(self.contents.min(axis=axis, keepdims=True) if keepdims else self.contents.min(axis=axis))
 
     def max(self, axis: int | None = None) -> "ndarray":

@@ -54,14 +54,13 @@ class CoarseLevel:
 
     def hold(self, is_held: Array) -> None:
         """After `probe`: the groups of these elements take next to no correction."""
-        dense = self._dense
-        self._shares[:-1] = is_held.reshape(-1, 1)
-        held = np.minimum(
-            self._ranks.sum(dense.download(self._shares[:, 0].take(self._members, axis=0).sum(axis=0))), 1
-        )
-        shifts = dense.upload((HOLDING_SHIFT * held[:, None, None] * np.eye(self._size)).astype(np.float32))
+        xp = self._dense.xp
+        self._shares[:-1] = xp.where(is_held.reshape(-1, 1), HOLDING_SHIFT, 0.0)
+        shifts = xp.minimum(self._summed_shares(), HOLDING_SHIFT)
         for colour, groups in enumerate(self._colours):
-            self._blocks[colour, groups] = self._blocks[colour, groups] + shifts.take(groups, axis=0)
+            own = self._blocks[colour].take(groups, axis=0)
+            self._dense.add_to_diagonals(own, shifts.take(groups, axis=0))
+            self._blocks[colour, groups] = own
 
     def factor(self, shift: float) -> None:
         self._solver.factor(self._blocks, shift)
@@ -73,6 +72,9 @@ class CoarseLevel:
         count = len(vector)
         modes = (vector.reshape(count * self._variables, -1) @ self._to_modes).reshape(count, self._variables, -1)
         self._shares[:count] = (modes @ self._to_group).reshape(count, -1)
+        return self._summed_shares()
+
+    def _summed_shares(self) -> Array:
         sums = self._shares.take(self._members, axis=0).sum(axis=0)
         return self._dense.upload(self._ranks.sum(self._dense.download(sums))) if self._ranks.size > 1 else sums
 
