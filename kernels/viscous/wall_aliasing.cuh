@@ -60,8 +60,8 @@ DEVICE void cancel_aliasing(const Geometry& geometry, Gas gas, Rows<const real> 
       if constexpr (BEYOND_WALLS) made += real(0.25) * wave_rate * mismatch * mismatch;
       FOR(i, N) carried += real(0.5) * END[side][i] * outflow * (slip[a][i] - at_end[a]) * (slip[a][i] - at_end[a]);
     }
-    // At degree 1 the shear itself lowers the pressure at the ends, so the real flux there may be the reverse of this.
-    made += N == 2 ? magnitude(carried) : carried;
+    // The shear itself changes the pressure at the ends, so the real flux there may be the reverse of this.
+    made += BEYOND_WALLS ? magnitude(carried) : carried;
     production += is_wall[side] ? splat(0) : made;
   }
   // No faster than sound crosses the nodes, so that it never limits the step.

@@ -57,9 +57,12 @@ def test_walls_at_rest_never_add_kinetic_energy(degree, draws):
 
 
 @pytest.mark.heavy
-def test_shear_at_degree_1_does_not_steepen_itself():
+@pytest.mark.parametrize(
+    ("degree", "mach", "viscosity", "wall", "cells"), [(1, 1.1, 1.35e-4, 1.92, 5), (2, 9.39, 3.41e-3, 0.779, 4)]
+)
+def test_shear_does_not_steepen_itself(degree, mach, viscosity, wall, cells):
     """The pressure that is extrapolated from a sheared cell is too low, and draws gas towards the cell's faces."""
-    case = channel(1.1, 1.35e-4, {"temperature": 1.92}, 5, **{"scheme.degree": 1})
+    case = channel(mach, viscosity, {"temperature": wall}, cells, **{"scheme.degree": degree})
     assert (np.diff(streamwise_energies(case, 1600)[0]) < 0).all()
 
 

@@ -58,8 +58,8 @@ def _friction(gas: Gas, elements: Elements, state: np.ndarray, d: int, walls: np
         to_end = slip - across(gas.velocity(there))
         carried = sign * outflow * summed(end, to_end**2).sum(axis=0) / 2
         dissipated = undamped * wave_rate * (summed(end, to_end) ** 2).sum(axis=0) / 4
-        # At degree 1 the shear itself lowers the pressure at the ends, so the real flux may be the reverse of this.
-        production += np.where(is_wall, 0, dissipated + (abs(carried) if basis.degree == 1 else carried))
+        # The shear itself changes the pressure at the ends, so the real flux there may be the reverse of this.
+        production += np.where(is_wall, 0, dissipated + (abs(carried) if undamped else carried))
 
     friction = np.where(production > 0, share * np.minimum(production / variance, basis.size * wave_rate / mass), 0)
     force = -friction * state[DENSITY] * change
