@@ -104,6 +104,9 @@ class MemoryPool:
     def free_bytes(self) -> int:
         return 0
 
+    def free_all_blocks(self) -> None:
+        pass
+
 
 def _cupy_linalg(cupy: ModuleType) -> ModuleType:
     """The definitions that `cg` needs, from the installed CuPy's files. Importing those would load cuBLAS."""

@@ -9,26 +9,31 @@ import numpy as np
 from gpu_igr.adaptation.criterion import element_errors
 from gpu_igr.adaptation.forcing import forced_count
 from gpu_igr.adaptation.planning import Planner
+from gpu_igr.backends.base import Backend
 from gpu_igr.backends.footprint import most_adapted_cells
-from gpu_igr.backends.node_arrays import NodeArrays
 from gpu_igr.backends.selection import Choice
 from gpu_igr.case import Case
+from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, SimulationError, warn
 from gpu_igr.mesh import TreeMesh
 from gpu_igr.mesh.forest import SIDE
 from gpu_igr.parallel.communicator import Communicator
+from gpu_igr.parallel.partition import own_part
 from gpu_igr.stepping.stepper import Stepper
 
 TRIAL_STEPS = 2  # they show a jump that lies on a face, or that comes in at a boundary
 LOOSENINGS = 24  # of the tolerance, each by a factor of 2, to get under the cap
 FORESEEN_TIMES = 9  # at which an adapt.min_level that depends on t is checked before the run
 
+Trial = tuple[Discretization, Backend, Stepper]  # of the initial state, on one mesh
+
 
 class Adapter:
     """Every method is collective. The cells at the (n, dim) points `pinned` stay at the finest level."""
 
     def __init__(self, case: Case, mesh: TreeMesh, pinned: np.ndarray, choice: Choice, ranks: Communicator) -> None:
-        self._case, self._plan, self._ranks = case, Planner(case, mesh.curved, _starts_at(mesh, pinned)), ranks
+        self._case, self._ranks = case, ranks
+        self._plan = Planner(case, mesh.curved, _starts_at(mesh, pinned), ranks)
         self._by_memory = by_memory = -int(ranks.max(np.array([-most_adapted_cells(case, ranks, choice.device)]))[0])
         self._cap = min(by_memory, case.adapt.max_cells or by_memory)
         self._cause = "the free memory" if self._cap == by_memory else "adapt.max_cells"
@@ -37,26 +42,25 @@ class Adapter:
         """So often that the fastest wave cannot cross the margin in between."""
         return stepper.steps > 0 and stepper.steps % math.floor(self._plan.margin / stepper.longest_crossing) == 0
 
-    def first_mesh(self, mesh: TreeMesh, start_on: Callable[[TreeMesh], tuple[NodeArrays, Stepper]]) -> TreeMesh:
-        """Starts the case on one mesh after another, so that its initial state is evaluated on the finest."""
+    def first_mesh(self, mesh: TreeMesh, start_on: Callable[[TreeMesh], Trial]) -> TreeMesh:
+        """Starts the case on one mesh after another, so that its initial state is evaluated on the finest.
+
+        A steady run's initial state says nothing of its flow, so it starts with only the cells that are forced.
+        """
         self._ranks.together(lambda: self._check_forcing(mesh))
-        mesh = self._capped(mesh, np.zeros(mesh.n_elements), 0.0, gently=False)
-        for _ in range(self._case.adapt.levels + 1):
-            arrays, stepper = start_on(mesh)
-            errors = element_errors(arrays, stepper.state)
-            with contextlib.suppress(SimulationError):  # the run itself will meet it, if the finer mesh does not help
-                for _ in range(TRIAL_STEPS):
-                    stepper.step(math.inf)
-                errors = np.maximum(errors, element_errors(arrays, stepper.state))
-            before, mesh = mesh, self._capped(mesh, errors, 0.0, gently=False)
+        mesh, levels = own_part(mesh, self._ranks), self._case.adapt.levels
+        mesh = self._capped(mesh, np.zeros(len(mesh.held)), 0.0, merging=levels)
+        for _ in range(0 if self._case.time.steady else levels + 1):
+            before, mesh = mesh, self._capped(mesh, _trial_errors(*start_on(mesh)), 0.0, merging=levels)
             if mesh is before:
                 break
         return mesh
 
-    def next_mesh(self, arrays: NodeArrays, stepper: Stepper) -> TreeMesh:
-        """The present one itself, if nothing is to change."""
-        assert arrays.space.tree
-        return self._capped(arrays.space.tree, element_errors(arrays, stepper.state), stepper.time, gently=True)
+    def next_mesh(self, space: Discretization, engine: Backend, stepper: Stepper) -> TreeMesh:
+        """The present one itself, if nothing is to change. A steady run's cells never merge, so that it ends."""
+        assert space.tree
+        errors = element_errors(space, engine, stepper.state)
+        return self._capped(space.tree, errors, stepper.time, merging=0 if self._case.time.steady else 1)
 
     def _check_forcing(self, mesh: TreeMesh) -> None:
         case = self._case
@@ -77,15 +81,15 @@ class Adapter:
             return 0
         return count if (count := forced_count(self._case, mesh, time)) > cap else 0
 
-    def _capped(self, mesh: TreeMesh, errors: np.ndarray, time: float, gently: bool) -> TreeMesh:
+    def _capped(self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int) -> TreeMesh:
         if count := self._forced_beyond(self._cap, mesh, time):  # no tolerance helps, and the plan itself may not fit
             self._warn_of_cap(count, time)
             return mesh
         errors = errors / self._case.adapt.tolerance
         for loosening in range(LOOSENINGS):
-            planned = self._plan(mesh, errors / 2**loosening, time, gently)
+            planned = self._plan(mesh, errors / 2**loosening if loosening else errors, time, merging)
             if planned.n_elements <= self._cap:
-                return mesh if np.array_equal(planned.starts, mesh.starts) else planned
+                return mesh if np.array_equal(planned.starts, mesh.starts) else own_part(planned, self._ranks)
             self._warn_of_cap(planned.n_elements, time)
         return mesh
 
@@ -96,6 +100,15 @@ class Adapter:
                 f"{self._cap:,}. From here on, refinement stops there, so the flow is less well resolved."
             )
             self._cause = ""
+
+
+def _trial_errors(space: Discretization, engine: Backend, stepper: Stepper) -> np.ndarray:
+    errors = element_errors(space, engine, stepper.state)
+    with contextlib.suppress(SimulationError):  # the run itself will meet it, if the finer mesh does not help
+        for _ in range(TRIAL_STEPS):
+            stepper.step(math.inf)
+        errors = np.maximum(errors, element_errors(space, engine, stepper.state))
+    return errors
 
 
 def _starts_at(mesh: TreeMesh, points: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from gpu_igr.case import Case, Field
 from gpu_igr.case.conditions import boundary_conditions, shared_out
 from gpu_igr.case.sections import Boundary
 from gpu_igr.errors import describe_point, warn
-from gpu_igr.host.memory import chunks
 from gpu_igr.mesh import Mesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.faces import face_corners
@@ -48,12 +47,7 @@ def find_narrow_parts(case: Case, base: Mesh, ranks: Communicator) -> np.ndarray
 def _boundary_faces(base: Mesh, ranks: Communicator) -> np.ndarray:
     """Of this rank's share of the elements: the element, the face and the boundary of each."""
     first, last = (base.n_elements * rank // ranks.size for rank in (ranks.rank, ranks.rank + 1))
-    found = [np.zeros((3, 0), np.int64)]
-    for chunk in chunks(last - first):
-        boundary = base.neighbours(first + np.arange(chunk.start, chunk.stop)).boundary
-        element, face = np.nonzero(boundary >= 0)
-        found.append(np.stack([first + chunk.start + element, face, boundary[element, face]]))
-    return np.concatenate(found, axis=1)
+    return base.boundary_faces(np.arange(first, last)) + np.array([[first], [0], [0]])
 
 
 def _sides(case: Case, base: Mesh, elements: np.ndarray, faces: np.ndarray, boundary: np.ndarray) -> Iterator[_Side]:

@@ -1,178 +1,139 @@
-"""Carries the state to a new mesh, where it lies. Only elements that change ranks pass through the host."""
+"""Brings fields from one mesh of a run to the next. Only elements that change ranks pass through the host."""
 
-from collections.abc import Callable
-from functools import reduce
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from gpu_igr.backends.base import Array
+from gpu_igr.adaptation.families import ArrayFamilies, Families, keep_admissible
+from gpu_igr.backends.base import Array, Backend
+from gpu_igr.backends.compiled.adaptation import FamilyKernels
+from gpu_igr.backends.compiled.backend import CompiledBackend
 from gpu_igr.backends.node_arrays import NodeArrays
-from gpu_igr.discretization.constants import MORTAR_MARGIN, positive_quantities
 from gpu_igr.discretization.tracer_ranges import TracerRanges
-from gpu_igr.mesh.basis import halving
 from gpu_igr.mesh.symmetry import node_volumes
 from gpu_igr.parallel.partition import even_cuts
-from gpu_igr.physics.any_array import unwrapped, wrapped
-from gpu_igr.physics.variables import DENSITY
 
 
 class _Cells(NamedTuple):
     starts: np.ndarray
     levels: np.ndarray
-    values: list[Array]  # each variable's, as (cells, nodes, 1)
+    places: np.ndarray  # in `values`
+    values: Array
+
+    def chosen(self, mask: np.ndarray) -> "_Cells":
+        return _Cells(self.starts[mask], self.levels[mask], self.places[mask], self.values)
 
 
 class Transfer:
-    """Splitting interpolates and merging projects. Both keep each family's totals."""
+    """Elements merge by one level at most. Every method is collective."""
 
-    def __init__(self, old: NodeArrays, new: NodeArrays, tracer_ranges: TracerRanges) -> None:
-        self._tracer_ranges = tracer_ranges
+    def __init__(self, old: NodeArrays, new: NodeArrays) -> None:
         assert old.space.tree and new.space.tree
-        self._old, self._new, self._space = old, new, new.space
-        self._old_mesh, self._mesh = old.space.tree, new.space.tree
-        self._cuts = [even_cuts(one.space.mesh.n_elements, new.space.communicator.size) for one in (old, new)]
-        self._family = 2**new.space.dim
-        to_halves, from_halves = halving(new.space.basis.degree)
-        children = [[child >> d & 1 for d in reversed(range(new.space.dim))] for child in range(self._family)]
-        self._to_children = np.vstack([reduce(np.kron, to_halves[halves]) for halves in children])
-        self._from_children = np.hstack([reduce(np.kron, from_halves[halves]) for halves in children])
+        self._old, self._new, self._space, self._ranks = old, new, new.space, new.space.communicator
+        self._old_mesh, self._mesh, self._family = old.space.tree, new.space.tree, 2**new.space.dim
+        self._cuts = [even_cuts(one.space.mesh.n_elements, self._ranks.size) for one in (old, new)]
+        self._firsts = [int(cuts[self._ranks.rank]) for cuts in self._cuts]
 
-    def __call__(self, state: Array, target: Array) -> None:
-        """Collective."""
+    def of_state(self, engine: Backend, ranges: TracerRanges, state: Array, target: Array) -> None:
+        """`engine` is the new mesh's."""
+        if isinstance(engine, CompiledBackend):
+            return self(FamilyKernels(engine.work), state, target)
+        by_element = state.swapaxes(0, 1).reshape(state.shape[1], -1, 1)
+        found = np.empty((target.shape[1], *by_element.shape[1:]), state.dtype)
+        self(ArrayFamilies(self._new, partial(keep_admissible, self._space, ranges)), by_element, found)
+        target[:] = found.reshape(len(found), len(target), *self._space.node_shape).swapaxes(0, 1)
+
+    def __call__(self, families: Families, source: Array, target: Array) -> None:
         self._new.activate()
-        rank, old = self._space.communicator.rank, self._old_mesh
-        own = self._passing(rank, rank)
-        stays = self._change(old.starts[own], old.levels[own]) == 0
-        self._copy(own[stays], state, target)
+        before, after = self._mesh.shared_with(self._old_mesh)
+        families.copy(source, self._old.position[before], target, self._new.position[after])
 
-        cells = self._gathered(state, own[~stays])
-        change = self._change(cells.starts, cells.levels)
-        self._write(self._chosen(cells, change == 0), target)
-        if (change < 0).any():
-            self._write(self._merged(self._chosen(cells, change < 0)), target)
-        while (change > 0).any():
-            cells = self._split(self._chosen(cells, change > 0))
-            change = self._change(cells.starts, cells.levels)
-            self._write(self._chosen(cells, change == 0), target)
+        own = self._passing(self._ranks.rank, self._ranks.rank)
+        changes = np.ones(len(self._old.position), bool)
+        changes[before] = False
+        own = own.start + np.flatnonzero(changes[own.start - self._firsts[0] : own.stop - self._firsts[0]][: len(own)])
+        cells = self._gathered(families, source, own)
+        while len(cells.starts):
+            holders = self._mesh.holding(cells.starts)
+            change, local = self._mesh.levels[holders] - cells.levels, holders - self._firsts[1]
+            # A split element's children may belong to several ranks.
+            done = (change == 0) & (local >= 0) & (local < len(self._new.position))
+            families.copy(cells.values, cells.places[done], target, self._new.position[local[done]])
+            if (change < 0).any():
+                parents = self._merged(families, cells.chosen(change < 0))
+                places = self._new.position[local[change < 0][:: self._family]]
+                families.copy(parents.values, parents.places, target, places)
+            if not (change > 0).any():
+                break
+            cells = self._split(families, cells.chosen(change > 0))
 
-    def _change(self, starts: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """By how many levels the new mesh is finer than these cells."""
-        return self._mesh.levels[self._mesh.holding(starts)] - levels
-
-    def _passing(self, sender: int, receiver: int) -> np.ndarray:
+    def _passing(self, sender: int, receiver: int) -> range:
         """The sender's old elements that overlap the receiver's new ones."""
         mesh, (held, cuts) = self._mesh, self._cuts
         first, last = cuts[receiver], cuts[receiver + 1] - 1
         ends = np.array([mesh.starts[first], mesh.starts[last] + mesh.forest.span(mesh.levels[last]) - 1])
         first, last = self._old_mesh.holding(ends)
-        return np.arange(max(held[sender], first), min(held[sender + 1], last + 1))
+        return range(max(held[sender], first), min(held[sender + 1], last + 1))
 
-    def _copy(self, elements: np.ndarray, state: Array, target: Array) -> None:
-        """Most elements stay as they are. They go one variable at a time, which needs little memory."""
-        before = self._old.index(elements - self._old.space.elements[0])
-        after = self._new.index(self._mesh.holding(self._old_mesh.starts[elements]) - self._space.elements[0])
-        for k in range(self._space.gas.n_variables):
-            self._new.variable(target, k)[after] = self._old.variable(state, k)[before]
+    def _gathered(self, families: Families, source: Array, own: np.ndarray) -> _Cells:
+        """These of this rank's old elements, and all that come from other ranks, in order."""
+        old, ranks = self._old, self._ranks
 
-    def _gathered(self, state: Array, own: np.ndarray) -> _Cells:
-        """These of this rank's old elements, and all that come from other ranks."""
-        old, ranks = self._old, self._space.communicator
-        variables, nodes = self._space.gas.n_variables, self._space.n_nodes
+        def packed(elements: np.ndarray) -> Array:
+            values = families.new(len(elements), source)
+            families.copy(source, old.position[elements - self._firsts[0]], values, np.arange(len(elements)))
+            return values
 
-        def read(elements: np.ndarray) -> list[Array]:
-            index = old.index(elements - old.space.elements[0])
-            return [old.variable(state, k)[index] for k in range(variables)]
-
-        elements, values = own, read(own)
+        elements, places, values = own, old.position[own - self._firsts[0]], source
         if peers := [rank for rank in range(ranks.size) if rank != ranks.rank]:
-            leaving = {rank: part for rank in peers if len(part := self._passing(ranks.rank, rank))}
-            arriving = {rank: part for rank in peers if len(part := self._passing(rank, ranks.rank))}
-            sent = {rank: np.array([old.download(one) for one in read(part)]) for rank, part in leaving.items()}
-            received = {rank: np.empty((variables, len(part), nodes), state.dtype) for rank, part in arriving.items()}
+            leaving = {rank: np.array(part) for rank in peers if (part := self._passing(ranks.rank, rank))}
+            arriving = {rank: np.array(part) for rank in peers if (part := self._passing(rank, ranks.rank))}
+            sent = {rank: old.download(packed(part)) for rank, part in leaving.items()}
+            received = {
+                rank: np.empty((-(-len(part) // families.lanes), source.shape[1], families.lanes), source.dtype)
+                for rank, part in arriving.items()
+            }
             ranks.start_exchange(sent, received)()
-            parts = [(own, values), *((arriving[rank], list(map(old.upload, received[rank]))) for rank in arriving)]
             elements = np.sort(np.concatenate([own, *arriving.values()]))
-            values = [old.xp.zeros((len(elements), nodes), state.dtype) for _ in range(variables)]
-            for part, rows in parts:
-                places = old.upload(np.searchsorted(elements, part))
-                for whole, row in zip(values, rows, strict=True):
-                    whole[places] = row
-        columns = [one.reshape(len(elements), nodes, 1) for one in values]
-        return _Cells(self._old_mesh.starts[elements], self._old_mesh.levels[elements], columns)
+            values = families.new(len(elements), source)
+            families.copy(source, places, values, np.searchsorted(elements, own))
+            for rank, part in arriving.items():
+                families.copy(old.upload(received[rank]), np.arange(len(part)), values, np.searchsorted(elements, part))
+            places = np.arange(len(elements))
+        return _Cells(self._old_mesh.starts[elements], self._old_mesh.levels[elements], places, values)
 
-    def _chosen(self, cells: _Cells, mask: np.ndarray) -> _Cells:
-        index = self._new.upload(np.flatnonzero(mask))
-        return _Cells(cells.starts[mask], cells.levels[mask], [one[index] for one in cells.values])
+    def _merged(self, families: Families, children: _Cells) -> _Cells:
+        starts, levels = children.starts[:: self._family], children.levels[:: self._family] - 1
+        places = self._places_of_children(len(starts), families.lanes)
+        packed = families.new(-(-len(starts) // families.lanes) * families.lanes * self._family, children.values)
+        families.copy(children.values, children.places, packed, places)
+        return _Cells(starts, levels, np.arange(len(starts)), families.merged(packed, self._shares(starts, levels)))
 
-    def _write(self, cells: _Cells, target: Array) -> None:
-        """A split element's children may belong to several ranks."""
-        local = self._mesh.holding(cells.starts) - self._space.elements[0]
-        own = (local >= 0) & (local < len(self._space.elements))
-        index = self._new.index(local[own])
-        for k, values in enumerate((cells if own.all() else self._chosen(cells, own)).values):
-            self._new.variable(target, k)[index] = values[:, :, 0]
-
-    def _merged(self, children: _Cells) -> _Cells:
-        families = self._by_family(children)
-        parents = _Cells(
-            children.starts[:: self._family],
-            children.levels[:: self._family] - 1,
-            [self._new.times(self._from_children, one) for one in families],
+    def _split(self, families: Families, parents: _Cells) -> _Cells:
+        starts, levels, count = parents.starts, parents.levels, len(parents.starts)
+        packed = families.new(count, parents.values)
+        families.copy(parents.values, parents.places, packed, np.arange(count))
+        return _Cells(
+            self._mesh.forest.children(starts, levels),
+            np.repeat(levels + 1, self._family),
+            self._places_of_children(count, families.lanes),
+            families.split(packed, self._shares(starts, levels)),
         )
-        if not self._is_even:
-            return parents._replace(values=self._with_totals_of(parents.values, parents, families, children))
-        return parents
 
-    def _split(self, parents: _Cells) -> _Cells:
-        starts = self._mesh.forest.children(parents.starts, parents.levels)
-        children = _Cells(starts, np.repeat(parents.levels + 1, self._family), [])
-        families = [self._new.times(self._to_children, one) for one in parents.values]
-        if not self._is_even:
-            families = self._with_totals_of(families, children, parents.values, parents)
-        families = self._positive(families, self._means(families, children))
-        return children._replace(values=[one.reshape(len(starts), -1, 1) for one in families])
+    def _places_of_children(self, count: int, lanes: int) -> np.ndarray:
+        """Of so many parents, each one's in turn."""
+        parents = np.arange(count)
+        return np.add.outer(parents + parents // lanes * lanes * (self._family - 1), lanes * np.arange(self._family)).ravel()
 
-    @property
-    def _is_even(self) -> bool:
-        return not (self._mesh.base.curved or self._space.case.radial_power)
-
-    def _by_family(self, children: _Cells) -> list[Array]:
-        return [one.reshape(-1, self._family * self._space.n_nodes, 1) for one in children.values]
-
-    def _means(self, families: list[Array], cells: _Cells) -> list[Array]:
-        """Over each family's volume, which is that of one or of all its `cells`."""
-        count, size = families[0].shape[:2]
-        if self._is_even:
-            weights = np.resize(self._space.node_weights, size)
-            return [self._new.times(weights[None] / weights.sum(), one) for one in families]
-        mesh = self._mesh.with_cells(cells.starts, cells.levels)
-        volumes = node_volumes(self._space.case, mesh, np.arange(mesh.n_elements)).reshape(count, size, 1)
-        shares = self._new.upload(volumes / volumes.sum(axis=1, keepdims=True))
-        return [self._new.times(np.ones((1, size)), one * shares) for one in families]
-
-    def _with_totals_of(self, values: list[Array], cells: _Cells, before: list[Array], earlier: _Cells) -> list[Array]:
-        """Where the Jacobian varies, the nodes of the two levels weigh a polynomial a little differently."""
-        shifts = zip(values, self._means(before, earlier), self._means(values, cells), strict=True)
-        return [one + (wanted - own) for one, wanted, own in shifts]
-
-    def _positive(self, families: list[Array], means: list[Array]) -> list[Array]:
-        """A polynomial that the limiter passed may be negative at its children's nodes, and so might their means be."""
-        xp = self._new.xp
-
-        def of(quantity: Callable, state: list[Array]) -> Array:
-            return unwrapped(quantity([wrapped(row, xp) for row in state]))
-
-        def kept_share(at_mean: Array, values: Array, floor: Array | float) -> Array:
-            allowed_fall = xp.maximum(at_mean - floor, np.finfo(self._space.dtype).tiny.item())
-            return allowed_fall / xp.maximum(at_mean - values.min(axis=1, keepdims=True), allowed_fall)
-
-        for quantity in positive_quantities(self._space.gas):
-            share = kept_share(of(quantity, means), of(quantity, families), of(quantity, means) * MORTAR_MARGIN)
-            families = [mean + (one - mean) * share for one, mean in zip(families, means, strict=True)]
-        bounds = zip(*(bound.tolist() for bound in self._tracer_ranges.with_round_off(self._space.dtype)), strict=True)
-        for row, (lower, upper) in enumerate(bounds, start=self._space.gas.variables.tracers.start):
-            mean, values = means[row] / means[DENSITY], families[row] / families[DENSITY]
-            share = xp.minimum(kept_share(mean, values, lower), kept_share(mean * -1.0, values * -1.0, -upper))
-            families[row] = families[DENSITY] * (mean + (values - mean) * share)
-        return families
+    def _shares(self, starts: np.ndarray, levels: np.ndarray) -> np.ndarray | None:
+        """Those of `Families`, for these parents."""
+        mesh, case, parts = self._mesh, self._space.case, []
+        if not (mesh.base.curved or case.radial_power):
+            return None
+        children = mesh.with_cells(mesh.forest.children(starts, levels), np.repeat(levels + 1, self._family))
+        for cells in (children, mesh.with_cells(starts, levels)):
+            volumes = [node_volumes(case, cells, cells.held[chunk]) for chunk in self._space.chunks(cells.n_elements)]
+            by_family = np.concatenate(volumes).reshape(len(starts), -1, self._space.n_nodes)
+            parts.append(by_family / by_family.sum(axis=(1, 2), keepdims=True))
+        return np.concatenate(parts, axis=1)

@@ -27,10 +27,10 @@ class NodeArrays:
         self.device = engine.device if isinstance(engine, CompiledBackend) else None
         self.xp = self.device.xp if self.device else np
         if isinstance(engine, CompiledBackend):
-            self._elements, self._position = engine.work.layout.elements, engine.work.layout.position
+            self._elements, self.position = engine.work.layout.elements, engine.work.layout.position
         else:
-            self._position = np.arange(count)
-            self._elements = self._position[:, None]
+            self.position = np.arange(count)
+            self._elements = self.position[:, None]
         self._groups, self._lanes = self._elements.shape
 
     def activate(self) -> None:
@@ -54,14 +54,14 @@ class NodeArrays:
 
     def of_element(self, field: Array, element: int) -> np.ndarray:
         """On the host, (variables, nodes) of the element with this local index."""
-        group, lane = divmod(self._position.item(element), self._lanes)
+        group, lane = divmod(self.position.item(element), self._lanes)
         return self.download(field[group, :, lane] if self.device else field[:, element]).reshape(
             -1, self.space.n_nodes
         )
 
     def index(self, elements: np.ndarray) -> tuple[Array, slice, Array]:
         """Picks (elements, nodes) from a variable, by local indices."""
-        group, lane = np.divmod(self._position[elements], self._lanes)
+        group, lane = np.divmod(self.position[elements], self._lanes)
         return self.upload(group), slice(None), self.upload(lane)
 
     def index_of_run(self, run: slice) -> tuple[Array, slice, Array]:
@@ -70,10 +70,10 @@ class NodeArrays:
         return group[run], nodes, lane[run]
 
     def group_runs(self) -> Iterator[slice]:
-        return self._runs(self._groups, self.space.n_nodes * self._lanes)
+        return self.runs(self._groups, self.space.n_nodes * self._lanes)
 
     def element_runs(self) -> Iterator[slice]:
-        return self._runs(len(self._position), self.space.n_nodes)
+        return self.runs(len(self.position), self.space.n_nodes)
 
     def quantities(self, state: Array, sigma: Array | None, names: list[str], run: slice) -> list[Array]:
         """Some of `flow.derived.Quantities` in a run of groups, in float64."""
@@ -99,11 +99,6 @@ class NodeArrays:
         columns = self.upload(matrix.T[..., None])  # CuPy's own product would need cuBLAS
         return reduce(add, (values[:, k : k + 1] * columns[k] for k in range(matrix.shape[1])))
 
-    def by_element(self, values: Array) -> np.ndarray:
-        """On the host, (elements, rows) of a (group, row, lane) array."""
-        group, lane = np.divmod(self._position, self._lanes)
-        return self.download(values)[group, :, lane]
-
     def new_rows(self, rows: int) -> Array:
         return (self.device or np).zeros((self._groups, rows, self._lanes), np.float64)
 
@@ -118,7 +113,8 @@ class NodeArrays:
             sums += [float((xp.where(is_node, one, 0.0) * volumes).sum()) for one in values]
         return sums
 
-    def _runs(self, count: int, points_each: int) -> Iterator[slice]:
+    def runs(self, count: int, points_each: int) -> Iterator[slice]:
+        """Slices that cover `count` items, each with temporaries of a size that suits the device."""
         size = max(1, (POINTS_PER_CHUNK if self.xp is np else POINTS_ON_A_GPU) // points_each)
         return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
@@ -137,7 +133,7 @@ class NodeArrays:
 
     @cached_property
     def _whole_index(self) -> tuple[Array, slice, Array]:
-        return self.index(np.arange(len(self._position)))
+        return self.index(np.arange(len(self.position)))
 
     @cached_property
     def _volumes(self) -> Array:

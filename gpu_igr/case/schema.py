@@ -250,13 +250,6 @@ class Case(Section):
         given = sorted(key for key, value in self.adapt if value != type(self.adapt).model_fields[key].default)
         if given and "levels" not in self.adapt.model_fields_set:
             raise CaseError(f"adapt.{given[0]} has no effect without adapt.levels. Give that too.")
-        conflicts = {
-            "a 3D mesh": self.dim == 3,
-            "time.steady": self.time.steady,
-            "output.averages": self.output.averages,
-        }
-        for name in (name for name, is_used in conflicts.items() if is_used and self.adapt.levels):
-            raise CaseError(f"adapt.levels cannot be combined with {name}. Use mesh.refine, or a graded mesh.")
 
     def _check_states(self) -> None:
         gas, initial, reference = self.gas_law, self.initial, self.output.reference

@@ -17,12 +17,8 @@ class FaceSet:
     """The boundary faces of some elements. `element` indexes those, and an argument `faces` indexes this set."""
 
     def __init__(self, space: Discretization, elements: np.ndarray) -> None:
-        self._space, self._elements, found = space, elements, []
-        for chunk in space.chunks(len(elements)):
-            boundary = space.mesh.neighbours(elements[chunk]).boundary
-            element, face = np.nonzero(boundary >= 0)
-            found.append(np.stack([element + chunk.start, face, boundary[element, face]]))
-        self.element, self.face, self.boundary = np.concatenate(found, axis=1)
+        self._space, self._elements = space, elements
+        self.element, self.face, self.boundary = space.mesh.boundary_faces(elements)
 
     def conditions(self) -> Iterator[tuple[str, Boundary, np.ndarray]]:
         """Each that holds on any face: its key, itself and those faces."""

@@ -14,10 +14,15 @@ def level_values(case: Case, name: str, cells: TreeMesh, points: np.ndarray, tim
     places = cells.positions(every, axes).reshape(cells.dim, len(every), -1)
     field, width = case.field(getattr(case.adapt, name), key), local_width(case, cells, every, axes)
     variables = {"t": time, "h": width.reshape(len(every), -1), "h_min": smallest_width(case, cells)}
-    values = np.broadcast_to(field(dict(zip("xy", places, strict=False)) | variables), places.shape[1:])
+    values = np.broadcast_to(field(dict(zip("xyz", places, strict=False)) | variables), places.shape[1:])
     if (bad := np.isnan(values)).any():
         raise CaseError(f"{key} is nan at {describe_point(places[:, bad][:, 0])} and t = {time:.6g}.")
     return np.rint(values.astype(float))
+
+
+def has_ramps(case: Case) -> bool:
+    formula = case.adapt.max_level
+    return formula is not None and case.adapt.ramp > 0 and "t" not in case.field(formula, "adapt.max_level").variables
 
 
 def level_ramps(case: Case, mesh: TreeMesh) -> np.ndarray:
@@ -25,15 +30,16 @@ def level_ramps(case: Case, mesh: TreeMesh) -> np.ndarray:
 
     A shock holds mass and energy in proportion to its width. If that changed at once, it would leave them behind.
     """
-    formula, length, every = case.adapt.max_level, case.adapt.ramp, np.arange(mesh.n_elements)
-    if formula is None or not length or "t" in case.field(formula, "adapt.max_level").variables:
-        return np.zeros(len(every))
+    if not has_ramps(case):
+        return np.zeros(mesh.n_elements)
+    mesh = mesh.whole()
+    length, every = case.adapt.ramp, mesh.held
     stays = level_values(case, "max_level", mesh, np.zeros(1), 0.0)[:, 0] <= mesh.levels
     beside, distances = mesh.neighbours(every).element, np.full(len(every), float(length))
     beside = np.where(beside < 0, every[:, None], beside)
     rise = mesh.levels[beside] - mesh.levels[:, None]
     distances[((rise < 0) & stays[beside]).any(axis=1)] = 0.5
-    distances[mesh.mortars.elements[:2, stays[mesh.mortars.elements[2]]]] = 0.5
+    distances[mesh.mortars.elements[:-1, stays[mesh.mortars.elements[-1]]]] = 0.5
     beside = np.where(rise == 0, beside, every[:, None])
     front = np.flatnonzero(distances < length)
     for distance in np.arange(1.5, length):

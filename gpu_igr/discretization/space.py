@@ -73,7 +73,7 @@ class Discretization:
     def local_index(self, elements: np.ndarray) -> np.ndarray:
         if len(self.elements) == self.mesh.n_elements:
             return elements
-        return np.searchsorted(self.elements, elements)
+        return elements - self.elements[0] if self.tree else np.searchsorted(self.elements, elements)
 
     def face_axes(self, face: int) -> list[np.ndarray]:
         """The reference grid of a face's quadrature points."""
@@ -176,7 +176,7 @@ class Discretization:
     @cached_property
     def present_width(self) -> float:
         """The smallest, at the finest level that is in use."""
-        return float(self._element_widths.min() * (self.tree.sizes.min() if self.tree else 1))
+        return float(self._element_widths.min() * (0.5 ** int(self.tree.levels.max()) if self.tree else 1))
 
     def place(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
         """The coordinates and h, for the case's expressions."""

@@ -68,9 +68,9 @@ def _tangents(flow: NodalValues, elements: np.ndarray, reference: np.ndarray) ->
     mesh = flow.mesh
     if not (isinstance(mesh, CurvedMesh | TreeMesh) and mesh.curved):
         return mesh.tangents(elements, [np.zeros(1)] * mesh.dim).reshape(mesh.dim, mesh.dim, -1)
-    return _interpolated(mesh.nodes, elements, point_weights(equally_spaced(mesh.order), reference, True)[1:]).swapaxes(
-        0, 1
-    )
+    slopes = point_weights(equally_spaced(mesh.order), reference, True)[1:]
+    needed, index = np.unique(elements, return_inverse=True)
+    return _interpolated(mesh.nodes_of(needed), index, slopes).swapaxes(0, 1)
 
 
 def _interpolated(rows: np.ndarray, index: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpu_igr.host.memory import chunks
+
 
 class Neighbours(NamedTuple):
     """Arrays of shape (elements, faces). Periodic faces are interior faces."""
@@ -24,11 +26,11 @@ class Neighbours(NamedTuple):
 
 
 class Mortars(NamedTuple):
-    """Where two faces of an adapted 2D mesh meet one of twice their size."""
+    """Where faces of an adapted mesh meet one of twice their width: two of them in 2D, and four in 3D."""
 
-    elements: np.ndarray  # (3, mortars): the two fine ones, in the order of their points, and then the coarse one
+    elements: np.ndarray  # (sides, mortars): the fine ones, in the order of a face's corners, and then the coarse one
     faces: np.ndarray  # likewise
-    flipped: np.ndarray  # whether the coarse face's points run the other way
+    flipped: np.ndarray  # the fine faces': how the coarse face's points lie
 
 
 def face_axes(face: int, points: np.ndarray, dim: int) -> list[np.ndarray]:
@@ -77,7 +79,7 @@ class Mesh(ABC):
     n_elements: int
     curved: bool  # False for a box, adapted or not: each element has one diagonal Jacobian
     uniform = False  # whether all elements are alike
-    mortars = Mortars(np.zeros((3, 0), np.int64), np.zeros((3, 0), np.int64), np.zeros(0, bool))
+    mortars = Mortars(np.zeros((3, 0), np.int64), np.zeros((3, 0), np.int64), np.zeros(0, np.int8))
     lower: np.ndarray  # the bounding box
     upper: np.ndarray
     boundary_names: tuple[str, ...]  # each boundary face belongs to one; a periodic side has no faces left
@@ -89,6 +91,19 @@ class Mesh(ABC):
 
     @abstractmethod
     def neighbours(self, elements: np.ndarray) -> Neighbours: ...
+
+    def boundary_faces(self, elements: np.ndarray) -> np.ndarray:
+        """(3, faces), sorted: the index into `elements`, the face and the boundary of each."""
+        found = [np.zeros((3, 0), np.int64)]
+        for chunk in chunks(len(elements), 2 * self.dim):
+            boundary = self.neighbours(elements[chunk]).boundary
+            element, face = np.nonzero(boundary >= 0)
+            found.append(np.stack([element + chunk.start, face, boundary[element, face]]))
+        return np.concatenate(found, axis=1)
+
+    def whole(self) -> "Mesh":
+        """With the tables and the mortars of every rank's elements."""
+        return self
 
     @abstractmethod
     def vertices(self, elements: np.ndarray) -> np.ndarray:

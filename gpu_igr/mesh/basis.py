@@ -79,6 +79,16 @@ def halving(degree: int) -> tuple[np.ndarray, np.ndarray]:
     return to_halves, to_halves.swapaxes(1, 2) * basis.weights / (2 * basis.weights[:, None])
 
 
+@cache
+def family_matrices(degree: int, dim: int) -> tuple[np.ndarray, np.ndarray]:
+    """The same in every direction of a cell or a face, as (child, to, from). Child c holds corner c."""
+    children = [[child >> d & 1 for d in reversed(range(dim))] for child in range(2**dim)]
+    to_children, from_children = (
+        np.stack([reduce(np.kron, matrices[halves]) for halves in children]) for matrices in halving(degree)
+    )
+    return to_children, from_children
+
+
 class Basis:
     """The polynomials of one degree, on Gauss-Legendre nodes."""
 

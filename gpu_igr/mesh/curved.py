@@ -105,6 +105,9 @@ class CurvedMesh(Mesh):
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._locator(points)
 
+    def nodes_of(self, elements: np.ndarray) -> np.ndarray:
+        return self.nodes[:, elements]
+
     def with_nodes(self, nodes: np.ndarray, links: Neighbours | None = None) -> "CurvedMesh":
         return CurvedMesh(nodes, *(links or self.links), self.boundary_names, self.boundary_aliases)
 

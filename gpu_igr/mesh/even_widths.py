@@ -18,7 +18,7 @@ LARGEST_FACTOR = 1.25  # a much wider shock would need a shorter step
 
 def evening_factors(mesh: Mesh, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
     """On the width along each direction: (direction, elements, ...)."""
-    factors = _at_corners(base_of(mesh))[:, mesh.roots[elements] if isinstance(mesh, TreeMesh) else elements]
+    factors = _at_corners(base_of(mesh))[:, mesh.roots(elements) if isinstance(mesh, TreeMesh) else elements]
     return np.stack([between_corners(mesh, one, elements, axes) for one in factors])
 
 

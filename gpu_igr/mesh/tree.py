@@ -5,127 +5,176 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_igr.mesh.base import Mesh, Mortars, Neighbours
+from gpu_igr.case.numerics import MOST_LEVELS
+from gpu_igr.mesh.base import Mesh, Mortars, Neighbours, points_beyond
 from gpu_igr.mesh.basis import interpolation_matrix
 from gpu_igr.mesh.box import Box
 from gpu_igr.mesh.curved import equally_spaced, map_positions, map_tangents
 from gpu_igr.mesh.faces import face_corners, merged_numbers
 from gpu_igr.mesh.forest import SIDE, Forest
+from gpu_igr.mesh.tree_links import Leaves, Links, links_of_run, searched_links
+
+_SIZES = 0.5 ** np.arange(MOST_LEVELS + 1)
 
 
 class TreeMesh(Mesh):
     """`starts` ascend. The geometry also works for any other list of cells.
 
-    With `curved`, the solver stores the metrics even if the base is a box.
+    With `curved`, the solver stores the metrics even if the base is a box. Tables are kept only for the `run` of
+    elements that a rank holds, and `mortars` are those that touch it.
     """
 
-    def __init__(self, forest: Forest, starts: np.ndarray, levels: np.ndarray, curved: bool = False) -> None:
-        self.forest, self.base, self.starts, self.levels = forest, forest.base, starts, levels
+    def __init__(
+        self, forest: Forest, starts: np.ndarray, levels: np.ndarray, curved: bool = False, run: slice | None = None
+    ) -> None:
+        self.forest, self.base, self.starts = forest, forest.base, starts
+        self.levels = levels.astype(np.int8, copy=False)
         self.dim, self.n_elements, self.curved = forest.dim, len(starts), curved or forest.base.curved
         self.lower, self.upper = self.base.lower, self.base.upper
         self.boundary_names, self.boundary_aliases = self.base.boundary_names, self.base.boundary_aliases
         self.order: int = getattr(self.base, "order", 1)
-        self._places, coordinates = forest.decode(starts)
-        self.roots = forest.roots[self._places]  # the base's element that holds each
-        self.sizes = 0.5**levels  # beside the root's
-        self.corners = np.array(coordinates) / SIDE  # the lowest one's place in the root, from 0 to 1
+        self.run = run or slice(0, len(starts))
+        self._leaves = Leaves(forest, starts, self.levels)
 
     def with_cells(self, starts: np.ndarray, levels: np.ndarray | int) -> "TreeMesh":
-        return TreeMesh(self.forest, starts, np.broadcast_to(levels, starts.shape).astype(np.int64), self.curved)
+        return TreeMesh(self.forest, starts, np.broadcast_to(levels, starts.shape).astype(np.int8), self.curved)
+
+    def with_run(self, run: slice) -> "TreeMesh":
+        return self if run == self.run else TreeMesh(self.forest, self.starts, self.levels, self.curved, run)
+
+    def whole(self) -> "TreeMesh":
+        return self.with_run(slice(0, self.n_elements))
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """The elements of `run`. Asked about this very array, a method copies nothing."""
+        return np.arange(self.run.start, self.run.stop)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return self.base.arrays() | {"starts": self.starts, "levels": self.levels.astype(np.int8)}
+        return self.base.arrays() | {"starts": self.starts, "levels": self.levels}
 
     def holding(self, starts: np.ndarray) -> np.ndarray:
         """The elements that hold the lowest corners of these cells."""
-        return np.searchsorted(self.starts, starts, "right") - 1
+        return self._leaves.holding(starts)
+
+    def shared_with(self, other: "TreeMesh") -> tuple[np.ndarray, np.ndarray]:
+        """The cells that are in both meshes' runs: their indices in the other's, and in this one's."""
+        starts = [one.starts[one.run] for one in (other, self)]
+        # A stable sort merges two sorted lists in one pass, and puts equal starts side by side.
+        both = np.concatenate(starts)
+        order = both.argsort(kind="stable")
+        both = both.take(order)
+        pairs = np.flatnonzero(both[1:] == both[:-1])
+        theirs, own = order.take(pairs), order[1:].take(pairs) - len(starts[0])
+        is_same = other.levels[other.run].take(theirs) == self.levels[self.run].take(own)
+        return theirs[is_same], own[is_same]
+
+    def roots(self, elements: np.ndarray) -> np.ndarray:
+        """The base's element that holds each."""
+        return self.forest.roots[self.forest.place_of(self.starts[elements])]
+
+    def sizes(self, elements: np.ndarray) -> np.ndarray:
+        """Beside the root's."""
+        return _SIZES.take(self.levels[elements])
+
+    def corners(self, elements: np.ndarray) -> np.ndarray:
+        """The lowest one's place in the root, from 0 to 1: (dim, elements)."""
+        return self.forest.coordinates(self.starts[elements]) / SIDE
 
     def neighbours(self, elements: np.ndarray) -> Neighbours:
-        return Neighbours(*(table[elements] for table in self._connections[0]))
+        if elements is self.held:
+            return self._links.neighbours
+        if self._holds(elements):
+            return Neighbours(*(table[elements - self.run.start] for table in self._links.neighbours))
+        n_faces = 2 * self.dim
+        found, rise = searched_links(self._leaves, elements.repeat(n_faces), np.tile(np.arange(n_faces), len(elements)))
+        found = found._replace(element=np.where(rise == 0, found.element, -1))
+        return Neighbours(*(table.reshape(-1, n_faces) for table in found))
+
+    def boundary_faces(self, elements: np.ndarray) -> np.ndarray:
+        return self._links.boundary_faces if elements is self.held else super().boundary_faces(elements)
 
     @property
     def mortars(self) -> Mortars:  # type: ignore[override]
-        return self._connections[1]
+        return self._links.mortars
 
     def vertices(self, elements: np.ndarray) -> np.ndarray:
-        return self._vertices[elements]
+        return self.whole()._vertices[elements]
 
     def positions(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         if not isinstance(self.base, Box):
-            return map_positions(self.nodes[:, elements], axes)
+            return map_positions(self.nodes_of(elements), axes)
         first = np.zeros(1, np.int64)
         shape = (self.dim, -1, *(1,) * self.dim)
-        lowest = np.array(self.base.indices(self.roots[elements])) + self.corners[:, elements]
+        lowest = np.array(self.base.indices(self.roots(elements))) + self.corners(elements)
         inside = self.base.positions(first, axes) - self.lower.reshape(shape)
         origins = self.lower[:, None] + self.base.spacing[:, None] * lowest
-        return origins.reshape(shape) + inside * self.sizes[elements].reshape(shape[1:])
+        return origins.reshape(shape) + inside * self.sizes(elements).reshape(shape[1:])
 
     def tangents(self, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
         if not isinstance(self.base, Box):
-            return map_tangents(self.nodes[:, elements], axes)
-        return self.base.tangents(elements, axes) * self.sizes[elements].reshape(-1, *(1,) * self.dim)
+            return map_tangents(self.nodes_of(elements), axes)
+        return self.base.tangents(elements, axes) * self.sizes(elements).reshape(-1, *(1,) * self.dim)
 
     def widths(self, elements: np.ndarray) -> np.ndarray:
         """The root's, halved for each level."""
-        return self.forest.root_widths[:, self._places[elements]] * self.sizes[elements]
+        return self.forest.root_widths[:, self.forest.place_of(self.starts[elements])] * self.sizes(elements)
 
     def locate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         roots, reference = self.base.locate(points)
         within = (np.where(roots >= 0, reference.T, 0) + 1) / 2
         coordinates = np.clip(within * SIDE, 0, SIDE - 1).astype(np.int64)
         elements = self.holding(self.forest.encode(self.forest.places[roots], list(coordinates)))
-        return np.where(roots >= 0, elements, -1), (
-            2 * (within - self.corners[:, elements]) / self.sizes[elements] - 1
-        ).T
+        return np.where(roots >= 0, elements, -1), (2 * (within - self.corners(elements)) / self.sizes(elements) - 1).T
 
-    @cached_property
-    def nodes(self) -> np.ndarray:
-        """As those of a `CurvedMesh`: each root's polynomial, on the element's own equally spaced nodes."""
-        reference = equally_spaced(self.order)
-        values = self.base.positions(self.roots, [reference] * self.dim)
-        values = values.reshape(self.dim, self.n_elements, len(reference) ** (self.dim - 1), len(reference))
-        for d in range(self.dim):
+    def nodes_of(self, elements: np.ndarray) -> np.ndarray:
+        """As the nodes of a `CurvedMesh`: each root's polynomial, on the element's own equally spaced nodes."""
+        if not self._holds(elements):
+            return self._found_nodes(elements)
+        (table, is_known), local = self._kept_nodes, elements - self.run.start
+        if len(missing := np.unique(local[~is_known[local]])):
+            table[:, missing] = self._found_nodes(missing + self.run.start)
+            is_known[missing] = True
+        return table[:, local]
+
+    def _holds(self, elements: np.ndarray) -> bool:
+        return not len(elements) or (self.run.start <= elements.min() and elements.max() < self.run.stop)
+
+    def _found_nodes(self, elements: np.ndarray) -> np.ndarray:
+        reference, sizes = equally_spaced(self.order), self.sizes(elements)
+        values = self.base.positions(self.roots(elements), [reference] * self.dim)
+        shape, size = values.shape, len(reference)
+        for d, corners in enumerate(self.corners(elements)):
             # An interval's centre tells its size too, and few differ.
-            _, first, which = np.unique(self.corners[d] + self.sizes / 2, return_index=True, return_inverse=True)
-            places = 2 * self.corners[d, first, None] + self.sizes[first, None] * (reference + 1) - 1
+            _, first, which = np.unique(corners + sizes / 2, return_index=True, return_inverse=True)
+            places = 2 * corners[first, None] + sizes[first, None] * (reference + 1) - 1
             matrices = interpolation_matrix(reference, places)[which]
-            values = matrices @ values if d else values @ matrices.swapaxes(1, 2)
-        return values.reshape(self.dim, self.n_elements, *(len(reference),) * self.dim)
+            lines = values.reshape(self.dim, len(elements), size ** (self.dim - 1 - d), size, size**d)
+            values = matrices[:, None] @ lines if d else lines[..., 0] @ matrices.swapaxes(1, 2)
+        return values.reshape(shape)
 
     @cached_property
-    def _connections(self) -> tuple[Neighbours, Mortars]:
-        each = [self.forest.beyond(self.starts, self.levels, face) for face in range(2 * self.dim)]
-        found = Neighbours(*(np.stack(tables, axis=1) for tables in zip(*each, strict=True)))
-        inside, other = found.boundary < 0, self.holding(found.element.T).T  # each face's are nearly in order
-        if self.dim == 1:  # a face is a point, so it always matches; but a finer cell's start may be its far end
-            other[:, 0] = self.holding(found.element[:, 0] + self.forest.span(self.levels) - 1)
-            return found._replace(element=np.where(inside, other, -1)), Mesh.mortars
+    def _kept_nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Filled as they are asked for, since after an adaptation most elements' are not."""
+        count = self.run.stop - self.run.start
+        return np.empty((self.dim, count, *(self.order + 1,) * self.dim)), np.zeros(count, bool)
 
-        finer = self.levels[other] - self.levels[:, None]
-        fine, face = np.nonzero(inside & (finer < 0))
-        # Sorted by the coarse face, and then along the fine ones, which two siblings share.
-        order = np.lexsort([fine, 4 * other[fine, face] + found.face[fine, face]])
-        first = fine[order[::2]], face[order[::2]]
-        elements = np.array([first[0], fine[order[1::2]], other[first]])
-        mortars = Mortars(elements, np.array([first[1], first[1], found.face[first]]), found.flipped[first])
-        return found._replace(element=np.where(inside & (finer == 0), other, -1)), mortars
+    @cached_property
+    def _links(self) -> Links:
+        return links_of_run(self._leaves, self.run)
 
     @cached_property
     def _vertices(self) -> np.ndarray:
-        """One in the middle of a coarse face belongs to the fine elements alone."""
-        links, (elements, faces, flipped) = self._connections
-        count, corners = 2**self.dim, face_corners(self.dim)
+        """One in the middle of a coarse face or edge belongs to the fine elements alone."""
+        links, (elements, faces, flipped), _ = self._links
+        count, corners, beyond = 2**self.dim, face_corners(self.dim), points_beyond(2, self.dim)
         element, face = np.nonzero(links.element >= 0)
-        theirs = corners[links.face[element, face]]
-        theirs = np.where(links.flipped[element, face, None], theirs[:, ::-1], theirs)
-        first, second = (
-            [count * element[:, None] + corners[face]],
-            [count * links.element[element, face, None] + theirs],
-        )
-        if len(flipped):
-            low, high, coarse = count * elements[..., None] + corners[faces]
-            coarse = np.where(flipped[:, None], coarse[:, ::-1], coarse)
-            first, second = [*first, low[:, 0], high[:, 1]], [*second, coarse[:, 0], coarse[:, 1]]
+        other, their_face, flips, _ = (table[element, face] for table in links)
+        first = [count * element[:, None] + corners[face]]
+        second = [count * other[:, None] + corners[their_face[:, None], beyond[flips]]]
+        for part in range(len(elements) - 1 if len(flipped) else 0):
+            first.append(count * elements[part] + corners[faces[part], part])
+            second.append(count * elements[-1] + corners[faces[-1], beyond[flipped, part]])
         pairs = (np.concatenate([part.ravel() for part in side]) for side in (first, second))
         return merged_numbers(count * self.n_elements, *pairs).reshape(-1, count)
 
@@ -137,4 +186,4 @@ def base_of(mesh: Mesh) -> Mesh:
 
 def unrefined(base: Mesh, curved: bool = False) -> TreeMesh:
     forest = Forest(base)
-    return TreeMesh(forest, forest.root_starts(), np.zeros(base.n_elements, np.int64), curved)
+    return TreeMesh(forest, forest.root_starts(), np.zeros(base.n_elements, np.int8), curved)

@@ -53,7 +53,7 @@ def local_width(case: Case, mesh: Mesh, elements: np.ndarray, axes: Sequence[np.
 
 def relative_sizes(mesh: Mesh, elements: np.ndarray) -> np.ndarray | float:
     """Beside those before adaptation, ready to combine with nodal values."""
-    return mesh.sizes[elements].reshape(-1, *(1,) * mesh.dim) if isinstance(mesh, TreeMesh) else 1.0
+    return mesh.sizes(elements).reshape(-1, *(1,) * mesh.dim) if isinstance(mesh, TreeMesh) else 1.0
 
 
 def at_vertices(base: Mesh, of_elements: np.ndarray) -> np.ndarray:
@@ -64,19 +64,19 @@ def at_vertices(base: Mesh, of_elements: np.ndarray) -> np.ndarray:
 
 def between_vertices(mesh: Mesh, values: np.ndarray, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
     """Linear in each direction of the base's elements, at whose vertices the values are."""
-    roots = mesh.roots[elements] if isinstance(mesh, TreeMesh) else elements
+    roots = mesh.roots(elements) if isinstance(mesh, TreeMesh) else elements
     return between_corners(mesh, values[base_of(mesh).vertices(roots)], elements, axes)
 
 
 def between_corners(mesh: Mesh, values: np.ndarray, elements: np.ndarray, axes: Sequence[np.ndarray]) -> np.ndarray:
     """The same, from (elements, corner of its element of the base)."""
-    tree = mesh if isinstance(mesh, TreeMesh) else None
+    corners, sizes = (mesh.corners(elements), mesh.sizes(elements)) if isinstance(mesh, TreeMesh) else (None, None)
     # The elements come last until the end, which gives NumPy long loops.
     values = np.ascontiguousarray(values.T).reshape(*(2,) * mesh.dim, len(elements))
     for d, axis in enumerate(axes):
         share = (axis[:, None] + 1) / 2
-        if tree:
-            share = tree.corners[d, elements] + tree.sizes[elements] * share
+        if corners is not None:
+            share = corners[d] + sizes * share
         low, high = np.split(values, 2, axis=-2 - d)
         values = low + (high - low) * share.reshape(len(axis), *(1,) * d, share.shape[1])
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))

@@ -72,7 +72,7 @@ def _order_for_geometry(mesh: Mesh) -> int:
     axis, bend = equally_spaced(mesh.order), 0.0
     second_derivative = interpolation_matrix(axis, axis, derivative=2)
     for chunk in chunks(mesh.n_elements, len(axis) ** mesh.dim):
-        nodes = mesh.nodes[:, chunk]
+        nodes = mesh.nodes_of(np.arange(chunk.start, chunk.stop))
         curvature = sum(np.linalg.norm(along(second_derivative, nodes, d), axis=0) for d in range(mesh.dim))
         diagonal = np.linalg.norm(np.ptp(nodes.reshape(*nodes.shape[:2], -1), axis=2), axis=0)
         bend = max(bend, (np.reshape(curvature, (len(diagonal), -1)).max(axis=1) / diagonal).max())

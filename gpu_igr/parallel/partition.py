@@ -24,10 +24,15 @@ def partition_mesh(mesh: Mesh, ranks: Communicator) -> Partition:
         return _blocks(mesh, ranks)
     if isinstance(mesh, TreeMesh):
         cuts = even_cuts(mesh.n_elements, ranks.size)
-        own = np.arange(cuts[ranks.rank], cuts[ranks.rank + 1])
+        own = own_part(mesh, ranks).held
         return Partition(own, lambda elements: np.searchsorted(cuts, elements, "right") - 1, None)
     owners = ranks.on_root(lambda: _graph_parts(mesh, ranks.size))
     return Partition(np.flatnonzero(owners == ranks.rank), owners.__getitem__, None)
+
+
+def own_part(mesh: TreeMesh, ranks: Communicator) -> TreeMesh:
+    """The same mesh, which keeps tables for this rank's elements alone."""
+    return mesh.with_run(slice(*even_cuts(mesh.n_elements, ranks.size)[ranks.rank : ranks.rank + 2].tolist()))
 
 
 def even_cuts(count: int, size: int) -> np.ndarray:

@@ -7,11 +7,13 @@ float64 whatever the case's precision: in float32 a long average would stop taki
 import contextlib
 import signal
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from gpu_igr.adaptation.families import ArrayFamilies
+from gpu_igr.adaptation.transfer import Transfer
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.backends.compiled.averages import AveragingKernel
 from gpu_igr.backends.compiled.backend import CompiledBackend
@@ -26,21 +28,43 @@ from gpu_igr.stepping.stepper import Stepper
 
 class TimeAverages(Hook):
     def __init__(self, engine: Backend, arrays: NodeArrays, stepper: Stepper) -> None:
-        self._arrays, self._stepper, space = arrays, stepper, arrays.space
+        space = arrays.space
         self._names, self._start = list(space.case.output.averages), space.case.output.averages_from
         needed = 3 * 8 * len(self._names) * len(space.elements) * space.n_nodes
         free = arrays.device.free_memory() if arrays.device else free_main_memory()
         check_fits(needed, free, "memory", "The fields of output.averages need")
         arrays.activate()
-        count = len(self._names)
-        values = arrays.new_rows(3 * count * space.n_nodes)
-        rows = [values[:, k * space.n_nodes : (k + 1) * space.n_nodes] for k in range(3 * count)]
-        self._means, self._variances, self._latest = (rows[k * count : (k + 1) * count] for k in range(3))
-        self._merge: Callable[[Array, Array | None, float, bool], None] = self._merge_arrays
-        if isinstance(engine, CompiledBackend):
-            self._merge = AveragingKernel(engine.work, self._names, values)
+        self._place(engine, arrays, stepper, arrays.new_rows(3 * len(self._names) * space.n_nodes))
         self._duration = 0.0
         self._latest_time: float | None = None  # of `_latest`, which is not kept before the start
+
+    def _place(self, engine: Backend, arrays: NodeArrays, stepper: Stepper, values: Array) -> None:
+        self._arrays, self._stepper, self._values = arrays, stepper, values
+        count, nodes = len(self._names), arrays.space.n_nodes
+        rows = [values[:, k * nodes : (k + 1) * nodes] for k in range(3 * count)]
+        self._means, self._variances, self._latest = (rows[k * count : (k + 1) * count] for k in range(3))
+        self.attach(engine)
+
+    def attach(self, engine: Backend) -> None:
+        self._kernel = None
+        if isinstance(engine, CompiledBackend):
+            self._kernel = AveragingKernel(engine.work, self._names, self._values)
+
+    def detach(self) -> None:
+        """Let go of the back end's tables, as `Stepper.detach` does."""
+        self._kernel = None
+
+    def transferred(self, transfer: Transfer, arrays: NodeArrays) -> Array:
+        """Collective. On a new mesh, for `move_to`. Means and variances are split and merged like any field."""
+        values, rows = arrays.new_rows(self._values.shape[1]), len(self._names) * arrays.space.n_nodes
+        if self._duration:
+            transfer(ArrayFamilies(arrays), self._values, values)
+            values[:, rows : 2 * rows] = arrays.xp.maximum(values[:, rows : 2 * rows], 0.0)
+        return values
+
+    def move_to(self, engine: Backend, arrays: NodeArrays, stepper: Stepper, values: Array) -> None:
+        self._place(engine, arrays, stepper, values)
+        self.follow(stepped=False)
 
     @property
     def averaging(self) -> Averaging:
@@ -87,8 +111,9 @@ class TimeAverages(Hook):
         width = time - before if stepped else 0.0
         sigma, share = self._stepper.sigma, width / (self._duration + width) if width else 0.0
         self._arrays.activate()
-        with _interrupts_deferred():
-            self._merge(self._stepper.state, sigma.fields[0] if sigma else None, share, self._latest_time is not None)
+        merge = self._kernel or self._merge_arrays
+        with interrupts_deferred():
+            merge(self._stepper.state, sigma.fields[0] if sigma else None, share, self._latest_time is not None)
             self._duration, self._latest_time = self._duration + width, time
 
     @np.errstate(all="ignore")
@@ -108,7 +133,7 @@ class TimeAverages(Hook):
 
 
 @contextlib.contextmanager
-def _interrupts_deferred() -> Iterator[None]:
+def interrupts_deferred() -> Iterator[None]:
     """A notebook's stop button must not leave a step in the averages of half the mesh."""
     handler = signal.getsignal(signal.SIGINT)
     if handler is not signal.default_int_handler or threading.current_thread() is not threading.main_thread():

@@ -19,5 +19,8 @@ class Hook:
     def before_step(self, run: Run) -> None:
         pass
 
+    def after_step(self, run: Run) -> None:
+        pass
+
     def follow(self, stepped: bool) -> None:
         """Take in the present state, which came by a step or else was set."""

@@ -22,6 +22,7 @@ from gpu_igr.mesh import Mesh, TreeMesh
 from gpu_igr.mesh.tree import unrefined
 from gpu_igr.parallel.communicator import Communicator
 from gpu_igr.parallel.launch import world
+from gpu_igr.parallel.partition import own_part
 from gpu_igr.simulation.adapting import Adapting, started
 from gpu_igr.simulation.averages import TimeAverages
 from gpu_igr.simulation.doubts import warn_of_doubts
@@ -83,7 +84,7 @@ class Simulation(SolverFlow):
         self._hooks: list[Hook] = []
         if resume is not None:
             check_resumable(self.case, mesh, resume)
-        narrow_parts, initial = find_narrow_parts(self.case, mesh, ranks), None
+        narrow_parts, initial, adapter = find_narrow_parts(self.case, mesh, ranks), None, None
 
         def solver_on(mesh: Mesh) -> Solver:
             nonlocal initial
@@ -95,11 +96,10 @@ class Simulation(SolverFlow):
             # Only the default's Σ equation is the same on every level of a box. Any other needs stored metrics.
             mesh = unrefined(mesh, curved=self.case.scheme.shocks == "igr" and not self.case.igr.directional)
             adapter = Adapter(self.case, mesh, narrow_parts, choice, ranks)
-            self._hooks.append(Adapting(adapter))
             if resume is None:
                 mesh = adapter.first_mesh(mesh, lambda trial: started(solver_on(trial)))
             elif isinstance(resume.mesh, TreeMesh):
-                mesh = mesh.with_cells(resume.mesh.starts, resume.mesh.levels)
+                mesh = own_part(mesh.with_cells(resume.mesh.starts, resume.mesh.levels), ranks)
         self.solver = solver = solver_on(mesh)
         if resume is None:
             solver.stepper.start(solver.initial)
@@ -110,6 +110,9 @@ class Simulation(SolverFlow):
             solver.stepper.resume(resume)
         self._averages = ranks.together(lambda: self._start_averages(resume)) if self.case.output.averages else None
         self._hooks += [self._averages] if self._averages else []
+        if adapter:
+            self._hooks.append(Adapting(adapter, self._averages))
+            solver.release_memory()
 
     def _start_averages(self, resume: Flow | None) -> TimeAverages:
         averages, start = TimeAverages(self.engine, self._arrays, self.stepper), self.case.output.averages_from
@@ -161,6 +164,7 @@ class Simulation(SolverFlow):
         self.stepper.step(until)
         for hook in self._hooks:
             hook.follow(stepped=True)
+            hook.after_step(self)
         if self.time == self.case.time.end or self.converged:
             warn_of_doubts(self, self.discretization, self.engine.boundaries, at_end=True)
 

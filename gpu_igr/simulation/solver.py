@@ -44,6 +44,11 @@ class Solver:
         """Keep only the solution, to make room."""
         self.stepper.detach()
         del self.engine
+        self.release_memory()
+
+    def release_memory(self) -> None:
+        if self._choice.device:
+            self._choice.device.release_memory()
 
     def attach(self) -> None:
         """Undo `detach`."""

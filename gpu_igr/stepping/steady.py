@@ -90,6 +90,10 @@ class Convergence:
     def restart(self) -> None:
         self.residuals, self.settling = Residuals(), Settling()
 
+    def follow(self, earlier: "Convergence") -> None:
+        """A finer mesh keeps only the peak."""
+        self.residuals = Residuals(earlier.residuals.peak, earlier.residuals.peak)
+
     @property
     def memory(self) -> tuple[tuple[float, ...], ...]:
         """Those of `StepperMemory`."""

@@ -41,6 +41,10 @@ class StepLength:
         self.stable = 0.0  # the longest step that the waves allowed then
         self.steps_a_cell = self._factor / min(self._settings.cfl, self._factor * self._limit)  # that a wave takes
 
+    def follow(self, earlier: "StepLength") -> None:
+        """Go on from that of another mesh."""
+        self._warned, self.diffusion_share, self.stable = earlier._warned, earlier.diffusion_share, earlier.stable
+
     @property
     def longest_crossing(self) -> float:
         """The share of an element that a wave can cross in one step."""

@@ -163,7 +163,9 @@ class Stepper:
     def follow(self, earlier: "Stepper", fill: Callable[[Array], None]) -> None:
         """Go on from a stepper on another mesh, whose state `fill` carries over."""
         self.time, self.dt, self.steps, self.retries = earlier.time, earlier.dt, earlier.steps, earlier.retries
-        self._length = earlier._length
+        self._length.follow(earlier._length)
+        if self.steady and earlier.steady:
+            self.steady.follow(earlier.steady)
         self.bound_tracers(earlier.tracer_ranges)
         if self._sources and earlier._sources:
             self._sources.follow(earlier._sources)

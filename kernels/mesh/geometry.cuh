@@ -153,5 +153,5 @@ struct Geometry {
   DEVICE Lanes size() const { return LEVELS ? rows_of(grid.sizes, block, 2)[1] : splat(1); }
   DEVICE Lanes box_scale(int d) const { return grid.scale[d] * refinement(); }
   DEVICE Lanes box_jacobian() const { return grid.jacobian * to_volume(size()); }
-  DEVICE Lanes to_volume(Lanes length) const { return DIM == 1 ? length : length * length; }  // 3D has no LEVELS
+  DEVICE Lanes to_volume(Lanes length) const { return DIM == 1 ? length : DIM == 2 ? length * length : length * length * length; }
 };

@@ -167,12 +167,6 @@ DEVICE int point_beyond(unsigned link, int point, int size) {
   return link >= BOUNDARY ? point : link & 4 ? places[1] + size * places[0] : places[0] + size * places[1];
 }
 
-// Whether a 2D neighbour's points run the other way.
-DEVICE Mask is_flipped(Lanes link) {
-  if constexpr (CURVED) return link == real(FLIPPED);
-  else return Mask{};
-}
-
 // Where each lane of a port finds its neighbour's values at a point of a face that has `size` points a direction.
 struct Partner {
   Offset offset[OWN_LANES];

@@ -18,26 +18,30 @@ DEVICE void keep_positive(Gas gas, State& state, const State& average) {
   if constexpr (HAS_ENERGY) raise(thermal_energy(gas, state), thermal_energy(gas, average));
 }
 
-// `fine` is [block][half][outward unit normal, factor for the record, factor for the projection][point][lane], and
-// `coarse` is [block][point][lane], the factor on the projection.
+// `fine` is [block][part][outward unit normal, factor for the record, factor for the projection][point][lane], and
+// `coarse` is [block][point][lane], the factor on the projection. On a plain box all points have the first one's.
 KERNEL(flow_mortars, Grid grid, Gas gas, int first_port, const real* fine, const real* coarse, real* records) {
   constexpr int ROWS = TRACE_VALUES, RECORD_FACTOR = DIM, PROJECTION_FACTOR = DIM + 1;
+  constexpr int POINTS = Geometry::UNEVEN ? FLUX_LINES : 1;
   using Values = Lanes[ROWS];
-  SHARED_ROWS(scratch, 3 * ROWS * Q);
-  const Mortar<Q, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);
-  const auto at_fine = [&](int half, int point, const Values& own, Values& other, Values& passed) {
-    const auto geometry = rows_of(fine, 2 * BLOCK_INDEX + half, (PROJECTION_FACTOR + 1) * Q).from(point);
-    State inner{}, outer{}, average{};
-    FOR(v, VARIABLES) inner.q[v] = own[v], outer.q[v] = other[v], average.q[v] = mortar.average(mortar.coarse, v);
+  using Faces = Mortar<Q, ROWS>;
+  SHARED_ROWS(scratch, Faces::SCRATCH);
+  const Faces mortar(grid, records, first_port, BLOCK_INDEX, scratch);
+  State average{};
+  const auto prepare = [&] { FOR(v, POSITIVITY * VARIABLES) average.q[v] = mortar.average(mortar.coarse, v); };
+  const auto at_fine = [&](int part, int point, const Values& own, Values& other, Values& passed) {
+    const auto geometry = rows_of(fine, PARTS * BLOCK_INDEX + part, (PROJECTION_FACTOR + 1) * POINTS).from(point % POINTS);
+    State inner{}, outer{};
+    FOR(v, VARIABLES) inner.q[v] = own[v], outer.q[v] = other[v];
     if constexpr (IGR) inner.sigma = own[IGR * VARIABLES], outer.sigma = other[IGR * VARIABLES];
     if constexpr (POSITIVITY) keep_positive(gas, outer, average);
     Direction normal;
-    FOR(a, DIM) normal.n[a] = geometry[a * Q];
+    FOR(a, DIM) normal.n[a] = geometry[a * POINTS];
     const Flux flux = numerical_flux(gas, inner, outer, normal);
-    FOR(v, TRANSPORTED) other[v] = geometry[RECORD_FACTOR * Q] * flux.q[v];
-    FOR(v, TRANSPORTED) passed[v] = geometry[PROJECTION_FACTOR * Q] * flux.q[v];
+    FOR(v, TRANSPORTED) other[v] = geometry[RECORD_FACTOR * POINTS] * flux.q[v];
+    FOR(v, TRANSPORTED) passed[v] = geometry[PROJECTION_FACTOR * POINTS] * flux.q[v];
   };
-  mortar.run(TO_FLUX_HALVES, FROM_FLUX_HALVES, at_fine, [&](int point, const Values&, Values& other) {
-    FOR(v, TRANSPORTED) other[v] *= rows_of(coarse, BLOCK_INDEX, Q)[point];
+  mortar.run(TO_FLUX_HALVES, FROM_FLUX_HALVES, prepare, at_fine, [&](int point, const Values&, Values& other) {
+    FOR(v, TRANSPORTED) other[v] *= rows_of(coarse, BLOCK_INDEX, POINTS)[point % POINTS];
   });
 }

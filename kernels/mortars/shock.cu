@@ -5,13 +5,17 @@
 KERNEL(shock_mortars, Grid grid, int first_port, real* records) {
   constexpr int MODULUS = SHOCK_MODULUS, ROWS = SHOCK_VALUES;
   using Values = Lanes[ROWS];
-  SHARED_ROWS(scratch, 3 * ROWS * N);
-  const Mortar<N, ROWS> mortar(grid, records, first_port + 3 * BLOCK_INDEX, scratch);
+  using Faces = Mortar<N, ROWS>;
+  SHARED_ROWS(scratch, Faces::SCRATCH);
+  const Faces mortar(grid, records, first_port, BLOCK_INDEX, scratch);
+  Lanes coarse_modulus;
+  const auto prepare = [&] { coarse_modulus = mortar.average(mortar.coarse, MODULUS); };
   const auto at_fine = [&](int, int, const Values& own, Values& other, Values& passed) {
     FOR(k, ROWS) passed[k] = own[k];
-    other[MODULUS] = mortar.average(mortar.coarse, MODULUS);
+    other[MODULUS] = coarse_modulus;
   };
-  mortar.run(TO_HALVES, FROM_HALVES, at_fine, [&](int, const Values&, Values& other) {
-    other[MODULUS] = real(0.5) * (mortar.average(mortar.passed, MODULUS) + mortar.average(mortar.passed, ROWS + MODULUS));
+  mortar.run(TO_HALVES, FROM_HALVES, prepare, at_fine, [&](int, const Values&, Values& other) {
+    other[MODULUS] = splat(0);
+    FOR(part, PARTS) other[MODULUS] += PART_AREA * mortar.average(mortar.passed, part * ROWS + MODULUS);
   });
 }

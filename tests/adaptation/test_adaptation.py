@@ -11,7 +11,6 @@ from bench.emulation import arrays, stand_in
 from gpu_igr import CaseError, CaseWarning, Simulation, load_case
 from gpu_igr.adaptation.transfer import Transfer
 from gpu_igr.backends.selection import Choice
-from gpu_igr.mesh.base import face_axes
 from tests.features import ADAPTED, MESHES, VISCOUS, feature_case
 from tests.helpers import difference, heavy, lumpy_case, orders, run, slow, square_mesh, state
 from tests.viscous.manufactured import Manufactured
@@ -27,28 +26,6 @@ def fixed(level, levels=2):
 
 def meshed(mesh, folder, cells=(7, 5)):
     return square_mesh(folder / "a.msh", cells) if mesh == "curved" else {"mesh.cells": list(cells)}
-
-
-@pytest.mark.parametrize("mesh", ["box", "curved"])
-def test_cells_tile_the_mesh_and_every_face_meets_its_neighbours(mesh, tmp_path):
-    level = "3*(abs(x + 0.3*y - 0.9) < 0.04)"
-    simulation = run(lumpy_case(), meshed(mesh, tmp_path) | fixed(level, 3) | PERIODIC, "numpy", 0)
-    tree, ends = simulation.mesh, np.array([-1.0, 1.0])
-    assert set(tree.levels) == {0, 1, 2, 3} and simulation.nodes([])["weight"].sum() == pytest.approx(1, abs=1e-13)
-    corners = np.stack(
-        [tree.positions(simulation.elements, face_axes(f, ends, 2)).reshape(2, -1, 2) for f in range(4)], 2
-    )
-
-    def gap(own, elements, faces, flipped):
-        theirs = corners[:, elements, faces]
-        return abs((own - np.where(flipped[:, None], theirs[..., ::-1], theirs) + 0.5) % 1 - 0.5).max()
-
-    links, (elements, faces, flipped) = tree.neighbours(simulation.elements), tree.mortars
-    same = links.element >= 0
-    assert gap(corners[:, same], *(table[same] for table in links[:3])) < 1e-12
-    outer = np.stack([corners[:, elements[half], faces[half], half] for half in (0, 1)], axis=-1)
-    assert gap(outer, elements[2], faces[2], flipped) < 1e-12 and same.sum() + elements.size == same.size
-    assert (tree.levels[elements[:2]] == tree.levels[elements[2]] + 1).all() and flipped.any() == (mesh == "curved")
 
 
 @pytest.mark.parametrize("mesh", ["box", "curved", "axisymmetric"])
@@ -225,7 +202,7 @@ def test_after_an_adaptation_that_fails_the_run_goes_on_bit_for_bit(backend, fea
     case = feature_case(feature, "box", tmp_path, **ADAPTED, **{"igr.tolerance": 0.03})
     simulation = run(case, backend=backend, steps=0)
     with monkeypatch.context() as patched, pytest.raises(error):
-        patched.setattr(Transfer, "__call__", fail)
+        patched.setattr(Transfer, "of_state", fail)
         for _ in range(99):
             simulation.step()
     undisturbed = run(case, backend=backend, steps=simulation.steps)
@@ -289,9 +266,6 @@ def test_the_state_stays_on_the_device_while_the_mesh_adapts(emulated, tmp_path)
 @pytest.mark.parametrize(
     ("case", "overrides", "message"),
     [
-        ("sedov_3d", {"adapt.levels": 1}, "cannot be combined with a 3D mesh"),
-        ("nozzle", {"adapt.levels": 1}, "cannot be combined with time.steady"),
-        ("sod", {"adapt.levels": 1, "output.averages": ["p"]}, "cannot be combined with output.averages"),
         ("sod", {"adapt.min_level": "x < 0.5"}, "no effect without adapt.levels"),
         ("sod", {"adapt.levels": 13}, "from 0 to 12"),
         ("sod", {"adapt.levels": 1, "adapt.min_level": "sqrt(x - 0.5)"}, "adapt.min_level is nan at x = 0.0"),

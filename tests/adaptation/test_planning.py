@@ -19,7 +19,7 @@ def test_the_error_is_the_rms_of_the_highest_mode_over_its_scale(field, scale):
     initial = {"rho": 3, "u": 0, "p": 5}
     initial[field] = f"{initial[field]} + 0.01*{LEGENDRE}"
     simulation = run(lumpy_case(1), {"mesh.cells": 1, "initial": initial}, "numpy", steps=0)
-    errors = element_errors(simulation._arrays, simulation.stepper.state)
+    errors = element_errors(simulation.discretization, simulation.engine, simulation.stepper.state)
     assert errors == pytest.approx([0.01 / 7**0.5 / scale])
 
 

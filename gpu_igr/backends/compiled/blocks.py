@@ -11,7 +11,7 @@ from gpu_igr.parallel.partition import factorizations
 # By dimension. Blocks run through a tile in bands this wide, so that the layer below is still in the cache.
 BANDS = {1: (), 2: (16,), 3: (4, 4)}
 PORT_COST = 0.5  # of a port, beside the cost of a block
-PATCH_SIDES = {1: (16, 4), 2: (8, 4, 2)}  # by dimension
+PATCH_SIDES = {1: (16, 4), 2: (8, 4, 2), 3: (4, 2)}  # by dimension
 GPU_BANDS = {1: (), 2: (64,), 3: (8, 8)}  # in blocks, of which a GPU runs a thousand at once
 SURFACE_COST = 0.1  # of a face between two of a GPU's blocks, beside the cost of an element
 
@@ -66,10 +66,10 @@ def _numbered(indices: list[np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _patch_blocks(tree: TreeMesh, elements: np.ndarray, lanes: int) -> np.ndarray:
-    """Each lane takes a square of one level, the largest squares first. Along the curve, a square is one run."""
+    """Each lane takes a square or a cube of one level, the largest first. Along the curve, each is one run."""
     assert isinstance(tree.base, Box)
     levels = tree.levels[elements]
-    indices = (np.array(tree.base.indices(tree.roots[elements])) + tree.corners[:, elements]) / tree.sizes[elements]
+    indices = (np.array(tree.base.indices(tree.roots(elements))) + tree.corners(elements)) / tree.sizes(elements)
     indices, is_free, parts = indices.astype(np.int64), np.ones(len(elements), bool), []
     for side in PATCH_SIDES[tree.dim]:
         count = side**tree.dim

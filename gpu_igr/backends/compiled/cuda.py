@@ -141,6 +141,10 @@ class CudaDevice(Device):
     def free_memory(self) -> int:
         return self._device.mem_info[0] + self.xp.get_default_memory_pool().free_bytes()
 
+    def release_memory(self) -> None:
+        self.activate()
+        self.xp.get_default_memory_pool().free_all_blocks()
+
     def activate(self) -> None:
         self._device.use()
 

@@ -78,6 +78,9 @@ class Device(ABC):
     @abstractmethod
     def free_memory(self) -> int: ...
 
+    def release_memory(self) -> None:  # noqa: B027
+        """Give back what freed arrays held. Those of the next mesh have other sizes, so keeping it serves nothing."""
+
     def activate(self) -> None:  # noqa: B027
         """Make this the device that new arrays and launches go to."""
 

@@ -133,7 +133,8 @@ class Layout:
         other = neighbours.element[foreign] * self._faces + neighbours.face[foreign]
         mortars = space.mesh.mortars
         sides = (mortars.elements * self._faces + mortars.faces)[:, own_mortars]
-        own, other = np.append(own, sides[[0, 0, 1, 1, 2, 2]]), np.append(other, sides[[1, 2, 0, 2, 0, 1]])
+        first, second = np.nonzero(~np.eye(len(sides), dtype=bool))  # each side's rank needs every other side
+        own, other = np.append(own, sides[first]), np.append(other, sides[second])
         senders, receivers = (space.partition.owner(keys // self._faces) for keys in (own, other))
         arrivals = [self._arrivals]
         for rank in sorted(set(np.unique(receivers).tolist()) - {space.communicator.rank}):
@@ -156,7 +157,7 @@ class Layout:
             return
         elements, faces = (table[:, self.mortars].swapaxes(0, 1) for table in space.mesh.mortars[:2])
         partners = self._links * self._record_slots(space, elements, faces)
-        partners[:, 2] += space.mesh.mortars.flipped[self.mortars]
+        partners[:, -1] += space.mesh.mortars.flipped[self.mortars]
         ghosts = self.first_mortar_port * self.lanes + np.arange(partners.size).reshape(partners.shape)
         own = space.partition.owner(elements) == space.communicator.rank
         self._set_partners(space.local_index(elements[own]), faces[own], ghosts[own], boundary_link)

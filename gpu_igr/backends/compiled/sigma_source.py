@@ -7,7 +7,7 @@ from gpu_igr.backends.compiled.launch import Kernel
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
 from gpu_igr.backends.compiled.shared_constants import shock_record
 from gpu_igr.backends.compiled.workspace import Workspace
-from gpu_igr.discretization.levels import level_ramps
+from gpu_igr.discretization.levels import has_ramps, level_ramps
 from gpu_igr.discretization.sharp import sharp_constants
 
 
@@ -29,7 +29,9 @@ class SigmaSource:
             return space.igr_width(elements) ** 2
 
         plain = work.if_curved(space.plain_compression, axis=1) if igr.directional else work.unused
-        ramps = work.tabulate(level_ramps(space.case, space.tree).take) if space.tree and space.sharp else work.unused
+        ramps = work.unused
+        if space.tree and space.sharp:
+            ramps = work.tabulate(level_ramps(space.case, space.tree).take) if has_ramps(space.case) else work.new_rows(1)
         self.arguments = {
             "screening": {
                 "per_node": work.unused if self.separable else work.tabulate(space.screening),

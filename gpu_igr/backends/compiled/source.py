@@ -44,6 +44,7 @@ WARPS_IN_FLIGHT = {
     ("viscous/rate", 3, "float64"): 12,
     ("viscous/traces", 3, "float64"): 12,
 }
+MORTAR_FACES = {1: 0, 2: 3, 3: 7}  # by dimension: those in the scratch of kernels/mortars/mortar.cuh
 FORMULA_KINDS = ("BOUNDARY", "SOURCE", "SPONGE", "HEAT")
 
 
@@ -145,7 +146,8 @@ class Variant:
             *["flow/averages"] * self.averages,
             *["flow/local_steps"] * self.steady,
             *["flow/source_rates"] * (self.sources > 0),
-            *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim == 2],
+            *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim > 1],
+            *["adaptation/criterion", "adaptation/transfer"] * self.adaptive,
             *["mesh/rotate_records"] * self.rotated,
             "reductions/rows",
         ]
@@ -163,8 +165,8 @@ class Variant:
         record = constants.viscous_record_rows(self.variables, True, self.variable_gamma)
         viscous = dim * self.variables.diffused.count + record["reserve"] - record["tau"]
         fields = max(source * (self.shocks == "igr"), viscous * self.diffuses)
-        viscous_record = record["viscous_values"] * size * self.diffuses
-        mortars = 3 * self.adaptive * max((variables + 1) * self.quadrature, viscous_record)
+        viscous_record = record["viscous_values"] * size ** (dim - 1) * self.diffuses
+        mortars = MORTAR_FACES[dim] * self.adaptive * max((variables + 1) * self.quadrature ** (dim - 1), viscous_record)
         return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1), mortars)
 
     @property

@@ -58,7 +58,7 @@ class Workspace:
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 
         cofactors, jacobian = cofactors_of(space.base.tangents(np.zeros(1, np.int64), [np.zeros(1)] * space.dim))
-        sizes = space.tree.sizes[space.elements][np.maximum(layout.elements, 0)] if space.tree else np.ones((1, 1))
+        sizes = space.tree.sizes(space.elements)[np.maximum(layout.elements, 0)] if space.tree else np.ones((1, 1))
         grid = {
             "links": device.upload(layout.links),
             "port_faces": device.upload(layout.port_faces),
@@ -82,6 +82,16 @@ class Workspace:
 
     def new_rows(self, rows: int) -> Array:
         return self.device.zeros((self.layout.n_blocks, rows, self.layout.lanes), self.space.dtype)
+
+    def copy_elements(self, source: Array, origins: np.ndarray, target: Array, places: np.ndarray) -> None:
+        """Of an adaptive run, between arrays of [block][row][lane]. A place is block * lanes + lane."""
+        blocks = -(-len(places) // self.layout.lanes)
+        lists = np.empty((2, blocks * self.layout.lanes), np.int32)
+        lists[0, : len(places)], lists[1, : len(places)], lists[:, len(places) :] = origins, places, -1
+        if blocks:
+            origins, places = map(self.device.upload, lists)
+            copy = self.program.kernels["copy_elements"]
+            copy(blocks, rows=source.shape[1], origins=origins, places=places, source=source, target=target)
 
     def port_records(self, kind: str, rows: int, own_storage: bool = False, **for_mortars: Any) -> PortRecords:
         """`kind` names the file in kernels/mortars."""

@@ -29,7 +29,7 @@ class Elements:
         self.outward = np.tile([-1.0, 1.0], space.dim)[:, None, None]  # the sign of ξ on each face
         self._viscosity = space.case.viscosity
         self.skew = self.spread(skew_of(space.true_stiffness(space.elements))) if space.gas.diffuses else 1.0
-        self.mortars = MortarFaces(space.mesh.mortars)
+        self.mortars = MortarFaces(space.mesh.mortars, space.dim)
         self._rotated = space.rotated
         self._node_axes = tuple(range(-space.dim, 0))
         self._across = {
@@ -118,11 +118,11 @@ class Elements:
     def shares_across(self, on_faces: np.ndarray, bound: Callable | None = None) -> np.ndarray:
         """The same of what carries its area, for all but a mortar's coarse face.
 
-        A fine face gets half of the coarse one's, or half of its `bound` over the points.
+        A fine face gets its share of the coarse one's, or of its `bound` over the points.
         """
         beyond, mortars = self.across(on_faces), self.mortars
         if mortars:
             coarse = mortars.coarse(on_faces)
             whole = bound(coarse, axis=-1, keepdims=True) if bound else mortars.interpolated(on_faces)
-            mortars.put(beyond, whole / 2, coarse)
+            mortars.put(beyond, whole / mortars.parts, coarse)
         return beyond

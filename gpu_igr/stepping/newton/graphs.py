@@ -26,6 +26,15 @@ def element_graph(mesh: Mesh, strengths: np.ndarray) -> Graph:
     return graph.minimum(graph.T).tocsr()
 
 
+def mortar_graph(mesh: Mesh, strengths: np.ndarray) -> Graph:
+    """The same between the fine elements of a mortar and its coarse one."""
+    elements, faces, _ = mesh.mortars
+    own = strengths[faces // 2, elements]
+    fine, coarse = elements[:-1].ravel(), np.tile(elements[-1], len(elements) - 1)
+    graph = graph_of(fine, coarse, mesh.n_elements, np.minimum(own[:-1], own[-1]).ravel())
+    return (graph + graph.T).tocsr()
+
+
 def colouring(conflicts: Graph) -> np.ndarray:
     """Brélaz's greedy method: next is the node that sees the most colours. A structured mesh so gets the fewest."""
     starts, others, count = conflicts.indptr.tolist(), conflicts.indices.tolist(), conflicts.shape[0]

@@ -55,6 +55,15 @@ class NewtonStepper(Stepper):
         super().replace_state(fill)
         self._level, self._kept = None, None
 
+    def detach(self) -> None:
+        super().detach()
+        self._level = self._best = None
+        del self._dense
+
+    def attach(self, backend: Backend) -> None:
+        super().attach(backend)
+        self._dense = DenseAlgebra(backend)
+
     def step(self, until: float) -> None:
         self._dense.activate()
         level = self._level_for_the_next_step()

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.base import Mesh, cofactors_of
-from gpu_igr.stepping.newton.graphs import Graph, colouring, element_graph, graph_of, grouped, padded_lists
+from gpu_igr.stepping.newton.graphs import Graph, colouring, element_graph, graph_of, grouped, mortar_graph, padded_lists
 
 # A line runs through cells that are this many times as long as they are thin. Diffusion couples them by its square.
 THIN = {"viscous": 4.0, "inviscid": 25.0}
@@ -21,9 +21,9 @@ class Structure:
     """
 
     def __init__(self, space: Discretization) -> None:
-        mesh, count = space.mesh, space.mesh.n_elements
+        mesh, count = space.mesh.whole(), space.mesh.n_elements
         widths = mesh.widths(np.arange(count))
-        graph = element_graph(mesh, 1 / widths)
+        graph = element_graph(mesh, 1 / widths) + mortar_graph(mesh, 1 / widths)
         links = _thin_links(space, widths)
         ranks = space.partition.owner(np.arange(count))
         lines = _lines(links, ranks)
