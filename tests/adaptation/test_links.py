@@ -80,11 +80,20 @@ def test_a_rank_finds_the_same_links_from_its_own_run(dim, mesh, tmp_path):
 
 @pytest.mark.parametrize(("dim", "mesh"), MESHES[1:])
 def test_corners_are_one_vertex_just_where_they_coincide(dim, mesh, tmp_path):
+    """But in 3D, fine cells that meet only along the edge of a coarse one each have their own in its middle."""
     tree = random_tree(dim, mesh, tmp_path)
-    places = np.rint(tree.positions(tree.held, [np.array([-1.0, 1.0])] * dim).reshape(dim, -1) * 480).astype(int)
-    places[1:] %= 480
-    numbers, keys = tree.vertices(tree.held).ravel(), np.ravel_multi_index(places, [481] * dim)
-    assert len(set(zip(numbers, keys, strict=True))) == len(set(numbers)) == len(set(keys))
+
+    def keys_of(axes):
+        places = np.rint(tree.positions(tree.held, axes).reshape(dim, -1) * 480).astype(int)
+        places[1:] %= 480
+        return np.ravel_multi_index(places, [481] * dim)
+
+    numbers, keys = tree.vertices(tree.held).ravel(), keys_of([np.array([-1.0, 1.0])] * dim)
+    pairs = np.unique([keys, numbers], axis=1)
+    assert pairs.shape[1] == len(set(numbers))
+    axes = [[np.array([0.0] if e == d else [-1.0, 1.0]) for e in range(dim)] for d in range(dim)]
+    on_edges = {key for one in axes for key in keys_of(one)} if dim == 3 else set()
+    assert set(pairs[0, 1:][np.diff(pairs[0]) == 0]) <= on_edges
 
 
 @pytest.mark.parametrize(("dim", "mesh"), MESHES)

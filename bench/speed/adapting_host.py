@@ -1,0 +1,128 @@
+"""What an adaptation of a large `double_mach` costs the host of a GPU, with launches that do nothing.
+
+The meshes and their errors come from the cpu back end: a coarse run to near the end, which is then doubled in resolution
+again and again, each time for some hundred steps. They are kept in the folder.
+"""
+
+import argparse
+import cProfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gpu_igr import Simulation, load_case
+from gpu_igr.adaptation.adapter import Adapter
+from gpu_igr.adaptation.criterion import element_errors
+from gpu_igr.backends.compiled.cuda import gpu_lanes
+from gpu_igr.backends.compiled.device import Device, Module
+from gpu_igr.backends.compiled.source import Variant
+from gpu_igr.backends.selection import Choice
+from gpu_igr.case import Case
+from gpu_igr.discretization.initial import InitialState
+from gpu_igr.discretization.space import Discretization
+from gpu_igr.mesh import build_mesh
+from gpu_igr.mesh.tree import unrefined
+from gpu_igr.parallel.communicator import Communicator
+from gpu_igr.simulation.adapting import Adapting
+from gpu_igr.simulation.solver import Solver
+
+BASE, FIRST_LEVELS, LATE = [60, 15], 3, 0.19
+STEPS = 160  # at each finer resolution: enough for the shocks to steepen, and a multiple of those between adaptations
+FEW = 64  # entries: an array of sums
+
+
+class IdleGpu(Device):
+    """Copies take their time. Arrays are not cleared, since a GPU does that itself; sums are all 1."""
+
+    on_gpu, xp, description = True, np, "no device"
+    errors: np.ndarray  # what the criterion would have found
+
+    def lanes(self, variant: Variant) -> int:
+        return gpu_lanes(variant)
+
+    def compile(self, variant: Variant, names: Sequence[str]) -> list[Module]:
+        return [lambda name, parameters: lambda blocks, values: None] * len(names)
+
+    def address(self, array: np.ndarray) -> int:
+        return array.ctypes.data
+
+    def zeros(self, shape: int | tuple[int, ...], dtype: Any) -> np.ndarray:
+        return np.ones(shape, dtype) if np.prod(shape) < FEW else np.empty(shape, dtype)
+
+    def upload(self, values: np.ndarray) -> np.ndarray:
+        return values.copy()
+
+    def download(self, array: np.ndarray) -> np.ndarray:
+        return (self.errors if array.shape == self.errors.shape else np.ones_like(array)).copy()
+
+    def linalg(self) -> ModuleType:
+        raise TypeError("the default scheme needs no library")
+
+    def free_memory(self) -> int:
+        return 2**40
+
+
+def case_of(levels: int, more: dict | None = None) -> Case:
+    return load_case("double_mach", {"mesh.cells": BASE, "adapt.levels": levels} | (more or {}))
+
+
+def record(levels: int, folder: Path) -> None:
+    """The mesh just before an adaptation, and its errors."""
+    earlier, late = folder / f"double_mach_{levels - 1}.h5", {"scheme.precision": "float32"}
+    if levels > FIRST_LEVELS:
+        if not earlier.exists():
+            record(levels - 1, folder)
+        # A run from a snapshot starts at t = 0 again, which the moving boundary must know.
+        elapsed = float(np.load(earlier.with_suffix(".npz"))["time"])
+        late |= {"initial.snapshot": str(earlier), "parameters.behind": f"x < 1/6 + (y + 20*(t + {elapsed}))/sqrt(3)"}
+    simulation = Simulation(case_of(levels, late), "cpu")
+    if levels > FIRST_LEVELS:
+        simulation.advance(callback=lambda run: run.steps == STEPS)
+    else:
+        elapsed = 0.0
+        simulation.advance(LATE)
+    simulation.save(path := folder / f"double_mach_{levels}.h5")
+    errors = element_errors(simulation.discretization, simulation.engine, simulation.stepper.state)
+    cells = {name: simulation.mesh.arrays()[name] for name in ("starts", "levels")}
+    np.savez(path.with_suffix(".npz"), errors=errors, time=elapsed + simulation.time, **cells)
+
+
+def adaptation_seconds(case: Case, recorded: Any, profile: cProfile.Profile | None) -> tuple[float, int]:
+    """And the points of the new mesh."""
+    device, ranks = IdleGpu(), Communicator()
+    choice = Choice("cuda", "", device)
+    mesh = unrefined(build_mesh(case)).with_cells(recorded["starts"], recorded["levels"])
+    space = Discretization(case, mesh, ranks)
+    run = SimpleNamespace(solver=Solver(space, InitialState(space), choice), adaptations=0, adapting_seconds=0.0)
+    device.errors = np.resize(recorded["errors"], run.solver.arrays.new_rows(1).shape).astype(float)
+    hook, run.solver.stepper.steps = Adapting(Adapter(case, mesh, np.zeros((0, 2)), choice, ranks), None), STEPS
+    del mesh, space
+    started = time.process_time()
+    profile.runcall(hook.before_step, run) if profile else hook.before_step(run)
+    assert run.adaptations
+    return time.process_time() - started, run.solver.space.mesh.n_elements * run.solver.space.n_nodes
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--levels", type=int, default=7, help="on 60x15 cells, so 6 gives 3840x960")
+    parser.add_argument("--profile", type=Path, help="a file for cProfile's figures")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    if not (path := arguments.folder / f"double_mach_{arguments.levels}.npz").exists():
+        record(arguments.levels, arguments.folder)
+    case, profile = case_of(arguments.levels), cProfile.Profile() if arguments.profile else None
+    seconds, (points, *_) = zip(*(adaptation_seconds(case, np.load(path), profile) for _ in range(10)), strict=True)
+    each = 1e9 * np.array(seconds) / points
+    print(f"{points:,} points: {np.median(each):.1f} ns a point; of 10 runs, from {each.min():.1f} to {each.max():.1f}")
+    if profile:
+        profile.dump_stats(arguments.profile)
+
+
+if __name__ == "__main__":
+    main()
