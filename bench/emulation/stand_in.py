@@ -140,7 +140,7 @@ def product_surface() -> dict[str, dict[str, Any]]:
     )
     compiler = SimpleNamespace(CompileException=CompileException)
     return {
-        "cupy": {name: elementwise(getattr(np, name)) for name in (*ARRAY_FUNCTIONS, "searchsorted")}
+        "cupy": {name: elementwise(getattr(np, name)) for name in (*ARRAY_FUNCTIONS, "searchsorted", "unique", "concatenate")}
         | {name: getattr(arrays, name) for name in ("ndarray", "zeros", "empty_like", "asarray")}
         | {"RawModule": RawModule, "get_default_memory_pool": lambda: MemoryPool()}
         | {

@@ -10,6 +10,8 @@ from gpu_igr.adaptation.criterion import element_errors
 from gpu_igr.adaptation.forcing import forced_count
 from gpu_igr.adaptation.planning import Planner
 from gpu_igr.backends.base import Backend
+from gpu_igr.backends.compiled.backend import CompiledBackend
+from gpu_igr.backends.compiled.forest import ForestKernels
 from gpu_igr.backends.footprint import most_adapted_cells
 from gpu_igr.backends.selection import Choice
 from gpu_igr.case import Case
@@ -60,7 +62,15 @@ class Adapter:
         """The present one itself, if nothing is to change. A steady run's cells never merge, so that it ends."""
         assert space.tree
         errors = element_errors(space, engine, stepper.state)
-        return self._capped(space.tree, errors, stepper.time, merging=0 if self._case.time.steady else 1)
+        kernels = engine.work.forest if isinstance(engine, CompiledBackend) else None
+        mesh = self._capped(space.tree, errors, stepper.time, 0 if self._case.time.steady else 1, kernels)
+        return space.tree if self._case.time.steady and not self._splits_rough_cells(space.tree, errors, mesh) else mesh
+
+    def _splits_rough_cells(self, old: TreeMesh, errors: np.ndarray, new: TreeMesh) -> bool:
+        """A wider margin alone is not worth converging again."""
+        rough = old.held[self._plan.is_rough(old, errors / self._case.adapt.tolerance)]
+        is_split = new.levels[new.holding(old.starts[rough])] > old.levels[rough]
+        return any(self._ranks.gather_all(bool(is_split.any())))
 
     def _check_forcing(self, mesh: TreeMesh) -> None:
         case = self._case
@@ -81,13 +91,13 @@ class Adapter:
             return 0
         return count if (count := forced_count(self._case, mesh, time)) > cap else 0
 
-    def _capped(self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int) -> TreeMesh:
+    def _capped(self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int, kernels: ForestKernels | None = None) -> TreeMesh:
         if count := self._forced_beyond(self._cap, mesh, time):  # no tolerance helps, and the plan itself may not fit
             self._warn_of_cap(count, time)
             return mesh
         errors = errors / self._case.adapt.tolerance
         for loosening in range(LOOSENINGS):
-            planned = self._plan(mesh, errors / 2**loosening if loosening else errors, time, merging)
+            planned = self._plan(mesh, errors / 2**loosening if loosening else errors, time, merging, kernels)
             if planned.n_elements <= self._cap:
                 return mesh if np.array_equal(planned.starts, mesh.starts) else own_part(planned, self._ranks)
             self._warn_of_cap(planned.n_elements, time)

@@ -4,11 +4,13 @@ Every rule only adds cells to split. So each rank plans for its own elements, an
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
 from gpu_igr.adaptation.forcing import forced_splits
 from gpu_igr.adaptation.margin import margin_of, with_ring
+from gpu_igr.backends.compiled.forest import ForestKernels
 from gpu_igr.case import Case
 from gpu_igr.discretization.levels import level_values
 from gpu_igr.mesh import TreeMesh
@@ -28,40 +30,67 @@ class Planner:
         self._case, self._depth, self._ranks = case, case.adapt.levels, ranks or Communicator()
         self._pinned = np.zeros(0, np.int64) if pinned is None else pinned
         self.margin = margin_of(case, curved)
+        # By level: the error above which an element is rough, and that above which it does not merge.
+        scales = STRICTER ** -np.clip(self._depth - 1 - np.arange(self._depth + 1), -1, 2)
+        self._limits = np.column_stack([np.append(scales[:-1], scales[-1] / STRICTER), scales * KEPT_SHARE / STRICTER])
 
-    def __call__(self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int = 1) -> TreeMesh:
+    def __call__(
+        self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int = 1, kernels: ForestKernels | None = None
+    ) -> TreeMesh:
         """Collective. `errors` are those of the mesh's `run`, over the tolerance. Cells lose at most `merging` levels."""
-        depth, forest, starts, levels = self._depth, mesh.forest, mesh.starts[mesh.run], mesh.levels[mesh.run]
-        rough, kept = [], []  # by level
-        for level in range(depth + 1):
-            limit, is_at = STRICTER ** -min(max(depth - 1 - level, -1), 2), levels == level
-            rough.append(starts[is_at & (errors > (limit if level < depth else limit / STRICTER))])
-            kept.append(starts[is_at & (errors > limit * KEPT_SHARE / STRICTER)] if merging else starts[:0])
-        finest = max((min(level + 1, depth) for level, cells in enumerate(rough) if len(cells)), default=0)
+        forest, levels = mesh.forest, mesh.levels[mesh.run]
+        finest = min(int(((levels + 1) * self.is_rough(mesh, errors)).max()), self._depth)
         finest = int(self._ranks.max(np.array([float(finest)]))[0])
+        rings = [math.ceil(self.margin * 2.0 ** (level - finest)) * (level < finest) for level in range(self._depth)]
 
-        def own_splits() -> np.ndarray:
-            forced, splits = forced_splits(self._case, mesh, time), [starts[:0]]
-            for level in reversed(range(depth)):
-                seeds = distinct(rough[level], _ancestors(forest, rough[depth] if level == depth - 1 else starts[:0], level))
-                for _ in range(math.ceil(self.margin * 2.0 ** (level - finest)) if len(seeds) else 0):
-                    seeds = with_ring(forest, seeds, level)
-                wanted = self._allowed(mesh, [seeds, _ancestors(forest, kept[level + 1], level)], level, time)
-                needed = [self._pinned, starts[levels == level + 1 + merging]]
-                parts = [*wanted, forced[level], *(_ancestors(forest, cells, level) for cells in needed)]
-                splits.append(distinct(*parts, *_balancing(forest, splits[-1], level)))
-            # A first child has its parent's start.
-            siblings = np.arange(1, 2**mesh.dim)[:, None]
-            return np.concatenate([(cells + siblings * forest.span(depth - k)).ravel() for k, cells in enumerate(splits[1:])])
+        def new_starts() -> np.ndarray:
+            forced = forced_splits(self._case, mesh, time)
+            forced = [np.append(cells, forest.ancestors(self._pinned, level)) for level, cells in enumerate(forced)]
+            if not kernels:
+                return self._new_starts(mesh, errors, rings, merging, forced, time)
+            middles = np.concatenate([cells + forest.span(level) // 2 for level, cells in enumerate(forced)])
+            allowed = None if self._case.adapt.max_level is None else partial(self._allowed_middles, mesh, time)
+            return kernels.new_starts(errors, self._limits, rings, merging, middles, allowed)
 
-        planned = distinct(forest.root_starts(), *self._ranks.gather_all(self._ranks.together(own_splits)))
-        return TreeMesh(forest, planned, forest.levels_of(planned), mesh.curved)
+        plans = self._ranks.gather_all(self._ranks.together(new_starts))
+        starts = distinct(*plans) if len(plans) > 1 else plans[0]
+        return TreeMesh(forest, starts, forest.levels_of(starts), mesh.curved)
 
-    def _allowed(self, mesh: TreeMesh, parts: list[np.ndarray], level: int, time: float) -> list[np.ndarray]:
-        if self._case.adapt.max_level is None or not len(cells := distinct(*parts)):
-            return parts
-        highest = level_values(self._case, "max_level", mesh.with_cells(cells, level), np.zeros(1), time)
-        return [cells[highest[:, 0] > level]]
+    def is_rough(self, mesh: TreeMesh, errors: np.ndarray) -> np.ndarray:
+        """Whether each is to be split, or at the finest level to have a margin round it."""
+        return errors > self._limits[:, 0].take(mesh.levels[mesh.run])
+
+    def _new_starts(
+        self, mesh: TreeMesh, errors: np.ndarray, rings: list[int], merging: int, forced: list[np.ndarray], time: float
+    ) -> np.ndarray:
+        """As kernels/adaptation/planning.cu finds them. `rings` and `forced` are by level."""
+        forest, starts, levels = mesh.forest, mesh.starts[mesh.run], mesh.levels[mesh.run]
+        is_rough, is_kept = self.is_rough(mesh, errors), errors > self._limits[:, 1].take(levels)
+        splits, found = starts[:0], [forest.root_starts()]
+        for level in reversed(range(self._depth)):
+            seeds = starts.compress(is_rough & (levels == level if level + 1 < self._depth else levels >= level))
+            seeds = _ancestors(forest, seeds, level)
+            for _ in range(rings[level] if len(seeds) else 0):
+                seeds = with_ring(forest, seeds, level)
+            wanted = [seeds, _ancestors(forest, starts.compress(is_kept & (levels == level + 1)), level)]
+            if self._case.adapt.max_level is not None:
+                wanted = [self._allowed(mesh, distinct(*wanted), level, time)]
+            needed = _ancestors(forest, starts.compress(levels == level + 1 + merging), level)
+            splits = distinct(*wanted, forced[level], needed, *_balancing(forest, splits, level))
+            found += [splits + child * forest.span(level + 1) for child in range(1, 2**mesh.dim)]
+        return np.sort(np.concatenate(found))
+
+    def _allowed(self, mesh: TreeMesh, cells: np.ndarray, level: int, time: float) -> np.ndarray:
+        if not len(cells):
+            return cells
+        return cells[level_values(self._case, "max_level", mesh.with_cells(cells, level), np.zeros(1), time)[:, 0] > level]
+
+    def _allowed_middles(self, mesh: TreeMesh, time: float, middles: np.ndarray) -> np.ndarray:
+        parts, middles = [], middles[middles >= 0]
+        for level in range(self._depth):
+            half = mesh.forest.span(level) // 2
+            parts.append(self._allowed(mesh, middles[middles & -middles == half] - half, level, time) + half)
+        return np.concatenate(parts)
 
 
 def _ancestors(forest: Forest, cells: np.ndarray, level: int) -> np.ndarray:

@@ -28,17 +28,19 @@ class _Cells(NamedTuple):
 class Transfer:
     """Elements merge by one level at most. Every method is collective."""
 
-    def __init__(self, old: NodeArrays, new: NodeArrays) -> None:
+    def __init__(self, old: NodeArrays, new: NodeArrays, engine: Backend) -> None:
+        """`engine` is the new mesh's."""
         assert old.space.tree and new.space.tree
         self._old, self._new, self._space, self._ranks = old, new, new.space, new.space.communicator
         self._old_mesh, self._mesh, self._family = old.space.tree, new.space.tree, 2**new.space.dim
         self._cuts = [even_cuts(one.space.mesh.n_elements, self._ranks.size) for one in (old, new)]
         self._firsts = [int(cuts[self._ranks.rank]) for cuts in self._cuts]
+        self._work = engine.work if isinstance(engine, CompiledBackend) else None
+        self._holding = (self._work and self._ranks.size == 1 and self._work.forest or self._mesh).holding
 
-    def of_state(self, engine: Backend, ranges: TracerRanges, state: Array, target: Array) -> None:
-        """`engine` is the new mesh's."""
-        if isinstance(engine, CompiledBackend):
-            return self(FamilyKernels(engine.work), state, target)
+    def of_state(self, ranges: TracerRanges, state: Array, target: Array) -> None:
+        if self._work:
+            return self(FamilyKernels(self._work), state, target)
         by_element = state.swapaxes(0, 1).reshape(state.shape[1], -1, 1)
         found = np.empty((target.shape[1], *by_element.shape[1:]), state.dtype)
         self(ArrayFamilies(self._new, partial(keep_admissible, self._space, ranges)), by_element, found)
@@ -46,16 +48,16 @@ class Transfer:
 
     def __call__(self, families: Families, source: Array, target: Array) -> None:
         self._new.activate()
-        before, after = self._mesh.shared_with(self._old_mesh)
-        families.copy(source, self._old.position[before], target, self._new.position[after])
-
         own = self._passing(self._ranks.rank, self._ranks.rank)
-        changes = np.ones(len(self._old.position), bool)
-        changes[before] = False
-        own = own.start + np.flatnonzero(changes[own.start - self._firsts[0] : own.stop - self._firsts[0]][: len(own)])
-        cells = self._gathered(families, source, own)
+        first, own = own.start, slice(own.start, own.start + len(own))
+        holders = self._holding(self._old_mesh.starts[own])
+        stays = self._mesh.levels.take(holders) == self._old_mesh.levels[own]
+        origins = self._old.position[first - self._firsts[0] :].take(kept := np.flatnonzero(stays))
+        families.copy(source, origins, target, self._new.position.take(holders.take(kept) - self._firsts[1]))
+
+        cells = self._gathered(families, source, first + np.flatnonzero(~stays))
         while len(cells.starts):
-            holders = self._mesh.holding(cells.starts)
+            holders = self._holding(cells.starts)
             change, local = self._mesh.levels[holders] - cells.levels, holders - self._firsts[1]
             # A split element's children may belong to several ranks.
             done = (change == 0) & (local >= 0) & (local < len(self._new.position))

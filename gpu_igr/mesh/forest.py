@@ -71,7 +71,7 @@ class Forest:
             links.boundary,
         )
         self.root_widths = base.widths(self.roots)
-        self._bits = self.dim * DEPTH  # of a start, below its root's place
+        self._root_bits = self.dim * DEPTH  # of a start, below its root's place
 
     def span(self, levels: np.ndarray | int) -> np.ndarray:
         return np.int64(1) << self.dim * (DEPTH - np.asarray(levels, np.int64))
@@ -91,9 +91,13 @@ class Forest:
         """Of cells of these levels, each one's in turn. Child c holds corner c."""
         return (starts[:, None] + np.arange(2**self.dim) * self.span(levels + 1).reshape(-1, 1)).ravel()
 
+    def bits(self, directions: np.ndarray | int) -> np.ndarray:
+        """Those of a start that hold the coordinate along a direction."""
+        return (_mask(self.dim, 0) & self.span(0) - 1) << directions
+
     def place_of(self, starts: np.ndarray) -> np.ndarray:
         """That of the root."""
-        return starts >> self._bits
+        return starts >> self._root_bits
 
     def coordinates(self, starts: np.ndarray) -> np.ndarray:
         """Within the root, from 0 to SIDE: (dim, cells)."""
@@ -105,7 +109,7 @@ class Forest:
     def beyond(self, starts: np.ndarray, levels: np.ndarray | int, faces: np.ndarray | int) -> Neighbours:
         """The cells of the same levels across one face each, with their starts as `element`."""
         # Adding in one direction's bits alone, which wraps round at the root's side.
-        bits, step = (_mask(self.dim, 0) & self.span(0) - 1) << (faces >> 1), self.span(levels) << (faces >> 1)
+        bits, step = self.bits(faces >> 1), self.span(levels) << (faces >> 1)
         is_high, own = faces & 1, starts & bits
         cells = own + np.where(is_high, step | ~bits, -step)
         cells &= bits
@@ -121,7 +125,7 @@ class Forest:
         within = cells[leaving] & self.span(0) - 1
         if self.base.curved:
             within = self._turned(within, levels, faces, link)
-        link = link._replace(element=np.where(link.element < 0, -1, link.element << self._bits | within))
+        link = link._replace(element=np.where(link.element < 0, -1, link.element << self._root_bits | within))
         for table, values in zip(found, link, strict=True):
             table[leaving] = values
         return found

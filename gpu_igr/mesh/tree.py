@@ -12,7 +12,7 @@ from gpu_igr.mesh.box import Box
 from gpu_igr.mesh.curved import equally_spaced, map_positions, map_tangents
 from gpu_igr.mesh.faces import face_corners, merged_numbers
 from gpu_igr.mesh.forest import SIDE, Forest
-from gpu_igr.mesh.tree_links import Leaves, Links, links_of_run, searched_links
+from gpu_igr.mesh.tree_links import Leaves, Links, boundary_faces, links_of_run, searched_links
 
 _SIZES = 0.5 ** np.arange(MOST_LEVELS + 1)
 
@@ -57,18 +57,6 @@ class TreeMesh(Mesh):
         """The elements that hold the lowest corners of these cells."""
         return self._leaves.holding(starts)
 
-    def shared_with(self, other: "TreeMesh") -> tuple[np.ndarray, np.ndarray]:
-        """The cells that are in both meshes' runs: their indices in the other's, and in this one's."""
-        starts = [one.starts[one.run] for one in (other, self)]
-        # A stable sort merges two sorted lists in one pass, and puts equal starts side by side.
-        both = np.concatenate(starts)
-        order = both.argsort(kind="stable")
-        both = both.take(order)
-        pairs = np.flatnonzero(both[1:] == both[:-1])
-        theirs, own = order.take(pairs), order[1:].take(pairs) - len(starts[0])
-        is_same = other.levels[other.run].take(theirs) == self.levels[self.run].take(own)
-        return theirs[is_same], own[is_same]
-
     def roots(self, elements: np.ndarray) -> np.ndarray:
         """The base's element that holds each."""
         return self.forest.roots[self.forest.place_of(self.starts[elements])]
@@ -92,7 +80,7 @@ class TreeMesh(Mesh):
         return Neighbours(*(table.reshape(-1, n_faces) for table in found))
 
     def boundary_faces(self, elements: np.ndarray) -> np.ndarray:
-        return self._links.boundary_faces if elements is self.held else super().boundary_faces(elements)
+        return boundary_faces(Leaves(self.forest, self.starts[self.run], self.levels[self.run])) if elements is self.held else super().boundary_faces(elements)
 
     @property
     def mortars(self) -> Mortars:  # type: ignore[override]
@@ -166,7 +154,7 @@ class TreeMesh(Mesh):
     @cached_property
     def _vertices(self) -> np.ndarray:
         """One in the middle of a coarse face or edge belongs to the fine elements alone."""
-        links, (elements, faces, flipped), _ = self._links
+        links, (elements, faces, flipped) = self._links
         count, corners, beyond = 2**self.dim, face_corners(self.dim), points_beyond(2, self.dim)
         element, face = np.nonzero(links.element >= 0)
         other, their_face, flips, _ = (table[element, face] for table in links)

@@ -24,7 +24,6 @@ class Leaves(NamedTuple):
 class Links(NamedTuple):
     neighbours: Neighbours
     mortars: Mortars  # all that any cell of the run lies on
-    boundary_faces: np.ndarray  # as `Mesh.boundary_faces`
 
 
 def links_of_run(leaves: Leaves, run: slice) -> Links:
@@ -43,18 +42,29 @@ def links_of_run(leaves: Leaves, run: slice) -> Links:
         faces, flips = faces.copy(), flips.copy()
         faces[element, face], flips[element, face] = found.face, found.flipped
     table[face, element] = np.where(rise == 0, found.element, -1)
-    outer = np.flatnonzero(found.boundary >= 0)
-    outer = outer[np.argsort(element[outer], kind="stable")]
-    boundary_faces = np.stack([element[outer], face[outer], found.boundary[outer]])
     boundary = np.full(shape, -1, forest.links.boundary.dtype)
-    boundary[element[outer], face[outer]] = found.boundary[outer]
+    boundary[element, face] = found.boundary
 
     is_foreign = (rise < 0) & ((found.element < run.start) | (found.element >= run.stop))
     coarse = distinct(
         ((run.start + element) * n_faces + face)[rise > 0], found.element[is_foreign] * n_faces + found.face[is_foreign]
     )
     mortars = _mortars(leaves, *np.divmod(coarse, n_faces)) if forest.dim > 1 else Mesh.mortars
-    return Links(Neighbours(table[:, :count].T, faces, flips, boundary), mortars, boundary_faces)
+    return Links(Neighbours(table[:, :count].T, faces, flips, boundary), mortars)
+
+
+def boundary_faces(run: Leaves) -> np.ndarray:
+    """As `Mesh.boundary_faces`. It looks only into roots that lie on a boundary, and needs no links."""
+    forest, found = run.forest, []
+    for face, boundaries in enumerate(forest.links.boundary.T):
+        places, bits = np.flatnonzero(boundaries >= 0), forest.bits(face // 2)
+        firsts, ends = (np.searchsorted(run.starts, (places + end) * forest.span(0)) for end in (0, 1))
+        cells = np.repeat(ends - np.cumsum(ends - firsts), ends - firsts) + np.arange((ends - firsts).sum())
+        corners = run.starts[cells] + (forest.span(run.levels[cells]) - 1 if face % 2 else 0)
+        cells = cells.compress(corners & bits == bits * (face % 2))
+        found.append(np.stack([cells, np.full(len(cells), face), boundaries[forest.place_of(run.starts[cells])]]))
+    faces = np.concatenate(found, axis=1)
+    return faces[:, np.argsort(faces[0], kind="stable")]
 
 
 def searched_links(leaves: Leaves, elements: np.ndarray, faces: np.ndarray) -> tuple[Neighbours, np.ndarray]:

@@ -60,8 +60,8 @@ class Adapting(Hook):
             averages.detach()
         old.detach()
         new = old.on(mesh)
-        transfer = Transfer(arrays, new.arrays)
-        fill = partial(transfer.of_state, new.engine, old.stepper.tracer_ranges, old.stepper.state)
+        transfer = Transfer(arrays, new.arrays, new.engine)
+        fill = partial(transfer.of_state, old.stepper.tracer_ranges, old.stepper.state)
         new.stepper.follow(old.stepper, fill)
         values = averages.transferred(transfer, new.arrays) if averages else None
         with interrupts_deferred():

@@ -78,6 +78,10 @@ class Device(ABC):
     @abstractmethod
     def free_memory(self) -> int: ...
 
+    def distinct(self, *parts: Array) -> Array:
+        """The values of these arrays, sorted, each once."""
+        return self.xp.unique(self.xp.concatenate(parts) if len(parts) > 1 else parts[0])
+
     def release_memory(self) -> None:  # noqa: B027
         """Give back what freed arrays held. Those of the next mesh have other sizes, so keeping it serves nothing."""
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.blocks import element_blocks
+from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.shared_constants import links_of
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
@@ -24,7 +26,7 @@ class Peer:
 class Layout:
     def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int, on_gpu: bool) -> None:
         self.lanes, self._faces = lanes, 2 * space.dim
-        boundary_link, copying_link, self._links = links_of(space.dim)
+        boundary_link, _, self._links = links_of(space.dim)
         count = len(space.elements)
         neighbours = space.mesh.neighbours(space.elements)
         interior = neighbours.element >= 0
@@ -60,8 +62,7 @@ class Layout:
         self._set_partners(element, face, other, neighbours.flipped[element, face])
 
         self.boundary_slots = self._slots(self.position[boundaries.element], boundaries.face)
-        copies = boundaries.are(lambda kind: kind.adds_opposite_flux)
-        links = np.where(copies, copying_link, boundary_link)
+        links = self._boundary_links(space, boundaries)
         self._set_partners(boundaries.element, boundaries.face, self.boundary_slots, links)
 
         # After our own ports come those that other ranks' records arrive in, the mortars' and the rotated copies.
@@ -76,8 +77,21 @@ class Layout:
         self._link_mortars(space, own_mortars, boundary_link)
         self.first_rotated_port = self.n_stored_ports
         self._link_rotated_faces(space)
-        if self._links * self.n_stored_ports * lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
-            raise CaseError(f"{count:,} cells are more than one rank can index. Use more ranks, over MPI.")
+        self._check_size(space)
+
+    def tables(self, device: Device) -> dict[str, Array]:
+        """Those of `Grid` that tell the way to the neighbours."""
+        tables = {"links": self.links, "port_faces": self.port_faces, "partners": self.partners.astype(np.int32)}
+        return {name: device.upload(table) for name, table in tables.items()}
+
+    def _check_size(self, space: Discretization) -> None:
+        if self._links * self.n_stored_ports * self.lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
+            raise CaseError(f"{len(space.elements):,} cells are more than one rank can index. Use more ranks, over MPI.")
+
+    @staticmethod
+    def _boundary_links(space: Discretization, boundaries: BoundaryFaces) -> np.ndarray:
+        plain, copying, _ = links_of(space.dim)
+        return np.where(boundaries.are(lambda kind: kind.adds_opposite_flux), copying, plain)
 
     def _lane_links(self, across: np.ndarray) -> np.ndarray:
         """[block][face][lane]: the neighbour's position, or -1. A padding lane is its own neighbour."""
@@ -152,12 +166,13 @@ class Layout:
     def _link_mortars(self, space: Discretization, own_mortars: np.ndarray, boundary_link: int) -> None:
         """As kernels/mortars/mortar.cuh has it. A face takes its mortar's record as it would a boundary's."""
         self.n_mortar_blocks = math.ceil(len(own_mortars) / self.lanes)
-        self.mortars = np.resize(own_mortars, (self.n_mortar_blocks, self.lanes))  # the last block repeats some
+        mortars = np.resize(own_mortars, (self.n_mortar_blocks, self.lanes))  # the last block repeats some
         if not self.n_mortar_blocks:
             return
-        elements, faces = (table[:, self.mortars].swapaxes(0, 1) for table in space.mesh.mortars[:2])
+        self.mortar_sides = tuple(table[:, mortars.ravel()] for table in space.mesh.mortars[:2])  # elements and faces
+        elements, faces = (table.reshape(-1, *mortars.shape).swapaxes(0, 1) for table in self.mortar_sides)
         partners = self._links * self._record_slots(space, elements, faces)
-        partners[:, -1] += space.mesh.mortars.flipped[self.mortars]
+        partners[:, -1] += space.mesh.mortars.flipped[mortars]
         ghosts = self.first_mortar_port * self.lanes + np.arange(partners.size).reshape(partners.shape)
         own = space.partition.owner(elements) == space.communicator.rank
         self._set_partners(space.local_index(elements[own]), faces[own], ghosts[own], boundary_link)

@@ -27,7 +27,7 @@ def mortar_geometry(work: Workspace) -> dict[str, Array]:
     space, layout, dim = work.space, work.layout, work.space.dim
     if not layout.n_mortar_blocks:
         return {}
-    elements, faces = (table[:, layout.mortars.ravel()] for table in space.mesh.mortars[:2])
+    elements, faces = layout.mortar_sides
     sign, parts = (2 * (faces % 2) - 1)[..., None], len(faces) - 1
     if space.mesh.curved or space.case.radial_power:
         *normal, radius = _on_faces(space, elements[:-1].ravel(), faces[:-1].ravel()).reshape(dim + 1, parts, faces.shape[1], -1)
@@ -41,7 +41,7 @@ def mortar_geometry(work: Workspace) -> dict[str, Array]:
         fine, coarse = np.broadcast_to(rows, (parts, *np.shape(rows))), -sign[-1]
 
     def in_blocks(values: np.ndarray) -> Array:
-        rows = values.reshape(-1, *layout.mortars.shape, values.shape[-1]).transpose(1, 0, 3, 2)
+        rows = values.reshape(-1, layout.n_mortar_blocks, layout.lanes, values.shape[-1]).transpose(1, 0, 3, 2)
         return work.device.upload(rows.astype(space.dtype, order="C"))
 
     return {"fine": in_blocks(fine), "coarse": in_blocks(coarse)}

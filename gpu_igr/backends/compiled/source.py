@@ -13,6 +13,7 @@ import numpy as np
 
 from gpu_igr.backends.compiled.shared_constants import generated_headers
 from gpu_igr.case import Case
+from gpu_igr.case.numerics import MOST_LEVELS
 from gpu_igr.discretization import constants, sharp, source_rates
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
@@ -31,7 +32,9 @@ _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
 INVERSION = "steady/invert"
-LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION)  # work on plain lists, not on blocks of elements
+FOREST_MODULES = ("adaptation/planning", "adaptation/layout")
+# These work on plain lists, not on blocks of elements.
+LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION, *FOREST_MODULES)
 WARP = 32
 # By module, dimension and precision: the most warps on a multiprocessor that leave a plain variant enough registers.
 WARPS_IN_FLIGHT = {
@@ -129,6 +132,11 @@ class Variant:
         return self.viscosity is not None or self.composition.diffusive
 
     @property
+    def has_forest_kernels(self) -> bool:
+        """Beside a CPU's steps, or beside finding the metrics of new cells, the host's planning costs little."""
+        return self.adaptive and self.on_gpu and not self.curved
+
+    @property
     def modules(self) -> list[str]:
         """The files of kernels/ that a run needs, the slowest to compile first."""
         operator = "sigma/curved" if self.curved and not self.directional else "sigma/box"
@@ -148,6 +156,7 @@ class Variant:
             *["flow/source_rates"] * (self.sources > 0),
             *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim > 1],
             *["adaptation/criterion", "adaptation/transfer"] * self.adaptive,
+            *FOREST_MODULES * self.has_forest_kernels,
             *["mesh/rotate_records"] * self.rotated,
             "reductions/rows",
         ]
@@ -295,6 +304,7 @@ def module_source(variant: Variant, module: str) -> str:
         "STEADY": variant.steady,
         "ADAPTIVE": variant.adaptive,
         "LEVELS": variant.adaptive and not variant.curved,
+        "DEPTH": MOST_LEVELS,
         "MORTAR_MARGIN": constants.MORTAR_MARGIN,
         "VISCOUS": variant.viscosity is not None,
         "VISCOSITY_LAW": f"viscosity_{variant.viscosity or 'constant'}",

@@ -10,12 +10,14 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.exchange import PortRecords
+from gpu_igr.backends.compiled.forest import ForestKernels
 from gpu_igr.backends.compiled.formulas import BoundaryFormulas, HeatFormulas, SourceFormulas
 from gpu_igr.backends.compiled.gas_table import GasTable
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.record_vectors import vector_components
 from gpu_igr.backends.compiled.source import Variant
+from gpu_igr.backends.compiled.tree_layout import TreeLayout
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import viscous_record_of
 from gpu_igr.discretization.sources import Sponges
@@ -46,7 +48,12 @@ class Workspace:
         lanes = device.lanes(variant)
         variant = replace(variant, lanes=lanes, formulas=formulas, rotated=len(space.rotated.face) > 0)
         self.program = programs[variant] = programs.get(variant) or Program(device, variant)
-        self.layout = layout = Layout(space, boundaries, lanes, device.on_gpu)
+        self.forest = ForestKernels(self.program, space.tree) if space.tree and variant.has_forest_kernels else None
+        self.layout = layout = (
+            TreeLayout(space, boundaries, lanes, self.forest)
+            if self.forest and space.communicator.size == 1
+            else Layout(space, boundaries, lanes, device.on_gpu)
+        )
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
         # Kinds of record that are never in use together share storage.
@@ -59,10 +66,7 @@ class Workspace:
 
         cofactors, jacobian = cofactors_of(space.base.tangents(np.zeros(1, np.int64), [np.zeros(1)] * space.dim))
         sizes = space.tree.sizes(space.elements)[np.maximum(layout.elements, 0)] if space.tree else np.ones((1, 1))
-        grid = {
-            "links": device.upload(layout.links),
-            "port_faces": device.upload(layout.port_faces),
-            "partners": device.upload(layout.partners.astype(np.int32)),
+        grid = layout.tables(device) | {
             "live": device.upload(layout.live.astype(space.dtype)),
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
             "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
