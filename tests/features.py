@@ -31,6 +31,16 @@ ADAPTED = {
         "min_level": "2*(abs(x - 0.93 + 0.28*(t > 0)) < 0.04)",
     }
 }
+# A patch that moves at the first adaptation, and the criterion in one corner.
+ADAPTED_SOLID = {
+    "adapt": {
+        "levels": 1,
+        "margin": 1,
+        "tolerance": 0.01,
+        "max_level": "(x < 0.5)*(y < 0.3)*(z < 0.4)*(t >= 0)",
+        "min_level": "hypot(x - 0.9 + 0.3*(t > 0), y - 0.8) + abs(z - 0.7) < 0.15",
+    }
+}
 AIR = {"law": "thermally_perfect", "gas_constant": 1.3, "cp": "1.3*(3.5 + (1.5/temperature/sinh(1.5/temperature))^2)"}
 FLUIDS = {"fluid": {"light": {"gamma": 1.6, "gas_constant": 2}, "stiff": {"gamma": 3, "p_inf": 0.8}}}
 LAYERS = {"initial.fraction.stiff": "where(x < 0.41, 1, 0.2*x)"}

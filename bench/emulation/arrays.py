@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from bench.emulation.emulator import GLOBAL, runtime
+from bench.emulation.pool import Pool
 
 ALIGNMENT = 512  # as CuPy's memory pool gives
 _NO_RESERVE = 0x4000
@@ -21,6 +22,7 @@ Shape = int | tuple[int, ...]
 counts = Counter[str]()
 copies: list[tuple[str, int]] = []  # (direction, bytes) of each transfer between host and device
 live_bytes: dict[int, int] = {}  # of each allocation
+pool: Pool | None = None  # set it to follow what CuPy's would hold
 # Work is done at once here, but a GPU only queues it. This is what the host has not yet waited for.
 unfinished: set[str] = set()
 
@@ -37,6 +39,8 @@ def synchronize() -> None:
 
 def _release(address: int, start: int) -> None:
     runtime().remove_region(address + start, live_bytes.pop(address))
+    if pool:
+        pool.free(address)
 
 
 def _allocate(shape: Shape, dtype: DTypeLike) -> np.ndarray:
@@ -50,6 +54,8 @@ def _allocate(shape: Shape, dtype: DTypeLike) -> np.ndarray:
     if size:
         runtime().add_region(raw.ctypes.data + start, size, GLOBAL)
         live_bytes[raw.ctypes.data] = size
+        if pool:
+            pool.allocate(raw.ctypes.data, size)
         weakref.finalize(raw, _release, raw.ctypes.data, start)
     queue("allocations")
     return raw[start : start + size].view(dtype).reshape(shape)

@@ -105,7 +105,8 @@ class MemoryPool:
         return 0
 
     def free_all_blocks(self) -> None:
-        pass
+        if arrays.pool:
+            arrays.pool.free_all_blocks()
 
 
 def _cupy_linalg(cupy: ModuleType) -> ModuleType:
@@ -140,7 +141,9 @@ def product_surface() -> dict[str, dict[str, Any]]:
     )
     compiler = SimpleNamespace(CompileException=CompileException)
     return {
-        "cupy": {name: elementwise(getattr(np, name)) for name in (*ARRAY_FUNCTIONS, "searchsorted", "unique", "concatenate")}
+        "cupy": {
+            name: elementwise(getattr(np, name)) for name in (*ARRAY_FUNCTIONS, "searchsorted", "unique", "concatenate")
+        }
         | {name: getattr(arrays, name) for name in ("ndarray", "zeros", "empty_like", "asarray")}
         | {"RawModule": RawModule, "get_default_memory_pool": lambda: MemoryPool()}
         | {

@@ -1,7 +1,7 @@
 """What an adaptation of a large `double_mach` costs the host of a GPU, with launches that do nothing.
 
-The meshes and their errors come from the cpu back end: a coarse run to near the end, which is then doubled in resolution
-again and again, each time for some hundred steps. They are kept in the folder.
+The meshes and their errors come from the cpu back end: a coarse run to near the end, whose resolution is then doubled
+again and again, each time for STEPS steps. They are kept in the folder.
 """
 
 import argparse
@@ -39,13 +39,15 @@ from gpu_igr.simulation.solver import Solver
 BASE, FIRST_LEVELS, LATE = [60, 15], 3, 0.19
 STEPS = 160  # at each finer resolution: enough for the shocks to steepen, and a multiple of those between adaptations
 FEW = 64  # entries: an array of sums
-MEMORY, STAGING = (np.zeros(2**31, np.uint8) for _ in range(2))  # all arrays lie in the first, and uploads pass the second
+MEMORY, STAGING = (
+    np.zeros(2**31, np.uint8) for _ in range(2)
+)  # all arrays lie in the first, and uploads pass the second
 
 
 class IdleGpu(Device):
     """Copies take their time. Arrays are not cleared, since a GPU does that itself; sums are all 1.
 
-    Sizes depend on what the forest's kernels find. So a rehearsal runs those on the CPU, and later passes get its results.
+    Sizes depend on what the forest's kernels find. So a rehearsal runs those on the CPU, and keeps their results.
     """
 
     on_gpu, xp, description = True, np, "no device"
@@ -95,7 +97,11 @@ class IdleGpu(Device):
         self.calls["copies"] += 1
         if array.dtype.kind == "i":
             return self._result(lambda: array.copy()).copy()
-        return np.append(self._errors, np.zeros(padding)) if (padding := array.size - len(self._errors)) >= 0 else np.ones_like(array)
+        return (
+            np.append(self._errors, np.zeros(padding))
+            if (padding := array.size - len(self._errors)) >= 0
+            else np.ones_like(array)
+        )
 
     def distinct(self, *parts: np.ndarray) -> np.ndarray:
         self.calls["sorts"] += 1
@@ -139,7 +145,9 @@ def record(levels: int, folder: Path) -> None:
     np.savez(path.with_suffix(".npz"), errors=errors, time=elapsed + simulation.time, **cells)
 
 
-def adaptation_seconds(case: Case, recorded: Any, device: IdleGpu, profile: cProfile.Profile | None) -> tuple[float, int]:
+def adaptation_seconds(
+    case: Case, recorded: Any, device: IdleGpu, profile: cProfile.Profile | None
+) -> tuple[float, int]:
     """And the points of the new mesh."""
     choice, ranks = Choice("cuda", "", device), Communicator()
     mesh = unrefined(build_mesh(case)).with_cells(recorded["starts"], recorded["levels"])
@@ -170,7 +178,10 @@ def main() -> None:
     devices = [IdleGpu(recorded["errors"].astype(float), rehearsal) for _ in range(10)]
     each = 1e9 / points * np.array([adaptation_seconds(case, recorded, device, profile)[0] for device in devices])
     print(f"{points:,} points: {np.median(each):.1f} ns a point; of 10 runs, from {each.min():.1f} to {each.max():.1f}")
-    print(f"That is {np.median(each) * points / 1e6:.0f} ms, with", ", ".join(f"{count} {kind}" for kind, count in devices[0].calls.items()))
+    print(
+        f"That is {np.median(each) * points / 1e6:.0f} ms, with",
+        ", ".join(f"{count} {kind}" for kind, count in devices[0].calls.items()),
+    )
     if profile:
         profile.dump_stats(arguments.profile)
 

@@ -91,7 +91,9 @@ class Adapter:
             return 0
         return count if (count := forced_count(self._case, mesh, time)) > cap else 0
 
-    def _capped(self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int, kernels: ForestKernels | None = None) -> TreeMesh:
+    def _capped(
+        self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int, kernels: ForestKernels | None = None
+    ) -> TreeMesh:
         if count := self._forced_beyond(self._cap, mesh, time):  # no tolerance helps, and the plan itself may not fit
             self._warn_of_cap(count, time)
             return mesh

@@ -40,7 +40,7 @@ class ArrayCriterion:
         self._space, self._weights = space, space.node_weights.ravel()
 
     def background_sums(self, state: np.ndarray) -> np.ndarray:
-        """The volume, and its products with the elements' mean density and modulus; in a mixture, with their inverses."""
+        """The volume, and its products with the elements' mean density and modulus, or a mixture's inverses."""
         space = self._space
         volumes = space.metrics(space.elements, space.node_axes)[1].reshape(-1, space.n_nodes) @ self._weights
         power = -1 if space.gas.fluids else 1
@@ -53,7 +53,9 @@ class ArrayCriterion:
         heavy, stiff, modes = rho + density, own_modulus + modulus, _highest_modes(space.basis.degree, space.dim)
         scales = {"rho": heavy, "p": stiff} | dict.fromkeys("uvw"[: space.dim], np.sqrt(heavy * stiff) / rho)
         scales |= {f"fraction_{fluid.name}": np.ones(1) for fluid in space.gas.fluids[1:]}
-        return np.sqrt(sum(((quantities[name] @ modes.T) ** 2).sum(axis=1) / scale**2 for name, scale in scales.items()))
+        return np.sqrt(
+            sum(((quantities[name] @ modes.T) ** 2).sum(axis=1) / scale**2 for name, scale in scales.items())
+        )
 
     def _quantities(self, state: np.ndarray) -> Quantities:
         return Quantities(self._space.gas, state.reshape(len(state), -1, self._space.n_nodes).astype(float), None)

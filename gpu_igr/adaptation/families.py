@@ -103,7 +103,9 @@ def keep_admissible(space: Discretization, ranges: TracerRanges, children: np.nd
         return allowed_fall / np.maximum(at_mean - values.min(axis=(1, 2), keepdims=True), allowed_fall)
 
     for quantity in positive_quantities(space.gas):
-        state[:] = means + (state - means) * kept_share(quantity(means), quantity(state), quantity(means) * MORTAR_MARGIN)
+        state[:] = means + (state - means) * kept_share(
+            quantity(means), quantity(state), quantity(means) * MORTAR_MARGIN
+        )
     bounds = zip(*ranges.with_round_off(space.dtype), strict=True)
     for row, (lower, upper) in enumerate(bounds, start=space.gas.variables.tracers.start):
         mean, values = means[row] / means[DENSITY], state[row] / state[DENSITY]

@@ -37,7 +37,7 @@ class Planner:
     def __call__(
         self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int = 1, kernels: ForestKernels | None = None
     ) -> TreeMesh:
-        """Collective. `errors` are those of the mesh's `run`, over the tolerance. Cells lose at most `merging` levels."""
+        """Collective. `errors` are of the mesh's `run`, over the tolerance. A cell loses at most `merging` levels."""
         forest, levels = mesh.forest, mesh.levels[mesh.run]
         finest = min(int(((levels + 1) * self.is_rough(mesh, errors)).max()), self._depth)
         finest = int(self._ranks.max(np.array([float(finest)]))[0])
@@ -83,7 +83,9 @@ class Planner:
     def _allowed(self, mesh: TreeMesh, cells: np.ndarray, level: int, time: float) -> np.ndarray:
         if not len(cells):
             return cells
-        return cells[level_values(self._case, "max_level", mesh.with_cells(cells, level), np.zeros(1), time)[:, 0] > level]
+        return cells[
+            level_values(self._case, "max_level", mesh.with_cells(cells, level), np.zeros(1), time)[:, 0] > level
+        ]
 
     def _allowed_middles(self, mesh: TreeMesh, time: float, middles: np.ndarray) -> np.ndarray:
         parts, middles = [], middles[middles >= 0]

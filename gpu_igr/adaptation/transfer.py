@@ -36,7 +36,7 @@ class Transfer:
         self._cuts = [even_cuts(one.space.mesh.n_elements, self._ranks.size) for one in (old, new)]
         self._firsts = [int(cuts[self._ranks.rank]) for cuts in self._cuts]
         self._work = engine.work if isinstance(engine, CompiledBackend) else None
-        self._holding = (self._work and self._ranks.size == 1 and self._work.forest or self._mesh).holding
+        self._holding = ((self._work and self._ranks.size == 1 and self._work.forest) or self._mesh).holding
 
     def of_state(self, ranges: TracerRanges, state: Array, target: Array) -> None:
         if self._work:
@@ -52,8 +52,8 @@ class Transfer:
         first, own = own.start, slice(own.start, own.start + len(own))
         holders = self._holding(self._old_mesh.starts[own])
         stays = self._mesh.levels.take(holders) == self._old_mesh.levels[own]
-        origins = self._old.position[first - self._firsts[0] :].take(kept := np.flatnonzero(stays))
-        families.copy(source, origins, target, self._new.position.take(holders.take(kept) - self._firsts[1]))
+        origins = self._old.position[first - self._firsts[0] :][: len(stays)].compress(stays)
+        families.copy(source, origins, target, self._new.position[holders.compress(stays) - np.int64(self._firsts[1])])
 
         cells = self._gathered(families, source, first + np.flatnonzero(~stays))
         while len(cells.starts):
@@ -126,7 +126,9 @@ class Transfer:
     def _places_of_children(self, count: int, lanes: int) -> np.ndarray:
         """Of so many parents, each one's in turn."""
         parents = np.arange(count)
-        return np.add.outer(parents + parents // lanes * lanes * (self._family - 1), lanes * np.arange(self._family)).ravel()
+        return np.add.outer(
+            parents + parents // lanes * lanes * (self._family - 1), lanes * np.arange(self._family)
+        ).ravel()
 
     def _shares(self, starts: np.ndarray, levels: np.ndarray) -> np.ndarray | None:
         """Those of `Families`, for these parents."""

@@ -118,7 +118,9 @@ class Forest:
         cells -= own
 
         count = len(starts)
-        found = Neighbours(cells, np.full(count, faces ^ 1, np.int8), np.zeros(count, np.int8), np.full(count, -1, np.int32))
+        found = Neighbours(
+            cells, np.full(count, faces ^ 1, np.int8), np.zeros(count, np.int8), np.full(count, -1, np.int32)
+        )
         faces, levels = (values[leaving] if np.ndim(values) else values for values in (faces, levels))  # type: ignore[index]
         entries = self.place_of(starts[leaving]) * 2 * self.dim + faces
         link = Neighbours(*(table.take(entries) for table in self.links))

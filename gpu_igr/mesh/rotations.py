@@ -37,6 +37,8 @@ def rotation_angles(matrices: np.ndarray) -> np.ndarray:
 def rotated_faces(mesh: Mesh, elements: np.ndarray) -> RotatedFaces:
     """Those of some elements, which ascend. `element` indexes them."""
     found = _all_rotated_faces(base_of(mesh))
+    if not len(found.face):
+        return found
     own = np.isin(found.element, elements)
     return RotatedFaces(np.searchsorted(elements, found.element[own]), found.face[own], found.matrices[own])
 

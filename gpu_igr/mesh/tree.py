@@ -80,7 +80,11 @@ class TreeMesh(Mesh):
         return Neighbours(*(table.reshape(-1, n_faces) for table in found))
 
     def boundary_faces(self, elements: np.ndarray) -> np.ndarray:
-        return boundary_faces(Leaves(self.forest, self.starts[self.run], self.levels[self.run])) if elements is self.held else super().boundary_faces(elements)
+        return (
+            boundary_faces(Leaves(self.forest, self.starts[self.run], self.levels[self.run]))
+            if elements is self.held
+            else super().boundary_faces(elements)
+        )
 
     @property
     def mortars(self) -> Mortars:  # type: ignore[override]

@@ -82,7 +82,9 @@ def searched_links(leaves: Leaves, elements: np.ndarray, faces: np.ndarray) -> t
 def _mortars(leaves: Leaves, coarse: np.ndarray, faces: np.ndarray) -> Mortars:
     forest, levels = leaves.forest, leaves.levels[coarse]
     parents = forest.beyond(leaves.starts[coarse], levels, faces)
-    fine = leaves.holding(parents.element[:, None] + face_corners(forest.dim)[parents.face] * forest.span(levels + 1)[:, None]).T
+    fine = leaves.holding(
+        parents.element[:, None] + face_corners(forest.dim)[parents.face] * forest.span(levels + 1)[:, None]
+    ).T
     sides = np.vstack([np.broadcast_to(parents.face, fine.shape), faces])
     return Mortars(np.vstack([fine, coarse]), sides, seen_from_beyond(parents.flipped))
 

@@ -1,39 +1,55 @@
-"""Splitting, merging and the faces between levels, against known answers: all back ends share most of that code."""
+"""Splitting, merging and the faces between levels, against known answers."""
 
 import numpy as np
 import pytest
 
 from tests.adaptation.test_adaptation import fixed
-from tests.helpers import heavy, lumpy_case, run, square_mesh
+from tests.helpers import cube_mesh, heavy, lumpy_case, run, slow, square_mesh
 
 # The energy is a cubic, which degree 3 holds exactly. No swap or mirror of the axes leaves any of these alone.
 POLYNOMIALS = {
-    "rho": lambda x, y: 1 + 0.7 * x + 0.2 * y,
-    "u": lambda x, y: 0.1 + 0.3 * x - 0.5 * y,
-    "v": lambda x, y: 0.4 * x + 0.1 * y - 0.2,
-    "p": lambda x, y: 2 + x * y * y - 0.6 * x**3 + 0.3 * y,
+    "rho": "1 + 0.7*x + 0.2*y - 0.4*z",
+    "u": "0.1 + 0.3*x - 0.5*y + 0.2*z",
+    "v": "0.4*x + 0.1*y - 0.2 - 0.3*z",
+    "w": "0.25*x - 0.15*y + 0.45*z",
+    "p": "2 + x*y*y - 0.6*x**3 + 0.3*y + 0.5*y*z*z - 0.2*z**3",
 }
 
 
 @pytest.mark.parametrize(
-    ("backend", "mesh"), [("numpy", "box"), ("numpy", "turned"), ("cpu", "box"), heavy("cuda", "box")]
+    ("backend", "mesh", "dim"),
+    [
+        *(("numpy", "box", dim) for dim in (1, 2, 3)),
+        ("numpy", "turned", 2),
+        heavy("numpy", "turned", 3),
+        ("cpu", "box", 2),
+        *(heavy("cpu", "box", dim) for dim in (1, 3)),
+        *(heavy("cuda", "box", dim) for dim in (1, 2)),
+        slow("cuda", "box", 3),
+        slow("cpu", "turned", 3),
+    ],
 )
-def test_a_polynomial_survives_splitting_and_merging(backend, mesh, gpu, tmp_path):
-    cells = square_mesh(tmp_path / "a.msh", (4, 3), order=1, warp=0) if mesh == "turned" else {"mesh.cells": [4, 3]}
-    patch = fixed("where(t > 0, 2*(hypot(x - 0.9, y - 0.2) < 0.1), hypot(x - 0.1, y - 0.8) < 0.1)")
-    frozen = {"initial": POLYNOMIALS, "time.dt": 1e-10, "adapt.margin": 1, "igr": {}}
-    simulation = run(lumpy_case(), cells | patch | frozen, backend, steps=0)
-
-    def levels():
-        return simulation.mesh.levels[simulation.mesh.locate(np.array([[0.1, 0.8], [0.9, 0.2]]))[0]].tolist()
-
-    assert levels() == [1, 0]
-    for _ in range(12):
-        simulation.step()
-    assert levels() == [0, 2]
-    nodes = simulation.nodes(list(POLYNOMIALS))
-    for name, exact in POLYNOMIALS.items():
-        assert nodes[name] == pytest.approx(exact(nodes["x"], nodes["y"]), abs=1e-7), name
+def test_a_polynomial_survives_splitting_and_merging(backend, mesh, dim, gpu, tmp_path, monkeypatch):
+    """The steps are so short that they change nothing."""
+    cells, points = [4, 3, 2][:dim], np.array([[0.12, 0.83, 0.26], [0.88, 0.17, 0.74]])[:, :dim]
+    overrides = {"mesh.cells": cells}
+    if mesh == "turned":
+        overrides = (square_mesh if dim == 2 else cube_mesh)(tmp_path / "a.msh", cells, order=1, warp=0)
+    near = [" + ".join(f"abs({axis} - {value})" for axis, value in zip("xyz", point, strict=False)) for point in points]
+    overrides |= fixed(f"where(t > 0, 2*({near[1]} < 0.1), {near[0]} < 0.1)")
+    formulas = {name: POLYNOMIALS[name] for name in ("rho", *"uvw"[:dim], "p")}
+    for axis in "xyz"[dim:]:
+        formulas = {name: text.replace(axis, "0.3") for name, text in formulas.items()}
+    overrides |= {"initial": formulas, "time.dt": 1e-30, "igr": {}}
+    monkeypatch.setattr("gpu_igr.stepping.step_length.SHORTEST_CROSSING", 0)
+    monkeypatch.setattr("gpu_igr.adaptation.adapter.Adapter.is_due", lambda *_: True)
+    simulation = run(lumpy_case(dim), overrides, backend, steps=1)
+    assert simulation.mesh.levels[simulation.mesh.locate(points)[0]].tolist() == [1, 0]
+    simulation.step()
+    assert simulation.mesh.levels[simulation.mesh.locate(points)[0]].tolist() == [0, 2]
+    nodes = simulation.nodes(list(formulas))
+    for name, text in formulas.items():
+        assert nodes[name] == pytest.approx(simulation.case.field(text, "initial.p")(nodes), abs=1e-13, rel=0), name
 
 
 @pytest.mark.parametrize("backend", ["numpy", "cpu"])

@@ -62,7 +62,9 @@ def test_cells_tile_the_mesh_and_every_face_meets_its_neighbours(dim, mesh, tmp_
     assert (uses == 1).all() and (tree.levels[elements[:-1]] == tree.levels[elements[-1]] + 1).all()
     if dim > 1:
         centres, quarters = face_points(tree, [0.0])[..., 0], face_points(tree, [-0.5, 0.5])
-        assert gap(centres[:, elements[:-1], faces[:-1]], quarters[:, elements[-1], faces[-1], beyond[flipped].T]) < 1e-12
+        assert (
+            gap(centres[:, elements[:-1], faces[:-1]], quarters[:, elements[-1], faces[-1], beyond[flipped].T]) < 1e-12
+        )
         assert len(set(flipped)) == (len(beyond) if mesh == "turned" else 1)
 
 
@@ -75,7 +77,9 @@ def test_a_rank_finds_the_same_links_from_its_own_run(dim, mesh, tmp_path):
         for elements in (part.held, tree.held):
             assert all(map(np.array_equal, part.neighbours(elements), tree.neighbours(elements)))
         touches = np.isin(tree.mortars.elements, part.held).any(axis=0)
-        assert all(np.array_equal(own, whole[..., touches]) for own, whole in zip(part.mortars, tree.mortars, strict=True))
+        assert all(
+            np.array_equal(own, whole[..., touches]) for own, whole in zip(part.mortars, tree.mortars, strict=True)
+        )
 
 
 @pytest.mark.parametrize(("dim", "mesh"), MESHES[1:])

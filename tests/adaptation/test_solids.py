@@ -6,20 +6,10 @@ import pytest
 from gpu_igr import open_snapshot
 from gpu_igr.simulation import Simulation
 from tests.adaptation.test_adaptation import PERIODIC, fixed
-from tests.features import SOLIDS, VISCOUS, feature_case
+from tests.features import ADAPTED_SOLID, SOLIDS, VISCOUS, feature_case
 from tests.helpers import cube_mesh, difference, heavy, lumpy_case, orders, run, slow, state
 from tests.viscous.manufactured import Manufactured
 
-# A patch that moves at the first adaptation, and the criterion in one corner.
-MOVING = {
-    "adapt": {
-        "levels": 1,
-        "margin": 1,
-        "tolerance": 0.01,
-        "max_level": "(x < 0.5)*(y < 0.3)*(z < 0.4)*(t >= 0)",
-        "min_level": "hypot(x - 0.9 + 0.3*(t > 0), y - 0.8) + abs(z - 0.7) < 0.15",
-    }
-}
 SCATTERED = "sin(17*x + 29*y + 41*z) > 0.995"
 
 
@@ -35,7 +25,9 @@ def adapted_once(case, backend, overrides=None):
     return simulation
 
 
-@pytest.mark.parametrize(("mesh", "degree"), [("cube", 1), ("hexahedra", 2), slow("hexahedra", 3), slow("hexahedra", 4)])
+@pytest.mark.parametrize(
+    ("mesh", "degree"), [("cube", 1), ("hexahedra", 2), slow("hexahedra", 3), slow("hexahedra", 4)]
+)
 def test_a_uniform_flow_stays_uniform_across_hanging_faces_in_every_orientation(mesh, degree, tmp_path):
     overrides = meshed(mesh, tmp_path, (4, 3, 3)) | fixed(SCATTERED, 1) | VISCOUS | {"scheme.degree": degree}
     overrides |= {"initial": {"rho": 1, "u": 0.7, "v": 0.3, "w": -0.5, "p": 1}, "boundary.default": "dirichlet"}
@@ -46,18 +38,21 @@ def test_a_uniform_flow_stays_uniform_across_hanging_faces_in_every_orientation(
 
 
 @pytest.mark.parametrize(
-    ("feature", "mesh"), [("defaults", "hexahedra"), heavy("viscous", "cube"), slow("two fluids, a tracer", "hexahedra")]
+    ("feature", "mesh"),
+    [("defaults", "hexahedra"), heavy("viscous", "cube"), slow("two fluids, a tracer", "hexahedra")],
 )
 def test_a_closed_box_keeps_its_totals_through_splitting_and_merging(feature, mesh, tmp_path):
     walls = {"boundary": {"default": "wall"}, "igr.tolerance": 0.03, "scheme.degree": 2}
-    case = feature_case(feature, mesh, tmp_path, **MOVING, **walls)
+    case = feature_case(feature, mesh, tmp_path, **ADAPTED_SOLID, **walls)
     first, last = run(case, backend="numpy", steps=0), adapted_once(case, "numpy")
     assert set(first.mesh.starts) - set(last.mesh.starts) and set(last.mesh.starts) - set(first.mesh.starts)
     for name in (name for name in first.totals() if name.startswith(("mass", "energy"))):
         assert last.totals()[name] == pytest.approx(first.totals()[name], rel=1e-13), name
 
 
-@pytest.mark.parametrize(("mesh", "degree"), [heavy("cube", 3), slow("cube", 2), slow("hexahedra", 2), slow("hexahedra", 3)])
+@pytest.mark.parametrize(
+    ("mesh", "degree"), [heavy("cube", 3), slow("cube", 2), slow("hexahedra", 2), slow("hexahedra", 3)]
+)
 def test_a_smooth_flow_over_level_jumps_has_full_order(mesh, degree, tmp_path):
     def error(cells):
         initial = {"rho": "1 + 0.2*sin(2*pi*(x + y - z))", "u": 1, "v": -0.6, "w": 0.2, "p": 1}
@@ -110,7 +105,7 @@ def test_the_sigma_operator_is_symmetric_and_positive_definite(mesh, igr, tmp_pa
 )
 def test_the_back_ends_agree(backend, feature, mesh, gpu, tmp_path):
     # The emulator is slow, so it gets the lowest degree at which a face's points have an inside.
-    case = feature_case(feature, mesh, tmp_path, **MOVING, **{"scheme.degree": 2} if backend == "cuda" else {})
+    case = feature_case(feature, mesh, tmp_path, **ADAPTED_SOLID, **{"scheme.degree": 2} if backend == "cuda" else {})
     own, reference = adapted_once(case, backend), adapted_once(case, "numpy")
     assert np.array_equal(own.mesh.starts, reference.mesh.starts) and difference(own, reference) < 1e-10
 
@@ -118,7 +113,7 @@ def test_the_back_ends_agree(backend, feature, mesh, gpu, tmp_path):
 @pytest.mark.heavy
 @pytest.mark.parametrize("mesh", SOLIDS)
 def test_a_snapshot_samples_like_its_run_and_goes_on_bit_for_bit(mesh, tmp_path):
-    case = feature_case("defaults", mesh, tmp_path, **MOVING, **{"igr.tolerance": 0.03, "scheme.degree": 2})
+    case = feature_case("defaults", mesh, tmp_path, **ADAPTED_SOLID, **{"igr.tolerance": 0.03, "scheme.degree": 2})
     simulation, points = adapted_once(case, "numpy"), np.random.default_rng(0).random((50, 3))
     simulation.save(tmp_path / "a.h5")
     stored = open_snapshot(tmp_path / "a.h5").sample(points, ["rho", "vorticity", "level"])

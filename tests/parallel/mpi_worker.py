@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_igr import Simulation, load_case
 from gpu_igr.parallel.launch import world
-from tests.features import ADAPTED, VISCOUS
+from tests.features import ADAPTED, ADAPTED_SOLID, VISCOUS
 from tests.helpers import TIGHT, lumpy_case, on_a_device, rank_device
 
 STEPS = 3
@@ -30,6 +30,16 @@ MORE_CASES = {
     "viscous_cube": load_case(lumpy_case(3), VISCOUS | {"mesh.cells": [6, 4, 4], "boundary.default": "periodic"}),
     "sphere": load_case("sphere", TIGHT),
 }
+CUBE = load_case(lumpy_case(3), ADAPTED_SOLID | {"boundary.default": "periodic"})
+CAP = {"levels": 1, "margin": 1, "max_level": 0, "min_level": "hypot(x + 0.6 - 0.5*(t > 0), y) < 0.3"}
+# Only a few tests name these.
+RARE_CASES = {
+    "adapted_cube": CUBE,
+    "adapted_cube_paper": load_case(CUBE, {"igr.sensor": False, "igr.alpha0": 0.5, "igr.solver": "fused"}),
+    "adapted_sphere": load_case("sphere", TIGHT | VISCOUS | {"time": {"end": 9}, "adapt": CAP}),
+    "adapted_averages": load_case(BOX, ADAPTED | {"output.averages": ["p", "vorticity"]}),
+}
+EVERY_CASE = CASES | MORE_CASES | RARE_CASES
 
 
 def steps_of(name):
@@ -47,7 +57,7 @@ def main(folder, backend, names):
     ranks = world()
     is_aware = ranks.takes_device_buffers or not on_a_device()
     for name in names or CASES:
-        case = (CASES | MORE_CASES)[name]
+        case = EVERY_CASE[name]
         # The two ways for data to leave a GPU. Beside a real one, MPI must be able to take the first.
         ranks.takes_device_buffers = backend == "cuda" and is_aware and name in ("box_tvb", "cylinder_igr", "line_tvb")
         simulation = Simulation(case, backend, threads=1)

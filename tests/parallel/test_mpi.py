@@ -44,7 +44,7 @@ def finish(process):
 
 @cache
 def serial(name):
-    return run((mpi_worker.CASES | mpi_worker.MORE_CASES)[name], steps=mpi_worker.steps_of(name))
+    return run(mpi_worker.EVERY_CASE[name], steps=mpi_worker.steps_of(name))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,9 @@ def serial(name):
         pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
         pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
-        pytest.param(2, "cuda", ["adapted_box"], marks=pytest.mark.slow),
+        pytest.param(3, "cpu", ["adapted_cube", "adapted_averages"], marks=pytest.mark.heavy),
+        *(pytest.param(ranks, "cpu", list(mpi_worker.RARE_CASES), marks=pytest.mark.slow) for ranks in (2, 3, 4)),
+        pytest.param(2, "cuda", ["adapted_box", "adapted_cube", "adapted_averages"], marks=pytest.mark.slow),
     ],
 )
 def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, gpu, tmp_path):
@@ -69,6 +71,10 @@ def test_any_number_of_ranks_gives_the_serial_result(ranks, backend, names, gpu,
             json.loads((tmp_path / f"{name}.json").read_text()),
         )
         assert difference(stored, serial(name)) < 1e-10, name
+        assert not name.startswith("adapted") or serial(name).adaptations, name
+        if stored.averaging:
+            own, expected = (flow.read_averages(flow.elements) for flow in (stored, serial(name)))
+            assert own == pytest.approx(expected, abs=1e-9)
         assert stored.memory.sigma_iterations <= 1.05 * serial(name).sigma_iterations
         assert report["findings"] == pytest.approx(mpi_worker.findings(serial(name)), abs=1e-9)
         assert len(report["elements"]) == ranks and max(report["elements"]) < 1.3 * stored.mesh.n_elements / ranks

@@ -50,13 +50,17 @@ class ForestKernels:
         device, count, forest = self.device, len(errors), self._mesh.forest
         seeds, kept, needed = (device.zeros(count, np.int64) for _ in range(3))
         given = {"errors": device.upload(errors.astype(float, copy=False)), "limits": device.upload(limits)}
-        self.launch("mark_cells", count, depth=len(rings), merging=merging, seeds=seeds, kept=kept, needed=needed, **given)
+        self.launch(
+            "mark_cells", count, depth=len(rings), merging=merging, seeds=seeds, kept=kept, needed=needed, **given
+        )
 
         seeds, by_level = device.distinct(seeds), device.upload(np.array(rings, np.int32))
         for done in range(0, max(rings), LONGEST_REACH):
             reach = min(LONGEST_REACH, max(rings) - done)
             for d in range(forest.dim):
-                found = self._found("widen_cells", seeds, 2 * reach + 1, rings=by_level, done=done, reach=reach, direction=d)
+                found = self._found(
+                    "widen_cells", seeds, 2 * reach + 1, rings=by_level, done=done, reach=reach, direction=d
+                )
                 seeds = device.distinct(found)
         wanted = [seeds, kept]
         if allowed:

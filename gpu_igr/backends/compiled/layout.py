@@ -86,7 +86,9 @@ class Layout:
 
     def _check_size(self, space: Discretization) -> None:
         if self._links * self.n_stored_ports * self.lanes >= 2**31 or 2**space.dim * self.live.size >= 2**31:
-            raise CaseError(f"{len(space.elements):,} cells are more than one rank can index. Use more ranks, over MPI.")
+            raise CaseError(
+                f"{len(space.elements):,} cells are more than one rank can index. Use more ranks, over MPI."
+            )
 
     @staticmethod
     def _boundary_links(space: Discretization, boundaries: BoundaryFaces) -> np.ndarray:

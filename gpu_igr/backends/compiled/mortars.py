@@ -8,7 +8,7 @@ from gpu_igr.discretization.space import Discretization
 
 
 def _on_faces(space: Discretization, elements: np.ndarray, faces: np.ndarray) -> np.ndarray:
-    """The outward normal times the area, as the stage counts it, and then the swept radius: (dim + 1, faces, points)."""
+    """The outward normal times the area, as the stage counts it, then the swept radius: (dim + 1, faces, points)."""
     dim, points = space.dim, space.quadrature.size ** (space.dim - 1)
     values = np.zeros((dim + 1, len(faces), points))
     for face in np.unique(faces):
@@ -30,7 +30,9 @@ def mortar_geometry(work: Workspace) -> dict[str, Array]:
     elements, faces = layout.mortar_sides
     sign, parts = (2 * (faces % 2) - 1)[..., None], len(faces) - 1
     if space.mesh.curved or space.case.radial_power:
-        *normal, radius = _on_faces(space, elements[:-1].ravel(), faces[:-1].ravel()).reshape(dim + 1, parts, faces.shape[1], -1)
+        *normal, radius = _on_faces(space, elements[:-1].ravel(), faces[:-1].ravel()).reshape(
+            dim + 1, parts, faces.shape[1], -1
+        )
         area = np.linalg.norm(normal, axis=0)
         fine = np.stack([*(normal / area), sign[:-1] * area, area * radius], axis=1)
         coarse = -sign[-1] * (parts if space.mesh.curved else 1) / np.ones_like(radius[0])

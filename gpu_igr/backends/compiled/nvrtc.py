@@ -58,8 +58,8 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         viscous | {"whole_solver": True, "viscosity": "sutherland", "flux": "blended"},
         {"curved": True, "rotated": True},
     ]
-    solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True}]
-    solids += [{"shocks": "tvb", "averages": True}]
+    solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True, "adaptive": True}]
+    solids += [{"shocks": "tvb", "averages": True, "adaptive": True}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
     carried = {"law": "mixture", "composition": Composition(("a", "b", "c"), ("d",), diffusive=True)}
     options += [sharp | carried | {"whole_solver": True, "viscosity": "constant", "adaptive": True, "sources": 4}]

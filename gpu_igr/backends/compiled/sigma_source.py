@@ -31,7 +31,9 @@ class SigmaSource:
         plain = work.if_curved(space.plain_compression, axis=1) if igr.directional else work.unused
         ramps = work.unused
         if space.tree and space.sharp:
-            ramps = work.tabulate(level_ramps(space.case, space.tree).take) if has_ramps(space.case) else work.new_rows(1)
+            ramps = (
+                work.tabulate(level_ramps(space.case, space.tree).take) if has_ramps(space.case) else work.new_rows(1)
+            )
         self.arguments = {
             "screening": {
                 "per_node": work.unused if self.separable else work.tabulate(space.screening),

@@ -175,7 +175,9 @@ class Variant:
         viscous = dim * self.variables.diffused.count + record["reserve"] - record["tau"]
         fields = max(source * (self.shocks == "igr"), viscous * self.diffuses)
         viscous_record = record["viscous_values"] * size ** (dim - 1) * self.diffuses
-        mortars = MORTAR_FACES[dim] * self.adaptive * max((variables + 1) * self.quadrature ** (dim - 1), viscous_record)
+        mortars = (
+            MORTAR_FACES[dim] * self.adaptive * max((variables + 1) * self.quadrature ** (dim - 1), viscous_record)
+        )
         return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1), mortars)
 
     @property

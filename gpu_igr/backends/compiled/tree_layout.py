@@ -38,17 +38,26 @@ class TreeLayout(Layout):
 
         self._tables = tables = {"links": links, "port_faces": device.upload(self.port_faces)}
         tables["partners"] = partners = device.zeros(self.n_stored_ports * lanes, np.int32)
-        coarse_sides, elements = device.zeros(mortars, np.int64), device.zeros((n_sides, self.n_mortar_blocks * lanes), np.int32)
+        coarse_sides, elements = (
+            device.zeros(mortars, np.int64),
+            device.zeros((n_sides, self.n_mortar_blocks * lanes), np.int32),
+        )
         first_mortars = device.upload(np.cumsum(each, dtype=np.int32) - each)
-        kernels.launch("number_ports", self.n_ports, lanes=lanes, first_mortars=first_mortars, coarse_sides=coarse_sides, **tables)
+        kernels.launch(
+            "number_ports", self.n_ports, lanes=lanes, first_mortars=first_mortars, coarse_sides=coarse_sides, **tables
+        )
         if mortars:
             arrays = {"coarse_sides": coarse_sides, "links": links, "partners": partners, "elements": elements}
-            kernels.launch("link_mortars", elements.shape[1], lanes=lanes, mortars=mortars, first_port=self.n_ports, **arrays)
+            kernels.launch(
+                "link_mortars", elements.shape[1], lanes=lanes, mortars=mortars, first_port=self.n_ports, **arrays
+            )
             faces = np.resize(device.download(coarse_sides).astype(np.int32) % self._faces, elements.shape[1])
             self.mortar_sides = device.download(elements), faces ^ (np.arange(n_sides)[:, None] < n_sides - 1)
 
         block, lane = np.divmod(boundaries.element, lanes)
-        self.boundary_slots = np.searchsorted(self.port_faces, (block * self._faces + boundaries.face).astype(np.int32)) * lanes + lane
+        self.boundary_slots = (
+            np.searchsorted(self.port_faces, (block * self._faces + boundaries.face).astype(np.int32)) * lanes + lane
+        )
         entries = self._links * self.boundary_slots + self._boundary_links(space, boundaries)
         partners[device.upload(self.boundary_slots)] = device.upload(entries.astype(np.int32))
 

@@ -65,7 +65,6 @@ class Workspace:
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 
         cofactors, jacobian = cofactors_of(space.base.tangents(np.zeros(1, np.int64), [np.zeros(1)] * space.dim))
-        sizes = space.tree.sizes(space.elements)[np.maximum(layout.elements, 0)] if space.tree else np.ones((1, 1))
         grid = layout.tables(device) | {
             "live": device.upload(layout.live.astype(space.dtype)),
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
@@ -74,12 +73,22 @@ class Workspace:
             "skews": self.if_curved(lambda elements: skew_of(space.true_stiffness(elements)))
             if diffuses
             else self.unused,
-            "sizes": device.upload(np.stack([1 / sizes, sizes], axis=1).astype(space.dtype)),
+            "sizes": self._sizes(),
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
         self.gas_table = GasTable(space, device)
         self.common = {"grid": grid, "gas": self.gas_table.argument}
+
+    def _sizes(self) -> Array:
+        if not (tree := self.space.tree):
+            return self.unused
+        levels = tree.levels[self.space.elements[0] :][np.maximum(self.layout.elements, 0)]
+        refinements = np.left_shift(1, levels, dtype=np.int16)
+        sizes = np.empty((self.layout.n_blocks, 2, self.layout.lanes), self.space.dtype)
+        sizes[:, 0] = refinements
+        np.reciprocal(sizes[:, 0], out=sizes[:, 1])
+        return self.device.upload(sizes)
 
     def kernel(self, name: str, **arguments: Any) -> Kernel:
         return self.program.kernel(name, **self.common | arguments)

@@ -5,7 +5,15 @@ from scipy import sparse
 
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh.base import Mesh, cofactors_of
-from gpu_igr.stepping.newton.graphs import Graph, colouring, element_graph, graph_of, grouped, mortar_graph, padded_lists
+from gpu_igr.stepping.newton.graphs import (
+    Graph,
+    colouring,
+    element_graph,
+    graph_of,
+    grouped,
+    mortar_graph,
+    padded_lists,
+)
 
 # A line runs through cells that are this many times as long as they are thin. Diffusion couples them by its square.
 THIN = {"viscous": 4.0, "inviscid": 25.0}
