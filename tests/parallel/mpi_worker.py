@@ -35,7 +35,9 @@ CAP = {"levels": 1, "margin": 1, "max_level": 0, "min_level": "hypot(x + 0.6 - 0
 # Only a few tests name these.
 RARE_CASES = {
     "adapted_cube": CUBE,
-    "adapted_cube_paper": load_case(CUBE, {"igr.sensor": False, "igr.alpha0": 0.5, "igr.solver": "fused"}),
+    "adapted_cube_paper": load_case(
+        CUBE, {"igr.sensor": False, "igr.alpha0": 0.5, "igr.solver": "fused", "time.dt": 1e-3}
+    ),
     "adapted_sphere": load_case("sphere", TIGHT | VISCOUS | {"time": {"end": 9}, "adapt": CAP}),
     "adapted_averages": load_case(BOX, ADAPTED | {"output.averages": ["p", "vorticity"]}),
 }
