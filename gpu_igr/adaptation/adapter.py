@@ -26,6 +26,8 @@ from gpu_igr.stepping.stepper import Stepper
 TRIAL_STEPS = 2  # they show a jump that lies on a face, or that comes in at a boundary
 LOOSENINGS = 24  # of the tolerance, each by a factor of 2, to get under the cap
 FORESEEN_TIMES = 9  # at which an adapt.min_level that depends on t is checked before the run
+# A steady run takes a new mesh if that has this many times the cells, or splits one this many times over its tolerance.
+LEAST_GROWTH, WORST_LEFT = 1.05, 3.0
 
 Trial = tuple[Discretization, Backend, Stepper]  # of the initial state, on one mesh
 
@@ -64,13 +66,13 @@ class Adapter:
         errors = element_errors(space, engine, stepper.state)
         kernels = engine.work.forest if isinstance(engine, CompiledBackend) else None
         mesh = self._capped(space.tree, errors, stepper.time, 0 if self._case.time.steady else 1, kernels)
-        return space.tree if self._case.time.steady and not self._splits_rough_cells(space.tree, errors, mesh) else mesh
+        return space.tree if self._case.time.steady and not self._is_worth_solving(space.tree, errors, mesh) else mesh
 
-    def _splits_rough_cells(self, old: TreeMesh, errors: np.ndarray, new: TreeMesh) -> bool:
-        """A wider margin alone is not worth converging again."""
-        rough = old.held[self._plan.is_rough(old, errors / self._case.adapt.tolerance)]
+    def _is_worth_solving(self, old: TreeMesh, errors: np.ndarray, new: TreeMesh) -> bool:
+        """Each new mesh brings a few more cells just over the tolerance, which would change nothing."""
+        rough = old.held[self._plan.is_rough(old, errors / (WORST_LEFT * self._case.adapt.tolerance))]
         is_split = new.levels[new.holding(old.starts[rough])] > old.levels[rough]
-        return any(self._ranks.gather_all(bool(is_split.any())))
+        return any(self._ranks.gather_all(bool(is_split.any()))) or new.n_elements > LEAST_GROWTH * old.n_elements
 
     def _check_forcing(self, mesh: TreeMesh) -> None:
         case = self._case

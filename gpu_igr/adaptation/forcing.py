@@ -12,10 +12,9 @@ SAMPLED_CELLS = 2**14  # of each level, which gives a count to about 1%
 
 def forced_splits(case: Case, mesh: TreeMesh, time: float) -> list[np.ndarray]:
     """Of each level, those that overlap the mesh's `run`."""
-    cells, splits, (first, last) = mesh.forest.root_starts(), [], mesh.starts[[mesh.run.start, mesh.run.stop - 1]]
-    end = last + mesh.forest.span(mesh.levels[mesh.run.stop - 1])
+    cells, splits, (first, end) = mesh.forest.root_starts(), [], mesh.run_range()
     for level in range(case.adapt.levels):
-        cells = cells[slice(*np.searchsorted(cells, [mesh.forest.ancestors(first, level), end]))]
+        cells = cells[slice(*np.searchsorted(cells, [first - first % mesh.forest.span(level), end]))]
         splits.append(_forced_among(case, mesh, cells, level, time))
         cells = mesh.forest.children(splits[-1], level)
     return splits

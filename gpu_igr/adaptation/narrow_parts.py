@@ -8,7 +8,7 @@ import numpy as np
 from gpu_igr.case import Case, Field
 from gpu_igr.case.conditions import boundary_conditions, shared_out
 from gpu_igr.case.sections import Boundary
-from gpu_igr.errors import describe_point, warn
+from gpu_igr.errors import CaseError, describe_point, warn
 from gpu_igr.mesh import Mesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.faces import face_corners
@@ -17,6 +17,7 @@ from gpu_igr.parallel.communicator import Communicator
 
 SEARCHED_POINTS = 2**18  # of a boundary, for parts that lie between the centres of its finest faces
 MOST_A_FACE = 256  # of those, along a direction
+MOST_PIECES = 2**24  # of a boundary, that memory is spent on. Only the finest faces in 3D get that many
 
 
 class _Side(NamedTuple):
@@ -63,8 +64,14 @@ def _sides(case: Case, base: Mesh, elements: np.ndarray, faces: np.ndarray, boun
 def _searched(case: Case, base: Mesh, side: _Side) -> np.ndarray:
     finest, across = 2**case.adapt.levels, max(base.dim - 1, 1)
     dense = int(np.clip((SEARCHED_POINTS / len(side.faces)) ** (1 / across), 2, MOST_A_FACE))
+    most = int((MOST_PIECES / len(side.faces)) ** (1 / across)) if base.dim == 3 and case.adapt.levels else 4 * finest
+    if finest > most:
+        raise CaseError(
+            f"boundary.{side.name}.where is tested on every face that adapt.levels = {case.adapt.levels} could give, but "
+            f"those are {len(side.faces) * finest**across:,}, and at most {MOST_PIECES:,} fit. Lower adapt.levels."
+        )
     taken, centres = _parts_along(case, base, side, finest)
-    meant, places = _parts_along(case, base, side, max(dense, 4 * finest))
+    meant, places = _parts_along(case, base, side, max(dense, min(4 * finest, most)))
     corners = np.take_along_axis(base.vertices(side.elements), face_corners(base.dim)[side.faces], axis=1)
 
     def or_beside(chosen: np.ndarray) -> np.ndarray:

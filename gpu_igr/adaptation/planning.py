@@ -66,7 +66,7 @@ class Planner:
         """As kernels/adaptation/planning.cu finds them. `rings` and `forced` are by level."""
         forest, starts, levels = mesh.forest, mesh.starts[mesh.run], mesh.levels[mesh.run]
         is_rough, is_kept = self.is_rough(mesh, errors), errors > self._limits[:, 1].take(levels)
-        splits, found = starts[:0], [forest.root_starts()]
+        splits, found = starts[:0], [mesh.run_roots()]
         for level in reversed(range(self._depth)):
             seeds = starts.compress(is_rough & (levels == level if level + 1 < self._depth else levels >= level))
             seeds = _ancestors(forest, seeds, level)

@@ -3,6 +3,7 @@
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.case import Case
 from gpu_igr.discretization.constants import viscous_record_of
+from gpu_igr.discretization.levels import has_ramps
 from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.host.memory import check_fits, check_main_memory, free_main_memory
@@ -10,6 +11,7 @@ from gpu_igr.mesh.base import Mesh
 from gpu_igr.parallel.communicator import Communicator
 
 SET_UP_BYTES_PER_ELEMENT = 600  # the host's temporary tables of neighbours and vertices
+PLANNING_BYTES_PER_ELEMENT = 60  # on every rank: the starts and levels of two meshes, and their sorting
 ADAPTING_COPIES = 2.5
 NUMPY_TEMPORARIES = 6  # the numpy back end's peak, over what it keeps
 
@@ -46,10 +48,13 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
 
 
 def most_adapted_cells(case: Case, ranks: Communicator, device: Device | None) -> int:
-    """At the start, two trial meshes' arrays exist side by side; and every rank plans the whole mesh."""
-    each = ADAPTING_COPIES * bytes_per_element(case, curved=True, library_solver=True)
+    """At the start, two trial meshes' arrays exist side by side."""
+    averages = 3 * 8 * len(case.output.averages) * (case.scheme.degree + 1) ** case.dim
+    each = ADAPTING_COPIES * (bytes_per_element(case, curved=True, library_solver=True) + averages)
     on_gpu = device is not None and device.on_gpu
-    on_host = SET_UP_BYTES_PER_ELEMENT + (0 if on_gpu else each * (1 if device else NUMPY_TEMPORARIES) / ranks.size)
+    has_whole_tables = case.time.steady or has_ramps(case) or (case.scheme.shocks == "igr" and not is_short_range(case))
+    on_host = PLANNING_BYTES_PER_ELEMENT + SET_UP_BYTES_PER_ELEMENT / (1 if has_whole_tables else ranks.size)
+    on_host += 0 if on_gpu else each * (1 if device else NUMPY_TEMPORARIES) / ranks.size
     most = free_main_memory() / (ranks.ranks_on_node * on_host)
     return int(min(most, device.free_memory() * ranks.size / (device.sharers * each)) if device and on_gpu else most)
 

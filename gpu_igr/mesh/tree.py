@@ -57,6 +57,16 @@ class TreeMesh(Mesh):
         """The elements that hold the lowest corners of these cells."""
         return self._leaves.holding(starts)
 
+    def run_range(self) -> tuple[int, int]:
+        """The first start of `run`, and the one after its last cell."""
+        last = self.run.stop - 1
+        return int(self.starts[self.run.start]), int(self.starts[last] + self.forest.span(self.levels[last]))
+
+    def run_roots(self) -> np.ndarray:
+        """The starts of those that begin within `run`."""
+        span = int(self.forest.span(0))
+        return np.arange(*(-(-end // span) for end in self.run_range())) * span
+
     def roots(self, elements: np.ndarray) -> np.ndarray:
         """The base's element that holds each."""
         return self.forest.roots[self.forest.place_of(self.starts[elements])]
@@ -121,13 +131,9 @@ class TreeMesh(Mesh):
 
     def nodes_of(self, elements: np.ndarray) -> np.ndarray:
         """As the nodes of a `CurvedMesh`: each root's polynomial, on the element's own equally spaced nodes."""
-        if not self._holds(elements):
-            return self._found_nodes(elements)
-        (table, is_known), local = self._kept_nodes, elements - self.run.start
-        if len(missing := np.unique(local[~is_known[local]])):
-            table[:, missing] = self._found_nodes(missing + self.run.start)
-            is_known[missing] = True
-        return table[:, local]
+        if self._holds(elements):
+            return self._held_nodes[:, elements - self.run.start]
+        return self._found_nodes(elements)
 
     def _holds(self, elements: np.ndarray) -> bool:
         return not len(elements) or (self.run.start <= elements.min() and elements.max() < self.run.stop)
@@ -146,10 +152,8 @@ class TreeMesh(Mesh):
         return values.reshape(shape)
 
     @cached_property
-    def _kept_nodes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Filled as they are asked for, since after an adaptation most elements' are not."""
-        count = self.run.stop - self.run.start
-        return np.empty((self.dim, count, *(self.order + 1,) * self.dim)), np.zeros(count, bool)
+    def _held_nodes(self) -> np.ndarray:
+        return self._found_nodes(self.held)
 
     @cached_property
     def _links(self) -> Links:

@@ -102,8 +102,8 @@ class Tally:
                 lines.append(
                     f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step."
                 )
-            if simulation.case.adapt.levels:
-                lines += self._adaptation()
+        if steps and simulation.case.adapt.levels:
+            lines += self._adaptation()
         if simulation.residual is not None:  # local steps conserve nothing on the way
             return lines
         return [
@@ -119,7 +119,7 @@ class Tally:
             f"made {counted(simulation.adaptations, 'change')}, and took {share:.0%} of the stepping."
         ]
         margin = margin_of(simulation.case, simulation.mesh.curved)
-        if (faster := fastest_margin(margin, share)) >= 2 * margin:
+        if (faster := fastest_margin(margin, share)) >= 2 * margin and not simulation.case.time.steady:
             lines.append(
                 f"With adapt.margin = {faster}, the mesh would adapt less often, and the run should be faster."
             )

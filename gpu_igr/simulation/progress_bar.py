@@ -14,8 +14,10 @@ Show = Callable[[float, str], None]  # the share that is done, and a line of tex
 
 
 @contextlib.contextmanager
-def progress_bar(flow: Flow, until: float, steady: Convergence | None) -> Iterator[Callable[[], None]]:
-    """Gives a function to call after each step."""
+def progress_bar(
+    flow: Flow, until: float, convergence: Callable[[], Convergence | None]
+) -> Iterator[Callable[[], None]]:
+    """Gives a function to call after each step. `convergence` gives a steady run's, which is new on each mesh."""
     first, started = flow.time, time.monotonic()
     shown = started
 
@@ -24,7 +26,7 @@ def progress_bar(flow: Flow, until: float, steady: Convergence | None) -> Iterat
         if (now := time.monotonic()) - shown >= REFRESH_SECONDS or at_once:
             share = (flow.time - first) / (until - first) if until > first else 1.0
             left = f", {timedelta(seconds=round(min((now - started) * (1 / share - 1), 1e10)))} left" if share else ""
-            if steady:
+            if steady := convergence():
                 show(steady.progress, f"residual {steady.residual:.2e}, step {flow.steps}")
             else:
                 show(share, f"t = {flow.time:.5g}, step {flow.steps}{left}")

@@ -186,7 +186,7 @@ class Simulation(SolverFlow):
             raise CaseError(f"Cannot advance until t = {until:g}: the simulation is at t = {self.time:g}.")
         check_callback(callback)
         shown = as_flag(progress, "progress") and self.communicator.rank == 0
-        bar = progress_bar(self, until, self.stepper.steady) if shown else contextlib.nullcontext(lambda: None)
+        bar = progress_bar(self, until, lambda: self.stepper.steady) if shown else contextlib.nullcontext(lambda: None)
         with bar as update:
             while self.time < until and not self.converged:
                 self.step(until)

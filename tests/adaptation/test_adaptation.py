@@ -266,6 +266,11 @@ def test_the_state_stays_on_the_device_while_the_mesh_adapts(emulated, tmp_path)
 @pytest.mark.parametrize(
     ("case", "overrides", "message"),
     [
+        (
+            "sedov_3d",
+            {"adapt.levels": 9, "boundary.left": {"type": "wall", "where": "y < 1", "elsewhere": "dirichlet"}},
+            "at most 16,777,216 fit",
+        ),
         ("sod", {"adapt.min_level": "x < 0.5"}, "no effect without adapt.levels"),
         ("sod", {"adapt.levels": 13}, "from 0 to 12"),
         ("sod", {"adapt.levels": 1, "adapt.min_level": "sqrt(x - 0.5)"}, "adapt.min_level is nan at x = 0.0"),

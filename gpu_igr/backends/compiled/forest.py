@@ -18,8 +18,7 @@ class ForestKernels:
     def __init__(self, program: Program, mesh: TreeMesh) -> None:
         self._program, self.device, self._mesh = program, program.device, mesh
         self.device.activate()
-        forest, last = mesh.forest, mesh.run.stop - 1
-        starts = np.append(mesh.starts[mesh.run], mesh.starts[last] + forest.span(mesh.levels[last]))
+        forest, starts = mesh.forest, np.append(mesh.starts[mesh.run], mesh.run_range()[1])
         self._shared = {
             "forest": {"roots_beyond": self.device.upload(forest.links.element.astype(np.int32))},
             "leaves": {"starts": self.device.upload(starts), "count": len(starts) - 1},
@@ -46,7 +45,7 @@ class ForestKernels:
         forced: np.ndarray,
         allowed: Callable[[np.ndarray], np.ndarray] | None,
     ) -> np.ndarray:
-        """Sorted: those of the roots, and of the children that the run asks for. `Planner` explains the arguments."""
+        """Sorted: those of the run's roots, and of the children that it asks for. `Planner` explains the arguments."""
         device, count, forest = self.device, len(errors), self._mesh.forest
         seeds, kept, needed = (device.zeros(count, np.int64) for _ in range(3))
         given = {"errors": device.upload(errors.astype(float, copy=False)), "limits": device.upload(limits)}
@@ -70,8 +69,8 @@ class ForestKernels:
         for _ in rings[1:]:
             splits = device.distinct(self._found("balance_cells", splits, 2 + forest.dim))
         children = self._found("list_children", splits, 2**forest.dim - 1)
-        starts = device.download(device.distinct(children, device.upload(forest.root_starts())))
-        return starts[int(starts[0] < 0) :]
+        starts = device.download(device.distinct(children, device.upload(self._mesh.run_roots())))
+        return starts[np.searchsorted(starts, 0) :]
 
     def _found(self, name: str, cells: Array, each: int, **arguments: Any) -> Array:
         found = self.device.zeros(each * len(cells), np.int64)

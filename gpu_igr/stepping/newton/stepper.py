@@ -64,6 +64,10 @@ class NewtonStepper(Stepper):
         super().attach(backend)
         self._dense = DenseAlgebra(backend)
 
+    def follow(self, earlier: Stepper, fill: Callable[[Array], None]) -> None:
+        super().follow(earlier, fill)
+        self.linear_iterations = earlier.linear_iterations if isinstance(earlier, NewtonStepper) else 0
+
     def step(self, until: float) -> None:
         self._dense.activate()
         level = self._level_for_the_next_step()
