@@ -6,7 +6,7 @@ import pytest
 from bench.speed.adaptive_steady import aerofoil_figures
 from gpu_igr import Simulation
 from gpu_igr.adaptation.transfer import Transfer
-from tests.helpers import heavy, run, state
+from tests.helpers import heavy, run, slow, state
 
 # A stream at Mach 2.9 meets a shock at 29°, which comes in at the top left corner.
 BEHIND = {"rho": 1.69997, "u": 2.61934, "v": -0.50632, "p": 1.52819}
@@ -35,7 +35,7 @@ def density_error(flow):
     return abs(flow.sample(points, ["rho"])["rho"] - exact).mean()
 
 
-@pytest.mark.parametrize("solver", ["newton", heavy("explicit")])
+@pytest.mark.parametrize("solver", [heavy("newton"), slow("explicit")])
 def test_a_thin_heated_layer_is_refined_until_it_has_the_exact_flow(solver):
     def error(flow):
         """The flux of total enthalpy rises by the heat that was added."""
@@ -44,9 +44,8 @@ def test_a_thin_heated_layer_is_refined_until_it_has_the_exact_flow(solver):
         return abs(at["u"] * (at["energy"] + at["p"]) - 24 - 0.04 * 9 * (1 + np.tanh((x - 0.43) / 0.04))).max()
 
     adaptive, coarse = (run(HEATED, {"time.solver": solver} | more, "numpy") for more in ({}, {"adapt": {}}))
-    print("HEATED", adaptive.mesh.levels, adaptive.adaptations, error(adaptive), error(coarse))
     assert adaptive.converged and adaptive.adaptations >= 2 and set(adaptive.mesh.levels) == {0, 1, 2}
-    assert error(adaptive) < error(coarse) / 10
+    assert error(adaptive) < error(coarse) / 50
 
 
 @pytest.mark.slow
@@ -65,6 +64,7 @@ def test_the_back_ends_agree(backend, gpu):
     assert state(own) == pytest.approx(state(reference), abs=1e-7)
 
 
+@pytest.mark.heavy
 def test_a_run_that_stops_as_it_refines_has_not_converged(tmp_path, monkeypatch):
     def fail(*_):
         raise KeyboardInterrupt
