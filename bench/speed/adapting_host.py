@@ -141,8 +141,9 @@ def record(levels: int, folder: Path) -> None:
         simulation.advance(LATE)
     simulation.save(path := folder / f"double_mach_{levels}.h5")
     errors = element_errors(simulation.discretization, simulation.engine, simulation.stepper.state)
-    cells = {name: simulation.mesh.arrays()[name] for name in ("starts", "levels")}
-    np.savez(path.with_suffix(".npz"), errors=errors, time=elapsed + simulation.time, **cells)
+    cells = simulation.mesh.arrays()
+    starts, own = cells["starts"], cells["levels"]
+    np.savez(path.with_suffix(".npz"), errors=errors, time=elapsed + simulation.time, starts=starts, levels=own)
 
 
 def adaptation_seconds(

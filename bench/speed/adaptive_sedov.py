@@ -61,8 +61,8 @@ def measure(kind: str, path: Path, more: dict) -> None:
     drift = max(abs(simulation.totals()[name] / before[name] - 1) for name in ("mass", "energy"))
     print(
         f"{kind}: {simulation.mesh.n_elements:,} cells, {megabytes:,.0f} MB, {seconds / steps:.2f} s a step of "
-        f"{covered / steps:.3g}, so {seconds / covered:,.0f} s a unit of time; {simulation.adaptations} adaptations took "
-        f"{simulation.adapting_seconds:.2f} s; mass and energy drift by {drift:.0e}"
+        f"{covered / steps:.3g}, so {seconds / covered:,.0f} s a unit of time; {simulation.adaptations} adaptations "
+        f"took {simulation.adapting_seconds:.2f} s; mass and energy drift by {drift:.0e}"
     )
 
 

@@ -67,8 +67,8 @@ def _searched(case: Case, base: Mesh, side: _Side) -> np.ndarray:
     most = int((MOST_PIECES / len(side.faces)) ** (1 / across)) if base.dim == 3 and case.adapt.levels else 4 * finest
     if finest > most:
         raise CaseError(
-            f"boundary.{side.name}.where is tested on every face that adapt.levels = {case.adapt.levels} could give, but "
-            f"those are {len(side.faces) * finest**across:,}, and at most {MOST_PIECES:,} fit. Lower adapt.levels."
+            f"boundary.{side.name}.where is tested on every face that adapt.levels = {case.adapt.levels} could give. "
+            f"Those are {len(side.faces) * finest**across:,}, but at most {MOST_PIECES:,} fit. Lower adapt.levels."
         )
     taken, centres = _parts_along(case, base, side, finest)
     meant, places = _parts_along(case, base, side, max(dense, min(4 * finest, most)))

@@ -48,8 +48,8 @@ class Transfer:
 
     def __call__(self, families: Families, source: Array, target: Array) -> None:
         self._new.activate()
-        own = self._passing(self._ranks.rank, self._ranks.rank)
-        first, own = own.start, slice(own.start, own.start + len(own))
+        passing = self._passing(self._ranks.rank, self._ranks.rank)
+        first, own = passing.start, slice(passing.start, passing.start + len(passing))
         holders = self._holding(self._old_mesh.starts[own])
         stays = self._mesh.levels.take(holders) == self._old_mesh.levels[own]
         origins = self._old.position[first - self._firsts[0] :][: len(stays)].compress(stays)
@@ -100,8 +100,8 @@ class Transfer:
             elements = np.sort(np.concatenate([own, *arriving.values()]))
             values = families.new(len(elements), source)
             families.copy(source, places, values, np.searchsorted(elements, own))
-            for rank, part in arriving.items():
-                families.copy(old.upload(received[rank]), np.arange(len(part)), values, np.searchsorted(elements, part))
+            for rank, some in arriving.items():
+                families.copy(old.upload(received[rank]), np.arange(len(some)), values, np.searchsorted(elements, some))
             places = np.arange(len(elements))
         return _Cells(self._old_mesh.starts[elements], self._old_mesh.levels[elements], places, values)
 

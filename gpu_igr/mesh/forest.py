@@ -67,7 +67,8 @@ class Forest:
         # By places, as are their elements.
         self.links = Neighbours(
             np.where(links.element < 0, -1, self.places[links.element]),
-            *(np.ascontiguousarray(table, np.int8) for table in (links.face, links.flipped)),
+            np.ascontiguousarray(links.face, np.int8),
+            np.ascontiguousarray(links.flipped, np.int8),
             links.boundary,
         )
         self.root_widths = base.widths(self.roots)

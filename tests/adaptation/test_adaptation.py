@@ -11,8 +11,8 @@ from bench.emulation import arrays, stand_in
 from gpu_igr import CaseError, CaseWarning, Simulation, load_case
 from gpu_igr.adaptation.transfer import Transfer
 from gpu_igr.backends.selection import Choice
-from tests.features import ADAPTED, MESHES, VISCOUS, feature_case
-from tests.helpers import difference, heavy, lumpy_case, orders, run, slow, square_mesh, state
+from tests.features import ADAPTED, MESHES, SOLIDS, VISCOUS, feature_case
+from tests.helpers import cube_mesh, difference, heavy, lumpy_case, orders, run, slow, square_mesh, state
 from tests.viscous.manufactured import Manufactured
 from tests.viscous.test_viscous import stiffest
 
@@ -25,7 +25,8 @@ def fixed(level, levels=2):
 
 
 def meshed(mesh, folder, cells=(7, 5)):
-    return square_mesh(folder / "a.msh", cells) if mesh == "curved" else {"mesh.cells": list(cells)}
+    write = {"curved": square_mesh, "hexahedra": cube_mesh}.get(mesh)
+    return write(folder / "a.msh", cells) if write else {"mesh.cells": list(cells)}
 
 
 @pytest.mark.parametrize("mesh", ["box", "curved", "axisymmetric"])
@@ -71,11 +72,14 @@ def test_a_viscous_flow_over_level_jumps_has_full_order():
     assert orders([Manufactured(2).error(cells, 2, "numpy", level) for cells in (4, 8)])[0] > 2.5
 
 
-@pytest.mark.parametrize("mesh", ["box", "curved"])
+@pytest.mark.parametrize("mesh", ["box", "curved", *SOLIDS])
 @pytest.mark.parametrize("igr", [{}, {"sensor": False, "alpha0": 2.0}])
 def test_the_sigma_operator_is_symmetric_and_positive_definite(mesh, igr, tmp_path):
-    overrides = meshed(mesh, tmp_path, (3, 3)) | fixed(PATCH) | {"scheme.degree": 2, "igr": igr}
-    simulation = run(lumpy_case(), overrides, "numpy", 0)
+    if mesh in SOLIDS:
+        overrides = meshed(mesh, tmp_path, (2, 2, 2)) | fixed("x + y + z < 0.3", 1) | {"scheme.degree": 1}
+    else:
+        overrides = meshed(mesh, tmp_path, (3, 3)) | fixed(PATCH) | {"scheme.degree": 2}
+    simulation = run(lumpy_case(3 if mesh in SOLIDS else 2), overrides | {"igr": igr}, "numpy", 0)
     density = np.exp(2 * np.random.default_rng(0).normal(size=state(simulation)[0].shape))
     units = np.eye(density.size).reshape(-1, *density.shape)
     matrix = np.array([simulation.engine._equation.apply(density, unit).ravel() for unit in units])

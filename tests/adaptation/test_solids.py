@@ -5,16 +5,12 @@ import pytest
 
 from gpu_igr import open_snapshot
 from gpu_igr.simulation import Simulation
-from tests.adaptation.test_adaptation import PERIODIC, fixed
+from tests.adaptation.test_adaptation import PERIODIC, fixed, meshed
 from tests.features import ADAPTED_SOLID, SOLIDS, VISCOUS, feature_case
-from tests.helpers import cube_mesh, difference, heavy, lumpy_case, orders, run, slow, state
+from tests.helpers import difference, heavy, lumpy_case, orders, run, slow, state
 from tests.viscous.manufactured import Manufactured
 
 SCATTERED = "sin(17*x + 29*y + 41*z) > 0.995"
-
-
-def meshed(mesh, folder, cells):
-    return cube_mesh(folder / "a.msh", cells) if mesh == "hexahedra" else {"mesh.cells": list(cells)}
 
 
 def adapted_once(case, backend, overrides=None):
@@ -73,18 +69,6 @@ def test_a_viscous_flow_over_level_jumps_has_full_order():
     found = orders([Manufactured(3).error(cells, 2, "cpu", level) for cells in (4, 8)])[0]
     print("ORDER viscous", found)
     assert found > 2.5
-
-
-@pytest.mark.parametrize("mesh", SOLIDS)
-@pytest.mark.parametrize("igr", [{}, {"sensor": False, "alpha0": 2.0}])
-def test_the_sigma_operator_is_symmetric_and_positive_definite(mesh, igr, tmp_path):
-    overrides = meshed(mesh, tmp_path, (2, 2, 2)) | fixed("x + y + z < 0.3", 1) | {"scheme.degree": 1, "igr": igr}
-    simulation = run(lumpy_case(3), overrides, "numpy", 0)
-    density = np.exp(2 * np.random.default_rng(0).normal(size=state(simulation)[0].shape))
-    units = np.eye(density.size).reshape(-1, *density.shape)
-    matrix = np.array([simulation.engine._equation.apply(density, unit).ravel() for unit in units])
-    assert len(simulation.mesh.mortars.flipped) and abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()
-    assert np.linalg.eigvalsh(matrix).min() > 0
 
 
 @pytest.mark.parametrize(
