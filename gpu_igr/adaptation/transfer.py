@@ -133,7 +133,7 @@ class Transfer:
     def _shares(self, starts: np.ndarray, levels: np.ndarray) -> np.ndarray | None:
         """Those of `Families`, for these parents."""
         mesh, case, parts = self._mesh, self._space.case, []
-        if not (mesh.base.curved or case.radial_power):
+        if not (mesh.curved or case.radial_power):
             return None
         children = mesh.with_cells(mesh.forest.children(starts, levels), np.repeat(levels + 1, self._family))
         for cells in (children, mesh.with_cells(starts, levels)):

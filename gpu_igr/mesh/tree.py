@@ -129,6 +129,10 @@ class TreeMesh(Mesh):
         elements = self.holding(self.forest.encode(self.forest.places[roots], list(coordinates)))
         return np.where(roots >= 0, elements, -1), (2 * (within - self.corners(elements)) / self.sizes(elements) - 1).T
 
+    @property
+    def nodes(self) -> np.ndarray:
+        return self.whole()._held_nodes
+
     def nodes_of(self, elements: np.ndarray) -> np.ndarray:
         """As the nodes of a `CurvedMesh`: each root's polynomial, on the element's own equally spaced nodes."""
         if self._holds(elements):
