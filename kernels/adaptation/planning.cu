@@ -9,7 +9,7 @@ DEVICE Offset middle(Offset within, Offset span) {
 DEVICE Offset span_of(Offset middle) { return 2 * (middle & -middle); }
 
 // `limits` is [level][the error above which a cell is rough, and that above which it does not merge].
-KERNEL(mark_cells, Leaves leaves, const double* errors, const double* limits, int depth, int merging, long long* seeds,
+KERNEL(mark_cells, Leaves leaves, const real* errors, const real* limits, int depth, int merging, long long* seeds,
        long long* kept, long long* needed) {
   for_items(BLOCK_INDEX, leaves.count, [&](Offset leaf) {
     const Offset start = leaves.starts[leaf], span = leaves.span(leaf);

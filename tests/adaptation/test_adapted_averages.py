@@ -16,7 +16,7 @@ def averages(simulation):
     return simulation.read_averages(simulation.elements)
 
 
-@pytest.mark.parametrize("mesh", ["box", heavy("curved")])
+@pytest.mark.parametrize("mesh", ["box", slow("curved")])
 def test_a_passing_wave_has_its_exact_mean_and_variance(mesh, tmp_path):
     """A patch of fine cells crosses the mesh against the wave."""
     wave = {"initial": {"rho": "1 + 0.2*sin(2*pi*(x + y))", "u": 1, "v": 0.5, "p": 1}, "igr": {}, "time.end": 0.11}
@@ -32,7 +32,7 @@ def test_a_passing_wave_has_its_exact_mean_and_variance(mesh, tmp_path):
     assert (nodes["weight"] * nodes["rho_mean"]).sum() == pytest.approx(simulation.totals()["mass"], rel=1e-12)
 
 
-@pytest.mark.parametrize(("backend", "mesh"), [heavy("cpu", "box"), heavy("cuda", "box"), slow("cuda", "curved")])
+@pytest.mark.parametrize(("backend", "mesh"), [heavy("cpu", "box"), slow("cuda", "box"), slow("cuda", "curved")])
 def test_the_back_ends_agree(backend, mesh, gpu, tmp_path):
     case = feature_case("defaults", mesh, tmp_path, **ADAPTED, **AVERAGED)
     own, reference = (run(case, backend=one, steps=12) for one in (backend, "numpy"))

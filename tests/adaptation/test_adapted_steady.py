@@ -64,7 +64,7 @@ def test_the_back_ends_agree(backend, gpu):
     assert state(own) == pytest.approx(state(reference), abs=1e-7)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_run_that_stops_as_it_refines_has_not_converged(tmp_path, monkeypatch):
     def fail(*_):
         raise KeyboardInterrupt

@@ -35,7 +35,7 @@ def test_a_uniform_flow_stays_uniform_across_hanging_faces_in_every_orientation(
 
 @pytest.mark.parametrize(
     ("feature", "mesh"),
-    [("defaults", "hexahedra"), heavy("viscous", "cube"), slow("two fluids, a tracer", "hexahedra")],
+    [("defaults", "hexahedra"), slow("viscous", "cube"), slow("two fluids, a tracer", "hexahedra")],
 )
 def test_a_closed_box_keeps_its_totals_through_splitting_and_merging(feature, mesh, tmp_path):
     walls = {"boundary": {"default": "wall"}, "igr.tolerance": 0.03, "scheme.degree": 2}

@@ -55,10 +55,10 @@ def serial(name):
         pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
         pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
-        pytest.param(3, "cpu", ["adapted_cube", "adapted_averages"], marks=pytest.mark.heavy),
+        pytest.param(3, "cpu", ["adapted_cube"], marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_cube"], marks=pytest.mark.slow) for ranks in (2, 4)),
         pytest.param(2, "cpu", ["adapted_cube_paper"], marks=pytest.mark.slow),
-        pytest.param(3, "cpu", ["adapted_sphere"], marks=pytest.mark.slow),
+        pytest.param(3, "cpu", ["adapted_sphere", "adapted_averages"], marks=pytest.mark.slow),
         pytest.param(2, "cuda", ["adapted_box", "adapted_cube", "adapted_averages"], marks=pytest.mark.slow),
     ],
 )

@@ -48,7 +48,8 @@ class ForestKernels:
         """Sorted: those of the run's roots, and of the children that it asks for. `Planner` explains the arguments."""
         device, count, forest = self.device, len(errors), self._mesh.forest
         seeds, kept, needed = (device.zeros(count, np.int64) for _ in range(3))
-        given = {"errors": device.upload(errors.astype(float, copy=False)), "limits": device.upload(limits)}
+        real = self._program.variant.precision
+        given = {"errors": device.upload(errors.astype(real, copy=False)), "limits": device.upload(limits.astype(real))}
         self.launch(
             "mark_cells", count, depth=len(rings), merging=merging, seeds=seeds, kept=kept, needed=needed, **given
         )
