@@ -1,12 +1,15 @@
 """Steady runs that converge, refine and converge again."""
 
+import sys
+
 import numpy as np
 import pytest
 
 from bench.speed.adaptive_steady import aerofoil_figures
-from gpu_igr import Simulation
+from gpu_igr import Simulation, open_snapshot
 from gpu_igr.adaptation.transfer import Transfer
 from tests.helpers import heavy, run, slow, state
+from tests.parallel.test_mpi import finish, start
 
 # A stream at Mach 2.9 meets a shock at 29°, which comes in at the top left corner.
 BEHIND = {"rho": 1.69997, "u": 2.61934, "v": -0.50632, "p": 1.52819}
@@ -62,6 +65,15 @@ def test_the_back_ends_agree(backend, gpu):
     own, reference = (run(HEATED, {"time.steady": 1e-9}, one) for one in (backend, "numpy"))
     assert np.array_equal(own.mesh.starts, reference.mesh.starts)
     assert state(own) == pytest.approx(state(reference), abs=1e-7)
+
+
+@pytest.mark.slow
+def test_two_ranks_find_the_same_mesh_and_flow(tmp_path):
+    script = f"from tests.helpers import run; run({OBLIQUE!r}).save({str(tmp_path / 'a.h5')!r})"
+    status, _, errors = finish(start(2, sys.executable, "-c", script))
+    assert status == 0, errors
+    own, serial = open_snapshot(tmp_path / "a.h5"), run(OBLIQUE)
+    assert np.array_equal(own.mesh.starts, serial.mesh.starts) and state(own) == pytest.approx(state(serial), abs=1e-2)
 
 
 @pytest.mark.slow

@@ -59,7 +59,6 @@ def test_a_smooth_flow_over_level_jumps_has_full_order(mesh, degree, tmp_path):
         return np.sqrt((nodes["weight"] * (nodes["rho"] - exact) ** 2).sum())
 
     found = orders([error(6), error(12)])[0]
-    print("ORDER", mesh, degree, found)
     assert found > degree + 0.5
 
 
@@ -67,7 +66,6 @@ def test_a_smooth_flow_over_level_jumps_has_full_order(mesh, degree, tmp_path):
 def test_a_viscous_flow_over_level_jumps_has_full_order():
     level = fixed("max(max(abs(x - 0.5), abs(y - 0.5)), abs(z - 0.5)) < 0.25", 1)
     found = orders([Manufactured(3).error(cells, 2, "cpu", level) for cells in (4, 8)])[0]
-    print("ORDER viscous", found)
     assert found > 2.5
 
 
