@@ -8,8 +8,7 @@ import numpy as np
 from gpu_igr.case import Case, Field
 from gpu_igr.case.conditions import boundary_conditions, shared_out
 from gpu_igr.case.sections import Boundary
-from gpu_igr.errors import describe_point, warn
-from gpu_igr.host.memory import chunks
+from gpu_igr.errors import CaseError, describe_point, warn
 from gpu_igr.mesh import Mesh
 from gpu_igr.mesh.base import face_axes
 from gpu_igr.mesh.faces import face_corners
@@ -18,6 +17,7 @@ from gpu_igr.parallel.communicator import Communicator
 
 SEARCHED_POINTS = 2**18  # of a boundary, for parts that lie between the centres of its finest faces
 MOST_A_FACE = 256  # of those, along a direction
+MOST_PIECES = 2**24  # of a boundary, that memory is spent on. Only the finest faces in 3D get that many
 
 
 class _Side(NamedTuple):
@@ -48,12 +48,7 @@ def find_narrow_parts(case: Case, base: Mesh, ranks: Communicator) -> np.ndarray
 def _boundary_faces(base: Mesh, ranks: Communicator) -> np.ndarray:
     """Of this rank's share of the elements: the element, the face and the boundary of each."""
     first, last = (base.n_elements * rank // ranks.size for rank in (ranks.rank, ranks.rank + 1))
-    found = [np.zeros((3, 0), np.int64)]
-    for chunk in chunks(last - first):
-        boundary = base.neighbours(first + np.arange(chunk.start, chunk.stop)).boundary
-        element, face = np.nonzero(boundary >= 0)
-        found.append(np.stack([first + chunk.start + element, face, boundary[element, face]]))
-    return np.concatenate(found, axis=1)
+    return base.boundary_faces(np.arange(first, last)) + np.array([[first], [0], [0]])
 
 
 def _sides(case: Case, base: Mesh, elements: np.ndarray, faces: np.ndarray, boundary: np.ndarray) -> Iterator[_Side]:
@@ -69,8 +64,14 @@ def _sides(case: Case, base: Mesh, elements: np.ndarray, faces: np.ndarray, boun
 def _searched(case: Case, base: Mesh, side: _Side) -> np.ndarray:
     finest, across = 2**case.adapt.levels, max(base.dim - 1, 1)
     dense = int(np.clip((SEARCHED_POINTS / len(side.faces)) ** (1 / across), 2, MOST_A_FACE))
+    most = int((MOST_PIECES / len(side.faces)) ** (1 / across)) if base.dim == 3 and case.adapt.levels else 4 * finest
+    if finest > most:
+        raise CaseError(
+            f"boundary.{side.name}.where is tested on every face that adapt.levels = {case.adapt.levels} could give. "
+            f"Those are {len(side.faces) * finest**across:,}, but at most {MOST_PIECES:,} fit. Lower adapt.levels."
+        )
     taken, centres = _parts_along(case, base, side, finest)
-    meant, places = _parts_along(case, base, side, max(dense, 4 * finest))
+    meant, places = _parts_along(case, base, side, max(dense, min(4 * finest, most)))
     corners = np.take_along_axis(base.vertices(side.elements), face_corners(base.dim)[side.faces], axis=1)
 
     def or_beside(chosen: np.ndarray) -> np.ndarray:

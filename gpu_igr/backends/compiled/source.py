@@ -13,6 +13,7 @@ import numpy as np
 
 from gpu_igr.backends.compiled.shared_constants import generated_headers
 from gpu_igr.case import Case
+from gpu_igr.case.numerics import MOST_LEVELS
 from gpu_igr.discretization import constants, sharp, source_rates
 from gpu_igr.discretization.element_modes import element_modes, penalty_weights
 from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
@@ -31,7 +32,9 @@ _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
 _TABLES = "tables.cuh"  # has no file: `_tables` writes it
 INVERSION = "steady/invert"
-LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION)  # work on plain lists, not on blocks of elements
+FOREST_MODULES = ("adaptation/planning", "adaptation/layout")
+# These work on plain lists, not on blocks of elements.
+LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION, *FOREST_MODULES)
 WARP = 32
 # By module, dimension and precision: the most warps on a multiprocessor that leave a plain variant enough registers.
 WARPS_IN_FLIGHT = {
@@ -44,6 +47,7 @@ WARPS_IN_FLIGHT = {
     ("viscous/rate", 3, "float64"): 12,
     ("viscous/traces", 3, "float64"): 12,
 }
+MORTAR_FACES = {1: 0, 2: 3, 3: 7}  # by dimension: those in the scratch of kernels/mortars/mortar.cuh
 FORMULA_KINDS = ("BOUNDARY", "SOURCE", "SPONGE", "HEAT")
 
 
@@ -128,6 +132,11 @@ class Variant:
         return self.viscosity is not None or self.composition.diffusive
 
     @property
+    def has_forest_kernels(self) -> bool:
+        """Beside a CPU's steps, or beside finding the metrics of new cells, the host's planning costs little."""
+        return self.adaptive and self.on_gpu and not self.curved
+
+    @property
     def modules(self) -> list[str]:
         """The files of kernels/ that a run needs, the slowest to compile first."""
         operator = "sigma/curved" if self.curved and not self.directional else "sigma/box"
@@ -145,7 +154,9 @@ class Variant:
             *["flow/averages"] * self.averages,
             *["flow/local_steps"] * self.steady,
             *["flow/source_rates"] * (self.sources > 0),
-            *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim == 2],
+            *[f"mortars/{kind}" for kind, is_used in joined.items() if is_used and self.adaptive and self.dim > 1],
+            *["adaptation/criterion", "adaptation/transfer"] * self.adaptive,
+            *FOREST_MODULES * self.has_forest_kernels,
             *["mesh/rotate_records"] * self.rotated,
             "reductions/rows",
         ]
@@ -163,8 +174,10 @@ class Variant:
         record = constants.viscous_record_rows(self.variables, True, self.variable_gamma)
         viscous = dim * self.variables.diffused.count + record["reserve"] - record["tau"]
         fields = max(source * (self.shocks == "igr"), viscous * self.diffuses)
-        viscous_record = record["viscous_values"] * size * self.diffuses
-        mortars = 3 * self.adaptive * max((variables + 1) * self.quadrature, viscous_record)
+        viscous_record = record["viscous_values"] * size ** (dim - 1) * self.diffuses
+        mortars = (
+            MORTAR_FACES[dim] * self.adaptive * max((variables + 1) * self.quadrature ** (dim - 1), viscous_record)
+        )
         return 1 + max(variables * size * (size ** (dim - 1) + flux_lines), fields * (size**dim + 1), mortars)
 
     @property
@@ -293,6 +306,7 @@ def module_source(variant: Variant, module: str) -> str:
         "STEADY": variant.steady,
         "ADAPTIVE": variant.adaptive,
         "LEVELS": variant.adaptive and not variant.curved,
+        "DEPTH": MOST_LEVELS,
         "MORTAR_MARGIN": constants.MORTAR_MARGIN,
         "VISCOUS": variant.viscosity is not None,
         "VISCOSITY_LAW": f"viscosity_{variant.viscosity or 'constant'}",

@@ -10,12 +10,14 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.device import Device
 from gpu_igr.backends.compiled.exchange import PortRecords
+from gpu_igr.backends.compiled.forest import ForestKernels
 from gpu_igr.backends.compiled.formulas import BoundaryFormulas, HeatFormulas, SourceFormulas
 from gpu_igr.backends.compiled.gas_table import GasTable
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
 from gpu_igr.backends.compiled.record_vectors import vector_components
 from gpu_igr.backends.compiled.source import Variant
+from gpu_igr.backends.compiled.tree_layout import TreeLayout
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.constants import viscous_record_of
 from gpu_igr.discretization.sources import Sponges
@@ -46,7 +48,12 @@ class Workspace:
         lanes = device.lanes(variant)
         variant = replace(variant, lanes=lanes, formulas=formulas, rotated=len(space.rotated.face) > 0)
         self.program = programs[variant] = programs.get(variant) or Program(device, variant)
-        self.layout = layout = Layout(space, boundaries, lanes, device.on_gpu)
+        self.forest = ForestKernels(self.program, space.tree) if space.tree and variant.has_forest_kernels else None
+        self.layout = layout = (
+            TreeLayout(space, boundaries, lanes, self.forest)
+            if self.forest and space.communicator.size == 1
+            else Layout(space, boundaries, lanes, device.on_gpu)
+        )
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
         # Kinds of record that are never in use together share storage.
@@ -58,11 +65,7 @@ class Workspace:
         self._records = device.zeros(layout.n_stored_ports * rows * lanes, space.dtype)
 
         cofactors, jacobian = cofactors_of(space.base.tangents(np.zeros(1, np.int64), [np.zeros(1)] * space.dim))
-        sizes = space.tree.sizes[space.elements][np.maximum(layout.elements, 0)] if space.tree else np.ones((1, 1))
-        grid = {
-            "links": device.upload(layout.links),
-            "port_faces": device.upload(layout.port_faces),
-            "partners": device.upload(layout.partners.astype(np.int32)),
+        grid = layout.tables(device) | {
             "live": device.upload(layout.live.astype(space.dtype)),
             "cofactors": self.if_curved(lambda elements: space.metrics(elements, space.node_axes)[0], axis=2),
             "inverse_jacobians": self.if_curved(lambda elements: 1 / space.metrics(elements, space.node_axes)[1]),
@@ -70,18 +73,38 @@ class Workspace:
             "skews": self.if_curved(lambda elements: skew_of(space.true_stiffness(elements)))
             if diffuses
             else self.unused,
-            "sizes": device.upload(np.stack([1 / sizes, sizes], axis=1).astype(space.dtype)),
+            "sizes": self._sizes(),
             "scale": [cofactors[d, d].item() / jacobian.item() for d in range(space.dim)],
             "jacobian": jacobian.item(),
         }
         self.gas_table = GasTable(space, device)
         self.common = {"grid": grid, "gas": self.gas_table.argument}
 
+    def _sizes(self) -> Array:
+        if not (tree := self.space.tree):
+            return self.unused
+        levels = tree.levels[self.space.elements[0] :][np.maximum(self.layout.elements, 0)]
+        refinements = np.left_shift(1, levels, dtype=np.int16)
+        sizes = np.empty((self.layout.n_blocks, 2, self.layout.lanes), self.space.dtype)
+        sizes[:, 0] = refinements
+        np.reciprocal(sizes[:, 0], out=sizes[:, 1])
+        return self.device.upload(sizes)
+
     def kernel(self, name: str, **arguments: Any) -> Kernel:
         return self.program.kernel(name, **self.common | arguments)
 
     def new_rows(self, rows: int) -> Array:
         return self.device.zeros((self.layout.n_blocks, rows, self.layout.lanes), self.space.dtype)
+
+    def copy_elements(self, source: Array, origins: np.ndarray, target: Array, places: np.ndarray) -> None:
+        """Of an adaptive run, between arrays of [block][row][lane]. A place is block * lanes + lane."""
+        blocks = -(-len(places) // self.layout.lanes)
+        lists = np.empty((2, blocks * self.layout.lanes), np.int32)
+        lists[0, : len(places)], lists[1, : len(places)], lists[:, len(places) :] = origins, places, -1
+        if blocks:
+            origins, places = map(self.device.upload, lists)
+            copy = self.program.kernels["copy_elements"]
+            copy(blocks, rows=source.shape[1], origins=origins, places=places, source=source, target=target)
 
     def port_records(self, kind: str, rows: int, own_storage: bool = False, **for_mortars: Any) -> PortRecords:
         """`kind` names the file in kernels/mortars."""

@@ -55,6 +55,19 @@ class NewtonStepper(Stepper):
         super().replace_state(fill)
         self._level, self._kept = None, None
 
+    def detach(self) -> None:
+        super().detach()
+        self._level = self._best = None
+        del self._dense
+
+    def attach(self, backend: Backend) -> None:
+        super().attach(backend)
+        self._dense = DenseAlgebra(backend)
+
+    def follow(self, earlier: Stepper, fill: Callable[[Array], None]) -> None:
+        super().follow(earlier, fill)
+        self.linear_iterations = earlier.linear_iterations if isinstance(earlier, NewtonStepper) else 0
+
     def step(self, until: float) -> None:
         self._dense.activate()
         level = self._level_for_the_next_step()
