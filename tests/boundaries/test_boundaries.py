@@ -61,7 +61,9 @@ PULSE = "1e-3*exp(-((x - 0.5)/0.06)^2)"
 
 
 @pytest.mark.parametrize("mach", [0, 0.4])
-@pytest.mark.parametrize("law", [name for name, law in GAS_LAWS.items() if not law.has_variable_gamma])
+@pytest.mark.parametrize(
+    "law", [name if name == "ideal" else heavy(name) for name, law in GAS_LAWS.items() if not law.has_variable_gamma]
+)
 def test_sound_leaves_through_a_transmissive_boundary(mach, law):
     case = tube({"rho": f"1 + {PULSE}", "u": mach, "p": f"1/1.4 + {PULSE}"}, 0.8 / (1 - mach), default="transmissive")
     k = 1 / (GAS_LAWS[law].gamma or 1.4)  # for a sound speed of 1

@@ -90,7 +90,7 @@ def test_the_flows_of_a_steady_heated_pipe_cancel(tmp_path):
     [
         ("mass inflow", "1d"),
         heavy("viscous, heated walls", "1d"),
-        ("pressure boundaries", "1d"),
+        heavy("pressure boundaries", "1d"),
         heavy("viscous", "curved"),
         heavy("over-integration", "box"),
     ],
@@ -129,6 +129,7 @@ def test_a_bad_mass_inflow_is_refused(overrides, words):
         run(DUCT, overrides, "numpy")
 
 
+@pytest.mark.heavy
 def test_a_mass_flow_that_turns_negative_stops_the_run():
     with pytest.raises(SimulationError, match=r"boundary\.left\.mass_flow"):
         run(DUCT, {"boundary.left.mass_flow": "10 - 1e5*t", "time": {"end": 1e-3}})

@@ -244,8 +244,8 @@ def test_a_restart_keeps_the_averages_that_it_can_and_says_when_it_cannot():
 def test_an_interrupt_waits_for_the_averages_of_its_step(monkeypatch):
     case = accelerating({"output.averages": ["rho", "u"]})
     simulation = run(case, steps=0)
-    merge = simulation._averages._merge
-    monkeypatch.setattr(simulation._averages, "_merge", lambda *a: (merge(*a), signal.raise_signal(signal.SIGINT)))
+    merge = simulation._averages._kernel
+    monkeypatch.setattr(simulation._averages, "_kernel", lambda *a: (merge(*a), signal.raise_signal(signal.SIGINT)))
     usual = signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background starts without it
     with pytest.raises(KeyboardInterrupt):
         simulation.advance()

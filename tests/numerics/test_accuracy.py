@@ -65,7 +65,7 @@ def test_the_isentropic_vortex_converges_with_the_default_scheme():
     assert last_order("isentropic_vortex", {"time.end": 0.5}, (40, 80)) > 3.5
 
 
-@pytest.mark.parametrize("overrides", [DEFAULT_SCHEME, NO_CAPTURING | {"gas.law": "isentropic"}])
+@pytest.mark.parametrize("overrides", [DEFAULT_SCHEME, heavy(NO_CAPTURING | {"gas.law": "isentropic"})])
 def test_the_simple_wave_converges_before_it_breaks(overrides):
     def density(x):
         return 1 + 0.2 * np.sin(2 * np.pi * x)

@@ -35,6 +35,7 @@ CELLS = {
 FEW_STEPS = ("couette", "flat_plate", "viscous_shock_tube", "vortex_street", "taylor_green", "sedov_3d", "sphere")
 FEW_STEPS += ("helium_bubble", "shock_droplet", "richtmyer_meshkov", "triple_point", "detonation")
 IN_CI = (*FEW_STEPS, "blunt_heating", "cone", "nozzle", "sedov_axisymmetric", "cylinder", "naca0012")
+IN_CI += ("compressive_wave", "riemann_2d")
 
 
 def coarse(name):

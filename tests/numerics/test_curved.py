@@ -96,6 +96,7 @@ def test_order_of_a_steady_vortex_between_curved_walls(degree, tmp_path):
     assert orders(errors)[0] > degree + 0.5
 
 
+@pytest.mark.heavy
 def test_sampling_and_the_force_on_a_curved_boundary(tmp_path):
     initial = {"rho": 1, "u": "-y", "v": "x", "p": "5 + x - 2*y"}
     simulation = run(

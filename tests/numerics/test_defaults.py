@@ -23,25 +23,14 @@ IN_CI = {
     1: set(builtin_cases()) - {"naca0012", "blunt_heating", *FEW_STEPS},
     5: {"leblanc", "noh", "double_rarefaction", "woodward_colella", "sedov_2d"},
 }
-# At degree 1, no other quick test needs what these compile.
-OWN_KERNELS = {
-    "cone",
-    "sedov_axisymmetric",
-    "cylinder",
-    "forward_step",
-    "nozzle",
-    "rayleigh_taylor",
-    "riemann_2d",
-    "double_mach",
-    "water_air_tube",
-    "isentropic_vortex",
-}
 
 
 def marks_of(name, degree):
     if name not in IN_CI.get(degree, ()):
         return [pytest.mark.slow]
-    return [pytest.mark.heavy] * (degree > 1 or name in OWN_KERNELS)
+    case = load_case(name)
+    has_own_kernels = case.dim > 1 or bool(case.fluid or case.radial_power)  # that no other quick test needs
+    return [pytest.mark.heavy] * (degree > 1 or has_own_kernels)
 
 
 @pytest.mark.parametrize(

@@ -76,6 +76,7 @@ def test_each_flux_converges_on_laxs_tube(flux):
     assert fine["l1_rho"] < min(8e-3, 0.7 * coarse["l1_rho"])
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("gas", [{"law": "isentropic", "gamma": 1}, {"law": "isothermal"}])
 def test_an_isothermal_shock_tube(gas):
     # With c = 1, a fan changes u by ln of the density ratio, and a shock by (r − 1)/√r.

@@ -62,7 +62,7 @@ def every_function():
     return " + ".join(f"{0.01 * (1 + index % 5)}*({term})" for index, term in enumerate(calls + others))
 
 
-@pytest.mark.parametrize("backend", ["cpu", "cuda"])
+@pytest.mark.parametrize("backend", [heavy("cpu"), "cuda"])
 def test_every_function_has_numpys_value_in_a_kernel(backend, gpu):
     case = load_case(lumpy_case(1), {"source.heat": every_function()})
     assert difference(run(case, backend=backend, steps=2), run(case, backend="numpy", steps=2)) < 1e-12

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.helpers import TIGHT, heavy, lumpy_case, orders, run, square_mesh, state
+from tests.helpers import TIGHT, lumpy_case, orders, run, square_mesh, state
 
 SYMMETRIES = {"cylindrical": (1, "left"), "spherical": (1, "left"), "axisymmetric": (2, "bottom")}
 
@@ -35,6 +35,7 @@ def test_a_closed_vessel_conserves_mass_and_energy(geometry):
         assert after[name] == pytest.approx(before[name], rel=1e-12, abs=0)
 
 
+@pytest.mark.heavy
 def test_totals_are_those_of_the_whole_body():
     for symmetry, volume in (("cylindrical", np.pi), ("spherical", 4 * np.pi / 3), ("axisymmetric", np.pi)):
         assert symmetric(symmetry, {"initial": {"rho": 2, "p": 1}}, steps=0).totals()["mass"] == pytest.approx(
@@ -42,7 +43,8 @@ def test_totals_are_those_of_the_whole_body():
         )
 
 
-@pytest.mark.parametrize("mesh", [heavy("spherical"), "box", heavy("curved")])
+@pytest.mark.heavy
+@pytest.mark.parametrize("mesh", ["spherical", "box", "curved"])
 def test_a_spherical_sound_wave_converges_up_to_the_axis(mesh, tmp_path):
     # r p' = [(r − t) f(r − t) + (r + t) f(r + t)]/2, with an amplitude at which the wave is linear.
     size, width, end = 1e-7, 0.12, 0.15
