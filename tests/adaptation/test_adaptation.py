@@ -120,7 +120,7 @@ def test_a_level_formula_has_the_same_h_as_any_other():
     assert counts == [16, 16, 64]
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["lax", "woodward_colella", "shu_osher"])
 def test_the_default_criterion_comes_near_the_finest_uniform_mesh(name):
     x, scheme = np.linspace(*(load_case(name).mesh.lower + load_case(name).mesh.upper), 9999), {"igr": {}, "scheme": {}}

@@ -195,7 +195,7 @@ def over_ranks(folder):
         write_snapshot(flow, folder / "curved.h5")
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_two_ranks_restart_bit_for_bit_and_share_the_writing(tmp_path):
     from tests.parallel import test_mpi
 

@@ -89,7 +89,7 @@ def test_an_inlet_follows_the_real_isentrope(inlet, backend):
     assert nodes["u"] == pytest.approx(speed, rel=tolerance)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_steady_conduction_is_linear_in_the_enthalpy():
     walls = {"left": {"type": "no_slip", "temperature": 500}, "right": {"type": "no_slip", "temperature": 3000}}
     flow = run(duct(8, {"p": 100, "temperature": 1500}, walls, {"steady": 1e-8}), {"gas.viscosity": 1e-3})

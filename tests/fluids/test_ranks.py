@@ -12,7 +12,7 @@ from tests.helpers import COMMAND, ENVIRONMENT, difference, run, settings
 SETTINGS = {"mesh.cells": [21], "time.end": 2e-5, "tracer.dye.diffusivity": 1, "initial.tracer.dye": "sin(9*x)"}
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_two_ranks_give_the_serial_mixture_and_tracer(tmp_path):
     overrides = SETTINGS | {"igr.tolerance": 1e-12}
     launcher = [Path(sys.executable).parent / "mpiexec", "-n", "2"]

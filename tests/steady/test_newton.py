@@ -12,7 +12,7 @@ from gpu_igr.simulation.doubts import warn_of_doubts
 from gpu_igr.simulation.free_circulation import smooth_bodies
 from gpu_igr.stepping.newton import footprint, structure
 from gpu_igr.stepping.newton.stepper import NewtonStepper
-from tests.helpers import heavy, on_a_device, run, square_mesh, state
+from tests.helpers import heavy, on_a_device, run, slow, square_mesh, state
 from tests.steady.flows import CHANNEL, DUCT, TUBE, channel_error, duct_mach
 
 SOLVERS = ["newton", heavy("explicit")]
@@ -25,7 +25,7 @@ def test_a_duct_reaches_its_isentropic_state_to_round_off(backend, gpu):
     assert flow.nodes()["mach"] == pytest.approx(duct_mach(0.8), rel=1e-9)
 
 
-@pytest.mark.parametrize("backend", [heavy("cpu"), heavy("numpy")])
+@pytest.mark.parametrize("backend", [slow("cpu"), slow("numpy")])
 def test_thin_cells_of_a_closed_channel_get_couettes_flow_and_keep_their_mass(backend):
     flow = Simulation(CHANNEL, backend, 1)
     mass = flow.totals()["mass"]
@@ -235,7 +235,7 @@ def test_a_stream_that_flushes_its_start_out_exactly_has_converged():
     assert flow.nodes()["rho"] == pytest.approx(1, rel=1e-13)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_closed_shell_keeps_its_mass():
     shell = {"mesh": {"lower": [1], "upper": [2], "cells": [4], "symmetry": "spherical"}}
     flow = run(TUBE, shell, "numpy")

@@ -30,7 +30,7 @@ def test_a_run_ends_on_its_residual(tmp_path, capsys):
     assert open_snapshot(tmp_path / "snapshot_0001.h5").steps == simulation.steps == run(EXPLICIT).steps
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_restart_goes_on_bit_for_bit_and_further_with_a_lower_goal(tmp_path, capsys):
     run_case(EXPLICIT, tmp_path, threads=1, callback=lambda simulation: simulation.steps == 77)
     resumed, whole = run_case(EXPLICIT, tmp_path, threads=1, restart=True).simulation, run(EXPLICIT)

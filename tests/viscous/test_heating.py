@@ -54,7 +54,7 @@ def test_a_time_accurate_run_on_another_mesh_has_it_too(name, body):
     assert flux[0] == pytest.approx(fay_riddell(body, 6), rel=0.15) and largest_rise(flux) < 0.03 and flux[-1] < 1e5
 
 
-@pytest.mark.parametrize("start", [slow({}), heavy({"initial.u": 0, "initial.p": 2e4})])
+@pytest.mark.parametrize("start", [slow({}), slow({"initial.u": 0, "initial.p": 2e4})])
 def test_a_wall_layer_leaves_a_supersonic_outflow_attached(start, tmp_path):
     MESHES["nose"](tmp_path / "a.msh", "cylinder", (14, 5))
     plane = {"mesh.file": tmp_path / "a.msh", "mesh.symmetry": "planar", "boundary.axis": "wall"}
@@ -99,7 +99,7 @@ def test_widths_are_evened_along_a_layer_and_not_across_the_layers(tmp_path):
     assert evened(heights) == pytest.approx([1, 2, 4, 8]) and evened(wavering) == pytest.approx([1, 2, 4, 8])
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 def test_no_gas_crosses_the_axis(backend):
     flow = run(

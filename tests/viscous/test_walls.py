@@ -106,7 +106,7 @@ def test_a_wall_takes_its_heat_flux(formula, flux):
     assert nodes["temperature"] == pytest.approx(2 + (exact - 2) * nodes["x"], rel=1e-4)
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_a_radiating_wall_under_couette_flow_in_si_units(tmp_path):
     """On bent cells. T = T_w + (q/k) y − μU²/(2k) (y/H)², where q is what the wall radiates."""
     height, speed, mu, conductivity = 1e-4, 900, 4e-5, 4e-5 * 1004.5 / 0.72
