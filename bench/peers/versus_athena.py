@@ -1,32 +1,50 @@
-"""The time that Athena++ needs to reach the default scheme's error, on one core, on three shocked flows."""
+"""The time that Athena++ needs to reach the default scheme's error, on one core, on five shocked flows."""
 
 import argparse
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from bench.peers.athena import SCHEMES, run_athena
-from bench.peers.diagonal_flows import SIDE, DiagonalFlow, density_averages
+from bench.peers.shocked_flows import FLOWS, ShockedFlow, density_averages
 from gpu_igr import Simulation
 from gpu_igr.output.plots import save_figure
 
 Result = tuple[float, float]  # seconds of stepping, and the error
-OURS, COMPARED = (32, 48, 64), 64
-# Athena++'s cells a side, for each of its schemes. The last two lie nearest to our error.
-THEIRS = {"wave": ((192, 384), (128, 224)), "entropy": ((192, 384), (160, 256)), "tube": ((192, 288), (128, 176))}
+OURS = {2: (32, 48, 64), 3: (8, 12, 16)}  # cells a side, by dimension; the last is the one compared
+# Where the search starts: Athena++'s cells a side, for each of its schemes.
+THEIRS = {"wave": (448, 256), "entropy": (448, 288), "tube": (256, 176), "blast": (256, 192), "ball": (64, 48)}
+REFINEMENT = 1.2
 
 
-def run_ours(flow: DiagonalFlow, cells: int) -> Result:
+def run_ours(flow: ShockedFlow, cells: int) -> Result:
     simulation = Simulation(flow.case(cells), "cpu", 1)
     started = time.process_time()
     simulation.advance()
     return time.process_time() - started, flow.error(density_averages(simulation))
 
 
+def run_theirs(program: Path, scheme: str, flow: ShockedFlow, cells: int) -> Result:
+    seconds, density = run_athena(program, scheme, flow.initial_averages(cells), flow.side, flow.end)
+    return seconds, flow.error(density)
+
+
+def bracket(error: float, run: Callable[[int], Result], cells: int) -> list[Result]:
+    """Refines or coarsens until the last two runs lie on either side of the error."""
+    curve = [run(cells)]
+    factor = REFINEMENT if curve[0][1] > error else 1 / REFINEMENT
+    while (curve[-1][1] > error) == (curve[0][1] > error):
+        cells = 2 * round(cells * factor / 2)
+        curve.append(run(cells))
+    return curve
+
+
 def seconds_to(error: float, curve: list[Result]) -> float:
-    """On the straight line, in log-log, through the curve's last two points."""
+    """On the straight line, in log-log, between the curve's last two points."""
     seconds, errors = np.log(curve[-2:]).T
     return float(np.exp(np.polyval(np.polyfit(errors, seconds, 1), np.log(error))))
 
@@ -34,23 +52,28 @@ def seconds_to(error: float, curve: list[Result]) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path, help="see bench/peers/athena.py")
+    parser.add_argument("--flows", nargs="+", choices=FLOWS, default=list(FLOWS))
     parser.add_argument("--references", type=Path, help="a folder that keeps the fine 1D runs for the next time")
     parser.add_argument("--out", default="versus_athena.png")
-    arguments, figure = parser.parse_args(), Figure((11, 3.6), layout="constrained")
-    for axes, (name, sizes) in zip(figure.subplots(1, len(THEIRS)), THEIRS.items(), strict=True):
-        flow = DiagonalFlow(name, arguments.references)
-        ours, curves = [run_ours(flow, cells) for cells in OURS], {}
-        for scheme, counts in zip(SCHEMES, sizes, strict=True):
-            program = arguments.program.absolute()
-            runs = (run_athena(program, scheme, flow.initial_averages(cells), SIDE, flow.end) for cells in counts)
-            curves[f"Athena++, {scheme}"] = [(seconds, flow.error(density)) for seconds, density in runs]
+    arguments = parser.parse_args()
+    figure = Figure((3.4 * len(arguments.flows), 3.6), layout="constrained")
+    for axes, name in zip(figure.subplots(1, len(arguments.flows), squeeze=False)[0], arguments.flows, strict=True):
+        flow = FLOWS[name]
+        flow.references = arguments.references
+        ours = [run_ours(flow, cells) for cells in OURS[flow.dim]]
+        curves = {
+            f"Athena++, {scheme}": bracket(
+                ours[-1][1], partial(run_theirs, arguments.program.absolute(), scheme, flow), cells
+            )
+            for scheme, cells in zip(SCHEMES, THEIRS[name], strict=True)
+        }
         # Once before the peer and once after, for the machine's speed drifts.
-        seconds, error = np.mean([ours[OURS.index(COMPARED)], run_ours(flow, COMPARED)], axis=0)
+        seconds, error = np.mean([ours[-1], run_ours(flow, OURS[flow.dim][-1])], axis=0)
         theirs = {label: seconds_to(error, curve) for label, curve in curves.items()}
-        print(f"{name}: L1 {error:.2e} in {seconds:.2f} s; ratio {min(theirs.values()) / seconds:.1f}")
+        print(f"{name}: L1 {error:.2e} in {seconds:.2f} s; ratio {min(theirs.values()) / seconds:.2f}")
         for label, curve in curves.items():
-            runs_shown = ", ".join(f"{one:.2e} in {taken:.1f} s" for taken, one in curve)
-            print(f"  {label}: {theirs[label]:.1f} s, from {runs_shown}", flush=True)
+            runs_shown = ", ".join(f"{one:.2e} in {taken:.2f} s" for taken, one in curve)
+            print(f"  {label}: {theirs[label]:.2f} s, from {runs_shown}", flush=True)
         for label, curve in ({"gpu-igr, defaults": ours} | curves).items():
             axes.loglog(*np.transpose(curve), "o-", label=label)
         axes.set(title=name, xlabel="seconds on one core")

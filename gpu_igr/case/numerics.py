@@ -47,6 +47,7 @@ class Igr(Section):
     widening: Share = 0.0
     gate: Flag = False
     jumps: Flag = False
+    coupled: Flag = True  # whether Σ is one solve over the mesh, and not one in each element
     update: Annotated[str, choice("step", "stage", "hold")] = "step"
     tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3  # `load_case` puts in a looser one with `sensor`
     solver: Annotated[str, choice("library", "fused")] | None = None
@@ -64,6 +65,8 @@ class Igr(Section):
     def _directional_needs_the_local_width(self) -> "Igr":
         if self.directional and not (self.sensor and self.alpha is None and self.size == "local"):
             raise ValueError('has width = "directional", which needs sensor = true, size = "local" and no fixed alpha')
+        if not (self.coupled or self.directional):
+            raise ValueError('has coupled = false, which needs width = "directional", as in the default scheme')
         return self
 
 
@@ -120,6 +123,9 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
             if "width" not in igr and "alpha0" not in igr:
                 heats = is_viscous and is_word("igr", "edition", "2")
                 defaults["tolerance"] = VISCOUS_TOLERANCE if heats else SHARP_TOLERANCE
+                # The keys of CG ask for CG. A heat flux needs a Σ that is continuous along a shock.
+                has_use_for_cg = is_viscous or {"tolerance", "solver", "max_iterations"} & igr.keys()
+                defaults["coupled"] = bool(has_use_for_cg) or not is_word("igr", "edition", "2")
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             tables = tables | {"time": {"rate": "mean"} | time}
@@ -137,4 +143,4 @@ def as_released(tables: dict[str, Any]) -> dict[str, Any]:
         tables = tables | {"time": {"solver": "explicit"} | time}
     if isinstance(mesh, dict) and "file" in mesh:
         tables = tables | {"mesh": {"dim": 2} | mesh}
-    return tables | {"igr": {"sharp": False, "edition": 1} | igr} if isinstance(igr, dict) else tables
+    return tables | {"igr": {"sharp": False, "edition": 1, "coupled": True} | igr} if isinstance(igr, dict) else tables

@@ -19,6 +19,7 @@ def words_per_element(space: Discretization) -> dict[str, float]:
         "tvb_summarize": variables + 2 * space.dim / space.basis.size,
         "tvb_limit": 2 * variables + 2 * space.dim / space.basis.size,
         "sigma_source": variables + 7,
+        "element_sigma": variables + 1,
         "start_sigma": variables + 3,  # the rest of this solve touches only the blocks near shocks
         "apply_sigma": 3,
         "update_and_smooth": 7.5,  # 8 in an iteration, 5 before the first

@@ -1,4 +1,4 @@
-"""The 1D eigenproblem behind the fast diagonalization of the Σ operator's element blocks."""
+"""The 1D eigenproblems behind the fast diagonalization of the Σ operator in an element."""
 
 import numpy as np
 
@@ -17,6 +17,15 @@ def element_modes(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
     for outward, end, penalty in zip((-1, 1), basis.ends, penalty_weights(basis).sum(axis=1), strict=True):
         consistency = np.outer(end, outward * end @ derivative) / 2
         block += penalty * np.outer(end, end) - consistency - consistency.T
+    return _modes_of(block, weights)
+
+
+def free_modes(basis: Basis) -> tuple[np.ndarray, np.ndarray]:
+    """The same of −∂² on an element of unit width, with no flux through its ends. Mode k has the parity of k."""
+    return _modes_of(4 * basis.derivative.T @ (basis.weights[:, None] * basis.derivative), basis.weights)
+
+
+def _modes_of(block: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     scale = weights**-0.5
     eigenvalues, vectors = np.linalg.eigh(scale[:, None] * block * scale)
     return eigenvalues, scale[:, None] * vectors

@@ -20,5 +20,6 @@ struct Screening {
     if constexpr (SEPARABLE) return splat(constant);
     else return rows_of(per_node, block, NODES)[node];
   }
+  DEVICE real unit_alpha() const { return 1 / (CORNERS * constant); }  // if DIRECTIONAL
   DEVICE Lanes factor(Offset block) const { return SHARP ? rows_of(narrowing, block, 1)[0] : splat(1); }
 };

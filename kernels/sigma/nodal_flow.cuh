@@ -20,13 +20,14 @@ DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] 
 struct NodalFlow {
   Rows<real> velocity, modulus, spare;  // DIM, 1 and SPARE_FIELDS fields; the modulus is ρc²
   Rows<const real> state;
-  Rows<real> inverse_density;  // times `swept`, which enters the Σ operator just as 1/ρ does
+  Rows<real> inverse_density;  // if COUPLED: times `swept`, which enters the Σ operator just as 1/ρ does
 
-  DEVICE NodalFlow(Rows<real> scratch, Rows<const real> state, Rows<real> inverse_density)
+  DEVICE NodalFlow(Rows<real> scratch, Rows<const real> state, Rows<real> inverse_density = {})
       : velocity(scratch), modulus(scratch.from(DIM * NODES)), spare(scratch.from((DIM + 1) * NODES)), state(state),
         inverse_density(inverse_density) {}
 
   DEVICE Lanes sound_squared(int node) const {
+    if constexpr (!COUPLED) return modulus[node] * inverse(state.from(DENSITY * NODES)[node]);
     return modulus[node] * inverse_density_from(state.from(DENSITY * NODES)[node], inverse_density[node]);
   }
 
@@ -43,7 +44,7 @@ struct NodalFlow {
         FOR(a, DIM) velocity.from(a * NODES).set(node, w.velocity[a]);
         modulus.set(node, w.bulk_modulus);
         const Lanes conductivity = w.inverse_density * geometry.sweep(node);
-        inverse_density.set(node, conductivity);
+        if constexpr (COUPLED) inverse_density.set(node, conductivity);
         const Lanes like_pressure =
             line_weight(line) * WEIGHT[i] * screening.of_case(geometry.block, node) * w.stiffened(w.pressure) * conductivity;
         sums.pressure_squared += like_pressure * like_pressure;

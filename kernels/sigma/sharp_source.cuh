@@ -101,12 +101,17 @@ DEVICE Lanes height_on_ramp(const Sharp& sharp, Offset block, Lanes strength) {
   return maximum(splat(0), 1 - (1 - height) / (sharp.weak_ramp + (1 - sharp.weak_ramp) * root(strength)));
 }
 
-// Hands `emit(line, i, value)` the right-hand side, or returns false if the whole block has none. `right` is
-// scratch that `emit` may write.
-template <class Emit>
-DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor sensor, const Sharp& sharp,
-                         const real* state, Offset block, const NodalFlow& flow, const Examined& sums,
-                         Rows<real> right, Emit emit) {
+// What a block's shocks ask for. All of it is constant in an element.
+struct Shocks {
+  bool has_source;
+  Lanes gate, widening;     // α over the case's is 1 + widening
+  Lanes linear, quadratic;  // of the added pressure
+  Lanes gain;               // on it
+};
+
+// Also stores the damping rates. Unless DIRECTIONAL, it leaves the paper's source in `right`.
+DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state, Offset block,
+                          const NodalFlow& flow, const Examined& sums, Rows<real> right) {
   const Geometry geometry{grid, block};
   const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{};
@@ -138,7 +143,6 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
   const Lanes ramp = ADAPTIVE ? height_on_ramp(sharp, block, strength) : splat(0);
   Lanes widening = sharp.widening * gate + sharp.strong_widening * strength;
   if constexpr (ADAPTIVE) widening += sharp.strong_ramp_widening * strength * ramp * ramp;
-  const Lanes narrowing = real(1) / (1 + widening);
   FOR(d, DIM) {
     const Lanes rate = over_lines(sums.rates[d], Sum{});
     const Lanes contact = roughness[d] * contrast * inverse(contrast + squared(sharp.contrast));
@@ -150,31 +154,45 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
   FOR_LINES(line, 1) {
     const auto rates = rows_of(sharp.damping_rates, block, 2 * DIM);
     FOR(d, DIM) rates.set(d, roughness[d]), rates.set(DIM + d, flattening[d]);
-    rows_of(screening.narrowing, block, 1).set(0, narrowing);
   }
-  if (!has_source) return false;
-
   Lanes linear = sharp.linear + sharp.strong_linear * strength;
   if constexpr (MIXTURE) linear += sharp.linear * maximum((own.gamma - real(STIFFEST_GAS)) * real(1 / (STIFFEST_GAS + 1)), splat(0));
-  const Lanes quadratic = sharp.quadratic + sharp.strong_quadratic * strength;
-  const real twice_alpha0 = real(2) / (CORNERS * screening.constant);  // if DIRECTIONAL
+  return {has_source, gate, widening, linear, sharp.quadratic + sharp.strong_quadratic * strength, 1 + sharp.ramp_gain * ramp};
+}
+
+// Σ/ρ, if it were not smoothed. Unless DIRECTIONAL, that lacks the paper's source and the gate.
+DEVICE Lanes unsmoothed_sigma(Screening screening, Sensor sensor, const Sharp& sharp, const Shocks& shocks, Lanes c2,
+                              Lanes compression) {
+  const Lanes slowness = inverse_root(c2);
+  const Lanes s2 = minimum(squared(compression * slowness), splat(real(LARGEST_SQUARED_COMPRESSION)));
+  const Lanes below_linear = s2 + squared(sharp.linear_onset), below_quadratic = s2 + squared(sharp.quadratic_onset);
+  const Lanes onset = s2 * inverse(below_linear * below_quadratic);
+  Lanes pressure = compression * (shocks.linear * c2 * slowness * (onset * below_quadratic) +
+                                  shocks.quadratic * compression * (onset * below_linear));
+  if constexpr (ADAPTIVE) pressure *= shocks.gain;
+  if constexpr (!DIRECTIONAL) return pressure;
+  pressure += 2 * screening.unit_alpha() * squared(compression) * sensor.at(s2);
+  return maximum(splat(0), shocks.gate * pressure - sharp.negligible * c2);
+}
+
+// Hands `emit(line, i, value)` the right-hand side, or returns false if the whole block has none. `right` is
+// scratch that `emit` may write.
+template <class Emit>
+DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor sensor, const Sharp& sharp,
+                         const real* state, Offset block, const NodalFlow& flow, const Examined& sums,
+                         Rows<real> right, Emit emit) {
+  const Geometry geometry{grid, block};
+  const Shocks shocks = find_shocks(grid, gas, sensor, sharp, state, block, flow, sums, right);
+  const Lanes narrowing = real(1) / (1 + shocks.widening);
+  FOR_LINES(line, 1) rows_of(screening.narrowing, block, 1).set(0, narrowing);
+  if (!shocks.has_source) return false;
+
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
-    const Lanes c2 = flow.sound_squared(node), slowness = inverse_root(c2), compression = flow.spare[node];
-    const Lanes s2 = minimum(squared(compression * slowness), splat(real(LARGEST_SQUARED_COMPRESSION)));
-    const Lanes below_linear = s2 + squared(sharp.linear_onset), below_quadratic = s2 + squared(sharp.quadratic_onset);
-    const Lanes onset = s2 * inverse(below_linear * below_quadratic);
-    // Σ/ρ, if it were not smoothed.
-    Lanes pressure = compression * (linear * c2 * slowness * (onset * below_quadratic) +
-                                    quadratic * compression * (onset * below_linear));
-    if constexpr (ADAPTIVE) pressure *= 1 + sharp.ramp_gain * ramp;
-    if constexpr (DIRECTIONAL) {
-      pressure += twice_alpha0 * squared(compression) * sensor.at(s2);
-      pressure = maximum(splat(0), gate * pressure - sharp.negligible * c2);
-    }
+    const Lanes pressure = unsmoothed_sigma(screening, sensor, sharp, shocks, flow.sound_squared(node), flow.spare[node]);
     Lanes value = line_weight(line) * WEIGHT[i] * screening.of_case(block, node) * pressure;
     value *= geometry.sweep(node);
-    if constexpr (!DIRECTIONAL) value = gate * (value + right[node]);
+    if constexpr (!DIRECTIONAL) value = shocks.gate * (value + right[node]);
     emit(line, i, narrowing * value);
   }
   return true;

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_igr.backends.base import Array, Backend, Stage, StageSigma
 from gpu_igr.backends.compiled.device import Device
+from gpu_igr.backends.compiled.element_sigma import ElementSolver
 from gpu_igr.backends.compiled.launch import Program, Reduction
 from gpu_igr.backends.compiled.mortars import mortar_geometry
 from gpu_igr.backends.compiled.prescribed import BoundaryPorts
@@ -98,7 +99,9 @@ class CompiledBackend(Backend):
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
-        if source and work.program.variant.whole_solver:
+        if source and not space.case.igr.coupled:
+            self.whole_solver = ElementSolver(work, source, self._survey)
+        elif source and work.program.variant.whole_solver:
             self.whole_solver = ShortRangeSolver(work, source)
         elif source:
             self.sigma_system = CompiledSigmaSystem(work, source, coarse)

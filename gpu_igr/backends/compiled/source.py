@@ -15,7 +15,7 @@ from gpu_igr.backends.compiled.shared_constants import generated_headers
 from gpu_igr.case import Case
 from gpu_igr.case.numerics import MOST_LEVELS
 from gpu_igr.discretization import constants, sharp, source_rates
-from gpu_igr.discretization.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.element_modes import element_modes, free_modes, penalty_weights
 from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
 from gpu_igr.discretization.sources import source_count
 from gpu_igr.discretization.space import hats
@@ -44,6 +44,9 @@ WARPS_IN_FLIGHT = {
     ("sigma/short_range", 2, "float64"): 16,
     ("sigma/short_range", 2, "float32"): 24,
     ("sigma/short_range", 3, "float64"): 12,
+    ("sigma/in_elements", 2, "float64"): 16,
+    ("sigma/in_elements", 2, "float32"): 24,
+    ("sigma/in_elements", 3, "float64"): 12,
     ("viscous/rate", 3, "float64"): 12,
     ("viscous/traces", 3, "float64"): 12,
 }
@@ -81,8 +84,9 @@ class Variant:
     viscous_capturing: bool = False
     directional: bool = False
     held: bool = False  # Σ over a step
+    coupled: bool = True  # the elements, in Σ's equation
     two_level: bool = True
-    whole_solver: bool = False  # whether sigma/short_range.cu does all of the Σ solve
+    whole_solver: bool = False  # whether one module does all of the Σ solve
     formulas: tuple[str, ...] = ("",) * len(FORMULA_KINDS)  # code from formulas.py
 
     @classmethod
@@ -115,8 +119,9 @@ class Variant:
             viscous_capturing=case.viscous_capturing,
             directional=igr and case.igr.directional,
             held=igr and case.igr.update == "hold",
+            coupled=not igr or case.igr.coupled,
             two_level=not is_short_range(case),
-            whole_solver=is_short_range(case) and solver == "fused",
+            whole_solver=is_short_range(case) and (solver == "fused" or not case.igr.coupled),
         )
 
     @property
@@ -141,7 +146,8 @@ class Variant:
         """The files of kernels/ that a run needs, the slowest to compile first."""
         operator = "sigma/curved" if self.curved and not self.directional else "sigma/box"
         by_parts = [operator, "sigma/source", "sigma/precondition", *["sigma/coarse"] * self.two_level]
-        sigma = (["sigma/short_range"] if self.whole_solver else by_parts) + ["sigma/shock_ports"] * self.sharp
+        whole = "sigma/short_range" if self.coupled else "sigma/in_elements"
+        sigma = ([whole] if self.whole_solver else by_parts) + ["sigma/shock_ports"] * self.sharp
         extra = {"igr": sigma, "tvb": ["limiters/tvb"]}
         joined = {"flow": True, "sigma": self.shocks == "igr", "shock": self.sharp, "tvb": self.shocks == "tvb"}
         joined["viscous"] = self.diffuses
@@ -293,6 +299,7 @@ def module_source(variant: Variant, module: str) -> str:
         "SHARP": variant.sharp,
         "DIRECTIONAL": variant.directional,
         "HELD": variant.held,
+        "COUPLED": variant.coupled,
         "TWO_LEVEL": variant.two_level,
         "TVB": variant.shocks == "tvb",
         "NUMERICAL_FLUX": f"flux_{variant.flux}",
@@ -358,7 +365,7 @@ def module_source(variant: Variant, module: str) -> str:
 @cache
 def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
     basis, quadrature = gauss_basis(degree), gauss_basis(points - 1)
-    eigenvalues, modes = element_modes(basis)
+    (eigenvalues, modes), (free_eigenvalues, free) = element_modes(basis), free_modes(basis)
     weighted, lift = quadrature.weights / basis.weights[:, None], basis.ends / basis.weights
     to_points = basis.at(quadrature.nodes)
 
@@ -395,6 +402,9 @@ def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, st
         "EIGENVALUE": eigenvalues,
         "TO_MODES": modes.T,
         "FROM_MODES": modes,
+        "FREE_EIGENVALUE": free_eigenvalues,
+        "TO_FREE_MODES": free.T * basis.weights,
+        "FROM_FREE_MODES": free,
     }
 
     def literal(values: np.ndarray) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpu_igr.backends.base import Backend, Stage
+from gpu_igr.backends.base import Backend, Solved, Stage
 from gpu_igr.backends.reference.axis import hold_axis
 from gpu_igr.backends.reference.elements import Elements
 from gpu_igr.backends.reference.positivity import checked_points, limit_positivity
@@ -41,6 +41,13 @@ class NumpyBackend(Backend):
         if space.has_sigma:
             self._equation = SigmaEquation(space, boundaries, elements)
             self.sigma_system = NumpySigmaSystem(space, elements, self._equation, coarse)
+            if not space.case.igr.coupled:
+                self.whole_solver = self._solve_in_elements
+
+    @np.errstate(all="ignore")
+    def _solve_in_elements(self, state: np.ndarray, solution: np.ndarray, tolerance: float, max_iterations: int) -> Solved:
+        solution[0] = self._equation.solve_in_elements(state)
+        return Solved(1, True, self._survey(state))
 
     def new_field(self, variables: int) -> np.ndarray:
         return np.zeros((variables, self._elements.count, *self._space.node_shape), self._space.dtype)

@@ -15,7 +15,7 @@ from gpu_igr.backends.reference.sharp import ShockFinder
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import STRONG_SHOCK
-from gpu_igr.discretization.element_modes import element_modes, penalty_weights
+from gpu_igr.discretization.element_modes import element_modes, free_modes, penalty_weights
 from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
 from gpu_igr.discretization.space import Discretization, hats
 from gpu_igr.mesh.base import skew_of
@@ -54,6 +54,17 @@ class SigmaEquation:
         return (
             swept * shocks.narrowing * np.maximum(0, shocks.gate * (self.mass * shocks.pressure + papers) - negligible)
         )
+
+    def solve_in_elements(self, state: np.ndarray) -> np.ndarray:
+        """Π_d (1 − α ∂_d²) Σ = ρ × the source, with ∂ₙΣ = 0 on each face."""
+        basis = self._space.basis
+        sigma = state[DENSITY] * self.source(state) / (self.swept * self.narrowing * self.mass)
+        eigenvalues, modes = free_modes(basis)
+        alpha = self._space.node_weights / (2**self._space.dim * self.narrowing * self.mass)
+        for d in range(self._space.dim):
+            amplitudes = along(modes.T * basis.weights, sigma, d)
+            sigma = along(modes, amplitudes / (1 + alpha * eigenvalues.reshape(-1, *(1,) * d)), d)
+        return sigma
 
     def _papers_source(self, state: np.ndarray) -> np.ndarray:
         gas, elements = self._space.gas, self._elements
