@@ -30,6 +30,20 @@ struct StageInput {
 
 constexpr int CARRIED_FLUX_ROWS = DIM * FLUX_LINES * TRANSPORTED;
 
+// Asks for one point's share of what a block of a box will read beyond its two faces in direction d.
+DEVICE void prefetch_beyond(const Grid& grid, Offset block, int d, int line, int point, const StageInput& input,
+                            const real* traces, Carry carry) {
+  FOR(side, 2) {
+    const int link = link_of(grid, block, 2 * d + side);
+    if (link < 0) {
+      if (point < 2) prefetch_share(grid.partners[Offset(~link) * LANES + point * (LANES - 1)] / LINKS / LANES, TRACE_ROWS, line, traces);
+    } else if (side == 1 || !carry.holds(link, block)) {
+      prefetch_part(link, STATE_ROWS, line, point, input.state);
+      if constexpr (IGR) prefetch_part(link, NODES, line, point, input.sigma_now);
+    }
+  }
+}
+
 constexpr bool SWAPS_ENDS = LANES_SWAP && !CURVED && !OVER_INTEGRATED && DIM == 2;  // 3D has too few registers
 
 // The states beyond a line's aligned ends. In a compact block one of the two neighbours is another lane, which has found

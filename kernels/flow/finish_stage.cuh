@@ -11,16 +11,21 @@ DEVICE void copy_state(Rows<real> from, Rows<real> to) {
   }
 }
 
-// Each thread may have just written its own line of `state` in direction 0, with no barrier since. `after_limiting()`
-// may do so again.
-template <class AfterLimiting>
+// Each thread may have just written its own line of `state` in direction 0, with no barrier since. `result(row, value)`
+// makes a limited value into the one to store.
+template <class Result>
 DEVICE void finish_stage(const Grid& grid, Gas gas, Offset block, Rows<real> state, real* target, bool survey,
-                         Partials partials, AfterLimiting after_limiting) {
+                         Partials partials, Result result) {
   const Geometry geometry{grid, block};
   if constexpr (POSITIVITY) limit_positivity(geometry, gas, state);
   if constexpr (TRACERS > 0) limit_tracers(geometry, gas, state);
-  after_limiting();
-  copy_state(state, rows_of(target, block, STATE_ROWS));
+  const auto stored = rows_of(target, block, STATE_ROWS);
+  FOR_LINES(line, LINES) FOR(v, VARIABLES) {
+    Lanes values[N];
+    FOR(i, N) values[i] = result(v * NODES + node_of(0, line, i), state.from(v * NODES)[node_of(0, line, i)]);
+    FOR(i, N) stored.from(v * NODES).set(node_of(0, line, i), values[i]);
+    if (survey) FOR(i, N) state.from(v * NODES).set(node_of(0, line, i), values[i]);
+  }
   if (!survey) return;
 
   WaveRates found{};

@@ -100,9 +100,16 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   const Mask is_live = live_lanes(grid, block) > real(0);
   const auto rates = rows_of(damping_rates, block, 2 * DIM);
   const bool damps = SHARP && damped > 0 && has_damping(rates);
+  const StageInput input{state, sigma_now, sigma_before, lead};
   const Offset ahead = block_ahead(grid, block);
+  const Offset next = link_of(grid, block, 1) == block + 1 ? block + 1 : block;
+  prefetch(grid.live + (block + 1) * LANES, LANES);
+  if constexpr (SHARP) prefetch(damping_rates + (block + 1) * 2 * DIM * LANES, 2 * DIM * LANES);
   const auto prefetch_for = [&](int d, int line, int point) {
-    if (d == 0) {
+    if constexpr (DIM == 3 && !CURVED) {  // too few blocks fit in the cache for `ahead` alone to do
+      prefetch_beyond(grid, d < 2 ? block : next, (d + 1) % 3, line, point, input, traces, carry);
+      if (d == 2) prefetch_part(block, STATE_ROWS, line, point, start, target);
+    } else if (d == 0) {
       prefetch_part(ahead, STATE_ROWS, line, point, state);
       if constexpr (IGR) prefetch_part(ahead, NODES, line, point, sigma_now);
       if constexpr (IGR && !HELD) prefetch_part(ahead, NODES, line, point, sigma_before);
@@ -113,10 +120,9 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       geometry.prefetch_volume(ahead, line, point);
     }
   };
-  const StageInput input{state, sigma_now, sigma_before, lead};
   flux_divergence(geometry, gas, input, traces, carry, work, prefetch_for);
 
-  const bool combines_last = SHARP && taken > 0;
+  const bool combines_last = SHARP && taken > 0 && weight * taken < 1;
   const real early_weight = combines_last ? 1 : weight;
   const Lanes step = is_live ? dt * local.share(block) : splat(0);
   FOR_LINES(line, LINES) FOR(i, N) {
@@ -140,12 +146,10 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   if (damps) damp_modes(geometry, rates, damped * step, work);
   if constexpr (HOLDS_AXIS) hold_axis(geometry, work);
 
-  const auto combine = [&] {
-    if (combines_last) FOR_LINES(line, LINES) FOR(v, VARIABLES) FOR(i, N) {
-      const int node = node_of(0, line, i), row = v * NODES + node;
-      const Lanes first = rows_of(start, block, STATE_ROWS)[row], now = rows_of(state, block, STATE_ROWS)[row];
-      work.from(v * NODES).set(node, first + weight * (now - first + taken * (work.from(v * NODES)[node] - now)));
-    }
+  const auto combine = [&](int row, Lanes limited) {
+    if (!combines_last) return limited;
+    const Lanes first = rows_of(start, block, STATE_ROWS)[row], now = rows_of(state, block, STATE_ROWS)[row];
+    return first + weight * (now - first + taken * (limited - now));
   };
   // The TVB limiter needs the neighbours' new means, so it finishes the stage in a kernel of its own.
   if constexpr (TVB) copy_state(work, rows_of(target, block, STATE_ROWS));

@@ -8,7 +8,7 @@ KERNEL(settle_flow, Grid grid, Gas gas, real* state, Partials partials) {
   const Offset block = BLOCK_INDEX;
   SHARED_FIELDS(work, STATE_ROWS);
   copy_state(rows_of(state, block, STATE_ROWS), work);
-  finish_stage(grid, gas, block, work, state, true, partials, [] {});
+  finish_stage(grid, gas, block, work, state, true, partials, [](int, Lanes limited) { return limited; });
 }
 
 // Sums of mass, momentum, energy and the rows from SPECIFIC on; then maxima of −ρ, ρ, −P, P, −Σ, Σ and the squared Mach number.

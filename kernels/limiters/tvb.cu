@@ -134,5 +134,5 @@ KERNEL(tvb_limit, Grid grid, Gas gas, real m, real theta, int first_block, const
   const Neighbourhood around{grid, block, summaries, records};
   const Mask troubled = is_troubled(gas, shape, around, work, mean) & (live_lanes(grid, block) > real(0));
   if (any_in_block(troubled)) limit_slopes(gas, m, theta, shape, around, work, mean, troubled);
-  finish_stage(grid, gas, block, work, state, survey, partials, [] {});
+  finish_stage(grid, gas, block, work, state, survey, partials, [](int, Lanes limited) { return limited; });
 }

@@ -160,32 +160,4 @@ DEVICE void differentiate(const real (&matrix)[N][COUNT], const Lanes (&values)[
   }
 }
 
-DEVICE int point_beyond(unsigned link, int point, int size) {
-  if constexpr (DIM < 3) return link == FLIPPED ? size - 1 - point : point;
-  int places[2];
-  FOR(k, 2) places[k] = link >> k & 1 ? size - 1 - line_place(point, k, size) : line_place(point, k, size);
-  return link >= BOUNDARY ? point : link & 4 ? places[1] + size * places[0] : places[0] + size * places[1];
-}
-
-// Where each lane of a port finds its neighbour's values at a point of a face that has `size` points a direction.
-struct Partner {
-  Offset offset[OWN_LANES];
-  Lanes link;
-
-  DEVICE Partner(const Grid& grid, Offset port, int record_rows, int point, int size, int point_rows = 1)
-      : link{} {
-    FOR(own, OWN_LANES) {
-      const unsigned entry = grid.partners[port * LANES + first_lane() + own];
-      const unsigned slot = entry / LINKS, kind = entry % LINKS;
-      const int row = CURVED ? point_beyond(kind, point, size) : point;
-      offset[own] = (Offset(slot / LANES) * record_rows + row * point_rows) * LANES + slot % LANES;
-      set_lane(link, own, real(int(kind)));
-    }
-  }
-
-  DEVICE Lanes gather(const real* records, int row) const {
-    Lanes values{};
-    FOR(own, OWN_LANES) set_lane(values, own, (records + offset[own])[row * LANES]);
-    return values;
-  }
-};
+#include "mesh/partner.cuh"

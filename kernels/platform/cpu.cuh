@@ -83,7 +83,7 @@ DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; 
 // The hardware does not foresee the strided way in which lines cross a block.
 template <bool TO_WRITE = false>
 DEVICE void prefetch(const real* first, int count) {
-  UNROLL for (int entry = 0; entry < count; entry += 64 / sizeof(real)) __builtin_prefetch(first + entry, TO_WRITE);
+  UNROLL for (int entry = 0; entry < count; entry += 64 / sizeof(real)) __builtin_prefetch(first + entry, TO_WRITE, DIM == 3 ? 2 : 3);
   asm volatile("");  // or GCC drops a function that only prefetches, as having no effect
 }
 
@@ -160,6 +160,19 @@ DEVICE bool any_lane(Mask mask) {
   return any != 0;
 #endif
 }
+
+#if defined(__AVX512F__) && !defined(__clang__) && VECTOR_BYTES == 64
+#define SHUFFLES_LANES 1
+typedef int Integers __attribute__((vector_size(LANES * sizeof(int)), aligned(sizeof(int))));
+#if REAL_BYTES == 8
+typedef long long MaskWords __attribute__((vector_size(64)));
+DEVICE unsigned lane_bits(Mask mask) { return __builtin_ia32_ptestmq512((MaskWords)mask, (MaskWords)mask, -1); }
+DEVICE Lanes put_in_lanes(Lanes lanes, unsigned bits, real value) { return __builtin_ia32_movapd512_mask(splat(value), lanes, bits); }
+#else
+DEVICE unsigned lane_bits(Mask mask) { return __builtin_ia32_ptestmd512(mask, mask, -1); }
+DEVICE Lanes put_in_lanes(Lanes lanes, unsigned bits, real value) { return __builtin_ia32_movaps512_mask(splat(value), lanes, bits); }
+#endif
+#endif
 
 DEVICE bool any_in_block(Mask mask) { return any_lane(mask); }
 
