@@ -16,6 +16,7 @@ TOLERANCE_WITH_SENSOR = 1e-2
 SHARP_TOLERANCE = 0.03
 # That error ripples along a shock, and the heat flux at a stagnation point shows it.
 VISCOUS_TOLERANCE = 0.003
+INVISCID_CFL = 0.42  # the most that is stable at every degree in every dimension
 NO_END = 1e300  # the time.end of a steady run that gives none
 MOST_LEVELS = 12
 Share = Annotated[float, number(0, 10)]
@@ -111,6 +112,7 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
     )
     sensor = not is_false(igr.get("sensor"))
     sharp = not is_false(igr.get("sharp", sensor))
+    is_second = is_word("igr", "edition", "2")
     defaults: dict[str, Any] = {"bounded": igr.get("sensor"), "sharp": sharp}
     if sensor:
         defaults["tolerance"] = TOLERANCE_WITH_SENSOR
@@ -121,14 +123,13 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
         if sensor and "alpha" not in igr and is_word("igr", "size", "local"):
             defaults["width"] = "directional"
             if "width" not in igr and "alpha0" not in igr:
-                heats = is_viscous and is_word("igr", "edition", "2")
-                defaults["tolerance"] = VISCOUS_TOLERANCE if heats else SHARP_TOLERANCE
-                # The keys of CG ask for CG. A heat flux needs a Σ that is continuous along a shock.
-                has_use_for_cg = is_viscous or {"tolerance", "solver", "max_iterations"} & igr.keys()
-                defaults["coupled"] = bool(has_use_for_cg) or not is_word("igr", "edition", "2")
+                defaults["tolerance"] = VISCOUS_TOLERANCE if is_viscous and is_second else SHARP_TOLERANCE
+                # A heat flux needs a Σ that is continuous along a shock.
+                defaults["coupled"] = bool(is_viscous) or not is_second or "solver" in igr
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
-            tables = tables | {"time": {"rate": "mean"} | time}
+            longer = {"cfl": INVISCID_CFL} if is_second and not is_viscous and "steady" not in time else {}
+            tables = tables | {"time": {"rate": "mean"} | longer | time}
     if sharp and is_viscous and isinstance(tables["scheme"], dict):
         tables = tables | {"scheme": {"flux": "blended"} | given("scheme")}
     if "steady" in time:

@@ -50,10 +50,13 @@ class SharpConstants(NamedTuple):
     gate: float = 0.006  # the roughness at which the source is half on; 0 leaves it on
     jump_share: float = 0.5
     strong_ratio: float = 70.0  # the pressure ratio, less 1, of a shock of strength ½
+    damped_ratio: float = 70.0  # the same, for the strong damping
     widening: float = 0.0  # what α₀ gains
     strong_widening: float = 0.02
     damping: float = 13.0
     strong_damping: float = 100.0
+    fast_damping: float = 0.0  # what that gains in a shock that runs fast through the mesh
+    fast_speed: float = 1.5  # over √(u² + c²), at which half of that is on
     linear: float = 0.019
     strong_linear: float = 0.12
     linear_onset: float = 0.055
@@ -79,6 +82,27 @@ TUNED = SharpConstants()
 # A thermal layer on a wall is a contact at rest, and must not be flattened. Nor must a layer that slows down with no
 # jump in pressure: flattening takes its shear away, and so calls for more.
 VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03, "flattening_onset": 0.5}
+# The second edition's in inviscid flow. Strong damping keeps a round blast round, but makes a slow shock ring.
+# Σ is held over a step, so with more of it, or less widening, a bow shock flickers.
+INVISCID = {
+    "dead_zone": 0.01,
+    "jump_share": 0.35,
+    "strong_ratio": 55.0,
+    "damped_ratio": 190.0,
+    "widening": 0.001,
+    "strong_widening": 0.014,
+    "damping": 11.0,
+    "strong_damping": 15.0,
+    "fast_damping": 190.0,
+    "linear": 0.023,
+    "strong_linear": 0.11,
+    "linear_onset": 0.11,
+    "quadratic": 0.068,
+    "strong_quadratic": 0.09,
+    "quadratic_onset": 0.9,
+    "contact_flattening": 0.45,
+    "contrast": 0.065,
+}
 
 
 def sharp_constants(case: Case) -> SharpConstants:
@@ -87,11 +111,13 @@ def sharp_constants(case: Case) -> SharpConstants:
     f = (case.scheme.degree + 1) / 4  # a shock as wide as the nodes' spacing has this times the compression
     if case.viscous_capturing:
         k = k._replace(**VISCOUS)
+    elif igr.edition > 1 and not case.gas_law.viscous:
+        k = k._replace(**INVISCID)
     per_alpha = igr.widening / igr.alpha0 if igr.alpha0 else 0.0
     return k._replace(
         gate=k.gate * igr.gate,
         jump_share=k.jump_share * igr.jumps,
-        widening=per_alpha * by_degree.widening,
+        widening=per_alpha * (k.widening + by_degree.widening),
         strong_widening=per_alpha * by_degree.strong_pressure * k.strong_widening / f**2,
         strong_ramp_widening=per_alpha * k.strong_ramp_widening / f**2,
         strong_ramp_flattening=igr.damping * by_degree.ramp_flattening * k.strong_ramp_flattening,
@@ -99,6 +125,7 @@ def sharp_constants(case: Case) -> SharpConstants:
         ramp_gain=by_degree.ramp_gain * k.ramp_gain,
         damping=igr.damping * by_degree.damping * k.damping,
         strong_damping=igr.damping * igr.widening * by_degree.strong_damping * k.strong_damping,
+        fast_damping=igr.damping * igr.widening * by_degree.strong_damping * k.fast_damping,
         flattening=igr.damping * k.flattening,
         contact_flattening=igr.damping * min(1, by_degree.damping) * k.contact_flattening,
         linear=igr.gain * by_degree.pressure * k.linear / f,

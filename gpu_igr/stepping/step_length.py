@@ -1,5 +1,6 @@
 """How long a step is."""
 
+from gpu_igr.case.numerics import INVISCID_CFL
 from gpu_igr.discretization.constants import LIMITS, WaveRates
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.errors import CaseError, warn
@@ -58,7 +59,8 @@ class StepLength:
         settings = self._settings
         rate, self.diffusion_share = rates.largest, rates.diffusive / rates.summed
         if settings.rate == "mean":
-            rate = max(rates.summed / self._dim, rate * USUAL_CFL / (self._factor * self._limit_along_one))
+            usual = min(max(settings.cfl, USUAL_CFL), INVISCID_CFL)  # no default passes the limit along one direction
+            rate = max(rates.summed / self._dim, rate * usual / (self._factor * self._limit_along_one))
         asked = settings.dt or settings.cfl / (self._factor * rate)
         self.stable = stable = (1 + 1e-12) * min(self._limit / rates.summed, self._limit_along_one / rates.largest)
         key, value = ("time.dt", settings.dt) if settings.dt else ("time.cfl", settings.cfl)

@@ -89,12 +89,14 @@ def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_p
     assert max(size for _, size in arrays.copies) > 10000  # a real copy does show
 
 
-def test_a_default_step_has_few_launches_and_waits(emulated):
-    simulation = run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=3)
+@pytest.mark.parametrize("pressure", [1, 1e-4])
+def test_a_default_step_has_few_launches_and_one_wait(pressure, emulated):
+    initial = {"rho": 1, "u": "-tanh((x - 0.45)/0.05)", "p": pressure}
+    simulation = run(lumpy_case(), {"igr": {}, "initial": initial}, "cuda", steps=3)
     stand_in.reset_counts()
     simulation.step()
-    assert arrays.counts["launches"] + arrays.counts["array_operations"] <= 20
-    assert arrays.counts["synchronizations"] <= 2 and simulation.extrema()["sigma_max"] > 0
+    assert arrays.counts["launches"] + arrays.counts["array_operations"] == 9
+    assert arrays.counts["synchronizations"] == 1 and simulation.extrema()["sigma_max"] > 0
 
 
 @pytest.mark.heavy

@@ -27,7 +27,7 @@ COMBINE_PARTIAL_RESULTS = {
     "apply_sigma",
 }
 COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows", "local_steps", "source_rates"}
-COMBINE_PARTIAL_RESULTS |= {"start_sigma", "spread_sigma", "advance_sigma", "sum_backgrounds"}
+COMBINE_PARTIAL_RESULTS |= {"element_sigma", "start_sigma", "spread_sigma", "advance_sigma", "sum_backgrounds"}
 AVERAGE_IN_DOUBLES = "merge_averages"
 
 

@@ -64,9 +64,9 @@ def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
 def test_a_fault_planted_in_the_default_scheme_is_caught():
     with (
         stand_in.installed(edit_source=lambda code: code.replace("if constexpr (D > 0) barrier();", "")),
-        pytest.raises(KernelFault, match=r"start_sigma: .*barrier"),
+        pytest.raises(KernelFault, match=r"element_sigma: .*barrier"),
     ):
-        run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=1)
+        run(lumpy_case(), {"igr": {}}, "cuda", steps=1)
 
 
 @pytest.mark.parametrize(

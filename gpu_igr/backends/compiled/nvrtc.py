@@ -41,8 +41,9 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
     """Between them they hold every kernel, on each kind of mesh, each switch both ways, and every flux and law."""
     meshes = ({"dim": 1}, {"dim": 2}, {"dim": 2, "curved": True, "rotated": True})
     sharp = {"sharp": True, "directional": True, "held": True, "two_level": False}
+    inviscid = sharp | {"whole_solver": True, "coupled": False}
     schemes: tuple[dict, ...] = (
-        sharp | {"whole_solver": True},
+        inviscid,
         {"shocks": "tvb", "flux": "hllc", "sources": 1, "radial": 1},
         {"law": "isentropic", "positivity": False, "bounded": False, "quadrature": 2 * degree + 3},
     )
@@ -59,7 +60,7 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
         {"curved": True, "rotated": True},
     ]
     solids += [viscous | {"whole_solver": True, "viscosity": "constant", "curved": True, "adaptive": True}]
-    solids += [{"shocks": "tvb", "averages": True, "adaptive": True}]
+    solids += [inviscid, {"shocks": "tvb", "averages": True, "adaptive": True}]
     options += [{"dim": 3} | one for one in solids if degree <= HIGHEST_COVERED_IN_3D]
     carried = {"law": "mixture", "composition": Composition(("a", "b", "c"), ("d",), diffusive=True)}
     options += [sharp | carried | {"whole_solver": True, "viscosity": "constant", "adaptive": True, "sources": 4}]

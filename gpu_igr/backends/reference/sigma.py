@@ -56,15 +56,14 @@ class SigmaEquation:
         )
 
     def solve_in_elements(self, state: np.ndarray) -> np.ndarray:
-        """Π_d (1 − α ∂_d²) Σ = ρ × the source, with ∂ₙΣ = 0 on each face."""
-        basis = self._space.basis
-        sigma = state[DENSITY] * self.source(state) / (self.swept * self.narrowing * self.mass)
-        eigenvalues, modes = free_modes(basis)
-        alpha = self._space.node_weights / (2**self._space.dim * self.narrowing * self.mass)
-        for d in range(self._space.dim):
-            amplitudes = along(modes.T * basis.weights, sigma, d)
-            sigma = along(modes, amplitudes / (1 + alpha * eigenvalues.reshape(-1, *(1,) * d)), d)
-        return sigma
+        """Π_d (1 − α ∂_d²) (Σ/ρ) = the source, with no flux through a face."""
+        space, source = self._space, self.source(state)
+        per_mass, (eigenvalues, modes) = source / (self.swept * self.narrowing * self.mass), free_modes(space.basis)
+        alpha = space.node_weights / (2**space.dim * self.narrowing * self.mass)
+        for d in range(space.dim):
+            amplitudes = along(modes.T * space.basis.weights, per_mass, d)
+            per_mass = along(modes, amplitudes / (1 + alpha * eigenvalues.reshape(-1, *(1,) * d)), d)
+        return state[DENSITY] * per_mass
 
     def _papers_source(self, state: np.ndarray) -> np.ndarray:
         gas, elements = self._space.gas, self._elements
