@@ -48,15 +48,15 @@ class SharpConstants(NamedTuple):
     floor: float = 0.005  # variations below this count as smooth
     dead_zone: float = 0.005  # of the roughness
     gate: float = 0.006  # the roughness at which the source is half on; 0 leaves it on
+    steep: float = 0.15  # the rms of P/(γP̄) beyond which the gate opens without roughness
+    steep_gain: float = 0.0  # the roughness that each unit beyond counts for
     jump_share: float = 0.5
     strong_ratio: float = 70.0  # the pressure ratio, less 1, of a shock of strength ½
-    damped_ratio: float = 70.0  # the same, for the strong damping
+    strong_onset: float = 0.0  # and that below which the strong damping fades faster still
     widening: float = 0.0  # what α₀ gains
     strong_widening: float = 0.02
     damping: float = 13.0
     strong_damping: float = 100.0
-    fast_damping: float = 0.0  # what that gains in a shock that runs fast through the mesh
-    fast_speed: float = 1.5  # over √(u² + c²), at which half of that is on
     linear: float = 0.019
     strong_linear: float = 0.12
     linear_onset: float = 0.055
@@ -82,26 +82,20 @@ TUNED = SharpConstants()
 # A thermal layer on a wall is a contact at rest, and must not be flattened. Nor must a layer that slows down with no
 # jump in pressure: flattening takes its shear away, and so calls for more.
 VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03, "flattening_onset": 0.5}
-# The second edition's in inviscid flow. Strong damping keeps a round blast round, but makes a slow shock ring.
-# Σ is held over a step, so with more of it, or less widening, a bow shock flickers.
+# The second edition spares weak shocks in inviscid flow. To spare strong ones would make a bow shock flicker.
 INVISCID = {
     "dead_zone": 0.01,
-    "jump_share": 0.35,
-    "strong_ratio": 55.0,
-    "damped_ratio": 190.0,
+    "steep_gain": 0.2,
+    "jump_share": 0.4,
+    "strong_onset": 15.0,
     "widening": 0.001,
-    "strong_widening": 0.014,
     "damping": 11.0,
-    "strong_damping": 15.0,
-    "fast_damping": 190.0,
     "linear": 0.023,
-    "strong_linear": 0.11,
     "linear_onset": 0.11,
-    "quadratic": 0.068,
-    "strong_quadratic": 0.09,
-    "quadratic_onset": 0.9,
-    "contact_flattening": 0.45,
-    "contrast": 0.065,
+    "quadratic": 0.1,
+    "quadratic_onset": 1.6,
+    "contact_flattening": 0.35,
+    "contrast": 0.07,
 }
 
 
@@ -125,7 +119,6 @@ def sharp_constants(case: Case) -> SharpConstants:
         ramp_gain=by_degree.ramp_gain * k.ramp_gain,
         damping=igr.damping * by_degree.damping * k.damping,
         strong_damping=igr.damping * igr.widening * by_degree.strong_damping * k.strong_damping,
-        fast_damping=igr.damping * igr.widening * by_degree.strong_damping * k.fast_damping,
         flattening=igr.damping * k.flattening,
         contact_flattening=igr.damping * min(1, by_degree.damping) * k.contact_flattening,
         linear=igr.gain * by_degree.pressure * k.linear / f,

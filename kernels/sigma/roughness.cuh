@@ -2,13 +2,17 @@
 
 #include "sigma/nodal_flow.cuh"
 
+struct Variances {
+  Lanes density, modulus;
+};
+
 // Along each direction, √(top/(all + floor²)) less the dead zone. `top` is the energy of the highest Legendre mode
-// and `all` the variance, each summed over ρ/ρ̄, u/c̄ and P/(γP̄). Returns the variance of ρ/ρ̄ alone.
+// and `all` the variance, each summed over ρ/ρ̄, u/c̄ and P/(γP̄). Returns two of those variances.
 // If VISCOUS, shear is left to the viscosity, so u does not count. And the roughness fades where the nodes' Péclet number,
 // √all c̄ h/(ν N), is so low that the mesh resolves any shock or contact. In a vortex or a layer u varies far more than
 // ρ and P do, which lowers that number. And ρ counts only as fast as the flow carries it through the mesh.
-DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
-                               real dead_zone, real still_contact, Lanes (&roughness)[DIM]) {
+DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
+                                   real dead_zone, real still_contact, Lanes (&roughness)[DIM]) {
   constexpr int MODULUS = DIM, RHO = MODULUS + 1, FIELDS = RHO + 1;  // these follow the velocity
   Lanes means[FIELDS], scales[FIELDS];
   FOR(a, DIM) means[a] = over_lines(sums.velocity[a], Sum{});
@@ -18,7 +22,7 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
   scales[MODULUS] = inverse_modulus * (1 / gas.gamma), scales[RHO] = inverse(means[RHO]);
   if constexpr (VARIABLE_GAMMA) scales[MODULUS] = inverse_modulus * inverse(over_lines(sums.gamma, Sum{}));
 
-  Lanes all{}, of_density{}, of_velocity{}, top[DIM] = {};
+  Lanes all{}, of_density{}, of_velocity{}, of_modulus{}, top[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
     const bool counts = !VISCOUS || f >= MODULUS;
     if (!counts && d > 0) continue;
@@ -33,6 +37,7 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
       variance += WEIGHT[i] * change * change;
     }
     (!counts ? of_velocity : f != RHO ? all : of_density) += line_weight(line) / CORNERS * variance;
+    if (!VISCOUS && f == MODULUS) of_modulus += line_weight(line) / CORNERS * variance;
   }
   of_density = over_lines(of_density, Sum{});
   const Lanes of_pressure = over_lines(all, Sum{});  // and of u, unless VISCOUS
@@ -49,7 +54,7 @@ DEVICE Lanes measure_roughness(Gas gas, const NodalFlow& flow, const Examined& s
     const Lanes share = minimum(maximum((peclet - real(RESOLVED_PECLET)) / real(2 * RESOLVED_PECLET), splat(0)), splat(1));
     roughness[d] *= share * share;
   }
-  return of_density;
+  return {of_density, VISCOUS ? of_modulus : over_lines(of_modulus, Sum{})};
 }
 
 // The same of a mixture's fractions, which nothing diffuses. It raises `roughness` to theirs, and returns their variance.

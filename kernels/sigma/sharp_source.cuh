@@ -94,21 +94,6 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
   return range.ratio();
 }
 
-// From 0 to 1 as a front's speed through the mesh passes that of the gas and of sound. That speed is [ρu]/[ρ], by least squares.
-DEVICE Lanes fastness(const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, const Sharp& sharp) {
-  const Lanes density = over_lines(sums.density, Sum{}), volume = inverse(density);
-  Lanes variance{}, covariance[DIM] = {}, front{}, gas = mean_modulus * volume;
-  FOR_LINES(line, LINES) FOR(i, N) {
-    const int node = node_of(0, line, i);
-    const Lanes change = flow.state.from(DENSITY * NODES)[node] * volume - 1, weighted = mean_weight(line, i) * change;
-    variance += weighted * change;
-    FOR(a, DIM) covariance[a] += weighted * flow.state.from((MOMENTUM + a) * NODES)[node];
-  }
-  const Lanes scale = volume * inverse(over_lines(variance, Sum{}) + squared(sharp.floor));
-  FOR(a, DIM) front += squared(scale * over_lines(covariance[a], Sum{})), gas += squared(over_lines(sums.velocity[a], Sum{}));
-  return front * inverse(front + squared(sharp.fast_speed) * gas);
-}
-
 // A weak shock leaves less behind as it widens, so it takes only the top of the ramp.
 DEVICE Lanes height_on_ramp(const Sharp& sharp, Offset block, Lanes strength) {
   const Lanes height = rows_of(sharp.ramps, block, 1)[0];
@@ -130,13 +115,15 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
   const Geometry geometry{grid, block};
   const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{}, strong_damping{};
-  Lanes contrast =
+  auto [contrast, steepness] =
       measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone, sharp.still_contact, roughness);
   if constexpr (MIXTURE) {  // the limiter keeps an interface from overshooting, so it needs no flattening
     const Lanes variance = add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness);
     contrast *= squared(sharp.floor) * inverse(squared(sharp.floor) + variance);
   }
   FOR(d, DIM) roughness[d] *= live, roughest = maximum(roughest, roughness[d]);
+  // A damped shock may have no top mode left. If that shut the gate, it would steepen again, and so flicker.
+  if constexpr (!VISCOUS && !MIXTURE) roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));
   OwnFluid own{mean_modulus, splat(0), splat(0)};
@@ -154,9 +141,8 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
     const Lanes in_shock = has_onset ? gate * squared(excess / (excess + squared(sharp.flattening_onset))) : gate;
     FOR(d, DIM) flattening[d] = sharp.flattening * in_shock * over_lines(flattening[d], Sum{});
     strength = gate * excess / (excess + squared(sharp.strong_ratio));
-    strong_damping = splat(sharp.strong_damping);
-    if (sharp.fast_damping > 0) strong_damping += sharp.fast_damping * fastness(flow, sums, mean_modulus, sharp);
-    strong_damping *= gate * excess * inverse(excess + squared(sharp.damped_ratio));
+    strong_damping = sharp.strong_damping * strength;
+    if (sharp.strong_onset > 0) strong_damping *= excess * inverse(excess + squared(sharp.strong_onset));
   }
   const Lanes ramp = ADAPTIVE ? height_on_ramp(sharp, block, strength) : splat(0);
   Lanes widening = sharp.widening * gate + sharp.strong_widening * strength;

@@ -50,6 +50,10 @@ class ShockFinder:
             roughness = np.maximum(roughness, INTERFACE_SHARE * self._share_of_top_modes(fractions, variance))
             contrast *= k.floor**2 / (k.floor**2 + variance)  # the limiter keeps it from overshooting
         roughest = roughness.max(axis=0)
+        if not gas.fluids:  # a damped shock may have no top mode left, which must not shut the gate
+            law = gas.thermal(state)
+            change = (law.bulk_modulus / self._mean(law.bulk_modulus) - 1) / self._mean(law.gamma + 0 * law.bulk_modulus)
+            roughest = roughest + k.steep_gain * np.maximum(np.sqrt(self._mean(change**2)) - k.steep, 0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
         excess = np.minimum(self._pressure_ratio(state) - 1, LARGEST_RATIO) ** 2
         strength = gate * excess / (excess + k.strong_ratio**2)
@@ -62,8 +66,7 @@ class ShockFinder:
         quadratic = (k.quadratic + k.strong_quadratic * strength) * s2 / (s2 + k.quadratic_onset**2)
         rates = self._mean(self._elements.wave_rates(gas, state))
         contact = roughness * contrast / (contrast + k.contrast**2)
-        strong_damping = k.strong_damping + k.fast_damping * self._fastness(state)
-        strong_damping *= gate * excess / (excess + k.damped_ratio**2)
+        strong_damping = k.strong_damping * strength * (excess / (excess + k.strong_onset**2) if k.strong_onset else 1)
         damping = (k.damping * roughness + strong_damping) * rates
         on_ramps = (k.ramp_flattening * roughness + k.strong_ramp_flattening * strength * ramps) * ramps
         in_shock = gate * (excess / (excess + k.flattening_onset**2)) ** 2 if k.flattening_onset else gate
@@ -102,15 +105,6 @@ class ShockFinder:
             peclet = steepening * np.sqrt(stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
             roughness *= np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
         return roughness
-
-    def _fastness(self, state: np.ndarray) -> np.ndarray:
-        """From 0 to 1 as a front's speed through the mesh, [ρu]/[ρ], passes that of the gas and of sound."""
-        k, gas, density = self.constants, self._space.gas, self._mean(state[DENSITY])
-        change = state[DENSITY] / density - 1
-        speed = self._mean(change * gas.momentum(state)) / (density * (self._mean(change**2) + k.floor**2))
-        of_gas = self._mean(gas.thermal(state).bulk_modulus) / density + (self._mean(gas.velocity(state)) ** 2).sum(axis=0)
-        front = (speed**2).sum(axis=0)
-        return front / (front + k.fast_speed**2 * of_gas)
 
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""
