@@ -24,7 +24,7 @@ def bytes_per_element(case: Case, curved: bool, library_solver: bool) -> int:
     igr, faces = case.scheme.shocks == "igr", 2 * dim
     per_node, per_element, indices = 3 * variables, 2, 2
     short = igr and is_short_range(case)
-    if short and not case.igr.coupled:
+    if short and not case.couples_elements:
         per_node, per_element = per_node + 2, per_element + 2 * dim + 1
     elif short:
         per_node += 7 + (8 if library_solver else 1)  # 2 of Σ, 1/ρ and 5 of CG; or 4 and `cg`'s temporaries

@@ -17,6 +17,7 @@ SHARP_TOLERANCE = 0.03
 # That error ripples along a shock, and the heat flux at a stagnation point shows it.
 VISCOUS_TOLERANCE = 0.003
 INVISCID_CFL = 0.42  # the most that is stable at every degree in every dimension
+HIGHEST_UNCOUPLED = 5  # above this degree a Σ that is held over a step rings, unless it is smoothed across faces
 NO_END = 1e300  # the time.end of a steady run that gives none
 MOST_LEVELS = 12
 Share = Annotated[float, number(0, 10)]
@@ -48,7 +49,7 @@ class Igr(Section):
     widening: Share = 0.0
     gate: Flag = False
     jumps: Flag = False
-    coupled: Flag = True  # whether Σ is one solve over the mesh, and not one in each element
+    coupled: Flag | None = None  # see `Case.couples_elements`
     update: Annotated[str, choice("step", "stage", "hold")] = "step"
     tolerance: Annotated[float, number(above=0, most=0.5)] = 1e-3  # `load_case` puts in a looser one with `sensor`
     solver: Annotated[str, choice("library", "fused")] | None = None
@@ -66,7 +67,7 @@ class Igr(Section):
     def _directional_needs_the_local_width(self) -> "Igr":
         if self.directional and not (self.sensor and self.alpha is None and self.size == "local"):
             raise ValueError('has width = "directional", which needs sensor = true, size = "local" and no fixed alpha')
-        if not (self.coupled or self.directional):
+        if self.coupled is False and not self.directional:
             raise ValueError('has coupled = false, which needs width = "directional", as in the default scheme')
         return self
 
@@ -124,8 +125,6 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
             defaults["width"] = "directional"
             if "width" not in igr and "alpha0" not in igr:
                 defaults["tolerance"] = VISCOUS_TOLERANCE if is_viscous and is_second else SHARP_TOLERANCE
-                # A heat flux needs a Σ that is continuous along a shock.
-                defaults["coupled"] = bool(is_viscous) or not is_second or "solver" in igr
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             longer = {"cfl": INVISCID_CFL} if is_second and not is_viscous and "steady" not in time else {}
@@ -144,4 +143,4 @@ def as_released(tables: dict[str, Any]) -> dict[str, Any]:
         tables = tables | {"time": {"solver": "explicit"} | time}
     if isinstance(mesh, dict) and "file" in mesh:
         tables = tables | {"mesh": {"dim": 2} | mesh}
-    return tables | {"igr": {"sharp": False, "edition": 1, "coupled": True} | igr} if isinstance(igr, dict) else tables
+    return tables | {"igr": {"sharp": False, "edition": 1} | igr} if isinstance(igr, dict) else tables

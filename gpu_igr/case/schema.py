@@ -163,6 +163,15 @@ class Case(Section):
         is_default = self.scheme.shocks == "igr" and self.igr.has_sharp_parts and self.igr.edition > 1
         return is_default and self.gas_law.viscous and not self.fluid
 
+    @property
+    def couples_elements(self) -> bool:
+        """Whether Σ is one solve over the mesh, and not one in each element. A heat flux needs it to be continuous."""
+        igr = self.igr
+        if igr.coupled is not None:
+            return igr.coupled
+        is_default = igr.directional and igr.edition > 1 and igr.alpha0 == numerics.SHARP_ALPHA0 and not igr.solver
+        return not is_default or self.gas_law.viscous or self.scheme.degree > numerics.HIGHEST_UNCOUPLED
+
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""
         end, every = self.time.end, self.output.every

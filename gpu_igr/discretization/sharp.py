@@ -82,17 +82,16 @@ TUNED = SharpConstants()
 # A thermal layer on a wall is a contact at rest, and must not be flattened. Nor must a layer that slows down with no
 # jump in pressure: flattening takes its shear away, and so calls for more.
 VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03, "flattening_onset": 0.5}
-# The second edition spares weak shocks in inviscid flow. To spare strong ones would make a bow shock flicker.
-INVISCID = {
+# The second edition's in inviscid flow.
+INVISCID = {"steep_gain": 0.2, "widening": 0.001}
+# At degree 3 it also spares weak shocks, which at any other would ring for it.
+SPARING = {
     "dead_zone": 0.01,
-    "steep_gain": 0.2,
     "jump_share": 0.4,
     "strong_onset": 15.0,
-    "widening": 0.001,
     "damping": 11.0,
     "linear": 0.023,
     "linear_onset": 0.11,
-    "quadratic": 0.1,
     "quadratic_onset": 1.6,
     "contact_flattening": 0.35,
     "contrast": 0.07,
@@ -106,7 +105,7 @@ def sharp_constants(case: Case) -> SharpConstants:
     if case.viscous_capturing:
         k = k._replace(**VISCOUS)
     elif igr.edition > 1 and not case.gas_law.viscous:
-        k = k._replace(**INVISCID)
+        k = k._replace(**INVISCID | (SPARING if case.scheme.degree == 3 else {}))
     per_alpha = igr.widening / igr.alpha0 if igr.alpha0 else 0.0
     return k._replace(
         gate=k.gate * igr.gate,
@@ -132,7 +131,7 @@ def sharp_constants(case: Case) -> SharpConstants:
 
 def is_short_range(case: Case) -> bool:
     """Whether the Σ solve starts from zero and has no coarse level."""
-    return case.igr.directional and ((case.igr.alpha0 or 0) <= LONGEST_SHORT_RANGE or not case.igr.coupled)
+    return case.igr.directional and ((case.igr.alpha0 or 0) <= LONGEST_SHORT_RANGE or not case.couples_elements)
 
 
 def legendre_modes(nodes: np.ndarray) -> np.ndarray:

@@ -99,7 +99,7 @@ class CompiledBackend(Backend):
         self._settle = work.kernel("settle_flow", **shared)
         self._measure = work.kernel("measure_flow", partials=self._measures.partials)
         self._tvb = TvbLimiter(work, self._boundary, self._survey) if space.case.scheme.shocks == "tvb" else None
-        if source and not space.case.igr.coupled:
+        if source and not space.case.couples_elements:
             self.whole_solver = ElementSolver(work, source, self._survey)
         elif source and work.program.variant.whole_solver:
             self.whole_solver = ShortRangeSolver(work, source)

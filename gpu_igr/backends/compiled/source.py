@@ -119,9 +119,9 @@ class Variant:
             viscous_capturing=case.viscous_capturing,
             directional=igr and case.igr.directional,
             held=igr and case.igr.update == "hold",
-            coupled=not igr or case.igr.coupled,
+            coupled=not igr or case.couples_elements,
             two_level=not is_short_range(case),
-            whole_solver=is_short_range(case) and (solver == "fused" or not case.igr.coupled),
+            whole_solver=is_short_range(case) and (solver == "fused" or not case.couples_elements),
         )
 
     @property

@@ -41,11 +41,13 @@ class NumpyBackend(Backend):
         if space.has_sigma:
             self._equation = SigmaEquation(space, boundaries, elements)
             self.sigma_system = NumpySigmaSystem(space, elements, self._equation, coarse)
-            if not space.case.igr.coupled:
+            if not space.case.couples_elements:
                 self.whole_solver = self._solve_in_elements
 
     @np.errstate(all="ignore")
-    def _solve_in_elements(self, state: np.ndarray, solution: np.ndarray, tolerance: float, max_iterations: int) -> Solved:
+    def _solve_in_elements(
+        self, state: np.ndarray, solution: np.ndarray, tolerance: float, max_iterations: int
+    ) -> Solved:
         solution[0] = self._equation.solve_in_elements(state)
         return Solved(1, True, self._survey(state))
 

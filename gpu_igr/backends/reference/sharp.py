@@ -52,7 +52,9 @@ class ShockFinder:
         roughest = roughness.max(axis=0)
         if not gas.fluids:  # a damped shock may have no top mode left, which must not shut the gate
             law = gas.thermal(state)
-            change = (law.bulk_modulus / self._mean(law.bulk_modulus) - 1) / self._mean(law.gamma + 0 * law.bulk_modulus)
+            change = (law.bulk_modulus / self._mean(law.bulk_modulus) - 1) / self._mean(
+                law.gamma + 0 * law.bulk_modulus
+            )
             roughest = roughest + k.steep_gain * np.maximum(np.sqrt(self._mean(change**2)) - k.steep, 0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
         excess = np.minimum(self._pressure_ratio(state) - 1, LARGEST_RATIO) ** 2
