@@ -81,6 +81,7 @@ FEATURES = {
         quick=["box on cpu"],
         heavy=["box", "curved", "cube on cuda", "hexahedra on cpu"],
     ),
+    "coupled": Feature({"igr.coupled": True}, quick=["1d on cpu"], heavy=["box on cuda", "curved on cpu"]),
     "library solver": Feature(
         {"igr.solver": "library", "igr.update": "stage", "igr.length": "nodal"}, heavy=["curved on cuda"]
     ),

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import gmean
 
+from bench.accuracy.ringing import noh_ringing
 from bench.accuracy.validation import TUBES
 from gpu_igr import Simulation, SimulationError, load_case
 from gpu_igr.studies.accuracy import exact_solution
@@ -14,6 +15,7 @@ from gpu_igr.studies.accuracy import exact_solution
 EXACT = ("lax", "double_rarefaction", "leblanc", "noh")
 PARTS: dict[str, dict] = {
     "The defaults": {},
+    "`igr.coupled = true`": {"igr.coupled": True},
     "`igr.gain = 0`": {"igr.gain": 0},
     "`igr.damping = 0`": {"igr.damping": 0},
     "`igr.widening = 0`": {"igr.widening": 0},
@@ -38,10 +40,6 @@ def error(name: str, overrides: dict, references: Path) -> float:
         return float(abs(flow.sample(table["x"])["rho"] - table["rho"]).mean())
     x = np.interp(MIDDLES, (0, 1), np.ravel([flow.mesh.lower, flow.mesh.upper]))
     return float(abs(flow.sample(x)["rho"] - exact_solution(flow.case, flow.mesh, flow.time)(x[:, None])["rho"]).mean())
-
-
-def noh_ringing(overrides: dict) -> float:
-    return float(np.sqrt(((run("noh", overrides).sample(MIDDLES[160:680])["rho"] / 4 - 1) ** 2).mean()))
 
 
 def sod_peak(overrides: dict) -> float:

@@ -170,7 +170,10 @@ class Case(Section):
         if igr.coupled is not None:
             return igr.coupled
         is_default = igr.directional and igr.edition > 1 and igr.alpha0 == numerics.SHARP_ALPHA0 and not igr.solver
-        return not is_default or self.gas_law.viscous or self.scheme.degree > numerics.HIGHEST_UNCOUPLED
+        may_ramp = (
+            self.adapt.max_level is not None and self.adapt.ramp > 0
+        )  # a shock must then widen over several cells
+        return not is_default or may_ramp or self.gas_law.viscous or self.scheme.degree > numerics.HIGHEST_UNCOUPLED
 
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""

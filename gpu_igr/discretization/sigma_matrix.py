@@ -46,3 +46,16 @@ def assemble_sigma_matrix(space: Discretization, density: np.ndarray, screening:
     consistency = jump.T @ diagonal(half) @ average
     matrix += jump.T @ diagonal(half * (tau + tau[across]) / 2) @ jump - consistency - consistency.T
     return sparse.csr_array(matrix)
+
+
+def assemble_in_elements(space: Discretization, density: np.ndarray, screening: np.ndarray) -> sparse.csr_array:
+    """Π_d (1 − α ∂_d²) (Σ/ρ) of uncoupled elements, over α. Each row is also divided by ρ, which makes it symmetric."""
+    basis, screenings = space.basis, screening.reshape(len(density), -1)[:, 0]
+    alphas = 1 / (2**space.dim * screenings[:, None, None])
+    line = np.diag(basis.weights) + 4 * alphas * (basis.derivative.T * basis.weights @ basis.derivative)
+    blocks = screenings[:, None, None]
+    for _ in range(space.dim):
+        blocks = np.einsum("eij,ekl->eikjl", blocks, line).reshape(len(line), -1, blocks.shape[1] * basis.size)
+    volumes, count = 1 / density.reshape(len(density), -1), len(density)
+    blocks = volumes[:, :, None] * blocks * volumes[:, None]
+    return sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsr()

@@ -51,7 +51,7 @@ class Progress:
             parts.append(counted(simulation.mesh.n_elements, "cell"))
         if newton:
             parts.append(f"degree {newton.degree}")
-        elif simulation.case.scheme.shocks == "igr":
+        elif simulation.case.scheme.shocks == "igr" and simulation.case.couples_elements:
             parts.append(f"{(simulation.sigma_iterations - self._before[1]) / steps:.1f} Σ iterations a step")
         if not steady:
             left = (now - self._started) * (end - simulation.time) / (simulation.time - self._first_time)

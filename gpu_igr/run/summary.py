@@ -98,7 +98,7 @@ class Tally:
                 f"Throughput: {1e9 / rate:.3g} ns a point a step, or {rate / 1e6:.3g} million points a second, "
                 f"over {self._seconds:.1f} s of stepping."
             )
-            if simulation.case.scheme.shocks == "igr":
+            if simulation.case.scheme.shocks == "igr" and simulation.case.couples_elements:
                 lines.append(
                     f"Σ solve: {(simulation.sigma_iterations - self._iterations) / steps:.2f} iterations a step."
                 )

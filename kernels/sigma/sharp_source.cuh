@@ -119,11 +119,12 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
       measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone, sharp.still_contact, roughness);
   if constexpr (MIXTURE) {  // the limiter keeps an interface from overshooting, so it needs no flattening
     const Lanes variance = add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness);
-    contrast *= squared(sharp.floor) * inverse(squared(sharp.floor) + variance);
+    const Lanes purity = squared(sharp.floor) * inverse(squared(sharp.floor) + variance);
+    contrast *= purity, steepness *= purity * purity;
   }
   FOR(d, DIM) roughness[d] *= live, roughest = maximum(roughest, roughness[d]);
   // A damped shock may have no top mode left. If that shut the gate, it would steepen again, and so flicker.
-  if constexpr (!VISCOUS && !MIXTURE) roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
+  if constexpr (!VISCOUS) roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));
   OwnFluid own{mean_modulus, splat(0), splat(0)};

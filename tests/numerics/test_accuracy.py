@@ -103,10 +103,11 @@ def test_sigma_converges_to_a_manufactured_solution(degree):
     assert orders([abs(flow.sample(points)["sigma"] - exact).mean() for flow in flows])[0] > degree + 0.7
 
 
+@pytest.mark.parametrize("coupled", [False, True])
 @pytest.mark.parametrize("dim", [1, 2])
-def test_the_sigma_matrix_is_symmetric_positive_definite_and_the_one_that_the_kernels_solve(dim):
+def test_the_sigma_matrix_is_symmetric_positive_definite_and_the_one_that_the_kernels_solve(dim, coupled):
     for density in ("10^(1.5 + 1.5*sin(14*x))", "where(x < 3/7, 1000, 1)"):
-        overrides = {"initial.rho": density, "mesh.cells.0": 14}
+        overrides = {"initial.rho": density, "mesh.cells.0": 14, "igr.coupled": coupled}
         simulation = run(lumpy_case(dim), overrides, steps=0)
         matrix, source = simulation.sigma_system()
         assert abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()

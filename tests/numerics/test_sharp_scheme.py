@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from bench.accuracy import ringing
 from gpu_igr import CaseError, Simulation, load_case, open_snapshot
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.studies.riemann import RiemannSolution
@@ -55,11 +56,40 @@ def test_a_vortex_is_left_alone(cells):
     assert rows[0]["l1_rho"] < 2 * rows[1]["l1_rho"]
 
 
-def test_nohs_shock_hardly_rings():
-    def ringing(overrides):
-        return np.sqrt(((run("noh", overrides).sample(X[160:680])["rho"] / 4 - 1) ** 2).mean())
+def test_nohs_shock_hardly_rings_at_any_time():
+    assert ringing.noh_ringing({}) < min(0.009, 0.5 * ringing.noh_ringing({"igr.widening": 0}))
 
-    assert ringing({}) < min(0.02, 0.7 * ringing({"igr.widening": 0}))
+
+def test_a_slow_shock_hardly_rings():
+    assert ringing.slow_shock_ringing(3, {}) < 0.005 < 0.02 < ringing.slow_shock_ringing(3, {"igr.damping": 0})
+
+
+@pytest.mark.heavy
+def test_a_bow_shock_does_not_flicker_with_its_gate():
+    assert ringing.bow_flicker(8, (8, 20), {}) < 1e-4 < 1e-3 < ringing.bow_flicker(8, (8, 20), {"igr.edition": 1})
+
+
+@pytest.mark.parametrize(
+    ("overrides", "coupled"),
+    [
+        ({}, False),
+        ({"igr.tolerance": 1e-9, "scheme.degree": 5}, False),
+        ({"gas.viscosity": 1e-3, "igr.coupled": False}, False),
+        ({"scheme.degree": 6}, True),
+        ({"gas.viscosity": 1e-3}, True),
+        ({"igr.edition": 1}, True),
+        ({"igr.alpha0": 0.01}, True),
+        ({"igr.solver": "library"}, True),
+        ({"igr.sensor": False}, True),
+    ],
+)
+def test_which_cases_couple_their_elements(overrides, coupled):
+    assert (run("lax", overrides, "numpy", steps=9).sigma_iterations > 0) == coupled
+
+
+def test_only_the_default_schemes_sigma_can_be_uncoupled():
+    with pytest.raises(CaseError, match="coupled = false"):
+        load_case("lax", {"igr.sensor": False, "igr.coupled": False})
 
 
 def test_a_shock_stays_plane_along_thin_cells(tmp_path):
@@ -75,17 +105,7 @@ def test_a_shock_stays_plane_along_thin_cells(tmp_path):
 
 @pytest.mark.heavy
 def test_a_mach_20_bow_shock_settles_and_output_times_do_not_shake_it(tmp_path):
-    def place(s, t):
-        radius, angle = 0.25 + s * (0.2 + 0.35 * (2 * t - 1) ** 2), np.pi * (0.5 + t)
-        return radius * np.cos(angle), radius * np.sin(angle)
-
-    def name_at(x, y):
-        return "out" if x > -1e-9 else "body" if np.hypot(x, y) < 0.3 else "in"
-
-    write_gmsh(tmp_path / "a.msh", mapped_block(place, (8, 20), 3), name_at)
-    overrides = {"mesh.file": tmp_path / "a.msh", "initial": {"rho": 1.4, "u": 20, "p": 1}, "igr": {}, "time.end": 1.2}
-    overrides["boundary"] = {"in": "dirichlet", "body": "wall", "out": "supersonic_outflow"}
-    simulation, history = run(lumpy_case(), overrides, steps=0), []
+    simulation, history = ringing.bow_shock(20, (8, 20), tmp_path / "a.msh", {}), []
     simulation.advance(0.9)
     for until in 0.9 + np.cumsum(np.tile([3e-4, 0.0101, 7e-4], 18)):  # these shorten steps by up to a third
         simulation.advance(until, lambda flow: history.append(flow.sample([-0.25, 0])["p"][0]))

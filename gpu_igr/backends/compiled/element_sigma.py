@@ -14,4 +14,4 @@ class ElementSolver:
 
     def __call__(self, state: Array, solution: Array, tolerance: float, max_iterations: int) -> Solved:
         self._source.launch(self._solve, state, solution=solution)
-        return Solved(1, True, WaveRates(*self._ranks.max(self._survey()).tolist()))
+        return Solved(0, True, WaveRates(*self._ranks.max(self._survey()).tolist()))

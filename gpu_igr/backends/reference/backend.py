@@ -49,7 +49,7 @@ class NumpyBackend(Backend):
         self, state: np.ndarray, solution: np.ndarray, tolerance: float, max_iterations: int
     ) -> Solved:
         solution[0] = self._equation.solve_in_elements(state)
-        return Solved(1, True, self._survey(state))
+        return Solved(0, True, self._survey(state))
 
     def new_field(self, variables: int) -> np.ndarray:
         return np.zeros((variables, self._elements.count, *self._space.node_shape), self._space.dtype)

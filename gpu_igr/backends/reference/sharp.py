@@ -44,18 +44,16 @@ class ShockFinder:
     def __call__(self, state: np.ndarray) -> Shocks:
         k, gas = self.constants, self._space.gas
         roughness, contrast = self._roughness(state), self._mean((state[DENSITY] / self._mean(state[DENSITY]) - 1) ** 2)
+        steepness = self._steepness(state)
         if gas.fluids:  # nothing diffuses an interface
             fractions = state[gas.variables.fractions]
             variance = self._mean((fractions - self._mean(fractions)) ** 2).sum(axis=0)
             roughness = np.maximum(roughness, INTERFACE_SHARE * self._share_of_top_modes(fractions, variance))
-            contrast *= k.floor**2 / (k.floor**2 + variance)  # the limiter keeps it from overshooting
-        roughest = roughness.max(axis=0)
-        if not gas.fluids:  # a damped shock may have no top mode left, which must not shut the gate
-            law = gas.thermal(state)
-            change = (law.bulk_modulus / self._mean(law.bulk_modulus) - 1) / self._mean(
-                law.gamma + 0 * law.bulk_modulus
-            )
-            roughest = roughest + k.steep_gain * np.maximum(np.sqrt(self._mean(change**2)) - k.steep, 0)
+            purity = k.floor**2 / (k.floor**2 + variance)
+            contrast *= purity  # the limiter keeps it from overshooting
+            steepness *= purity
+        # A damped shock may have no top mode left, which must not shut the gate.
+        roughest = roughness.max(axis=0) + k.steep_gain * np.maximum(steepness - k.steep, 0)
         gate = roughest**2 / (roughest**2 + k.gate**2) if k.gate else np.ones_like(roughest)
         excess = np.minimum(self._pressure_ratio(state) - 1, LARGEST_RATIO) ** 2
         strength = gate * excess / (excess + k.strong_ratio**2)
@@ -107,6 +105,12 @@ class ShockFinder:
             peclet = steepening * np.sqrt(stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
             roughness *= np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
         return roughness
+
+    def _steepness(self, state: np.ndarray) -> np.ndarray:
+        """The rms of P/(γP̄) about its mean."""
+        law = self._space.gas.thermal(state)
+        gamma = self._mean(law.gamma) if self._space.gas.has_variable_gamma else law.gamma
+        return np.sqrt(self._mean((law.bulk_modulus / self._mean(law.bulk_modulus) - 1) ** 2)) / gamma
 
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""

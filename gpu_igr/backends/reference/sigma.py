@@ -16,7 +16,7 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.coarse import CoarseSpace
 from gpu_igr.discretization.constants import STRONG_SHOCK
 from gpu_igr.discretization.element_modes import element_modes, free_modes, penalty_weights
-from gpu_igr.discretization.sigma_matrix import assemble_sigma_matrix
+from gpu_igr.discretization.sigma_matrix import assemble_in_elements, assemble_sigma_matrix
 from gpu_igr.discretization.space import Discretization, hats
 from gpu_igr.mesh.base import skew_of
 from gpu_igr.mesh.basis import along, along_each, tensor_grid
@@ -190,4 +190,8 @@ def assembled_system(space: Discretization, boundaries: BoundaryFaces, state: np
     equation = SigmaEquation(space, boundaries)
     source = equation.source(state)
     screening = equation.narrowing * space.screening(space.elements)
+    if not space.case.couples_elements:
+        return assemble_in_elements(space, state[DENSITY], screening), (
+            source / (equation.swept * state[DENSITY])
+        ).ravel()
     return assemble_sigma_matrix(space, state[DENSITY] / equation.swept, screening), source.ravel()
