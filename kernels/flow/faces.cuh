@@ -35,9 +35,8 @@ DEVICE void prefetch_beyond(const Grid& grid, Offset block, int d, int line, int
                             const real* traces, Carry carry) {
   FOR(side, 2) {
     const int link = link_of(grid, block, 2 * d + side);
-    if (link < 0) {
-      if (point < 2) prefetch_share(grid.partners[Offset(~link) * LANES + point * (LANES - 1)] / LINKS / LANES, TRACE_ROWS, line, traces);
-    } else if (side == 1 || !carry.holds(link, block)) {
+    if (point == 0) prefetch_records_beyond(grid, block, 2 * d + side, TRACE_ROWS, line, traces);
+    if (link >= 0 && (side == 1 || !carry.holds(link, block))) {
       prefetch_part(link, STATE_ROWS, line, point, input.state);
       if constexpr (IGR) prefetch_part(link, NODES, line, point, input.sigma_now);
     }

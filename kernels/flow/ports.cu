@@ -47,6 +47,8 @@ KERNEL(publish_flow, Grid grid, Gas gas, FluxNormals normals, BoundaryPorts boun
     if (face == 1) prefetch_from_port(block + 1, STATE_ROWS, line, state);
     prefetch_from_port(port + FACES, TRACE_ROWS, line, traces);
     if (IGR && face == 0) prefetch_from_port(block + 1, NODES, line, sigma_now, sigma_before);
+    prefetch_for_next_port(grid, port, STATE_ROWS, line, state);
+    if constexpr (IGR) prefetch_for_next_port(grid, port, NODES, line, sigma_now);
     State record{}, line_mean{};
     LinePressures pressures{};
     for_directions([&](auto along) {

@@ -102,7 +102,7 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   const bool damps = SHARP && damped > 0 && has_damping(rates);
   const StageInput input{state, sigma_now, sigma_before, lead};
   const Offset ahead = block_ahead(grid, block);
-  const Offset next = link_of(grid, block, 1) == block + 1 ? block + 1 : block;
+  const Offset next = link_of(grid, block, 1) == block + 1 ? block + 1 : block;  // one that is known to exist
   prefetch(grid.live + (block + 1) * LANES, LANES);
   if constexpr (SHARP) prefetch(damping_rates + (block + 1) * 2 * DIM * LANES, 2 * DIM * LANES);
   const auto prefetch_for = [&](int d, int line, int point) {

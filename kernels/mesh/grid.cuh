@@ -115,10 +115,22 @@ DEVICE void prefetch_records(Offset block, int record_rows, int line, int point,
   if constexpr (CURVED) prefetch_part(block + RECORDS_AHEAD, FACES * record_rows, line, point, records);
 }
 
-// There, a block's ports follow each other, so a publishing kernel knows what it will need next.
+// On a box: one line's share of the records that a face will read, if it is a port. Its end lanes name most of them.
+DEVICE void prefetch_records_beyond(const Grid& grid, Offset block, int face, int record_rows, int line, const real* records) {
+  if constexpr (!ON_GPU) if (const int link = link_of(grid, block, face); link < 0) FOR(end, 2)
+    prefetch_share(grid.partners[Offset(~link) * LANES + end * (LANES - 1)] / LINKS / LANES, record_rows, line, records);
+}
+
+// On a curved mesh a block's ports follow each other, so a publishing kernel knows what it will need next.
 template <class... Arrays>
 DEVICE void prefetch_from_port(Offset block, int rows_per_block, int line, Arrays... arrays) {
   if constexpr (CURVED) prefetch_share(block, rows_per_block, line, arrays...);
+}
+
+// On a box it must look. `port_faces` has one entry to spare for that.
+template <class... Arrays>
+DEVICE void prefetch_for_next_port(const Grid& grid, Offset port, int rows_per_block, int line, Arrays... arrays) {
+  if constexpr (!CURVED && !ON_GPU) prefetch_share(grid.port_faces[port + 1] / FACES, rows_per_block, line, arrays...);
 }
 
 DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : LINE_WEIGHT[line]; }

@@ -80,7 +80,7 @@ DEVICE Doubles widened(Lanes value) { return __builtin_convertvector(value, Doub
 DEVICE Doubles& doubles_at(double* row) { return *reinterpret_cast<Doubles*>(row); }
 DEVICE void set_lane(Lanes& lanes, int lane, real value) { lanes[lane] = value; }
 
-// The hardware does not foresee the strided way in which lines cross a block.
+// The hardware does not foresee the strided way in which lines cross a block. One of 3D would flood the first cache.
 template <bool TO_WRITE = false>
 DEVICE void prefetch(const real* first, int count) {
   UNROLL for (int entry = 0; entry < count; entry += 64 / sizeof(real)) __builtin_prefetch(first + entry, TO_WRITE, DIM == 3 ? 2 : 3);

@@ -9,6 +9,7 @@ KERNEL(publish_shock, Grid grid, Gas gas, BoundaryPorts boundary, const real* st
   const Geometry geometry{grid, block};
   const auto record = rows_of(records, port, SHOCK_ROWS);
   FOR_LINES(line, LINES) {
+    prefetch_for_next_port(grid, port, STATE_ROWS, line, state);
     ShockTrace trace = shock_trace(gas, state, block, d, face % 2, line);
     if (row >= 0) put_image(trace.velocity, rows_of(boundary.kinds, row, 1)[0], geometry.unit_normal(face, line));
     FOR(a, DIM) record.set(a * LINES + line, trace.velocity[a]);

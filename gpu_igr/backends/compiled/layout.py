@@ -81,7 +81,8 @@ class Layout:
 
     def tables(self, device: Device) -> dict[str, Array]:
         """Those of `Grid` that tell the way to the neighbours."""
-        tables = {"links": self.links, "port_faces": self.port_faces, "partners": self.partners.astype(np.int32)}
+        port_faces = np.pad(self.port_faces, (0, 0 if device.on_gpu else 1))  # a CPU looks one port ahead
+        tables = {"links": self.links, "port_faces": port_faces, "partners": self.partners.astype(np.int32)}
         return {name: device.upload(table) for name, table in tables.items()}
 
     def _check_size(self, space: Discretization) -> None:
