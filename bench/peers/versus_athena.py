@@ -17,7 +17,7 @@ from gpu_igr.output.plots import save_figure
 Result = tuple[float, float]  # seconds of stepping, and the error
 OURS = {2: (32, 48, 64), 3: (8, 12, 16)}  # cells a side, by dimension; the last is the one compared
 # Where the search starts: Athena++'s cells a side, for each of its schemes.
-THEIRS = {"wave": (448, 256), "entropy": (448, 288), "tube": (256, 176), "blast": (256, 192), "ball": (64, 48)}
+THEIRS = {"wave": (448, 256), "entropy": (448, 288), "tube": (256, 176), "blast": (144, 112), "ball": (96, 64)}
 REFINEMENT = 1.2
 
 

@@ -96,6 +96,11 @@ class Adapt(Section):
     ramp: Annotated[int, number(0, 256, whole=True)] = 100
     max_cells: Annotated[int, number(1, 1e12, whole=True)] | None = None
 
+    @property
+    def may_ramp(self) -> bool:
+        """Whether shocks may have to widen towards a level jump that stays."""
+        return self.max_level is not None and self.ramp > 0
+
 
 def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
     """A case's tables as typed, with the defaults that depend on other keys."""

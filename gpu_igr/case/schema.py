@@ -165,15 +165,13 @@ class Case(Section):
 
     @property
     def couples_elements(self) -> bool:
-        """Whether Σ is one solve over the mesh, and not one in each element. A heat flux needs it to be continuous."""
+        """Whether Σ is one solve over the mesh, and not one in each element. docs/method.md has the reasons."""
         igr = self.igr
         if igr.coupled is not None:
             return igr.coupled
         is_default = igr.directional and igr.edition > 1 and igr.alpha0 == numerics.SHARP_ALPHA0 and not igr.solver
-        may_ramp = (
-            self.adapt.max_level is not None and self.adapt.ramp > 0
-        )  # a shock must then widen over several cells
-        return not is_default or may_ramp or self.gas_law.viscous or self.scheme.degree > numerics.HIGHEST_UNCOUPLED
+        has_need = self.adapt.may_ramp or self.gas_law.viscous or self.scheme.degree > numerics.HIGHEST_UNCOUPLED
+        return has_need or not is_default
 
     def output_times(self) -> list[float]:
         """The times of the snapshots after the initial one."""

@@ -84,7 +84,7 @@ TUNED = SharpConstants()
 VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03, "flattening_onset": 0.5}
 # The second edition's in inviscid flow.
 INVISCID = {"steep_gain": 0.2, "widening": 0.001}
-# At degree 3 it also spares weak shocks, which at any other would ring for it.
+# It also spares weak shocks. They would ring for it at any degree but 3, where they stand still, and on a ramp.
 SPARING = {
     "dead_zone": 0.01,
     "jump_share": 0.4,
@@ -105,7 +105,8 @@ def sharp_constants(case: Case) -> SharpConstants:
     if case.viscous_capturing:
         k = k._replace(**VISCOUS)
     elif igr.edition > 1 and not case.gas_law.viscous:
-        k = k._replace(**INVISCID | (SPARING if case.scheme.degree == 3 else {}))
+        spares = case.scheme.degree == 3 and not case.time.steady and not case.adapt.may_ramp
+        k = k._replace(**INVISCID | (SPARING if spares else {}))
     per_alpha = igr.widening / igr.alpha0 if igr.alpha0 else 0.0
     return k._replace(
         gate=k.gate * igr.gate,
