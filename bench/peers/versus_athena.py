@@ -17,7 +17,7 @@ from gpu_igr.output.plots import save_figure
 Result = tuple[float, float]  # seconds of stepping, and the error
 OURS = {2: (32, 48, 64), 3: (8, 12, 16)}  # cells a side, by dimension; the last is the one compared
 # Where the search starts: Athena++'s cells a side, for each of its schemes.
-THEIRS = {"wave": (448, 256), "entropy": (448, 288), "tube": (256, 176), "blast": (144, 112), "ball": (96, 64)}
+THEIRS = {"wave": (448, 214), "entropy": (448, 240), "tube": (256, 176), "blast": (144, 64), "ball": (56, 46)}
 REFINEMENT = 1.2
 
 
@@ -28,8 +28,10 @@ def run_ours(flow: ShockedFlow, cells: int) -> Result:
     return time.process_time() - started, flow.error(density_averages(simulation))
 
 
-def run_theirs(program: Path, scheme: str, flow: ShockedFlow, cells: int) -> Result:
+def run_in_turn(program: Path, scheme: str, flow: ShockedFlow, ours: list[Result], cells: int) -> Result:
+    """Athena++'s result. Ours is then timed once more, and added to `ours`, for a machine's speed drifts."""
     seconds, density = run_athena(program, scheme, flow.initial_averages(cells), flow.side, flow.end)
+    ours.append(run_ours(flow, OURS[flow.dim][-1]))
     return seconds, flow.error(density)
 
 
@@ -61,14 +63,11 @@ def main() -> None:
         flow = FLOWS[name]
         flow.references = arguments.references
         ours = [run_ours(flow, cells) for cells in OURS[flow.dim]]
-        curves = {
-            f"Athena++, {scheme}": bracket(
-                ours[-1][1], partial(run_theirs, arguments.program.absolute(), scheme, flow), cells
-            )
-            for scheme, cells in zip(SCHEMES, THEIRS[name], strict=True)
-        }
-        # Once before the peer and once after, for the machine's speed drifts.
-        seconds, error = np.mean([ours[-1], run_ours(flow, OURS[flow.dim][-1])], axis=0)
+        program, repeats, curves = arguments.program.absolute(), ours[-1:], {}
+        for scheme, cells in zip(SCHEMES, THEIRS[name], strict=True):
+            run = partial(run_in_turn, program, scheme, flow, repeats)
+            curves[f"Athena++, {scheme}"] = bracket(ours[-1][1], run, cells)
+        seconds, error = np.median(repeats, axis=0)
         theirs = {label: seconds_to(error, curve) for label, curve in curves.items()}
         print(f"{name}: L1 {error:.2e} in {seconds:.2f} s; ratio {min(theirs.values()) / seconds:.2f}")
         for label, curve in curves.items():
