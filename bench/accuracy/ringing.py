@@ -48,7 +48,7 @@ def slow_shock_ringing(mach: float, overrides: dict) -> float:
 def contact_overshoot(left: State, right: State, end: float, overrides: dict) -> float:
     """Over the contact's jump, within four cells of it."""
     exact = RiemannSolution(left, right)((X - 0.5) / end)
-    at = np.argmax(abs(np.diff(exact[0])) * (np.diff(exact[2]) == 0))
+    at = np.argmax(abs(np.diff(exact[0])) * (abs(np.diff(exact[2])) < 1e-9))
     low, high = sorted(exact[0][at : at + 2])
     density = tube(left, right, end, overrides).sample(X[at - 160 : at + 160])["rho"]
     return float(max(density.max() - high, low - density.min()) / (high - low))

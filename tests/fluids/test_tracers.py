@@ -55,9 +55,10 @@ def test_a_tracer_is_passive_conserved_and_bounded(dim, settings, backend):
 
 @pytest.mark.parametrize("degree", [3, slow(2), slow(1), slow(4)])
 def test_the_bounds_cost_a_smooth_tracer_no_order(degree):
-    errors = []
+    """In space. A stage overshoots a peak by O(dt²), which the limiter cuts, so degree 4 needs a short step."""
+    errors, dt = [], 0.3 / (16000 if degree == 4 else 1000)
     for cells in (11, 22, 44):
-        flow = run(stream(cells, {}, "sin(2*pi*x + 0.4)^3", 0.3), {"scheme.degree": degree, "time.dt": 0.3 / 1000})
+        flow = run(stream(cells, {}, "sin(2*pi*x + 0.4)^3", 0.3), {"scheme.degree": degree, "time.dt": dt})
         errors.append(abs(at_nodes(flow) - np.sin(2 * np.pi * (flow.nodes()["x"] - 0.3) + 0.4) ** 3).mean())
     assert orders(errors)[-1] > degree + 0.5
 
