@@ -14,6 +14,8 @@ RUNS: dict[str, tuple[str, dict]] = {
     PLAIN: ("blast_2d", {"mesh.cells": [64, 64], "scheme.shocks": "none", "time.end": 0.15}),
     "riemann_2d, 64×64": ("riemann_2d", {"mesh.cells": [64, 64]}),
     "double_mach, 160×40": ("double_mach", {"mesh.cells": [160, 40]}),
+    "riemann_2d, coupled": ("riemann_2d", {"mesh.cells": [64, 64], "igr.coupled": True}),
+    "double_mach, coupled": ("double_mach", {"mesh.cells": [160, 40], "igr.coupled": True}),
     "forward_step, refine 1": ("forward_step", {"mesh.refine": 1}),
 }
 ROUNDS = 5

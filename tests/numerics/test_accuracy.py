@@ -107,7 +107,12 @@ def test_sigma_converges_to_a_manufactured_solution(degree):
 @pytest.mark.parametrize("dim", [1, 2])
 def test_the_sigma_matrix_is_symmetric_positive_definite_and_the_one_that_the_kernels_solve(dim, coupled):
     for density in ("10^(1.5 + 1.5*sin(14*x))", "where(x < 3/7, 1000, 1)"):
-        overrides = {"initial.rho": density, "mesh.cells.0": 14, "igr.coupled": coupled}
+        overrides = {
+            "initial.rho": density,
+            "initial.u": "-0.2*tanh((x - 0.44)/0.02)",
+            "mesh.cells.0": 14,
+            "igr.coupled": coupled,
+        }
         simulation = run(lumpy_case(dim), overrides, steps=0)
         matrix, source = simulation.sigma_system()
         assert abs(matrix - matrix.T).max() < 1e-13 * abs(matrix).max()

@@ -191,7 +191,6 @@ def assembled_system(space: Discretization, boundaries: BoundaryFaces, state: np
     source = equation.source(state)
     screening = equation.narrowing * space.screening(space.elements)
     if not space.case.couples_elements:
-        return assemble_in_elements(space, state[DENSITY], screening), (
-            source / (equation.swept * state[DENSITY])
-        ).ravel()
+        source /= equation.swept * state[DENSITY]
+        return assemble_in_elements(space, state[DENSITY], screening), source.ravel()
     return assemble_sigma_matrix(space, state[DENSITY] / equation.swept, screening), source.ravel()
