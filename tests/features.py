@@ -50,7 +50,7 @@ DYES = {"tracer.dye": {}, "initial.tracer.dye": "where(x < 0.56, 0.3, 0.9)"}
 class Feature(NamedTuple):
     """Each variant takes seconds to compile, so few are quick. A tier lists meshes: "box", or "box on cpu" alone.
 
-    Whatever is not listed is heavy in 1D, and slow on the other meshes.
+    A feature that lists nothing is heavy in 1D on cuda. All else is slow.
     """
 
     settings: dict
@@ -62,7 +62,8 @@ class Feature(NamedTuple):
         names = {mesh, f"{mesh} on {backend}"}
         if names & {*self.quick}:
             return []
-        return [pytest.mark.heavy if names & {*self.heavy, "1d"} else pytest.mark.slow]
+        heavy = self.heavy if self.quick or self.heavy else ["1d on cuda"]
+        return [pytest.mark.heavy if names & {*heavy} else pytest.mark.slow]
 
 
 def with_law(law):
@@ -79,7 +80,7 @@ FEATURES = {
             "boundary.default": "reflective",
         },
         quick=["box on cpu"],
-        heavy=["box", "curved", "cube on cuda", "hexahedra on cpu"],
+        heavy=["box", "curved", "hexahedra on cpu"],
     ),
     "coupled": Feature({"igr.coupled": True}, quick=["1d on cpu"], heavy=["box on cuda", "curved on cpu"]),
     "library solver": Feature(
@@ -170,7 +171,7 @@ FEATURES = {
             "scheme": {"shocks": "tvb", "quadrature": 5, "positivity": False},
             "boundary": {"left": MOVING, "right": "supersonic_outflow", "default": {"type": "no_slip", "u": 0.3}},
         },
-        heavy=["curved on cuda", "cube on cpu", "hexahedra on cuda"],
+        heavy=["curved on cuda"],
     ),
     "viscous, cold": Feature(
         {
@@ -202,7 +203,7 @@ FEATURES = {
         heavy=["curved on cpu"],
         symmetric=True,
     ),
-    "symmetry, viscous": Feature(VISCOUS | {"boundary.right": "transmissive"}, heavy=["box on cpu"], symmetric=True),
+    "symmetry, viscous": Feature(VISCOUS | {"boundary.right": "transmissive"}, heavy=["1d on cpu"], symmetric=True),
     "symmetry, tvb": Feature({"scheme.shocks": "tvb", "tvb.m": 0}, heavy=["curved on cuda"], symmetric=True),
     "hlle": Feature({"scheme.flux": "hlle"}, quick=["1d on cuda"], heavy=["box on cuda"]),
     "blended": Feature({"scheme.flux": "blended"}, quick=["1d on cpu"], heavy=["curved on cpu"]),

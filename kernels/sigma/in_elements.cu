@@ -10,19 +10,19 @@ KERNEL(element_sigma, Grid grid, Gas gas, Screening screening, Sensor sensor, Sh
   const Offset block = first_block + BLOCK_INDEX;
   const Geometry geometry{grid, block};
   SHARED_FIELDS(scratch, SOURCE_ROWS);
-  CARRY_ROWS(carry, CARRIED_SHOCK_ROWS);
   const NodalFlow flow(scratch, rows_of(state, block, STATE_ROWS));
   Examined examined = flow.examine(geometry, gas, screening, [&](int line) {
     prefetch_share(block_well_ahead(grid, block), STATE_ROWS, line, state);
     prefetch_share(block + 1, NODES, line, solution);
-    if constexpr (DIM == 3 && !CURVED) FOR(face, FACES) prefetch_records_beyond(grid, block, face, SHOCK_ROWS, line, sharp.records);
+    if constexpr (DIM == 3 && !CURVED)
+      FOR(face, FACES) prefetch_records_beyond(grid, block, face, SHOCK_ROWS, line, sharp.records);
     geometry.prefetch_areas(line);
     geometry.prefetch_jacobians(line);
   });
   examined.survey.check_off_nodes(gas, flow.state);
   examined.survey.store(grid, block, partials, 0);
 
-  const Shocks shocks = find_shocks(grid, gas, sensor, sharp, state, block, flow, examined, {}, carry);
+  const Shocks shocks = find_shocks(grid, gas, sensor, sharp, state, block, flow, examined, {});
   const auto stored = rows_of(solution, block, NODES), per_mass = flow.spare;  // Σ/ρ takes the place of δ
   Lanes largest{};
   if (shocks.has_source) FOR_LINES(line, LINES) FOR(i, N) {

@@ -23,8 +23,7 @@ DEVICE T squared(T value) { return value * value; }
 // the mean of δ (h − 2h_d)/h_d² for a direction d that is under half as wide as another, whose δ and h these are.
 // If VISCOUS, that fades where the velocity changes along d by more than δ, as it does in a boundary layer.
 DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state,
-                                 Carry carry, Offset block, const NodalFlow& flow, const OwnFluid& own,
-                                 Lanes (&across)[DIM]) {
+                                 Offset block, const NodalFlow& flow, const OwnFluid& own, Lanes (&across)[DIM]) {
   const Geometry geometry{grid, block};
   ModulusRange range(own.modulus);
   Lanes sheared[DIM] = {}, compressed{};
@@ -36,9 +35,8 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
         load_line(flow.velocity.from(a * NODES), D, line, values[a]);
         differentiate(DERIVATIVE, values[a], slopes[a]);
       }
-      if constexpr (CARRIES_TRACES) leave_trace(carry, block, D, line, flow);
       FOR(side, 2) {
-        const ShockTrace outer = trace_beyond(grid, gas, state, sharp.records, carry, block, D, side, line);
+        const ShockTrace outer = trace_beyond(grid, gas, state, sharp.records, block, D, side, line);
         range.include(D, own.modulus_for(outer), flow.modulus, line);
         FOR(a, DIM) jumps[side][a] = sharp.jump_share * (outer.velocity[a] - dot(END[side], values[a]));
       }
@@ -113,7 +111,7 @@ struct Shocks {
 
 // Also stores the damping rates. Unless DIRECTIONAL, it leaves the paper's source in `right`.
 DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state, Offset block,
-                          const NodalFlow& flow, const Examined& sums, Rows<real> right, Carry carry) {
+                          const NodalFlow& flow, const Examined& sums, Rows<real> right) {
   const Geometry geometry{grid, block};
   const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{}, strong_damping{};
@@ -129,7 +127,6 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
   if constexpr (!VISCOUS) roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));
-  if constexpr (CARRIES_TRACES) carry.leave(block, 0, splat(has_source));
   OwnFluid own{mean_modulus, splat(0), splat(0)};
 
   if (has_source) {
@@ -139,7 +136,7 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
       barrier();
     }
     if constexpr (MIXTURE) own.pressure = over_lines(sums.pressure, Sum{}), own.gamma = over_lines(sums.gamma, Sum{});
-    const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, carry, block, flow, own, flattening);
+    const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, own, flattening);
     const Lanes excess = squared(minimum(ratio - 1, splat(real(LARGEST_RATIO))));
     const bool has_onset = VISCOUS && sharp.flattening_onset > 0;
     const Lanes in_shock = has_onset ? gate * squared(excess / (excess + squared(sharp.flattening_onset))) : gate;
@@ -190,7 +187,7 @@ DEVICE bool sharp_source(const Grid& grid, Gas gas, Screening screening, Sensor 
                          const real* state, Offset block, const NodalFlow& flow, const Examined& sums,
                          Rows<real> right, Emit emit) {
   const Geometry geometry{grid, block};
-  const Shocks shocks = find_shocks(grid, gas, sensor, sharp, state, block, flow, sums, right, {});
+  const Shocks shocks = find_shocks(grid, gas, sensor, sharp, state, block, flow, sums, right);
   const Lanes narrowing = real(1) / (1 + shocks.widening);
   FOR_LINES(line, 1) rows_of(screening.narrowing, block, 1).set(0, narrowing);
   if (!shocks.has_source) return false;

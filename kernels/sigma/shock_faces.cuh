@@ -32,29 +32,9 @@ DEVICE ShockTrace shock_trace(Gas gas, const real* state, Place place, int d, in
   return trace;
 }
 
-// A block that has a source leaves the records of its high faces for its neighbours. A first row tells whether it had.
-constexpr bool CARRIES_TRACES = CARRIED_BLOCKS > 0 && !COUPLED && !CURVED && !MIXTURE;
-constexpr int CARRIED_SHOCK_ROWS = CARRIES_TRACES ? 1 + DIM * SHOCK_ROWS : 1;
-
-// It sums as `shock_trace` does, so that no bit depends on which thread runs a block.
-DEVICE void leave_trace(Carry carry, Offset block, int d, int line, const NodalFlow& flow) {
-  FOR(value, SHOCK_VALUES) {  // the modulus follows the velocity in both
-    Lanes total{};
-    FOR(i, N) total += (value < DIM ? END[1][i] : MEAN[i]) * flow.velocity.from(value * NODES)[node_of(d, line, i)];
-    carry.leave(block, 1 + (d * LINES + line) * SHOCK_VALUES + value, total);
-  }
-}
-
-DEVICE ShockTrace trace_beyond(const Grid& grid, Gas gas, const real* state, const real* records, Carry carry,
-                               Offset block, int d, int side, int line) {
+DEVICE ShockTrace trace_beyond(const Grid& grid, Gas gas, const real* state, const real* records, Offset block, int d,
+                               int side, int line) {
   const int link = link_of(grid, block, 2 * d + side);
-  if (CARRIES_TRACES && side == 0 && link >= 0 && carry.holds(link, block) && lane_of(carry.of(link)[0], 0) > 0) {
-    const auto left = carry.of(link).from(1 + (d * LINES + line) * SHOCK_VALUES);
-    ShockTrace trace;
-    FOR(a, DIM) trace.velocity[a] = left[a];
-    trace.modulus = left[SHOCK_MODULUS];
-    return trace;
-  }
   if (link >= 0) return shock_trace(gas, state, beyond(link), d, 1 - side, line);
   const Partner partner(grid, ~link, SHOCK_ROWS, line, N);
   ShockTrace trace;

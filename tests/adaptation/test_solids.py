@@ -73,9 +73,9 @@ def test_a_viscous_flow_over_level_jumps_has_full_order():
     ("backend", "feature", "mesh"),
     [
         heavy("cpu", "defaults", "cube"),
-        slow("cuda", "defaults", "cube"),
+        heavy("cuda", "defaults", "cube"),
         slow("cpu", "viscous", "hexahedra"),
-        heavy("cuda", "viscous", "hexahedra"),
+        slow("cuda", "viscous", "hexahedra"),
         slow("cpu", "viscous", "cube"),
         slow("cpu", "earlier default", "cube"),
         slow("cpu", "viscous, tvb", "hexahedra"),

@@ -7,7 +7,7 @@ import pytest
 
 from gpu_igr import CaseError, Simulation
 from tests.features import MESHES, every_feature_and_mesh, feature_case
-from tests.helpers import difference, lumpy_case, run, state, tiered
+from tests.helpers import difference, heavy, lumpy_case, run, state, tiered
 
 
 @pytest.mark.parametrize(
@@ -68,10 +68,10 @@ def test_the_vector_widths_of_other_processors(vector_bytes, mesh, tmp_path, mon
     assert difference(run(case, steps=3), run(case, backend="numpy", steps=3)) < 1e-10
 
 
-def test_the_thread_count_changes_no_bit():
-    one, *others = (
-        run(lumpy_case(), {"mesh.cells": [45, 41], "igr.tolerance": 1e-4}, steps=6, threads=n) for n in (1, 2, 5)
-    )
+@pytest.mark.parametrize(("cells", "coupled"), [([45, 41], False), ([45, 41], True), heavy([11, 9, 8], False)])
+def test_the_thread_count_changes_no_bit(cells, coupled):
+    overrides = {"mesh.cells": cells, "igr.coupled": coupled, "igr.tolerance": 1e-4}
+    one, *others = (run(lumpy_case(len(cells)), overrides, steps=6, threads=n) for n in (1, 2, 5))
     assert all(difference(one, other) == 0 for other in others)
 
 

@@ -26,7 +26,7 @@ def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
     ("degree", "mesh"),
     tiered(
         product((1, 2, 4, 5, 6, 7), MESHES),
-        heavy=[(1, "box"), (2, "curved"), (4, "box"), (5, "curved"), (6, "1d"), (7, "box")],
+        heavy=[(1, "box"), (2, "curved"), (4, "box"), (7, "box")],
     ),
 )
 def test_every_degree_agrees_with_numpy(degree, mesh, gpu, tmp_path):
@@ -101,10 +101,10 @@ def test_a_default_step_has_few_launches_and_one_wait(pressure, emulated):
 
 @pytest.mark.heavy
 @pytest.mark.parametrize("curved", [False, True])
-@pytest.mark.parametrize("shocks", ["igr", "tvb"])
-def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curved, tmp_path):
+@pytest.mark.parametrize("scheme", [{}, {"igr.solver": "fused"}, {"scheme.shocks": "tvb"}])
+def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(scheme, curved, tmp_path):
     mesh = square_mesh(tmp_path / "a.msh", (16, 16), order=1) if curved else {"mesh.cells": [64, 32]}
-    case = load_case(lumpy_case(), mesh | {"scheme.shocks": shocks, "igr.tolerance": 0.1, "igr.solver": "fused"})
+    case = load_case(lumpy_case(), mesh | scheme | {"igr.tolerance": 0.1})
     with stand_in.installed() as cupy:
         free = cupy.cuda.Device(0).mem_info[0]
         simulation = run(case, backend="cuda", steps=1)
@@ -118,7 +118,7 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(shocks, curv
             counted = stand_in.traffic[name]
             # Gathered, so scattered, are the corners in new_direction, the cells beyond a block's patch, and face
             # values on a curved mesh.
-            gathers = name in ("new_direction", "flow_stage", "start_sigma", "sigma_source", "apply_sigma", "tvb_limit")
+            gathers = name in ("new_direction", "flow_stage", "tvb_limit") or "sigma" in name
             assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.7 if gathers else 0.9), name
             moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name

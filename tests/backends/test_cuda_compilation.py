@@ -15,7 +15,6 @@ from gpu_igr.host.resources import data_folder
 from tests.helpers import heavy
 
 ARCHITECTURES = ("sm_80", "sm_90", "sm_120")
-IN_CI = (3, "float64", "sm_80")
 DOUBLE_ARITHMETIC = r"\b(DMUL|DFMA|MUFU\.\w+64H)\b"
 DOUBLE_SUMS = r"\b(DADD|DSETP|F2F\.F\d+\.F\d+)\b"
 COMBINE_PARTIAL_RESULTS = {
@@ -57,17 +56,28 @@ def checked_kernels(variants, architecture):
     return compiled
 
 
-@pytest.mark.parametrize(
-    ("degree", "precision", "architecture"),
-    [
-        pytest.param(*build, marks=pytest.mark.heavy if build == IN_CI else pytest.mark.slow)
-        for build in product(range(1, 8), ("float64", "float32"), ARCHITECTURES)
-    ],
-)
-def test_every_kernel_compiles_without_spills(degree, precision, architecture):
+def written_kernels():
     sources = "".join(path.read_text(encoding="utf-8") for path in data_folder("kernels").rglob("*.cu"))
-    written = set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
-    assert checked_kernels(covering_variants(degree, precision), architecture) == written
+    return set(re.findall(r"(?m)^KERNEL\((\w+)", sources))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("degree", "precision", "architecture"), list(product(range(1, 8), ("float64", "float32"), ARCHITECTURES))
+)
+def test_every_variant_compiles_without_spills(degree, precision, architecture):
+    assert checked_kernels(covering_variants(degree, precision), architecture) == written_kernels()
+
+
+@pytest.mark.heavy
+def test_every_kernel_compiles_without_spills():
+    """Those of the default scheme in a box, and then of each variant that has a module which none before it had."""
+    variants = covering_variants(3, "float64")
+    chosen = [one for one in variants if one.is_plain]
+    for variant in variants:
+        if variant.steady or set(variant.modules) - {module for one in chosen for module in one.modules}:
+            chosen.append(variant)
+    assert checked_kernels(chosen, "sm_80") == written_kernels()
 
 
 @pytest.mark.heavy

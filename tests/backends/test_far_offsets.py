@@ -63,6 +63,7 @@ def renumbered(arguments, work, record_rows):
     ("feature", "mesh", "cells", "kernels"),
     [
         ("viscous", "cube", [4, 3, 3], {"flow_stage", "viscous_rate", "start_sigma", "spread_sigma"}),
+        heavy("defaults", "box", [9, 7], {"flow_stage", "element_sigma"}),
         heavy("library solver", "box", [9, 7], {"flow_stage", "sigma_source", "apply_sigma"}),
         heavy("tvb", "box", [35, 23], {"flow_stage", "tvb_limit"}),
     ],

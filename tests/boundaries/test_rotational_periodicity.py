@@ -13,7 +13,7 @@ from gpu_igr import CaseError, Simulation, load_case, open_snapshot
 from gpu_igr.mesh import build_mesh
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
 from gpu_igr.mesh.rotations import rotated_faces, rotation_angles
-from tests.helpers import CUBE_ROTATIONS, difference, heavy, orders, rank_device, run, side_name, state
+from tests.helpers import CUBE_ROTATIONS, difference, heavy, orders, rank_device, run, side_name, slow, state
 from tests.parallel.test_mpi import finish, start
 
 SECTORS = 5
@@ -237,8 +237,8 @@ def test_what_cannot_be_joined_or_run_is_refused(tmp_path):
         (3, shocked, "viscous", "numpy"),
         *(heavy(dim, free_vortex, "default", "cpu") for dim in (2, 3)),
         *(heavy(2, shocked, scheme, "cpu") for scheme in SCHEMES if scheme != "default"),
-        heavy(3, shocked, "viscous", "cpu"),
-        *(heavy(dim, shocked, "viscous", "cuda") for dim in (2, 3)),
+        heavy(2, shocked, "viscous", "cuda"),
+        *(slow(3, shocked, "viscous", backend) for backend in ("cpu", "cuda")),
     ],
 )
 def test_a_sector_equals_the_whole_annulus(dim, flow, scheme, backend, tmp_path, gpu):

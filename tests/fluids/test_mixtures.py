@@ -60,7 +60,7 @@ def test_random_tubes_converge(seed):
     [
         ("box", "numpy"),
         slow("box", "cpu"),
-        heavy("adaptive", "cpu"),
+        slow("adaptive", "cpu"),
         slow("curved", "cpu"),
         slow("curved, adaptive", "cpu"),
         slow("hexahedra", "cpu"),

@@ -63,7 +63,7 @@ def test_an_anchor_grows_until_it_is_unique_and_survives_its_file(tmp_path):
     assert read_faults(tmp_path / "a.toml") == faults
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_caught_faults_survivors_and_endless_runs_are_told_apart(trials, capsys):
     own = trials(FILES | {"tests/test_agreement.py": ""})
     assert report([fault("a * b", "a + b")], own, cap=60)

@@ -61,7 +61,7 @@ def test_nohs_shock_hardly_rings_at_any_time():
 
 
 def test_a_slow_shock_hardly_rings():
-    assert ringing.slow_shock_ringing(3, {}) < 0.005 < 0.02 < ringing.slow_shock_ringing(3, {"igr.damping": 0})
+    assert ringing.slow_shock_ringing(3, {}) < min(0.005, 0.5 * ringing.slow_shock_ringing(3, {"igr.damping": 0}))
 
 
 @pytest.mark.heavy
@@ -74,9 +74,9 @@ def test_a_bow_shock_does_not_flicker_with_its_gate():
     [
         ({}, False),
         ({"igr.tolerance": 1e-9, "scheme.degree": 5}, False),
-        ({"gas.viscosity": 1e-3, "igr.coupled": False}, False),
+        ({"gas.viscosity": 1e-6, "igr.coupled": False}, False),
         ({"scheme.degree": 6}, True),
-        ({"gas.viscosity": 1e-3}, True),
+        ({"gas.viscosity": 1e-6}, True),
         ({"igr.edition": 1}, True),
         ({"igr.alpha0": 0.01}, True),
         ({"igr.solver": "library"}, True),

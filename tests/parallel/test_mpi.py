@@ -14,7 +14,7 @@ import psutil
 import pytest
 
 from gpu_igr import open_snapshot
-from tests.helpers import COMMAND, ENVIRONMENT, ON_A_DEVICE, difference, heavy, on_a_device, run, settings
+from tests.helpers import COMMAND, ENVIRONMENT, ON_A_DEVICE, difference, heavy, on_a_device, run, settings, slow
 from tests.parallel import mpi_worker
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -51,10 +51,12 @@ def serial(name):
     ("ranks", "backend", "names"),
     [
         (3, "cpu", ["box_igr", "line_igr"]),
-        *(heavy(ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 2, 3, 4)),
-        pytest.param(2, "cuda", list(mpi_worker.CASES), marks=pytest.mark.heavy),
-        pytest.param(3, "cpu", list(mpi_worker.MORE_CASES), marks=pytest.mark.heavy),
-        *(pytest.param(ranks, "cpu", ["adapted_box"], marks=pytest.mark.heavy) for ranks in (2, 4)),
+        *(heavy(ranks, "cpu", list(mpi_worker.CASES)) for ranks in (2, 3)),
+        *(slow(ranks, "cpu", list(mpi_worker.CASES)) for ranks in (1, 4)),
+        heavy(2, "cuda", list(mpi_worker.CASES)),
+        slow(3, "cpu", list(mpi_worker.MORE_CASES)),
+        heavy(2, "cpu", ["adapted_box"]),
+        slow(4, "cpu", ["adapted_box"]),
         pytest.param(3, "cpu", ["adapted_cube"], marks=pytest.mark.heavy),
         *(pytest.param(ranks, "cpu", ["adapted_cube"], marks=pytest.mark.slow) for ranks in (2, 4)),
         pytest.param(2, "cpu", ["adapted_cube_paper"], marks=pytest.mark.slow),

@@ -6,15 +6,14 @@ import pytest
 
 from gpu_igr import Simulation, load_case, open_snapshot
 from gpu_igr.stepping.newton import structure
-from tests.helpers import rank_device
+from tests.helpers import heavy, rank_device, slow
 from tests.parallel.test_mpi import finish, start
 from tests.steady.flows import CHANNEL, DUCT, channel_error, duct_mach
 
 CASES = {"cpu": CHANNEL, "cuda": load_case(DUCT, {"mesh.cells": [5]})}
 
 
-@pytest.mark.heavy
-@pytest.mark.parametrize(("ranks", "backend"), [(3, "cpu"), (2, "cuda")])
+@pytest.mark.parametrize(("ranks", "backend"), [heavy(3, "cpu"), slow(2, "cuda")])
 def test_ranks_find_the_exact_flow(ranks, backend, gpu, tmp_path):
     status, _, errors = finish(start(ranks, sys.executable, "-m", __name__, tmp_path / "a.h5", backend))
     assert status == 0, errors
