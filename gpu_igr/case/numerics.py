@@ -18,6 +18,7 @@ SHARP_TOLERANCE = 0.03
 VISCOUS_TOLERANCE = 0.003
 INVISCID_CFL = 0.42  # the most that is stable at every degree in every dimension
 HIGHEST_UNCOUPLED = 5  # above this degree a Σ that is held over a step rings, unless it is smoothed across faces
+LONGEST_UNCOUPLED = 0.005  # a larger α₀ makes a Σ that only its spread over several elements keeps stable
 NO_END = 1e300  # the time.end of a steady run that gives none
 MOST_LEVELS = 12
 Share = Annotated[float, number(0, 10)]
@@ -69,6 +70,8 @@ class Igr(Section):
             raise ValueError('has width = "directional", which needs sensor = true, size = "local" and no fixed alpha')
         if self.coupled is False and not self.directional:
             raise ValueError('has coupled = false, which needs width = "directional", as in the default scheme')
+        if self.coupled is False and (self.alpha0 or 0) > LONGEST_UNCOUPLED:
+            raise ValueError(f"has coupled = false, which needs an alpha0 of at most {LONGEST_UNCOUPLED}")
         return self
 
 

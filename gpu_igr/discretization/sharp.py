@@ -89,10 +89,14 @@ SPARING = {
     "dead_zone": 0.01,
     "jump_share": 0.4,
     "strong_onset": 15.0,
-    "damping": 11.0,
-    "linear": 0.023,
-    "linear_onset": 0.11,
-    "quadratic_onset": 1.6,
+    "widening": 0.005,
+    "damping": 9.5,
+    "linear": 0.015,
+    "strong_linear": 0.2,
+    "linear_onset": 0.08,
+    "quadratic": 0.14,
+    "strong_quadratic": 0.04,
+    "quadratic_onset": 1.2,  # any later, and the foot of a Mach 3 shock undershoots
     "contact_flattening": 0.35,
     "contrast": 0.07,
 }

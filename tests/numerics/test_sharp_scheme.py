@@ -88,8 +88,17 @@ def test_which_cases_couple_their_elements(overrides, coupled):
 
 
 def test_only_the_default_schemes_sigma_can_be_uncoupled():
-    with pytest.raises(CaseError, match="coupled = false"):
-        load_case("lax", {"igr.sensor": False, "igr.coupled": False})
+    for other in ({"igr.sensor": False}, {"igr.alpha0": 1}):
+        with pytest.raises(CaseError, match="coupled = false"):
+            load_case("lax", other | {"igr.coupled": False})
+
+
+def test_the_foot_of_laxs_shock_hardly_undershoots():
+    flow, lowest = run("lax", steps=0), []
+    for time in np.linspace(0.1, 0.13, 25):
+        flow.advance(time)
+        lowest.append(flow.sample(X, ["u"])["u"].min())
+    assert min(lowest) > -0.055 * 1.53  # of the jump in u
 
 
 def test_a_shock_stays_plane_along_thin_cells(tmp_path):
