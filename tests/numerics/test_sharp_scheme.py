@@ -172,4 +172,5 @@ def test_a_bow_shock_on_cut_triangles_is_that_on_squares():
 
     squares = front({"mesh.refine": 0})
     triangles = front({"mesh.refine": 0, "mesh.file": DATA / "cut" / "step_front.msh"})
-    assert triangles[0] == pytest.approx(squares[0], abs=0.025) and triangles[1] == pytest.approx(squares[1], rel=0.04)
+    assert triangles[0] == pytest.approx(squares[0], abs=0.025)
+    assert (triangles[1], squares[1]) == pytest.approx((12.061, 12.061), rel=0.025)  # Rayleigh's pitot
