@@ -7,17 +7,12 @@ import time
 
 import numpy as np
 
+from bench.speed.whole_runs import RUNS as WHOLE_RUNS
 from gpu_igr import Simulation, load_case
 
-PLAIN = "blast_2d, 64×64, no shock capturing"
-RUNS: dict[str, tuple[str, dict]] = {
-    PLAIN: ("blast_2d", {"mesh.cells": [64, 64], "scheme.shocks": "none", "time.end": 0.15}),
-    "riemann_2d, 64×64": ("riemann_2d", {"mesh.cells": [64, 64]}),
-    "double_mach, 160×40": ("double_mach", {"mesh.cells": [160, 40]}),
-    "riemann_2d, coupled": ("riemann_2d", {"mesh.cells": [64, 64], "igr.coupled": True}),
-    "double_mach, coupled": ("double_mach", {"mesh.cells": [160, 40], "igr.coupled": True}),
-    "forward_step, refine 1": ("forward_step", {"mesh.refine": 1}),
-}
+PLAIN, BOXES = "blast_2d, 64×64, none", ("riemann_2d, 64×64", "double_mach, 160×40")
+RUNS = {name: WHOLE_RUNS[name] for name in (PLAIN, *BOXES, "forward_step, refine 1")}
+RUNS |= {f"{name}, coupled": (RUNS[name][0], RUNS[name][1] | {"igr.coupled": True}) for name in BOXES}
 ROUNDS = 5
 
 

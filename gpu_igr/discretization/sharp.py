@@ -136,7 +136,7 @@ def sharp_constants(case: Case) -> SharpConstants:
 
 def is_short_range(case: Case) -> bool:
     """Whether the Σ solve starts from zero and has no coarse level."""
-    return case.igr.directional and ((case.igr.alpha0 or 0) <= LONGEST_SHORT_RANGE or not case.couples_elements)
+    return case.igr.directional and (case.igr.alpha0 or 0) <= LONGEST_SHORT_RANGE
 
 
 def legendre_modes(nodes: np.ndarray) -> np.ndarray:

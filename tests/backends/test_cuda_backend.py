@@ -89,6 +89,14 @@ def test_a_step_copies_no_array_between_host_and_device(feature, emulated, tmp_p
     assert max(size for _, size in arrays.copies) > 10000  # a real copy does show
 
 
+def test_a_coupled_step_has_few_launches_and_waits(emulated):
+    simulation = run(lumpy_case(), {"igr": {"solver": "fused"}}, "cuda", steps=3)
+    stand_in.reset_counts()
+    simulation.step()
+    assert arrays.counts["launches"] + arrays.counts["array_operations"] <= 20
+    assert arrays.counts["synchronizations"] <= 2 and simulation.extrema()["sigma_max"] > 0
+
+
 @pytest.mark.parametrize("pressure", [1, 1e-4])
 def test_a_default_step_has_few_launches_and_one_wait(pressure, emulated):
     initial = {"rho": 1, "u": "-tanh((x - 0.45)/0.05)", "p": pressure}
@@ -118,7 +126,8 @@ def test_warps_are_coalesced_and_the_traffic_and_memory_models_hold(scheme, curv
             counted = stand_in.traffic[name]
             # Gathered, so scattered, are the corners in new_direction, the cells beyond a block's patch, and face
             # values on a curved mesh.
-            gathers = name in ("new_direction", "flow_stage", "tvb_limit") or "sigma" in name
+            gathers = name in ("new_direction", "flow_stage", "start_sigma", "sigma_source", "apply_sigma", "tvb_limit")
+            gathers |= name == "element_sigma"
             assert counted["used_bytes"] / counted["sector_bytes"] > (0.6 if curved else 0.7 if gathers else 0.9), name
             moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / space.mesh.n_elements
             assert curved or moved == pytest.approx(8 * words, rel=0.3), name

@@ -61,12 +61,13 @@ def test_a_fault_planted_in_a_kernel_is_caught(before, after, message):
 
 
 @pytest.mark.heavy
-def test_a_fault_planted_in_the_default_scheme_is_caught():
+@pytest.mark.parametrize(("coupled", "kernel"), [(False, "element_sigma"), (True, "start_sigma")])
+def test_a_fault_planted_in_the_default_scheme_is_caught(coupled, kernel):
     with (
         stand_in.installed(edit_source=lambda code: code.replace("if constexpr (D > 0) barrier();", "")),
-        pytest.raises(KernelFault, match=r"element_sigma: .*barrier"),
+        pytest.raises(KernelFault, match=rf"{kernel}: .*barrier"),
     ):
-        run(lumpy_case(), {"igr": {}}, "cuda", steps=1)
+        run(lumpy_case(), {"igr": {"coupled": coupled}}, "cuda", steps=1)
 
 
 @pytest.mark.parametrize(

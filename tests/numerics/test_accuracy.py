@@ -132,8 +132,9 @@ def test_a_closed_box_conserves_mass_and_energy(shocks, wall):
 
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
-def test_a_fluid_at_rest_stays_at_rest(backend):
-    simulation = run(lumpy_case(), {"initial": {"rho": 1.3, "p": 0.7}}, backend, steps=30)
+@pytest.mark.parametrize("coupled", [False, True])
+def test_a_fluid_at_rest_stays_at_rest(backend, coupled):
+    simulation = run(lumpy_case(), {"initial": {"rho": 1.3, "p": 0.7}, "igr.coupled": coupled}, backend, steps=30)
     assert abs(state(simulation)[1:3]).max() < 1e-13
     assert simulation.sigma_iterations == 0
 

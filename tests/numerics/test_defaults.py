@@ -84,7 +84,7 @@ def test_shock_tubes_against_their_exact_solutions(name, most):
 @pytest.mark.heavy
 @pytest.mark.parametrize(("name", "cells"), [("blast_2d", [24, 24]), ("sedov_2d", [12, 12]), ("leblanc", [90])])
 def test_the_sigma_solve_errs_less_than_the_time_step(name, cells):
-    case = load_case(name, DEFAULT_SCHEME | {"mesh.cells": cells})
+    case = load_case(name, DEFAULT_SCHEME | {"mesh.cells": cells, "igr.coupled": True})
     default, solved, halved = (state(run(case, changes))[0] for changes in ({}, TIGHT, TIGHT | {"time.cfl": 0.2}))
     assert abs(default - solved).mean() < 0.5 * abs(halved - solved).mean()
     assert abs(state(run(case, {"igr.tolerance": 0.01}))[0] - solved).mean() < 0.5 * abs(halved - solved).mean()
@@ -93,7 +93,8 @@ def test_the_sigma_solve_errs_less_than_the_time_step(name, cells):
 @pytest.mark.parametrize("backend", ["numpy", "cpu"])
 def test_the_tolerance_is_of_sigma_itself_even_at_a_weak_shock(backend):
     initial = {"rho": 1, "u": "-0.05*tanh((x - 0.45)/0.01)", "p": 1}
-    flows = (run(lumpy_case(1), {"initial": initial, "igr": igr}, backend, 0) for igr in ({}, {"tolerance": 1e-12}))
+    both = {"coupled": True}, {"coupled": True, "tolerance": 1e-12}
+    flows = (run(lumpy_case(1), {"initial": initial, "igr": igr}, backend, 0) for igr in both)
     default, solved = (flow.read_sigma(flow.elements) for flow in flows)
     assert abs(default - solved).max() < 0.1 * solved.max() < 1e-3
 

@@ -20,6 +20,7 @@ CASES = {
     for name, case in (("box", BOX), ("cylinder", CYLINDER), ("line", load_case(lumpy_case(1))))
     for shocks in ("igr", "tvb")
 }
+CASES["box_uncoupled"] = load_case(BOX, {"igr.coupled": False})
 
 # Each of these has kernels of its own, so only the longer tests take them.
 MORE_CASES = {

@@ -11,16 +11,14 @@ from functools import cache
 
 import numpy as np
 
+from gpu_igr.backends.compiled.basis_tables import basis_tables
 from gpu_igr.backends.compiled.shared_constants import generated_headers
 from gpu_igr.case import Case
 from gpu_igr.case.numerics import MOST_LEVELS
 from gpu_igr.discretization import constants, sharp, source_rates
-from gpu_igr.discretization.element_modes import element_modes, free_modes, penalty_weights
-from gpu_igr.discretization.sharp import is_short_range, legendre_modes, mode_damping
+from gpu_igr.discretization.sharp import is_short_range
 from gpu_igr.discretization.sources import source_count
-from gpu_igr.discretization.space import hats
 from gpu_igr.host.resources import data_folder
-from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, halving, tensor_weights
 from gpu_igr.physics import fluxes, wall_heat
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES, FOLLOWED_FALL, INFLOW_ITERATIONS
 from gpu_igr.physics.isentrope import LEAST_RATIO
@@ -30,7 +28,7 @@ from gpu_igr.physics.viscosity import STRESS_DIFFUSIVITY, STRESS_PENALTY
 
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
-_TABLES = "tables.cuh"  # has no file: `_tables` writes it
+_TABLES = "tables.cuh"  # has no file: `basis_tables` writes it
 INVERSION = "steady/invert"
 FOREST_MODULES = ("adaptation/planning", "adaptation/layout")
 # These work on plain lists, not on blocks of elements.
@@ -357,62 +355,8 @@ def module_source(variant: Variant, module: str) -> str:
         head.append(f"#define BOUNDARY_TYPES(VISIT) {' '.join(visits)}")
     head.append(f"using real = {'float' if dtype.itemsize == 4 else 'double'};")
     tables = [
-        line for name, line in _tables(variant.dim, variant.degree, variant.quadrature, dtype).items() if name in used
+        line
+        for name, line in basis_tables(variant.dim, variant.degree, variant.quadrature, dtype).items()
+        if name in used
     ]
     return "\n".join([*head, text.replace(f"// {_TABLES}", "\n".join(tables))])
-
-
-@cache
-def _tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
-    basis, quadrature = gauss_basis(degree), gauss_basis(points - 1)
-    (eigenvalues, modes), (free_eigenvalues, free) = element_modes(basis), free_modes(basis)
-    weighted, lift = quadrature.weights / basis.weights[:, None], basis.ends / basis.weights
-    to_points = basis.at(quadrature.nodes)
-
-    def weak_form(rule: Basis) -> np.ndarray:
-        inside = basis.at(rule.nodes, derivative=1).T * (rule.weights / basis.weights[:, None])
-        return np.column_stack([lift[0], inside, -lift[1]])
-
-    # A polynomial at a checked point is within this share of its nodal range beyond that range.
-    lebesgue = abs(basis.ends).sum(axis=1).max() * abs(to_points).sum(axis=1).max() ** max(1, dim - 1)
-    tables = {
-        "OVERSHOOT": np.array([(lebesgue - 1) / 2]),
-        "NODE": basis.nodes,
-        "WEIGHT": basis.weights,
-        "MEAN": basis.weights / 2,
-        "DERIVATIVE": basis.derivative,
-        "WEIGHTED_TRANSPOSE": basis.derivative.T * basis.weights,
-        "END": basis.ends,
-        "LIFT": lift,
-        "PENALTY": penalty_weights(basis),
-        "LINE_WEIGHT": tensor_weights(basis.weights, dim - 1).ravel(),
-        "TO_QUADRATURE": to_points,
-        "TO_FLUX_LINES": across_lines(to_points, dim),
-        "FROM_FLUX_LINES": across_lines(to_points.T * weighted, dim),
-        "WEAK_FORM": weak_form(quadrature),
-        "NODAL_WEAK_FORM": weak_form(basis),
-        "TO_HALVES": halving(degree)[0],
-        "FROM_HALVES": halving(degree)[1],
-        "TO_FLUX_HALVES": halving(points - 1)[0],
-        "FROM_FLUX_HALVES": halving(points - 1)[1],
-        "TO_LEGENDRE": np.linalg.inv(legendre_modes(basis.nodes)),
-        "FROM_LEGENDRE": legendre_modes(basis.nodes),
-        "MODE_DAMPING": mode_damping(degree),
-        "HAT": hats(basis.nodes).T,
-        "EIGENVALUE": eigenvalues,
-        "TO_MODES": modes.T,
-        "FROM_MODES": modes,
-        "FREE_EIGENVALUE": free_eigenvalues,
-        "TO_FREE_MODES": free.T * basis.weights,
-        "FROM_FREE_MODES": free,
-    }
-
-    def literal(values: np.ndarray) -> str:
-        if values.ndim == 0:
-            return repr(float(values)) + ("f" if dtype.itemsize == 4 else "")
-        return "{" + ", ".join(map(literal, values)) + "}"
-
-    return {
-        name: f"TABLE real {name}{''.join(f'[{size}]' for size in values.shape)} = {literal(values)};"
-        for name, values in tables.items()
-    }
