@@ -62,15 +62,26 @@ def nose(
     write_gmsh(path, np.where(abs(nodes) < 1e-14, 0, nodes), name_at, digits=12)
 
 
-def nose_3d(path: Path, cells: int = 3, layers: int = 20) -> None:
+def nose_3d(path: Path, cells: int = 3, layers: int = 20, jitter: float = 0, seed: int = 0, cuts: int = 1) -> None:
     """A quarter of a sphere's front half, as three patches of a cubed sphere. Its two mirror planes are `axis`."""
-    height = heights("sphere", layers)
+    height, layers, cells = heights("sphere", layers), cuts * layers, cuts * cells
+    across, outwards = np.linspace(0, 1, cells + 1), np.linspace(0, 1, layers + 1)
+    # The patches are three faces of one cube of vertices. Each moves along the cube's axes, and then outwards.
+    shifts = jitter * np.random.default_rng(seed).uniform(-1, 1, (*[cells + 1] * 3, layers + 1, 4))
+    shifts[0, ..., 0], shifts[:, 0, ..., 1], shifts[:, :, 0, :, 2], shifts[..., [0, -1], 3] = 0, 0, 0, 0
+    shifts *= np.column_stack(
+        [np.gradient(height(outwards)) * GAPS["sphere"][0] / RADIUS] * 3 + [0 * outwards + 1 / layers]
+    )
+    shift_at = RegularGridInterpolator((across, across, across, outwards), shifts)
 
     def patch(axis: int) -> np.ndarray:
         def place(t: np.ndarray, s: np.ndarray, r: np.ndarray) -> np.ndarray:
-            ray = np.roll([np.ones_like(s), np.tan(np.pi / 4 * s), np.tan(np.pi / 4 * t)], axis, axis=0)
+            on_cube = np.roll([np.ones_like(s), s, t], axis, axis=0)
+            shift = np.moveaxis(shift_at((*on_cube, r)), -1, 0)
+            on_cube[1:] *= 0.45 + 0.55 * on_cube[1:]  # the cells at the nose span 9.5°, as in 2D
+            ray = np.tan(np.pi / 4 * on_cube) + shift[:3]
             ray /= np.linalg.norm(ray, axis=0)
-            return radius_at("sphere", np.arccos(ray[0]), height(r)) * np.stack([-ray[0], ray[1], ray[2]])
+            return radius_at("sphere", np.arccos(ray[0]), height(r + shift[3])) * np.stack([-ray[0], ray[1], ray[2]])
 
         return mapped_block(place, (cells, cells, layers), order=2)
 

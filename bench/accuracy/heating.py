@@ -34,12 +34,12 @@ def fay_riddell(body: str, mach: float) -> float:
 
 def nose_flow(folder: Path, body: str, mach: float, mesh: dict[str, float], **overrides: Any) -> Simulation:
     """`mesh` may have the keys fine, 3d, jitter and seed."""
-    path, more = folder / "nose.msh", 2 if mesh.get("fine") else 1
+    path = folder / "nose.msh"
+    changes = {"jitter": mesh.get("jitter", 0), "seed": int(mesh.get("seed", 0)), "cuts": 2 if mesh.get("fine") else 1}
     if mesh.get("3d"):
-        MESHES["nose_3d"](path)
+        MESHES["nose_3d"](path, **changes)
     else:
-        layers = {"sphere": 20, "cylinder": 26}[body]
-        MESHES["nose"](path, body, (layers, 10), mesh.get("jitter", 0), int(mesh.get("seed", 0)), more)
+        MESHES["nose"](path, body, ({"sphere": 20, "cylinder": 26}[body], 10), **changes)
     settings: dict[str, Any] = {"mesh.file": path, "parameters.mach": mach}
     if body == "cylinder" or mesh.get("3d"):
         settings |= {"mesh.symmetry": "planar", "boundary.axis": "wall"}

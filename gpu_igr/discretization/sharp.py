@@ -74,14 +74,23 @@ class SharpConstants(NamedTuple):
     strong_ramp_flattening: float = 21.0
     strong_ramp_widening: float = 0.1
     still_contact: float = 1.0  # the least share of the sound speed at which a contact counts in the Péclet number
+    tail_gain: float = 0.0  # what that number gains, as a factor, with the share of P's highest mode in the variance
 
 
 TUNED = SharpConstants()
 # Strong damping undershoots at a shock's foot, and so calls on the limiter. Conduction there settles a standing shock
-# with less. With none, one that creeps through the cells wrinkles.
+# with less. With none, one that creeps through the cells wrinkles. A strength that is partly on changes from cell to
+# cell along a bow shock, which then sheds vorticity, so it saturates by Mach 6.
 # A thermal layer on a wall is a contact at rest, and must not be flattened. Nor must a layer that slows down with no
 # jump in pressure: flattening takes its shear away, and so calls for more.
-VISCOUS = {"strong_damping": 10.0, "still_contact": 0.03, "flattening_onset": 0.5}
+VISCOUS = {
+    "strong_damping": 40.0,
+    "strong_ratio": 20.0,
+    "steep_gain": 0.2,
+    "tail_gain": 200.0,
+    "still_contact": 0.03,
+    "flattening_onset": 0.5,
+}
 # The second edition's in inviscid flow.
 INVISCID = {"steep_gain": 0.2, "widening": 0.001}
 # It also spares weak shocks. They would ring for it at any degree but 3, where they stand still, and on a ramp.
@@ -144,7 +153,12 @@ def legendre_modes(nodes: np.ndarray) -> np.ndarray:
     return np.polynomial.legendre.legvander(nodes, len(nodes) - 1) * np.sqrt(2 * np.arange(len(nodes)) + 1)
 
 
-def mode_damping(degree: int) -> np.ndarray:
-    """Each mode's share of the highest one's damping rate."""
+def mode_damping(degree: int, spares_curvature: bool = False) -> np.ndarray:
+    """Each mode's share of the highest one's damping rate.
+
+    Beside a stagnation line the flow is a parabola along the shock. Damping its P₂ alone would tilt it into a kink,
+    whose vorticity reaches the nose as a hole in the heat flux.
+    """
     k = np.arange(degree + 1)
-    return (k * (k + 1) / (degree * (degree + 1))) ** DAMPING_EXPONENT
+    is_spared = spares_curvature & (k <= 2) & (k < degree)
+    return np.where(is_spared, 0.0, (k * (k + 1) / (degree * (degree + 1))) ** DAMPING_EXPONENT)

@@ -11,8 +11,10 @@ struct Variances {
 // If VISCOUS, shear is left to the viscosity, so u does not count. And the roughness fades where the nodes' Péclet number,
 // √all c̄ h/(ν N), is so low that the mesh resolves any shock or contact. In a vortex or a layer u varies far more than
 // ρ and P do, which lowers that number. And ρ counts only as fast as the flow carries it through the mesh.
+// A shock's tail in the next cell varies little, but is far from resolved, as P's highest mode shows. If the roughness
+// faded there, it would switch with each small move of the shock, which then wrinkles.
 DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
-                                   real dead_zone, real still_contact, Lanes (&roughness)[DIM]) {
+                                   real dead_zone, real still_contact, real tail_gain, Lanes (&roughness)[DIM]) {
   constexpr int MODULUS = DIM, RHO = MODULUS + 1, FIELDS = RHO + 1;  // these follow the velocity
   Lanes means[FIELDS], scales[FIELDS];
   FOR(a, DIM) means[a] = over_lines(sums.velocity[a], Sum{});
@@ -22,7 +24,7 @@ DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examine
   scales[MODULUS] = inverse_modulus * (1 / gas.gamma), scales[RHO] = inverse(means[RHO]);
   if constexpr (VARIABLE_GAMMA) scales[MODULUS] = inverse_modulus * inverse(over_lines(sums.gamma, Sum{}));
 
-  Lanes all{}, of_density{}, of_velocity{}, of_modulus{}, top[DIM] = {};
+  Lanes all{}, of_density{}, of_velocity{}, of_modulus{}, top[DIM] = {}, top_of_pressure[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
     const bool counts = !VISCOUS || f >= MODULUS;
     if (!counts && d > 0) continue;
@@ -30,7 +32,9 @@ DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examine
     if (f != RHO) load_line(flow.velocity.from(f * NODES), d, line, values);
     else load_line(flow.state.from(DENSITY * NODES), d, line, values);
     const Lanes highest = scales[f] * dot(TO_LEGENDRE[N - 1], values);
-    if (counts) top[d] += line_weight(line) / (CORNERS / 2) * highest * highest;
+    const Lanes energy = line_weight(line) / (CORNERS / 2) * highest * highest;
+    if (counts) top[d] += energy;
+    if (VISCOUS && f == MODULUS) top_of_pressure[d] += energy;
     if (d > 0) continue;
     FOR(i, N) {
       const Lanes change = scales[f] * (values[i] - means[f]);
@@ -45,16 +49,18 @@ DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examine
   const Lanes scale = inverse(all + floor * floor);
   FOR(d, DIM) roughness[d] = maximum(root(scale * over_lines(top[d], Sum{})) - dead_zone, splat(0));
   if constexpr (VISCOUS) of_velocity = over_lines(of_velocity, Sum{});
+  Lanes unresolved{};
   if constexpr (VISCOUS) FOR(d, DIM) {
     const Lanes carried = 2 * over_lines(sums.advection[d], Sum{}) * inverse(over_lines(sums.rates[d], Sum{}));
     const Lanes moving = minimum(splat(1), carried * carried + still_contact * still_contact);
     const Lanes counted = of_pressure + moving * of_density;
     const Lanes steepening = all > real(0) ? root(counted * (all / (all + of_velocity))) : all;
-    const Lanes peclet = steepening * inverse(real(N) * scales[0] * over_lines(sums.diffusion[d], Sum{}));
+    const Lanes in_tail = 1 + tail_gain * scale * over_lines(top_of_pressure[d], Sum{});
+    const Lanes peclet = in_tail * steepening * inverse(real(N) * scales[0] * over_lines(sums.diffusion[d], Sum{}));
     const Lanes share = minimum(maximum((peclet - real(RESOLVED_PECLET)) / real(2 * RESOLVED_PECLET), splat(0)), splat(1));
-    roughness[d] *= share * share;
+    roughness[d] *= share * share, unresolved = maximum(unresolved, share * share);
   }
-  return {of_density, VISCOUS ? of_modulus : over_lines(of_modulus, Sum{})};
+  return {of_density, VISCOUS ? of_pressure * unresolved * unresolved : over_lines(of_modulus, Sum{})};
 }
 
 // The same of a mixture's fractions, which nothing diffuses. It raises `roughness` to theirs, and returns their variance.

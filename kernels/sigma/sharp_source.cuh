@@ -115,8 +115,8 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
   const Geometry geometry{grid, block};
   const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{}, strong_damping{};
-  auto [contrast, steepness] =
-      measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone, sharp.still_contact, roughness);
+  auto [contrast, steepness] = measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone,
+                                                 sharp.still_contact, sharp.tail_gain, roughness);
   if constexpr (MIXTURE) {  // the limiter keeps an interface from overshooting, so it needs no flattening
     const Lanes variance = add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness);
     const Lanes purity = squared(sharp.floor) * inverse(squared(sharp.floor) + variance);
@@ -124,7 +124,7 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
   }
   FOR(d, DIM) roughness[d] *= live, roughest = maximum(roughest, roughness[d]);
   // A damped shock may have no top mode left. If that shut the gate, it would steepen again, and so flicker.
-  if constexpr (!VISCOUS) roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
+  roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));
   OwnFluid own{mean_modulus, splat(0), splat(0)};

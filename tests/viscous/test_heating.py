@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from bench.accuracy.heating import MESHES, fay_riddell, heating, largest_rise, nose_flow
+from gpu_igr.discretization import sharp
 from gpu_igr.mesh.connectivity import FileMesh
 from gpu_igr.mesh.even_widths import evening_factors
 from gpu_igr.mesh.gmsh_writer import mapped_block, write_gmsh
@@ -36,9 +37,40 @@ def test_the_mach_6_sphere_converges_with_its_peak_at_the_nose():
 def test_the_heat_flux_peaks_at_the_nose(body, mach, tmp_path):
     flux = converged(tmp_path, body, mach)
     assert flux[0] == pytest.approx(fay_riddell(body, mach), rel=0.15)
-    assert largest_rise(flux) < 0.03
-    assert flux.argmax() == 0 or (body, mach) == ("cylinder", 6)  # that one dips by 1.4% in its first cell
-    assert converged(tmp_path, body, mach, jitter=0.05, seed=1)[0] == pytest.approx(flux[0], rel=0.04)
+    assert flux.argmax() == 0 and largest_rise(flux) < 0.03
+    for mesh in ({"jitter": 0.1, "seed": 2}, {"fine": 1}):
+        other = converged(tmp_path, body, mach, **mesh)
+        assert other[0] == pytest.approx(flux[0], rel=0.04) and largest_rise(other) < 0.03
+
+
+def wrinkle(mach, place, backend, **overrides):
+    """What is left of a slight ripple in a plane shock that stands at x = `place`, over the density behind it."""
+    ratio = 6 * mach**2 / (mach**2 + 5)
+    ahead = {"rho": 1, "u": mach, "v": 0, "p": 1 / 1.4}
+    behind = {"rho": ratio, "u": mach / ratio, "v": 0, "p": (7 * mach**2 - 1) / 8.4}
+    front = f"(1 + tanh(4*(x - {place} + 0.01*sin(pi*y/9 + 1) + 0.01*sin(pi*y/3))))/2"
+    case = {
+        "mesh": {"lower": [0, 0], "upper": [8, 18], "cells": [8, 3]},
+        "gas": {"viscosity": {"law": "sutherland", "reference": mach / 200, "temperature": 1 / 1.4, "s": 0.35}},
+        "time": {"end": 150 / mach},
+        "initial": {name: f"{ahead[name]} + {behind[name] - ahead[name]}*{front}" for name in ahead},
+        "boundary": {
+            "left": {"type": "dirichlet", **ahead},
+            "right": {"type": "dirichlet", **behind},
+            "default": "periodic",
+        },
+    }
+    points = np.stack(np.meshgrid(np.linspace(0.03, 7.97, 40), np.linspace(0.01, 17.99, 24)), axis=-1)
+    rho = run(case, overrides, backend).sample(points.reshape(-1, 2), ["rho"])["rho"].reshape(24, 40)
+    return np.ptp(rho, axis=0).max() / ratio
+
+
+@pytest.mark.parametrize("backend", [heavy("cpu"), slow("numpy")])
+@pytest.mark.parametrize(("mach", "place"), [(6, 2.66), (15, 2.74)])
+def test_a_plane_shock_that_stands_in_the_middle_of_a_cell_stays_plane(mach, place, backend, monkeypatch):
+    assert wrinkle(mach, place, backend) < 0.01
+    monkeypatch.setitem(sharp.VISCOUS, "tail_gain", 0.0)
+    assert wrinkle(mach, place, backend) > 0.02
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from gpu_igr.mesh.basis import Basis, across_lines, gauss_basis, halving, tensor
 
 
 @cache
-def basis_tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[str, str]:
+def basis_tables(dim: int, degree: int, points: int, dtype: np.dtype, spares_curvature: bool) -> dict[str, str]:
     basis, quadrature = gauss_basis(degree), gauss_basis(points - 1)
     (eigenvalues, modes), (free_eigenvalues, free) = element_modes(basis), free_modes(basis)
     weighted, lift = quadrature.weights / basis.weights[:, None], basis.ends / basis.weights
@@ -45,7 +45,7 @@ def basis_tables(dim: int, degree: int, points: int, dtype: np.dtype) -> dict[st
         "FROM_FLUX_HALVES": halving(points - 1)[1],
         "TO_LEGENDRE": np.linalg.inv(legendre_modes(basis.nodes)),
         "FROM_LEGENDRE": legendre_modes(basis.nodes),
-        "MODE_DAMPING": mode_damping(degree),
+        "MODE_DAMPING": mode_damping(degree, spares_curvature),
         "HAT": hats(basis.nodes).T,
         "EIGENVALUE": eigenvalues,
         "TO_MODES": modes.T,

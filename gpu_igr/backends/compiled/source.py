@@ -354,9 +354,6 @@ def module_source(variant: Variant, module: str) -> str:
         )
         head.append(f"#define BOUNDARY_TYPES(VISIT) {' '.join(visits)}")
     head.append(f"using real = {'float' if dtype.itemsize == 4 else 'double'};")
-    tables = [
-        line
-        for name, line in basis_tables(variant.dim, variant.degree, variant.quadrature, dtype).items()
-        if name in used
-    ]
+    every_table = basis_tables(variant.dim, variant.degree, variant.quadrature, dtype, variant.viscous_capturing)
+    tables = [line for name, line in every_table.items() if name in used]
     return "\n".join([*head, text.replace(f"// {_TABLES}", "\n".join(tables))])

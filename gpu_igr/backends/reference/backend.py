@@ -89,7 +89,8 @@ class NumpyBackend(Backend):
         if stage.is_last:
             self._sources.relax(stage.target, stage.time, dt)
         if self._space.sharp and stage.damped:
-            damp_modes(self._elements, stage.damped * dt * self._equation.damping_rates, stage.target)
+            rates = stage.damped * dt * self._equation.damping_rates
+            damp_modes(self._elements, rates, stage.target, self._space.case.viscous_capturing)
         if self._space.case.viscous_capturing and self._space.case.mesh.symmetry == "axisymmetric":
             hold_axis(self._elements, self._gas.momentum(stage.target)[-1])
         self._limit(stage.target)

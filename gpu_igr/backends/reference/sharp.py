@@ -43,8 +43,8 @@ class ShockFinder:
 
     def __call__(self, state: np.ndarray) -> Shocks:
         k, gas = self.constants, self._space.gas
-        roughness, contrast = self._roughness(state), self._mean((state[DENSITY] / self._mean(state[DENSITY]) - 1) ** 2)
-        steepness = self._steepness(state)
+        roughness, steepness = self._roughness(state)
+        contrast = self._mean((state[DENSITY] / self._mean(state[DENSITY]) - 1) ** 2)
         if gas.fluids:  # nothing diffuses an interface
             fractions = state[gas.variables.fractions]
             variance = self._mean((fractions - self._mean(fractions)) ** 2).sum(axis=0)
@@ -79,12 +79,16 @@ class ShockFinder:
         """Over the reference element."""
         return self._elements.sum(self._space.node_weights * values) / 2**self._space.dim
 
-    def _share_of_top_modes(self, fields: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        k, directions = self.constants, range(self._space.dim)
-        top = np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in directions])
-        return np.maximum(np.sqrt(top / (variance + k.floor**2)) - k.dead_zone, 0)
+    def _top_energies(self, fields: np.ndarray) -> np.ndarray:
+        directions = range(self._space.dim)
+        return np.stack([self._mean(along(self._to_modes[-1:], fields, d) ** 2).sum(axis=0) for d in directions])
 
-    def _roughness(self, state: np.ndarray) -> np.ndarray:
+    def _share_of_top_modes(self, fields: np.ndarray, variance: np.ndarray) -> np.ndarray:
+        k = self.constants
+        return np.maximum(np.sqrt(self._top_energies(fields) / (variance + k.floor**2)) - k.dead_zone, 0)
+
+    def _roughness(self, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Also the steepness, the rms of P/(γP̄) about its mean."""
         space, k = self._space, self.constants
         law = space.gas.thermal(state)
         modulus, gamma = law.bulk_modulus, self._mean(law.gamma) if space.gas.has_variable_gamma else law.gamma
@@ -94,7 +98,7 @@ class ShockFinder:
         variances = self._mean((fields - self._mean(fields)) ** 2)
         counted = [0, -1] if space.case.viscosity else slice(None)  # shear is left to the viscosity
         fields, variance, whole = fields[counted], variances[counted].sum(axis=0), variances.sum(axis=0)
-        roughness = self._share_of_top_modes(fields, variance)
+        roughness, steepness = self._share_of_top_modes(fields, variance), np.sqrt(variances[-1])
         if space.case.viscosity:
             nu = transport_of(space.gas, space.case.viscosity, state).mu / state[DENSITY]
             elements = self._elements
@@ -103,14 +107,10 @@ class ShockFinder:
             counted = variances[-1] + np.minimum(1, carried**2 + k.still_contact**2) * variances[0]
             steepening = np.sqrt(counted * variance / np.where(whole > 0, whole, 1))  # slight in a vortex or a layer
             peclet = steepening * np.sqrt(stiffness / rho) / (space.basis.size * self._mean(nu / self._elements.widths))
-            roughness *= np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
-        return roughness
-
-    def _steepness(self, state: np.ndarray) -> np.ndarray:
-        """The rms of P/(γP̄) about its mean."""
-        law = self._space.gas.thermal(state)
-        gamma = self._mean(law.gamma) if self._space.gas.has_variable_gamma else law.gamma
-        return np.sqrt(self._mean((law.bulk_modulus / self._mean(law.bulk_modulus) - 1) ** 2)) / gamma
+            peclet *= 1 + k.tail_gain * self._top_energies(fields[-1:]) / (variance + k.floor**2)
+            unresolved = np.clip((peclet / RESOLVED_PECLET - 1) / 2, 0, 1) ** 2
+            return roughness * unresolved, steepness * unresolved.max(axis=0)
+        return roughness, steepness
 
     def _pressure_ratio(self, state: np.ndarray) -> np.ndarray:
         """Among the element's mean and the means of its neighbours' lines of nodes."""
@@ -178,11 +178,11 @@ class ShockFinder:
         return outer
 
 
-def damp_modes(elements: Elements, rates: np.ndarray, state: np.ndarray) -> None:
+def damp_modes(elements: Elements, rates: np.ndarray, state: np.ndarray, spares_curvature: bool) -> None:
     """`rates` are multiplied by the step."""
     modes, before = legendre_modes(elements.basis.nodes), elements.mean(state)
     for d in range(elements.dim):
         k = np.arange(elements.basis.size).reshape(-1, *(1,) * d)
-        decay = rates[0, d] * mode_damping(elements.basis.degree)[k] + rates[1, d] * k * (k + 1) / 2
+        decay = rates[0, d] * mode_damping(elements.basis.degree, spares_curvature)[k] + rates[1, d] * k * (k + 1) / 2
         state -= along(modes, decay / (1 + decay) * along(np.linalg.inv(modes), state, d), d)
     state += before - elements.mean(state)
