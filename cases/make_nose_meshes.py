@@ -64,6 +64,9 @@ def nose(
 
 def nose_3d(path: Path, cells: int = 3, layers: int = 20, jitter: float = 0, seed: int = 0, cuts: int = 1) -> None:
     """A quarter of a sphere's front half, as three patches of a cubed sphere. Its two mirror planes are `axis`."""
+    # The cells at the nose span 9°, as in 2D. Nodes stay even within a cell, or its parabola would miss the sphere.
+    even = np.linspace(0, 1, cells + 1)
+    graded = even * (0.4 + 0.6 * even)
     height, layers, cells = heights("sphere", layers), cuts * layers, cuts * cells
     across, outwards = np.linspace(0, 1, cells + 1), np.linspace(0, 1, layers + 1)
     # The patches are three faces of one cube of vertices. Each moves along the cube's axes, and then outwards.
@@ -78,7 +81,7 @@ def nose_3d(path: Path, cells: int = 3, layers: int = 20, jitter: float = 0, see
         def place(t: np.ndarray, s: np.ndarray, r: np.ndarray) -> np.ndarray:
             on_cube = np.roll([np.ones_like(s), s, t], axis, axis=0)
             shift = np.moveaxis(shift_at((*on_cube, r)), -1, 0)
-            on_cube[1:] *= 0.45 + 0.55 * on_cube[1:]  # the cells at the nose span 9.5°, as in 2D
+            on_cube[1:] = np.interp(on_cube[1:], even, graded)
             ray = np.tan(np.pi / 4 * on_cube) + shift[:3]
             ray /= np.linalg.norm(ray, axis=0)
             return radius_at("sphere", np.arccos(ray[0]), height(r + shift[3])) * np.stack([-ray[0], ray[1], ray[2]])

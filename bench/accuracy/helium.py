@@ -44,13 +44,13 @@ def speeds(flow: Simulation) -> dict[str, float]:
         "transmitted": ("shock", is_out),
         "upstream edge": ("upstream", times <= 100e-6),
         "jet": ("upstream", times >= 100e-6),
-        "downstream edge": ("downstream", is_out),
+        "downstream edge": ("downstream", times >= 140e-6),  # it gathers speed until then
+        "downstream edge, from the shock's exit": ("downstream", is_out),
     }
-    fitted["downstream edge, from 140 µs"] = ("downstream", times >= 140e-6)
     return {name: np.polyfit(times[span], tracks[track][span], 1)[0] for name, (track, span) in fitted.items()}
 
 
 if __name__ == "__main__":
     for name, speed in speeds(Simulation(load_case("helium_bubble", parse_overrides(sys.argv[1:])))).items():
         published = PUBLISHED[name.partition(",")[0]]
-        print(f"{name:28} {speed:5.0f} m/s   {published:4}   {speed / published - 1:+.1%}")
+        print(f"{name:40} {speed:5.0f} m/s   {published:4}   {speed / published - 1:+.1%}")

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from bench.accuracy import helium
 from gpu_igr import Simulation, load_case, open_snapshot
 from gpu_igr.studies.riemann import RiemannSolution
 from tests.fluids.tubes import TUBES, random_tube
@@ -211,3 +212,9 @@ def test_set_state_takes_fractions_and_densities():
     assert nodes["rho"] == pytest.approx(2 + 3 * (0.2 + x / 2))
     assert nodes["p"] == pytest.approx(1)
     assert flow.totals()["mass_stiff"] == pytest.approx(5 * 0.45)
+
+
+@pytest.mark.slow
+def test_the_helium_cylinder_has_quirk_and_karnis_speeds():
+    found = helium.speeds(run("helium_bubble", steps=0))
+    assert {name: found[name] for name in helium.PUBLISHED} == pytest.approx(helium.PUBLISHED, rel=0.08)

@@ -152,5 +152,4 @@ def test_a_detonation_has_its_speed_and_its_spike():
         flow.advance(time, lambda flow: spikes.append(flow.extrema()["p_max"]) if flow.time > 1 else None)
         fronts.append(x[flow.sample(x, ["p"])["p"] > 21][-1])
     assert np.diff(fronts) / 3 == pytest.approx(6.8094746, rel=0.005)
-    assert np.mean(spikes) == pytest.approx(42.06268, rel=0.05)
-    assert spikes == pytest.approx([42.06268] * len(spikes), rel=0.07)  # it flickers as the shock crosses the nodes
+    assert spikes == pytest.approx([42.06268] * len(spikes), rel=0.05)  # it flickers as the shock crosses the nodes
