@@ -20,9 +20,10 @@ REPEATED = ("publish_flow", "viscous_traces", "viscous_boundaries", "viscous_rat
 
 
 def shocked_corner(
-    dim: int, cells: int, degree: int, precision: str, viscous: bool, levels: int = 0, coupled: bool = False
+    dim: int, cells: int, degree: int, precision: str, viscous: bool, levels: int = 0, coupled: bool | None = None
 ) -> Simulation:
-    overrides = {"igr": {"solver": "fused"} if coupled else {}, "scheme": {"degree": degree, "precision": precision}}
+    igr = {} if coupled is None else {"solver": "fused"} if coupled else {"coupled": False}
+    overrides = {"igr": igr, "scheme": {"degree": degree, "precision": precision}}
     whole = blast_case(2 * cells, 2 * cells, overrides | ({"gas.viscosity": VISCOSITY} if viscous else {}), dim)
     corner = {"mesh.cells": [cells >> levels] * dim, "mesh.upper": [0.5] * dim, "adapt.levels": levels}
     flow = Simulation(load_case(whole, corner), "cpu")
@@ -69,7 +70,9 @@ def main() -> None:
     parser.add_argument("--degree", type=int, default=3)
     parser.add_argument("--precision", default="float64", choices=("float64", "float32"))
     parser.add_argument("--viscous", action="store_true")
-    parser.add_argument("--coupled", action="store_true", help="solve for Σ over the mesh, in inviscid flow too")
+    parser.add_argument(
+        "--coupled", action=argparse.BooleanOptionalAction, help="solve for Σ over the mesh, or in each element"
+    )
     parser.add_argument("--levels", type=int, default=0, help="of adaptation, of which the finest has that many cells")
     parser.add_argument("--only", nargs="+", default=[], metavar="KERNEL", help="time these, and just run the others")
     options = parser.parse_args()

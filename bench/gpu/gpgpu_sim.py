@@ -48,6 +48,8 @@ _SLICE = {
     "enable_ptx_file_line_stats": 0,
 }
 _SLICE_BYTES_A_CLOCK = 16
+# The simulator's defaults for a shuffle, the sixth of each list. It would read stray memory where a card gives five.
+_SHUFFLE = {"ptx_opcode_latency_int": 32, "ptx_opcode_initiation_int": 4}
 
 
 class Timed(NamedTuple):
@@ -84,6 +86,7 @@ class Simulator:
         self.cycles_a_nanosecond = multiprocessors * clocks[0] / 1000  # of all multiprocessors
         self.bytes_a_cycle = bus * memory_clock / multiprocessors / clocks[0]
         domains = ":".join(map(str, [*clocks, self.bytes_a_cycle * clocks[0] / _SLICE_BYTES_A_CLOCK]))
+        card |= {key: f"{card[key]},{cycles}" for key, cycles in _SHUFFLE.items() if card.get(key, "").count(",") == 4}
         self._settings = card | _SLICE | {"gpgpu_clock_domains": domains}
         self.wants_timing: Callable[[str], bool] = lambda kernel: False
         self.launches: list[tuple[str, Timed | None]] = []
