@@ -25,11 +25,16 @@ DEVICE Lanes viscous_conditions(BoundaryPorts boundary, int row) {
   return conditions;
 }
 
-// Turns a velocity or a momentum into its image beyond the boundaries of these kinds.
-DEVICE void put_image(Lanes* vector, Lanes kinds, const Direction& normal) {
+DEVICE Lanes images_of(Lanes kinds) {
   Lanes images = splat(SAME);
 #define NOTE(kind, function, image, viscous) images = kinds == real(kind) ? splat(image) : images;
   BOUNDARY_TYPES(NOTE)
+  return images;
+}
+
+// Turns a velocity or a momentum into its image beyond the boundaries of these kinds.
+DEVICE void put_image(Lanes* vector, Lanes kinds, const Direction& normal) {
+  const Lanes images = images_of(kinds);
   normal.add_to(vector, images == real(MIRRORED) ? real(-2) * normal.dot(vector) : splat(0));
   FOR(a, DIM) vector[a] = images == real(REVERSED) ? -vector[a] : vector[a];
 }

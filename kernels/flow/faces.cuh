@@ -2,6 +2,7 @@
 
 #include "flow/lines.cuh"
 #include "mesh/flux_geometry.cuh"
+#include "mesh/sides.cuh"
 #include "physics/numerical_flux.cuh"
 
 // A port's record is [variable, then Σ][point]. On a boundary it holds the flux in place of the state.
@@ -43,44 +44,43 @@ DEVICE void prefetch_beyond(const Grid& grid, Offset block, int d, int line, int
   }
 }
 
-constexpr bool SWAPS_ENDS = LANES_SWAP && !CURVED && !OVER_INTEGRATED && DIM == 2;  // 3D has too few registers
+// In 3D it comes with a copy of the input, and the shared memory for that is there only at degree 3, for one gas.
+constexpr bool SWAPS_ENDS = HAS_NEAR_SIDES && !OVER_INTEGRATED && (DIM == 2 || (N == 4 && VARIABLES <= 5));
 
-// The states beyond a line's aligned ends. In a compact block one of the two neighbours is another lane, which has found
-// that state already. So a warp reads one line from memory, where each lane picks its own side, in place of two.
-DEVICE void swap_ends(const StageInput& input, Offset block, int d, int line, const int (&links)[2], const Line& own,
-                      State (&outer)[2]) {
-  bool is_near[2], is_far[2];
-  FOR(side, 2) {
-    is_near[side] = links[side] >= 0 && beyond(links[side]).block == block;
-    is_far[side] = links[side] >= 0 && !is_near[side];
+// The states beyond a line's aligned ends, if SWAPS_ENDS.
+struct AlignedEnds {
+  Sides sides;
+  State outer[2] = {};
+
+  DEVICE void read_far(const StageInput& input, int d, int line) {
+    sides.for_far<false>([&](int side, int link) {
+      const State found = input.line(beyond(link), d, line).interpolate(OnSide(END, !side).weights);
+      if (side) outer[1] = found;
+      else outer[0] = found;
+    });
   }
-  FOR(side, 2) {
-    State offered = own.end(1 - side);
-    const int shift = is_near[side] ? beyond(links[side]).shift : 0;
-    FOR(v, VARIABLES + IGR) outer[side].recorded(v) = from_lane(offered.recorded(v), shift);
+
+  DEVICE void swap_near(const Line& own) {
+    FOR(side, 2) {
+      State offered = own.end(1 - side);
+      FOR(v, VARIABLES + IGR) {
+        const Lanes taken = sides.swapped(side, offered.recorded(v));
+        if (sides.is_near[side]) outer[side].recorded(v) = taken;
+      }
+    }
   }
-  NO_UNROLL for (int side = !is_far[0]; side < 1 + is_far[1]; ++side) {
-    real weights[N];
-    FOR(i, N) weights[i] = side ? END[0][i] : END[1][i];
-    const State found = input.line(beyond(side ? links[1] : links[0]), d, line).interpolate(weights);
-    if (side) outer[1] = found;
-    else outer[0] = found;
-  }
-}
+};
 
 // The fluxes towards increasing ξ_D at the low and the high end of a line.
 template <int D>
 DEVICE void end_fluxes(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces, Carry carry,
-                       int line, const Line& own, Flux (&fluxes)[2]) {
+                       int line, const Line& own, const AlignedEnds& aligned, Flux (&fluxes)[2]) {
   const Offset block = geometry.block;
   const int carried_row = (D * FLUX_LINES + line) * TRANSPORTED;
   Lanes links[2] = {};
   bool has_port = false;
-  const int face_links[2] = {geometry.links[2 * D], geometry.links[2 * D + 1]};
-  State aligned[2] = {};
-  if constexpr (SWAPS_ENDS) swap_ends(input, block, D, line, face_links, own, aligned);
   FOR(side, 2) {
-    const int link = face_links[side];
+    const int link = geometry.links[2 * D + side];
     const bool is_port = link < 0;
     if (side == 0 && !is_port && carry.holds(link, block)) {
       FOR(v, TRANSPORTED) fluxes[0].q[v] = carry.of(link)[carried_row + v];
@@ -93,7 +93,7 @@ DEVICE void end_fluxes(const FluxGeometry& geometry, Gas gas, const StageInput& 
       links[side] = partner.link;
       has_port = true;
     } else {
-      outer = SWAPS_ENDS ? aligned[side] : input.line(beyond(link), D, line).end(1 - side);
+      outer = SWAPS_ENDS ? aligned.outer[side] : input.line(beyond(link), D, line).end(1 - side);
     }
 
     const State inner = own.end(side);

@@ -2,20 +2,25 @@
 
 #include "flow/finish_stage.cuh"
 #include "flow/axis.cuh"
-#include "flow/faces.cuh"
 #include "flow/local_steps.cuh"
+#include "flow/own_input.cuh"
 #include "flow/sources.cuh"
 #include "limiters/damping.cuh"
 
 // The weak form along one line, (∫ F φᵢ' dξ − [F̂ φᵢ]) / wᵢ, handed to `emit(variable, i, value)`.
 template <int D, class Prefetch, class Emit>
-DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces,
+DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const OwnInput& own_input, const real* traces,
                             Carry carry, int line, Prefetch prefetch_for, Emit emit) {
-  const Line own = input.line(geometry.block, D, line);
+  AlignedEnds aligned{{geometry.links, geometry.block, D}};
+  if constexpr (COPIES_INPUT) aligned.read_far(own_input.input, D, line);  // while the own line takes no registers
+  Line own = own_input.line(D, line);
+  if constexpr (SWAPS_ENDS) aligned.swap_near(own);
+  if constexpr (SWAPS_ENDS && !COPIES_INPUT) aligned.read_far(own_input.input, D, line);
   Flux ends[2];
-  end_fluxes<D>(geometry, gas, input, traces, carry, line, own, ends);
+  end_fluxes<D>(geometry, gas, own_input.input, traces, carry, line, own, aligned, ends);
   const LineSweep sweep = geometry.line_sweep(D, line);
   FOR(side, 2) FOR(v, TRANSPORTED) ends[side].q[v] *= sweep.end(side);
+  if constexpr (COPIES_INPUT) own = own_input.line(D, line);  // again, to leave its registers to the faces
   const auto flux_at = [&](int point) {
     const State state = own.quadrature_point(point);
     const auto area = geometry.volume_area<D>(line, point);
@@ -46,12 +51,12 @@ DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
 }
 
 // A thread that owns a line takes direction 0 last. With no barrier, that line is still in registers for the update.
-// 3D has too few.
-constexpr bool KEEPS_LINE = OWNS_A_LINE && DIM < 3;
+// 3D has too few, unless its input is in shared memory.
+constexpr bool KEEPS_LINE = OWNS_A_LINE && (DIM < 3 || COPIES_INPUT);
 
 // Fills `rate` with −∇·F, but for the factor of `per_volume`.
 template <class Prefetch>
-DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageInput& input, const real* traces,
+DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const OwnInput& own_input, const real* traces,
                             Carry carry, Rows<real> rate, Prefetch prefetch_for) {
   constexpr bool PROJECTED = FLUX_LINES != LINES;
   SHARED_ROWS(on_flux_lines, PROJECTED ? TRANSPORTED * FLUX_LINES * N : 1);
@@ -70,7 +75,7 @@ DEVICE void flux_divergence(const FluxGeometry& geometry, Gas gas, const StageIn
         else if (more) on_flux_lines.add(row, value);
         else on_flux_lines.set(row, value);
       };
-      line_divergence<D>(geometry, gas, input, traces, carry, line, prefetch_for, emit);
+      line_divergence<D>(geometry, gas, own_input, traces, carry, line, prefetch_for, emit);
     }
     if constexpr (PROJECTED || !KEEPS_LINE || D > 0) barrier();
     if constexpr (PROJECTED) {
@@ -95,12 +100,15 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
   const Offset block = first_block + BLOCK_INDEX;
   const FluxGeometry geometry{{grid, block}, normals};
   SHARED_FIELDS(work, TRANSPORTED * NODES);
+  SHARED_FIELDS(copy, INPUT_COPY_ROWS);
   CARRY_ROWS(carry, CARRIED_FLUX_ROWS);
   // These are asked for first, so that a GPU waits for them together with the state.
   const Mask is_live = live_lanes(grid, block) > real(0);
   const auto rates = rows_of(damping_rates, block, 2 * DIM);
-  const bool damps = SHARP && damped > 0 && has_damping(rates);
   const StageInput input{state, sigma_now, sigma_before, lead};
+  const OwnInput own_input{input, block, copy};
+  own_input.fetch();
+  const bool damps = SHARP && damped > 0 && has_damping(rates);
   const Offset ahead = block_ahead(grid, block);
   const Offset next = link_of(grid, block, 1) == block + 1 ? block + 1 : block;  // one that is known to exist
   prefetch(grid.live + (block + 1) * LANES, LANES);
@@ -120,15 +128,15 @@ KERNEL(flow_stage, Grid grid, Gas gas, FluxNormals normals, int first_block, con
       geometry.prefetch_volume(ahead, line, point);
     }
   };
-  flux_divergence(geometry, gas, input, traces, carry, work, prefetch_for);
+  flux_divergence(geometry, gas, own_input, traces, carry, work, prefetch_for);
 
   const bool combines_last = SHARP && taken > 0 && weight * taken < 1;
   const real early_weight = combines_last ? 1 : weight;
   const Lanes step = is_live ? dt * local.share(block) : splat(0);
   FOR_LINES(line, LINES) FOR(i, N) {
     const int node = node_of(0, line, i);
-    State now = state_at(rows_of(state, block, STATE_ROWS), node);
-    const State first = combines_last ? now : state_at(rows_of(start, block, STATE_ROWS), node);
+    State now = state_at(own_input.state(), node);
+    const State first = state_at(rows_of(combines_last ? state : start, block, STATE_ROWS), node);
     State rate = state_at(work, node);
     FOR(k, FRACTIONS) rate.q[FRACTION + k] -= now.q[FRACTION + k] * work.from(VOLUME * NODES)[node];
     FOR(v, VARIABLES) rate.q[v] = geometry.per_volume(node, rate.q[v]);

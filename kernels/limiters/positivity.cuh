@@ -14,8 +14,8 @@ DEVICE Mask is_plainly_positive(Gas gas, Rows<real> state) {
     lowest[v] = lesser(lowest[v], value), highest[v] = greater(highest[v], value);
   }
   State worst{}, most{};
+  each_over_lines(lowest, Smallest{}), each_over_lines(highest, Largest{});
   FOR(v, SPECIFIC) {
-    lowest[v] = over_lines(lowest[v], Smallest{}), highest[v] = over_lines(highest[v], Largest{});
     const Lanes overshoot = OVERSHOOT[0] * (highest[v] - lowest[v]);
     worst.q[v] = is_momentum(v) ? maximum(highest[v], -lowest[v]) + overshoot : lowest[v] - overshoot;
     most.q[v] = highest[v] + overshoot;

@@ -42,7 +42,8 @@ struct Geometry {
       FOR(k, COUNT) sums[k] += weight * fields.from(k * NODES)[node_of(0, line, i)];
     }
     const Lanes share = UNEVEN ? real(1) / over_lines(whole, Sum{}) : splat(real(1) / CORNERS);
-    FOR(k, COUNT) found[k] = share * over_lines(sums[k], Sum{});
+    each_over_lines(sums, Sum{});
+    FOR(k, COUNT) found[k] = share * sums[k];
   }
 
   // Runs `change`, which keeps the fields' means over the reference element, and makes it keep their true means.
@@ -99,7 +100,7 @@ struct Geometry {
     return CURVED ? real(0.5) * inverse_jacobian(node) * area(d, node).length() : real(0.5) * box_scale(d);
   }
   DEVICE Lanes width(int d, int node) const {
-    return CURVED ? inverse(inverse_width(d, node)) : 2 / grid.scale[d] * size();
+    return CURVED ? inverse(inverse_width(d, node)) : 2 / root_scale(d) * size();
   }
 
   // If anything diffuses: the factor on the element's penalties.
@@ -151,7 +152,9 @@ struct Geometry {
   // On a box: by how much an element's level shrinks it, and its ∂ξ_d/∂x_d and Jacobian.
   DEVICE Lanes refinement() const { return LEVELS ? rows_of(grid.sizes, block, 2)[0] : splat(1); }
   DEVICE Lanes size() const { return LEVELS ? rows_of(grid.sizes, block, 2)[1] : splat(1); }
-  DEVICE Lanes box_scale(int d) const { return grid.scale[d] * refinement(); }
+  // An index that is not known at compile time would make a GPU's thread copy all of `grid` to memory.
+  DEVICE real root_scale(int d) const { return d == 0 ? grid.scale[0] : d == DIM - 1 ? grid.scale[DIM - 1] : grid.scale[1 % DIM]; }
+  DEVICE Lanes box_scale(int d) const { return root_scale(d) * refinement(); }
   DEVICE Lanes box_jacobian() const { return grid.jacobian * to_volume(size()); }
   DEVICE Lanes to_volume(Lanes length) const { return DIM == 1 ? length : DIM == 2 ? length * length : length * length * length; }
 };

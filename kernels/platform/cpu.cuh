@@ -56,6 +56,7 @@ constexpr int CARRIED_BLOCKS = 32;  // more than a layer of BANDS in gpu_igr/bac
 constexpr bool OWNS_A_LINE = false;
 constexpr int CACHE_SET_ROWS = 1;  // between two fields of scratch, to keep a node's values out of one cache set
 constexpr int LINKS_OF_A_FACE = 1;
+constexpr int SECTOR_LANES = 1;  // a row is always read whole
 constexpr int STAGGER = 0;
 constexpr bool LANES_SWAP = false;
 
@@ -70,6 +71,7 @@ DEVICE Place beyond(int link) { return link; }
 DEVICE int first_lane() { return 0; }
 DEVICE bool is_first_thread() { return true; }
 DEVICE void barrier() {}
+DEVICE void forget_loads() {}
 
 DEVICE Lanes splat(real value) { return value - Lanes{}; }
 DEVICE Lanes load_lanes(const real* row) { return *reinterpret_cast<const UnalignedLanes*>(row); }
@@ -177,8 +179,8 @@ DEVICE Lanes put_in_lanes(Lanes lanes, unsigned bits, real value) { return __bui
 DEVICE bool any_in_block(Mask mask) { return any_lane(mask); }
 
 // The loop over the lines has already accumulated the value.
-template <class Combine>
-DEVICE Lanes over_lines(Lanes value, Combine) { return value; }
+template <int COUNT, class Combine>
+DEVICE void each_over_lines(Lanes (&)[COUNT], Combine) {}
 
 template <class Combine>
 DEVICE void reduce_block(double value, double* result, Combine) { *result = value; }

@@ -29,6 +29,7 @@ constexpr int CARRIED_BLOCKS = 0;  // blocks run side by side
 constexpr bool OWNS_A_LINE = true;  // a thread does, through all phases
 constexpr int CACHE_SET_ROWS = 0;  // shared memory has no sets
 constexpr int LINKS_OF_A_FACE = LANES;
+constexpr int SECTOR_LANES = 32 / sizeof(real);  // the numbers that memory moves together
 // At degree 3, lines in direction 0 start every fourth row, and so in the same banks of shared memory if a row is narrow. These
 // bits of a row's number then change with the line.
 constexpr int STAGGER = LANES * sizeof(real) < 64 ? 3 : LANES * sizeof(real) < 128 ? 1 : 0;
@@ -67,6 +68,9 @@ DEVICE Doubles widened(Lanes value) { return value; }
 DEVICE Doubles& doubles_at(double* row) { return row[threadIdx.x]; }
 DEVICE void set_lane(Lanes& lanes, int, real value) { lanes = value; }
 
+// What was read from shared memory will be read again, so it need not take registers meanwhile.
+DEVICE void forget_loads() { asm volatile("" ::: "memory"); }
+
 template <bool TO_WRITE = false>
 DEVICE void prefetch(const real*, int) {}  // other warps hide the wait
 
@@ -80,7 +84,9 @@ DEVICE void prefetch(const real*, int) {}  // other warps hide the wait
 DEVICE float root(float x) { ESTIMATE(sqrt, x, f32, "f"); }
 DEVICE float inverse(float x) { ESTIMATE(rcp, x, f32, "f"); }
 DEVICE float inverse_root(float x) { ESTIMATE(rsqrt, x, f32, "f"); }
-DEVICE double rough_inverse(double x) { ESTIMATE(rcp, x, f64, "d"); }
+// The compiler finds a repeated call of its own function, but not repeated assembly.
+extern "C" __device__ double __nvvm_rcp_approx_ftz_d(double);
+DEVICE double rough_inverse(double x) { return __nvvm_rcp_approx_ftz_d(x); }
 DEVICE double rough_inverse_root(double x) { ESTIMATE(rsqrt, x, f64, "d"); }
 #else
 DEVICE float root(float x) { return sqrtf(x); }
@@ -139,19 +145,29 @@ DEVICE T over_warp(T value, Combine combine) {
   return value;
 }
 
-template <class Combine>
-DEVICE Lanes over_lines(Lanes value, Combine combine) {
-  constexpr int DONE = LANES < WARP ? WARP : LANES;  // the threads that `over_warp` joins
-  value = over_warp<LANES>(value, combine);
-  if constexpr (DONE < THREADS) {
-    __shared__ real scratch[THREADS];
-    scratch[thread_index()] = value;
+// One for each type, however many reductions use it.
+template <class T>
+DEVICE T& shared_scratch() {
+  __shared__ T scratch;
+  return scratch;
+}
+
+// Several at once wait no longer than one.
+template <int COUNT, class Combine>
+DEVICE void each_over_lines(Lanes (&values)[COUNT], Combine combine) {
+  constexpr int DONE = LANES < WARP ? WARP : LANES, TEAMS = THREADS / DONE;  // `over_warp` joins DONE threads
+  UNROLL for (int k = 0; k < COUNT; ++k) values[k] = over_warp<LANES>(values[k], combine);
+  if constexpr (TEAMS > 1) {
+    auto& scratch = shared_scratch<real[COUNT][TEAMS][LANES]>();
+    if (thread_index() % DONE < LANES)
+      UNROLL for (int k = 0; k < COUNT; ++k) scratch[k][thread_index() / DONE][threadIdx.x] = values[k];
     barrier();
-    value = scratch[threadIdx.x];
-    UNROLL for (int other = DONE; other < THREADS; other += DONE) value = combine(value, scratch[other + threadIdx.x]);
+    UNROLL for (int k = 0; k < COUNT; ++k) {
+      values[k] = scratch[k][0][threadIdx.x];
+      UNROLL for (int team = 1; team < TEAMS; ++team) values[k] = combine(values[k], scratch[k][team][threadIdx.x]);
+    }
   }
   barrier();
-  return value;
 }
 
 // Combines in a fixed order, without atomics, so that a run repeats bit for bit.

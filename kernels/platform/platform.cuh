@@ -73,6 +73,13 @@ struct Carry {
   CARRY_MEMORY(name##_memory, CARRIED_BLOCKS * (count) * LANES); \
   const Carry name { name##_memory, (count), BLOCKS_JUST_RUN }
 
+template <class Combine>
+DEVICE Lanes over_lines(Lanes value, Combine combine) {
+  Lanes values[1] = {value};
+  each_over_lines(values, combine);
+  return values[0];
+}
+
 // Gathers values[indices[lane]].
 DEVICE Lanes gather_lanes(const real* values, const int* indices) {
   Lanes result{};

@@ -1,6 +1,7 @@
 // The SIPG terms at the two ends of a line.
 
 #include "generated/sigma_record"
+#include "mesh/sides.cuh"
 #include "sigma/equation.cuh"
 
 // A port's record is [value, flux, tau][point]. A boundary reads back its own record, so its terms vanish,
@@ -15,8 +16,9 @@ struct SigmaTrace {
 
 DEVICE SigmaTrace trace_of(int side, const Lanes (&values)[N], const Lanes (&fluxes)[N],
                            const Lanes (&conductivity)[N]) {
-  const Lanes flux = dot(END[side], fluxes);
-  return {dot(END[side], values), side ? flux : -flux, dot(PENALTY[side], conductivity)};
+  const OnSide end(END, side);
+  const Lanes flux = dot(end.weights, fluxes);
+  return {dot(end.weights, values), side ? flux : -flux, dot(OnSide(PENALTY, side).weights, conductivity)};
 }
 
 DEVICE void store_trace(real* records, Offset port, int line, const SigmaTrace& trace) {

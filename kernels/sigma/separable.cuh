@@ -18,6 +18,25 @@ struct SigmaLine {
   }
 };
 
+// The terms of both faces, where a neighbour may be another lane.
+DEVICE FaceTerms terms_with_near_sides(const Grid& grid, const Sides& sides, const real* inverse_density, const real* vector,
+                                       const real* records, int d, int line, const SigmaLine& own) {
+  const SigmaTrace inner[2] = {own.trace(0), own.trace(1)};
+  SigmaTrace outer[2];
+  FOR(side, 2) {
+    const SigmaTrace& offered = inner[1 - side];
+    outer[side] = {sides.swapped(side, offered.value), sides.swapped(side, offered.flux), sides.swapped(side, offered.tau)};
+  }
+  sides.for_far<true>([&](int side, int link) {
+    const SigmaTrace found = link < 0 ? gather_trace(grid, records, ~link, line)
+                                      : SigmaLine(vector, inverse_density, beyond(link), d, line).trace(!side);
+    FOR(end, 2) outer[end] = end == side ? found : outer[end];
+  });
+  FaceTerms faces;
+  FOR(side, 2) faces.set(side, inner[side], outer[side]);
+  return faces;
+}
+
 constexpr int CARRIED_SIGMA_ROWS = 2 * DIM * LINES;
 
 // product = A vector on one block. Returns vector·product. `has_run(block)` tells whether an earlier block did this.
@@ -36,7 +55,9 @@ DEVICE Lanes apply_separable(const Grid& grid, Screening screening, Offset block
       const SigmaLine own(vector, inverse_density, block, D, line);
       const int carried_row = 2 * (D * LINES + line);
       FaceTerms faces;
-      FOR(side, 2) {
+      if constexpr (HAS_NEAR_SIDES)
+        faces = terms_with_near_sides(grid, {links, block, D}, inverse_density, vector, records, D, line, own);
+      else FOR(side, 2) {
         const int link = links[2 * D + side];
         if (side == 0 && link >= 0 && carry.holds(link, block) && has_run(link)) {
           // Seen from the other side, both terms change sign.

@@ -61,9 +61,9 @@ struct ModulusRange {
 
   // In 3D, the direction along which least changes counts for less, so that a 2D flow gets the ratio that it has in 2D.
   DEVICE Lanes ratio() {
-    FOR(d, GROUPS_OF_FACES) highest[d] = over_lines(highest[d], Largest{}), lowest[d] = over_lines(lowest[d], Smallest{});
+    each_over_lines(highest, Largest{}), each_over_lines(lowest, Smallest{});
     if constexpr (DIM < 3) return highest[0] / lowest[0];
-    FOR(d, DIM) change[d] = over_lines(change[d], Largest{});
+    each_over_lines(change, Largest{});
     const Lanes a = change[0], b = change[1 % DIM], middle = maximum(minimum(a, b), minimum(maximum(a, b), change[DIM - 1]));
     Lanes high = mean, low = mean;
     FOR(d, GROUPS_OF_FACES) {

@@ -4,6 +4,7 @@
 constexpr int FIELD = NODES + CACHE_SET_ROWS;
 constexpr int VISCOUS_SCRATCH_ROWS = (DIM * DIFFUSED + TAUS) * FIELD;
 
+using DiffusedPoint = Lanes[DIFFUSED];
 using DiffusedLine = Lanes[DIFFUSED][N];
 
 struct NodalDiffusion {
@@ -16,13 +17,17 @@ struct NodalDiffusion {
   DEVICE Rows<real> coefficient(int tau) const { return coefficients.from((tau - TAU) * FIELD); }
   DEVICE Rows<real> other(int d, int k) const { return others.from(((d - 1) * DIFFUSED + k) * FIELD); }
 
-  // `lift(d, line, values, slopes)` may add to a line's slopes. `use(along, line, fluxes, hoop_stresses)` gets each
+  DEVICE void load_values(int d, int line, DiffusedLine& found) const {
+    FOR(k, DIFFUSED) load_line(values.from(k * FIELD), d, line, found[k]);
+  }
+
+  // `find_slopes(d, line, slopes)` differentiates a line. `use(along, line, fluxes, hoop_stresses)` gets each
   // line's fluxes, direction by direction with a barrier between, and may then overwrite that line of `values`.
   // With WORK the flux of θ is that of energy, and without it that of heat. `also(line)` is for prefetching.
-  template <bool WORK, class Also, class Lift, class Use>
-  DEVICE void run(const Geometry& geometry, Gas gas, const real* state, Also also, Lift lift, Use use) const {
+  template <bool WORK, class Also, class Slopes, class Use>
+  DEVICE void run(const Geometry& geometry, Gas gas, const real* state, Also also, Slopes find_slopes, Use use) const {
     FOR_LINES(line, LINES) FOR(i, N) {
-      const int node = node_of(0, line, i);
+      const int node = node_of(ON_GPU ? DIM - 1 : 0, line, i);  // so that a warp reads whole cache lines
       const State point = state_at(rows_of(state, geometry.block, STATE_ROWS), node);
       const Primitive w = primitive(gas, point);
       const Transport transport = transport_at(gas, point, w);
@@ -34,20 +39,16 @@ struct NodalDiffusion {
       if constexpr (DIFFUSIVE) coefficient(TRACER_TAU).set(node, point.q[DENSITY]);
     }
     barrier();
-    const auto find_slopes = [&](int d, int line, DiffusedLine& own, DiffusedLine& slopes) {
-      FOR(k, DIFFUSED) load_line(values.from(k * FIELD), d, line, own[k]), differentiate(DERIVATIVE, own[k], slopes[k]);
-      lift(d, line, own, slopes);
-    };
     FOR(later, DIM - 1) FOR_LINES(line, LINES) {
-      DiffusedLine own, slopes;
-      find_slopes(later + 1, line, own, slopes);
+      DiffusedLine slopes;
+      find_slopes(later + 1, line, slopes);
       FOR(k, DIFFUSED) FOR(i, N) other(later + 1, k).set(node_of(later + 1, line, i), slopes[k][i]);
     }
     barrier();
     FOR_LINES(line, LINES) {
-      DiffusedLine own, first;
+      DiffusedLine first;
       Lanes hoop_stresses[N];
-      find_slopes(0, line, own, first);
+      find_slopes(0, line, first);
       also(line);
       FOR(i, N) hoop_stresses[i] = to_fluxes<WORK>(geometry, gas, node_of(0, line, i), first, i);
       use(Along<0>{}, line, first, hoop_stresses);

@@ -1,46 +1,31 @@
 // The viscous part of the rate of change, by the symmetric interior penalty method.
-#include "viscous/nodal.cuh"
+#include "viscous/faces.cuh"
 #include "viscous/wall_aliasing.cuh"
 
 // Fills the rows of momentum, energy and any diffused tracers in `target`.
-KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block, const real* state,
-       ViscousRecords records, real* target) {
+KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int has_no_slip, int first_block,
+       const real* state, ViscousRecords records, real* target) {
   const Offset block = first_block + BLOCK_INDEX;
   const Geometry geometry{grid, block};
-  const Links face_links(grid, block);
+  ViscousFaces faces{grid, gas, records, block};
   SHARED_FIELDS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
-  const bool is_aliased = VISCOUS && DIM > 1 && may_alias(boundary, face_links);
+  const Mask has_wall = VISCOUS && DIM > 1 && has_no_slip ? finds_wall(grid, boundary, block) : Mask{};
 
   // The symmetrizing term is the volume term of a gradient that reaches the values on the faces.
-  const auto lift = [&](int d, int line, const DiffusedLine& values, DiffusedLine& slopes) {
-    Lanes outer[2][DIFFUSED], links[2];  // both sides' loads come before their use, so that they are in flight together
-    FOR(side, 2) {
-      const int link = face_links[2 * d + side];
-      prefetch(records.at(link, block, 2 * d + side, line).from(d ? 0 : VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
-      if (link >= 0) prefetch(records.aligned_at(link, 2 * d + 1 - side, line + 1).data, VISCOUS_VALUES * LANES);
-      links[side] = records.load_beyond(grid, link, 2 * d + side, line, outer[side]);
-    }
-    FOR(side, 2) {
-      const Lanes share = real(side ? 1 : -1) * (links[side] >= real(BOUNDARY) ? splat(1) : splat(0.5));
-      FOR(k, DIFFUSED) {
-        const Lanes jump = share * (outer[side][k] - dot(END[side], values[k]));
-        FOR(i, N) slopes[k][i] += LIFT[side][i] * jump;
-      }
-    }
+  const auto lifted_slopes = [&](int d, int line, DiffusedLine& slopes) {
+    DiffusedLine values;
+    DiffusedPoint jumps[2];
+    nodal.load_values(d, line, values);
+    faces.find_jumps(d, line, values, jumps);
+    if constexpr (HAS_NEAR_SIDES) forget_loads(), nodal.load_values(d, line, values);  // the records needed their registers
+    FOR(k, DIFFUSED) differentiate(DERIVATIVE, values[k], slopes[k]);
+    FOR(side, 2) FOR(k, DIFFUSED) FOR(i, N) slopes[k][i] += (side ? LIFT[1][i] : -LIFT[0][i]) * jumps[side][k];
   };
   const auto diverge = [&](auto along, int line, const DiffusedLine& fluxes, const Lanes (&hoop_stresses)[N]) {
     constexpr int D = decltype(along)::value;
-    Lanes ends[2][DIFFUSED];
-    FOR(side, 2) {
-      const int face = 2 * D + side, link = face_links[face];
-      ViscousTrace own, other;
-      const auto record = records.at(link, block, face, line);
-      FOR(k, VISCOUS_VALUES) own[k] = record[k];
-      const Lanes links = records.load_beyond(grid, link, face, line, other);
-      viscous_face_flux(gas, own, other, ends[side]);
-      if (link < 0) FOR(k, DIFFUSED) ends[side][k] = links >= real(BOUNDARY) ? other[FLUXES + k] : ends[side][k];
-    }
+    DiffusedPoint ends[2];
+    FOR(side, 2) faces.find_flux(2 * D + side, line, ends[side]);
     FOR(k, DIFFUSED) {
       Lanes along_line[N + 2] = {-ends[0][k]}, lost[N];
       FOR(i, N) along_line[1 + i] = fluxes[k][i];
@@ -61,6 +46,7 @@ KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int first_block
     prefetch_share(block, STATE_ROWS, line, target);
     geometry.prefetch_areas(line);
   };
-  nodal.run<true>(geometry, gas, state, prefetch_for, lift, diverge);
-  if constexpr (VISCOUS && DIM > 1) if (is_aliased) cancel_wall_aliasing(grid, gas, boundary, block, state, target);
+  nodal.run<true>(geometry, gas, state, prefetch_for, lifted_slopes, diverge);
+  if constexpr (VISCOUS && DIM > 1) if (BEYOND_WALLS || (has_no_slip && any_in_block(has_wall)))
+    cancel_wall_aliasing(grid, gas, boundary, block, state, target);
 }

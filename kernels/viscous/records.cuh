@@ -1,5 +1,7 @@
-// What the interior penalty method passes across a face. Every face has a record, an aligned one too.
+// What the interior penalty method passes across a face. Every face has a record, an aligned one too. But a face
+// between two lanes of a GPU's block has only its final FLUXES, in the record of the lane on its low side.
 #include "flow/lines.cuh"
+#include "mesh/sides.cuh"
 #include "physics/viscosity.cuh"
 
 // A record is [point][row]. Fluxes are outward and carry the face's area. On a boundary, viscous/boundaries.cu
@@ -18,12 +20,16 @@ struct ViscousRecords {
   real* aligned;  // [block][face]
 
   DEVICE Rows<real> aligned_at(Place place, int face, int line) const {
-    return rows_of(aligned, place, FACES * VISCOUS_ROWS).from((face * LINES + line) * VISCOUS_VALUES);
+    // Lanes trade places with lines, in squares, so that a sector holds one element's values. Then none is half used
+    // where a block's lanes have their neighbours in several blocks, or where only some are ports.
+    constexpr int SIDE = LANES % SECTOR_LANES || LINES % SECTOR_LANES ? 1 : SECTOR_LANES;
+    const int traded = ((first_lane() + place.shift) & SIDE - 1) - (line & SIDE - 1);
+    const int row = (face * LINES + line + traded) * VISCOUS_VALUES;
+    return {rows_of(aligned, place.block, FACES * VISCOUS_ROWS).data + (row * LANES + place.shift - traded)};
   }
 
   DEVICE Rows<real> at(int link, Offset block, int face, int line) const {
-    const Offset record = link < 0 ? Offset(~link) : block * FACES + face;
-    return rows_of(link < 0 ? ports : aligned, record * LINES + line, VISCOUS_VALUES);
+    return {link < 0 ? rows_of(ports, Offset(~link) * LINES + line, VISCOUS_VALUES).data : aligned_at(block, face, line).data};
   }
 
   // The first rows of the neighbour's record. Returns the link of each lane.

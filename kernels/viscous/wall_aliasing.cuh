@@ -74,14 +74,14 @@ DEVICE void cancel_aliasing(const Geometry& geometry, Gas gas, Rows<const real> 
   }
 }
 
-// Whether the block has anything to cancel. All threads must call it.
-DEVICE bool may_alias(BoundaryPorts boundary, const Links& links) {
-  if (BEYOND_WALLS) return true;
-  int rows[FACES];
-  FOR(face, FACES) rows[face] = links[face] < 0 ? boundary.rows[~links[face]] : -1;
+// Whether a face holds the gas. The lines share out the faces, for each costs three loads in a row.
+DEVICE Mask finds_wall(const Grid& grid, BoundaryPorts boundary, Offset block) {
   Mask has_wall{};
-  FOR(face, FACES) if (rows[face] >= 0) has_wall |= viscous_conditions(boundary, rows[face]) == real(NO_SLIP);
-  return any_in_block(has_wall);
+  if constexpr (!BEYOND_WALLS) FOR_LINES(face, FACES) {
+    const int link = link_of(grid, block, face), row = link < 0 ? boundary.rows[~link] : -1;
+    if (row >= 0) has_wall |= viscous_conditions(boundary, row) == real(NO_SLIP);
+  }
+  return has_wall;
 }
 
 DEVICE void cancel_wall_aliasing(const Grid& grid, Gas gas, BoundaryPorts boundary, Offset block, const real* state,

@@ -22,6 +22,15 @@ def test_every_feature_agrees_with_numpy(feature, mesh, gpu, tmp_path):
     assert cuda.extrema() == pytest.approx(reference.extrema(), abs=1e-9, rel=1e-10)  # Mach reaches 150
 
 
+@pytest.mark.heavy
+@pytest.mark.parametrize("cells", [[2, 1, 2], [1, 1, 5], [5, 1, 1], [3, 3, 2]])
+def test_faces_between_the_lanes_of_a_block_agree_with_numpy(cells, gpu):
+    """An element that is its own neighbour, two that meet twice, blocks that lie along each axis, and padding."""
+    settings = {"mesh.cells": cells, "gas.viscosity": 0.004, "boundary": {"default": "periodic"}}
+    case = load_case(lumpy_case(3), settings | {"initial.p": "where(x + y + z < 1.4, 1, 1e-3)"})
+    assert difference(*(run(case, backend=backend, steps=2) for backend in ("cuda", "numpy"))) < 1e-10
+
+
 @pytest.mark.parametrize(
     ("degree", "mesh"),
     tiered(
@@ -140,10 +149,13 @@ def test_the_traffic_model_holds_for_a_viscous_step():
         stand_in.reset_counts()
         stand_in.settings.measure = True
         flow.step()
-    for name in ("viscous_traces", "viscous_rate", "flow_stage"):
+    # The model has a record of 9 values at each end of a line. A block of 4 x 2 cells has 10 faces within it, whose 4
+    # lines have one flux of 3 values in place of two records.
+    saved = 10 * 4 * (2 * 9 - 3) / 8
+    for name, fewer in {"viscous_traces": saved, "viscous_rate": saved, "flow_stage": 0}.items():
         counted = stand_in.traffic[name]
         moved = (counted["read_bytes"] + counted["written_bytes"]) / counted["launches"] / flow.mesh.n_elements
-        assert moved == pytest.approx(8 * words_per_element(flow.discretization)[name], rel=0.1), name
+        assert moved == pytest.approx(8 * (words_per_element(flow.discretization)[name] - fewer), rel=0.1), name
 
 
 def test_a_run_that_cannot_fit_on_the_device_is_refused_before_any_allocation():

@@ -16,7 +16,8 @@ class ViscousTerms:
         self._heat = WallHeatTables(work, faces, boundary)
         shared = {"boundary": boundary.argument, "records": records}
         self._boundaries = work.kernel("viscous_boundaries", heat=self._heat.argument, **shared)
-        self._rate = work.kernel("viscous_rate", **shared)
+        has_no_slip = bool(faces.are(lambda kind: kind.viscous == "no_slip").any())
+        self._rate = work.kernel("viscous_rate", has_no_slip=has_no_slip, **shared)
         self._boundary_ports = work.layout.n_ports if len(work.layout.boundary_slots) else 0
 
     def __call__(self, stage: Stage, local: dict) -> None:
