@@ -13,7 +13,8 @@ _ESTIMATE = re.compile(r"(rcp|rsqrt)\.approx\.ftz\.f64 (\S+), (\S+);")
 _INSERTION = re.compile(r"bfi\.b64 (\S+), (\S+), (\S+), (\d+), (\d+);")
 _LONG_NUMBER = re.compile(r"(?<= )-?\d{10,}\b")
 _COPIED_SIGN = re.compile(r"copysign\.f(\d+) (\S+), (\S+), (\S+);")
-_OWN = (".reg .b32 %own<6>;", ".reg .b64 %ownd<1>;", ".shared .align 4 .b8 votes[8];")
+_HIGH_PRODUCT = re.compile(r"mul\.hi\.([su])64 (\S+), (\S+), (\S+);")
+_OWN = (".reg .b32 %own<6>;", ".reg .b64 %ownd<7>;", ".shared .align 4 .b8 votes[8];")
 
 
 @dataclass
@@ -97,6 +98,20 @@ def _whole_shuffles(lines: list[str]) -> Iterator[str]:
             yield line
 
 
+def _high_product(kind: str, result: str, first: str, second: str) -> Iterator[str]:
+    """From the factors' halves."""
+    total, a_low, a_high, b_low, b_high, middle, part = (f"%ownd{number}" for number in range(7))
+    for factor, low, high in ((first, a_low, a_high), (second, b_low, b_high)):
+        yield from (f"and.b64 {low}, {factor}, {2**32 - 1};", f"shr.{kind}64 {high}, {factor}, 32;")
+    yield from (f"mul.lo.s64 {part}, {a_low}, {b_low};", f"shr.u64 {middle}, {part}, 32;")
+    yield f"mul.lo.s64 {total}, {a_high}, {b_high};"
+    for high, low in ((a_high, b_low), (b_high, a_low)):
+        yield from (f"mul.lo.s64 {part}, {high}, {low};", f"add.s64 {middle}, {middle}, {part};")
+        yield from (f"shr.{kind}64 {part}, {middle}, 32;", f"add.s64 {total}, {total}, {part};")
+        yield f"and.b64 {middle}, {middle}, {2**32 - 1};"
+    yield f"mov.b64 {result}, {total};"
+
+
 def _mended(line: str) -> Iterator[str]:
     if vote := _VOTE.fullmatch(line):
         # Its own vote is wrong. A thread that votes yes writes the vote's number, to two words in turn.
@@ -112,6 +127,8 @@ def _mended(line: str) -> Iterator[str]:
         mask = (1 << int(length)) - 1 << int(start)
         yield from (f"shl.b64 %ownd0, {part}, {start};", f"and.b64 %ownd0, %ownd0, {mask};")
         yield from (f"and.b64 {result}, {whole}, {~mask};", f"or.b64 {result}, {result}, %ownd0;")
+    elif product := _HIGH_PRODUCT.fullmatch(line):  # its own gives the low half
+        yield from _high_product(*product.groups())
     elif estimate := _ESTIMATE.fullmatch(line):
         # A GPU reads only the high word. The simulator would be exact, and looks for a root's sign in the low word.
         yield f"and.b64 %ownd0, {estimate[3]}, -4294967296;"

@@ -8,7 +8,7 @@ from pathlib import Path
 from bench.gpu.gpgpu_sim import Simulator, add_arguments
 from gpu_igr import Case, CaseError
 from gpu_igr.cli.options import case_of
-from tests.features import ADAPTED, FEATURES, MESHES, SOLIDS, feature_case
+from tests.features import ADAPTED, ADAPTED_SOLID, FEATURES, MESHES, SOLIDS, feature_case
 from tests.helpers import difference, run
 
 AGREEMENT = {"float64": 1e-10, "float32": 2e-5}
@@ -19,7 +19,8 @@ def cases_of(name: str, options: argparse.Namespace, folder: Path) -> dict[str, 
     if name not in FEATURES:
         return {name: case_of(name, options.set)}
     meshes = [mesh for mesh in options.mesh if not (FEATURES[name].symmetric and mesh in SOLIDS)]
-    cases = {mesh: feature_case(name, mesh, folder, **ADAPTED if options.adapted else {}) for mesh in meshes}
+    adapted = {mesh: ADAPTED_SOLID if mesh in SOLIDS else ADAPTED for mesh in meshes}
+    cases = {mesh: feature_case(name, mesh, folder, **adapted[mesh] if options.adapted else {}) for mesh in meshes}
     return {f"{name} ({mesh})": case_of(case, options.set) for mesh, case in cases.items()}
 
 
