@@ -6,7 +6,13 @@
 #define NO_UNROLL _Pragma("unroll 1")
 #define SHARED_MEMORY __shared__
 // ptxas leaves registers for BLOCKS_IN_FLIGHT on a multiprocessor. Told that one will do, it never spills to fit in more.
-#define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES * LINES, BLOCKS_IN_FLIGHT) name(__VA_ARGS__)
+// sm_120 needs a few more, and its doubles are so slow that more warps would only wait for them.
+#if defined(__CUDA_ARCH__) && __CUDA_ARCH__ >= 1200 && REAL_BYTES == 8
+#define LEAST_BLOCKS 1
+#else
+#define LEAST_BLOCKS BLOCKS_IN_FLIGHT
+#endif
+#define KERNEL(name, ...) extern "C" __global__ void __launch_bounds__(LANES * LINES, LEAST_BLOCKS) name(__VA_ARGS__)
 #define BLOCK_INDEX Offset(blockIdx.x)
 #define BLOCKS_JUST_RUN 0
 #define CARRY_MEMORY(name, size) real* const name = nullptr

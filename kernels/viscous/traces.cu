@@ -19,7 +19,8 @@ KERNEL(viscous_traces, Grid grid, Gas gas, const real* state, real dt, LocalStep
     Lanes mass{}, energy{};
     FOR(i, N) {
       const int node = node_of(d, line, i);
-      const Lanes volume = WEIGHT[i] * geometry.sweep(node) * geometry.jacobian(node), own_mass = volume * own[DENSITY * NODES + node];
+      const Lanes volume = WEIGHT[i] * geometry.sweep(node) * geometry.jacobian(node);
+      const Lanes own_mass = volume * own[DENSITY * NODES + node];
       mass += own_mass;
       energy += VARIABLE_GAMMA ? volume * thermal_energy(gas, state_at(own, node)) : own_mass * values[THETA][i];
     }
