@@ -80,11 +80,14 @@ class SharpConstants(NamedTuple):
 TUNED = SharpConstants()
 # Strong damping undershoots at a shock's foot, and so calls on the limiter. Conduction there settles a standing shock
 # with less. With none, one that creeps through the cells wrinkles. A strength that is partly on changes from cell to
-# cell along a bow shock, which then sheds vorticity, so it saturates by Mach 6.
+# cell along a bow shock, which then sheds vorticity, so it saturates by Mach 6. The damping spares parabolas, for which
+# more added pressure and more flattening make up: without them, slow shocks would ring by 8% and contacts by 7%.
 # A thermal layer on a wall is a contact at rest, and must not be flattened. Nor must a layer that slows down with no
 # jump in pressure: flattening takes its shear away, and so calls for more.
 VISCOUS = {
-    "strong_damping": 40.0,
+    "strong_damping": 25.0,
+    "strong_quadratic": 0.4,
+    "contact_flattening": 1.3,
     "strong_ratio": 20.0,
     "steep_gain": 0.2,
     "tail_gain": 200.0,

@@ -25,3 +25,22 @@ DEVICE void store_partial(Partials partials, int row, Offset block, Value value,
 DEVICE void clear_partial(Partials partials, int row, Offset block) {
   if (is_first_thread()) partials.values[row * partials.stride + block] = 0;
 }
+
+// Replaces each part, which is a number or an array of them, by its sum over the lines. All share one wait.
+template <class... Parts>
+DEVICE void sum_over_lines(Parts&... parts) {
+  if constexpr (OWNS_A_LINE) {
+    Lanes values[(sizeof(Parts) + ...) / sizeof(Lanes)];
+    const auto each = [&](auto visit) {
+      int next = 0;
+      const auto of_part = [&](auto& part) {
+        if constexpr (sizeof(part) == sizeof(Lanes)) visit(reinterpret_cast<Lanes&>(part), values[next++]);
+        else FOR(k, int(sizeof(part) / sizeof(Lanes))) visit(part[k], values[next++]);
+      };
+      (of_part(parts), ...);
+    };
+    each([](Lanes& part, Lanes& value) { value = part; });
+    each_over_lines(values, Sum{});
+    each([](Lanes& part, Lanes& value) { part = value; });
+  }
+}

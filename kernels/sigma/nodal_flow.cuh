@@ -13,6 +13,15 @@ struct Examined {
   Lanes density, velocity[DIM], modulus, rates[DIM];  // means over the reference element
   Lanes diffusion[DIM], advection[DIM];               // and those of μ/(ρh) and |uₙ|/h
   Lanes gamma, pressure;                              // and, with VARIABLE_GAMMA, those of γ and P
+
+  // With the means of the whole element.
+  DEVICE Examined summed() const {
+    Examined all = *this;
+    if constexpr (VISCOUS) sum_over_lines(all.density, all.velocity, all.modulus, all.rates, all.diffusion, all.advection);
+    else sum_over_lines(all.density, all.velocity, all.modulus, all.rates);
+    if constexpr (VARIABLE_GAMMA) sum_over_lines(all.gamma, all.pressure);
+    return all;
+  }
 };
 
 DEVICE real mean_weight(int line, int i) { return line_weight(line) * WEIGHT[i] / CORNERS; }

@@ -13,16 +13,16 @@ struct Variances {
 // ρ and P do, which lowers that number. And ρ counts only as fast as the flow carries it through the mesh.
 // A shock's tail in the next cell varies little, but is far from resolved, as P's highest mode shows. If the roughness
 // faded there, it would switch with each small move of the shock, which then wrinkles.
-DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, Lanes mean_modulus, real floor,
-                                   real dead_zone, real still_contact, real tail_gain, Lanes (&roughness)[DIM]) {
+DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examined& sums, real floor, real dead_zone,
+                                   real still_contact, real tail_gain, Lanes (&roughness)[DIM]) {
   constexpr int MODULUS = DIM, RHO = MODULUS + 1, FIELDS = RHO + 1;  // these follow the velocity
   Lanes means[FIELDS], scales[FIELDS];
-  FOR(a, DIM) means[a] = over_lines(sums.velocity[a], Sum{});
-  means[MODULUS] = mean_modulus, means[RHO] = over_lines(sums.density, Sum{});
-  const Lanes inverse_modulus = inverse(mean_modulus);
+  FOR(a, DIM) means[a] = sums.velocity[a];
+  means[MODULUS] = sums.modulus, means[RHO] = sums.density;
+  const Lanes inverse_modulus = inverse(sums.modulus);
   FOR(a, DIM) scales[a] = root(means[RHO] * inverse_modulus);
   scales[MODULUS] = inverse_modulus * (1 / gas.gamma), scales[RHO] = inverse(means[RHO]);
-  if constexpr (VARIABLE_GAMMA) scales[MODULUS] = inverse_modulus * inverse(over_lines(sums.gamma, Sum{}));
+  if constexpr (VARIABLE_GAMMA) scales[MODULUS] = inverse_modulus * inverse(sums.gamma);
 
   Lanes all{}, of_density{}, of_velocity{}, of_modulus{}, top[DIM] = {}, top_of_pressure[DIM] = {};
   FOR_LINES(line, LINES) FOR(f, FIELDS) FOR(d, DIM) {
@@ -43,24 +43,24 @@ DEVICE Variances measure_roughness(Gas gas, const NodalFlow& flow, const Examine
     (!counts ? of_velocity : f != RHO ? all : of_density) += line_weight(line) / CORNERS * variance;
     if (!VISCOUS && f == MODULUS) of_modulus += line_weight(line) / CORNERS * variance;
   }
-  of_density = over_lines(of_density, Sum{});
-  const Lanes of_pressure = over_lines(all, Sum{});  // and of u, unless VISCOUS
+  if constexpr (VISCOUS) sum_over_lines(all, of_density, top, of_velocity, top_of_pressure);
+  else sum_over_lines(all, of_density, top, of_modulus);
+  const Lanes of_pressure = all;  // and of u, unless VISCOUS
   all = of_pressure + of_density;
   const Lanes scale = inverse(all + floor * floor);
-  FOR(d, DIM) roughness[d] = maximum(root(scale * over_lines(top[d], Sum{})) - dead_zone, splat(0));
-  if constexpr (VISCOUS) of_velocity = over_lines(of_velocity, Sum{});
+  FOR(d, DIM) roughness[d] = maximum(root(scale * top[d]) - dead_zone, splat(0));
   Lanes unresolved{};
   if constexpr (VISCOUS) FOR(d, DIM) {
-    const Lanes carried = 2 * over_lines(sums.advection[d], Sum{}) * inverse(over_lines(sums.rates[d], Sum{}));
+    const Lanes carried = 2 * sums.advection[d] * inverse(sums.rates[d]);
     const Lanes moving = minimum(splat(1), carried * carried + still_contact * still_contact);
     const Lanes counted = of_pressure + moving * of_density;
     const Lanes steepening = all > real(0) ? root(counted * (all / (all + of_velocity))) : all;
-    const Lanes in_tail = 1 + tail_gain * scale * over_lines(top_of_pressure[d], Sum{});
-    const Lanes peclet = in_tail * steepening * inverse(real(N) * scales[0] * over_lines(sums.diffusion[d], Sum{}));
+    const Lanes in_tail = 1 + tail_gain * scale * top_of_pressure[d];
+    const Lanes peclet = in_tail * steepening * inverse(real(N) * scales[0] * sums.diffusion[d]);
     const Lanes share = minimum(maximum((peclet - real(RESOLVED_PECLET)) / real(2 * RESOLVED_PECLET), splat(0)), splat(1));
     roughness[d] *= share * share, unresolved = maximum(unresolved, share * share);
   }
-  return {of_density, VISCOUS ? of_pressure * unresolved * unresolved : over_lines(of_modulus, Sum{})};
+  return {of_density, VISCOUS ? of_pressure * unresolved * unresolved : of_modulus};
 }
 
 // The same of a mixture's fractions, which nothing diffuses. It raises `roughness` to theirs, and returns their variance.
@@ -79,8 +79,8 @@ DEVICE Lanes add_interface_roughness(const NodalFlow& flow, real floor, real dea
       if (d == 0) FOR(i, N) variance += mean_weight(line, i) * (values[i] - mean) * (values[i] - mean);
     }
   }
-  variance = over_lines(variance, Sum{});
+  sum_over_lines(variance, top);
   const Lanes scale = inverse(variance + floor * floor);
-  FOR(d, DIM) roughness[d] = maximum(roughness[d], real(INTERFACE_SHARE) * (root(scale * over_lines(top[d], Sum{})) - dead_zone));
+  FOR(d, DIM) roughness[d] = maximum(roughness[d], real(INTERFACE_SHARE) * (root(scale * top[d]) - dead_zone));
   return variance;
 }

@@ -85,9 +85,9 @@ DEVICE Lanes measure_compression(const Grid& grid, Gas gas, Sensor sensor, const
     if constexpr (D > 0) barrier();
   });
   if constexpr (VISCOUS && DIRECTIONAL) {
-    compressed = over_lines(compressed, Sum{});
+    sum_over_lines(compressed, sheared);
     FOR(d, DIM) {
-      const Lanes whole = compressed + real(SHEAR_WEIGHT) * over_lines(sheared[d], Sum{});
+      const Lanes whole = compressed + real(SHEAR_WEIGHT) * sheared[d];
       across[d] *= whole > real(0) ? squared(compressed / whole) : whole;
     }
   }
@@ -111,12 +111,13 @@ struct Shocks {
 
 // Also stores the damping rates. Unless DIRECTIONAL, it leaves the paper's source in `right`.
 DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp& sharp, const real* state, Offset block,
-                          const NodalFlow& flow, const Examined& sums, Rows<real> right) {
+                          const NodalFlow& flow, const Examined& of_line, Rows<real> right) {
   const Geometry geometry{grid, block};
-  const Lanes mean_modulus = over_lines(sums.modulus, Sum{}), live = live_lanes(grid, block);
+  const Examined sums = of_line.summed();
+  const Lanes live = live_lanes(grid, block);
   Lanes roughness[DIM], flattening[DIM] = {}, roughest{}, strength{}, strong_damping{};
-  auto [contrast, steepness] = measure_roughness(gas, flow, sums, mean_modulus, sharp.floor, sharp.dead_zone,
-                                                 sharp.still_contact, sharp.tail_gain, roughness);
+  auto [contrast, steepness] =
+      measure_roughness(gas, flow, sums, sharp.floor, sharp.dead_zone, sharp.still_contact, sharp.tail_gain, roughness);
   if constexpr (MIXTURE) {  // the limiter keeps an interface from overshooting, so it needs no flattening
     const Lanes variance = add_interface_roughness(flow, sharp.floor, sharp.dead_zone, roughness);
     const Lanes purity = squared(sharp.floor) * inverse(squared(sharp.floor) + variance);
@@ -127,7 +128,7 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
   roughest += live * sharp.steep_gain * maximum(root(steepness) - sharp.steep, splat(0));
   const Lanes gate = sharp.gate > 0 ? squared(roughest) / (squared(roughest) + squared(sharp.gate)) : live;
   const bool has_source = any_in_block(gate > real(0));
-  OwnFluid own{mean_modulus, splat(0), splat(0)};
+  const OwnFluid own{sums.modulus, sums.pressure, sums.gamma};
 
   if (has_source) {
     if constexpr (!DIRECTIONAL) {
@@ -135,12 +136,12 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
                    [&](int line, int i, Lanes value) { right.set(node_of(0, line, i), value); });
       barrier();
     }
-    if constexpr (MIXTURE) own.pressure = over_lines(sums.pressure, Sum{}), own.gamma = over_lines(sums.gamma, Sum{});
     const Lanes ratio = measure_compression(grid, gas, sensor, sharp, state, block, flow, own, flattening);
     const Lanes excess = squared(minimum(ratio - 1, splat(real(LARGEST_RATIO))));
     const bool has_onset = VISCOUS && sharp.flattening_onset > 0;
     const Lanes in_shock = has_onset ? gate * squared(excess / (excess + squared(sharp.flattening_onset))) : gate;
-    FOR(d, DIM) flattening[d] = sharp.flattening * in_shock * over_lines(flattening[d], Sum{});
+    sum_over_lines(flattening);
+    FOR(d, DIM) flattening[d] *= sharp.flattening * in_shock;
     strength = gate * excess / (excess + squared(sharp.strong_ratio));
     strong_damping = sharp.strong_damping * strength;
     if (sharp.strong_onset > 0) strong_damping *= excess * inverse(excess + squared(sharp.strong_onset));
@@ -149,7 +150,7 @@ DEVICE Shocks find_shocks(const Grid& grid, Gas gas, Sensor sensor, const Sharp&
   Lanes widening = sharp.widening * gate + sharp.strong_widening * strength;
   if constexpr (ADAPTIVE) widening += sharp.strong_ramp_widening * strength * ramp * ramp;
   FOR(d, DIM) {
-    const Lanes rate = over_lines(sums.rates[d], Sum{});
+    const Lanes rate = sums.rates[d];
     const Lanes contact = roughness[d] * contrast * inverse(contrast + squared(sharp.contrast));
     if constexpr (ADAPTIVE)
       flattening[d] += ramp * rate * (sharp.ramp_flattening * roughness[d] + sharp.strong_ramp_flattening * strength * ramp);

@@ -74,9 +74,10 @@ def test_a_bow_shock_does_not_flicker_with_its_gate():
     [
         ({}, False),
         ({"igr.tolerance": 1e-9, "scheme.degree": 5}, False),
-        ({"gas.viscosity": 1e-6, "igr.coupled": False}, False),
+        ({"gas.viscosity": 1e-6}, False),
+        ({"gas.viscosity": 1e-6, "boundary.right": "no_slip", "igr.coupled": False}, False),
         ({"scheme.degree": 6}, True),
-        ({"gas.viscosity": 1e-6}, True),
+        ({"gas.viscosity": 1e-6, "boundary.right": "no_slip"}, True),
         ({"igr.edition": 1}, True),
         ({"igr.alpha0": 0.01}, True),
         ({"igr.solver": "library"}, True),
