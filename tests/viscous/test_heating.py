@@ -66,7 +66,7 @@ def wrinkle(mach, place, backend, **overrides):
 
 
 @pytest.mark.parametrize("backend", [heavy("cpu"), slow("numpy")])
-@pytest.mark.parametrize(("mach", "place"), [(6, 2.66), (15, 2.74)])
+@pytest.mark.parametrize(("mach", "place"), [(4, 2.4), (15, 2.66)])
 def test_a_plane_shock_that_stands_in_the_middle_of_a_cell_stays_plane(mach, place, backend, monkeypatch):
     assert wrinkle(mach, place, backend) < 0.01
     monkeypatch.setitem(sharp.VISCOUS, "tail_gain", 0.0)
