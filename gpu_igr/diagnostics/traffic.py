@@ -9,7 +9,8 @@ def words_per_element(space: Discretization) -> dict[str, float]:
     variables = space.gas.n_variables
     # Of three stages, two read the step's start beside their input, and a second Σ unless that is held.
     stage = variables * (2 + 2 / 3) + space.has_sigma * (1 if space.case.igr.update == "hold" else 1 + 2 / 3)
-    # A stage also reads the viscous rate of momentum and energy. Each line of nodes has a record at either end.
+    # A stage also reads the viscous rate of momentum and energy. Each line of nodes has a record at either end,
+    # of which a GPU leaves out those inside a block.
     viscous_rate = space.gas.variables.diffused.count if space.gas.diffuses else 0
     records = 2 * space.dim * viscous_record_of(space.case)["viscous_values"] / space.basis.size
     per_node = {
