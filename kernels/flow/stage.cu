@@ -21,7 +21,7 @@ DEVICE void line_divergence(const FluxGeometry& geometry, Gas gas, const OwnInpu
   const LineSweep sweep = geometry.line_sweep(D, line);
   FOR(side, 2) FOR(v, TRANSPORTED) ends[side].q[v] *= sweep.end(side);
   if constexpr (COPIES_INPUT) own = own_input.line(D, line);  // again, to leave its registers to the faces
-  const auto flux_at = [&](int point) {
+  const auto flux_at = [&](int point) __attribute__((always_inline)) {
     const State state = own.quadrature_point(point);
     const auto area = geometry.volume_area<D>(line, point);
     Flux flux = physical_flux(state, primitive(gas, state), area);

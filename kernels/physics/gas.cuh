@@ -55,10 +55,11 @@ DEVICE Lanes sound_speed(const Primitive& w) { return root(sound_speed_squared(w
 // where it would pass the limit. In a mixture, p_inf is added to the pressures and taken from ρe.
 DEVICE void bound_total_pressure(Gas gas, const Thermal& law, Primitive& w) {
   if (VARIABLE_GAMMA && !any_lane(w.total_pressure != w.pressure)) return;
-  const Lanes safe =
-      VARIABLE_GAMMA ? root(2 * w.unstiffened(law.internal_energy) * w.bulk_modulus) : gas.safe_ratio * w.pressure;
   w.total_pressure = maximum(w.unstiffened(splat(0)), w.total_pressure);
-  if (__builtin_expect(!any_lane(w.stiffened(w.total_pressure) > safe), 1)) return;
+  const Lanes total = w.stiffened(w.total_pressure), safe_squared = 2 * w.unstiffened(law.internal_energy) * w.bulk_modulus;
+  const Mask is_unsafe = VARIABLE_GAMMA ? total * total > safe_squared : total > gas.safe_ratio * w.pressure;
+  if (__builtin_expect(!any_lane(is_unsafe), 1)) return;
+  const Lanes safe = VARIABLE_GAMMA ? root(safe_squared) : gas.safe_ratio * w.pressure;
   const Lanes headroom = maximum(splat(1), gas.speed_limit * inverse_root(sound_speed_squared(w)));
   w.total_pressure = minimum(w.total_pressure, w.unstiffened(safe * headroom));
   const Lanes excess = maximum(splat(1), w.stiffened(w.total_pressure) * inverse(safe));
