@@ -170,7 +170,8 @@ class Case(Section):
         if igr.coupled is not None:
             return igr.coupled
         is_default = igr.directional and igr.edition > 1 and igr.alpha0 == numerics.SHARP_ALPHA0 and not igr.solver
-        has_heating = self.gas_law.viscous and any(part.type == "no_slip" for _, part in self.conditions())
+        may_be_uneven = self.gas_law.viscous and not self.mesh.cells
+        has_heating = may_be_uneven and any(part.type == "no_slip" for _, part in self.conditions())
         has_need = self.adapt.may_ramp or has_heating or self.scheme.degree > numerics.HIGHEST_UNCOUPLED
         return has_need or not is_default
 

@@ -1,11 +1,14 @@
 // What the rate needs at the ends of a line of nodes: first the jumps, and later the fluxes.
 #include "viscous/nodal.cuh"
 
+constexpr int CARRIED_VISCOUS_ROWS = DIM * LINES * DIFFUSED;
+
 struct ViscousFaces {
   const Grid& grid;
   Gas gas;
   ViscousRecords records;
   Offset block;
+  Carry carry;
   Links links{grid, block};
   DiffusedPoint kept[FACES];  // if HAS_NEAR_SIDES: the fluxes, found with the jumps so that a record is read once
 
@@ -15,8 +18,10 @@ struct ViscousFaces {
     Lanes outer[2][DIFFUSED], kinds[2];  // both sides' loads come before their use, so that they are in flight together
     FOR(side, 2) {
       const int link = links[2 * d + side];
-      prefetch(records.at(link, block, 2 * d + side, line).from(d ? 0 : VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
-      if (link >= 0) prefetch(records.aligned_at(link, 2 * d + 1 - side, line + 1).data, VISCOUS_VALUES * LANES);
+      if (!is_carried(2 * d + side)) {
+        prefetch(records.at(link, block, 2 * d + side, line).from(d ? 0 : VISCOUS_VALUES).data, VISCOUS_VALUES * LANES);
+        if (link >= 0) prefetch(records.aligned_at(link, 2 * d + 1 - side, line + 1).data, VISCOUS_VALUES * LANES);
+      }
       kinds[side] = records.load_beyond(grid, link, 2 * d + side, line, outer[side]);
     }
     FOR(side, 2) FOR(k, DIFFUSED) jumps[side][k] = share_of_jump(kinds[side]) * (outer[side][k] - dot(END[side], values[k]));
@@ -27,14 +32,22 @@ struct ViscousFaces {
     if constexpr (HAS_NEAR_SIDES) {
       const bool is_reversed = face % 2 == 0 && Sides(links, block, face / 2).is_near[0];
       FOR(k, DIFFUSED) flux[k] = is_reversed ? -kept[face][k] : kept[face][k];
-    } else {
-      ViscousTrace own, other;
-      FOR(k, DIFFUSED) own[k] = records.at(links[face], block, face, line)[k];
-      from_records(links[face], face, line, own, other, flux);
+      return;
     }
+    const int link = links[face], carried_row = (face / 2 * LINES + line) * DIFFUSED;
+    if (is_carried(face)) {
+      FOR(k, DIFFUSED) flux[k] = -carry.of(link)[carried_row + k];
+      return;
+    }
+    ViscousTrace own, other;
+    FOR(k, DIFFUSED) own[k] = records.at(link, block, face, line)[k];
+    from_records(link, face, line, own, other, flux);
+    if (face % 2) FOR(k, DIFFUSED) carry.leave(block, carried_row + k, flux[k]);
   }
 
  private:
+  DEVICE bool is_carried(int face) const { return face % 2 == 0 && links[face] >= 0 && carry.holds(links[face], block); }
+
   DEVICE static Lanes share_of_jump(Lanes kind) { return kind >= real(BOUNDARY) ? splat(1) : splat(0.5); }
 
   // `own` comes with its values. Returns the link of each lane.

@@ -7,7 +7,8 @@ KERNEL(viscous_rate, Grid grid, Gas gas, BoundaryPorts boundary, int has_no_slip
        const real* state, ViscousRecords records, real* target) {
   const Offset block = first_block + BLOCK_INDEX;
   const Geometry geometry{grid, block};
-  ViscousFaces faces{grid, gas, records, block};
+  CARRY_ROWS(carry, CARRIED_VISCOUS_ROWS);
+  ViscousFaces faces{grid, gas, records, block, carry};
   SHARED_FIELDS(scratch, VISCOUS_SCRATCH_ROWS);
   const NodalDiffusion nodal(scratch);
   const Mask has_wall = VISCOUS && DIM > 1 && has_no_slip ? finds_wall(grid, boundary, block) : Mask{};

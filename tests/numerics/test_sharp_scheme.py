@@ -75,9 +75,9 @@ def test_a_bow_shock_does_not_flicker_with_its_gate():
         ({}, False),
         ({"igr.tolerance": 1e-9, "scheme.degree": 5}, False),
         ({"gas.viscosity": 1e-6}, False),
-        ({"gas.viscosity": 1e-6, "boundary.right": "no_slip", "igr.coupled": False}, False),
+        ({"gas.viscosity": 1e-6, "boundary.right": "no_slip"}, False),
         ({"scheme.degree": 6}, True),
-        ({"gas.viscosity": 1e-6, "boundary.right": "no_slip"}, True),
+        ({"gas.viscosity": 1e-6, "boundary.right": "no_slip", "igr.coupled": True}, True),
         ({"igr.edition": 1}, True),
         ({"igr.alpha0": 0.01}, True),
         ({"igr.solver": "library"}, True),
@@ -86,6 +86,13 @@ def test_a_bow_shock_does_not_flicker_with_its_gate():
 )
 def test_which_cases_couple_their_elements(overrides, coupled):
     assert (run("lax", overrides, "numpy", steps=9).sigma_iterations > 0) == coupled
+
+
+def test_a_no_slip_wall_on_a_mesh_file_couples_the_elements_and_a_steady_run_solves_more_closely():
+    steady, unsteady = load_case("blunt_heating"), load_case("vortex_street")
+    assert steady.couples_elements and unsteady.couples_elements
+    assert (steady.igr.tolerance, unsteady.igr.tolerance) == (0.003, 0.03)
+    assert not load_case("blunt_heating", {"boundary.body": "wall"}).couples_elements
 
 
 def test_only_the_default_schemes_sigma_can_be_uncoupled():

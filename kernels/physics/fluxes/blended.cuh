@@ -13,9 +13,9 @@ DEVICE Flux flux_blended(Gas gas, const State& left, const State& right, const N
                         inverse(minimum(wl.bulk_modulus, wr.bulk_modulus));
   const Lanes share = minimum(maximum(measure - real(BLEND_ONSET), splat(0)), splat(1));
   Flux gentle{}, safe{};
-  if (any_lane(share < real(1))) gentle = flux_hllc(gas, left, right, normal);
+  if (any_lane(share < real(1))) gentle = flux_hllc(left, wl, right, wr, normal);
   if (!any_lane(share > real(0))) return gentle;
-  safe = flux_rusanov(gas, left, right, normal);
+  safe = flux_rusanov(left, wl, right, wr, normal);
   FOR(v, TRANSPORTED) safe.q[v] = share < real(1) ? gentle.q[v] + share * (safe.q[v] - gentle.q[v]) : safe.q[v];
   return safe;
 }

@@ -3,8 +3,7 @@
 #include "physics/gas.cuh"
 
 template <class Normal>
-DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Normal& normal) {
-  const Primitive wl = primitive(gas, left), wr = primitive(gas, right);
+DEVICE Flux flux_hllc(const State& left, const Primitive& wl, const State& right, const Primitive& wr, const Normal& normal) {
   const Lanes ul = normal.dot(wl.velocity), ur = normal.dot(wr.velocity);
   const Lanes cl = signal_speed(wl), cr = signal_speed(wr);
   const Lanes pl = wl.total_pressure, pr = wr.total_pressure;
@@ -26,4 +25,9 @@ DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Norm
   normal.add_to(flux.q + MOMENTUM, p + factor * (star_pressure - p));
   if constexpr (HAS_ENERGY) flux.q[ENERGY] += p * u + factor * (star_pressure * contact - p * u);
   return flux;
+}
+
+template <class Normal>
+DEVICE Flux flux_hllc(Gas gas, const State& left, const State& right, const Normal& normal) {
+  return flux_hllc(left, primitive(gas, left), right, primitive(gas, right), normal);
 }
