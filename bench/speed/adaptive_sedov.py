@@ -1,7 +1,7 @@
-"""`sedov_3d` at the equivalent of 64³ cells, adaptive and uniform, over one interval: time and memory.
+"""`sedov_3d` at the equivalent of 64³ cells, adaptive and uniform, over some intervals: time and memory.
 
-A whole uniform run would take a core for days. So a late interval starts from a coarse run, whose resolution is doubled
-twice, each time for as long as the shock takes to steepen. Each run is a process of its own, on one thread.
+A whole uniform run would take a core for half a day. So both start each interval from the adaptive run's flow, which
+is made in float32. Each is a process of its own, on one thread.
 """
 
 import argparse
@@ -9,43 +9,36 @@ import resource
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 from gpu_igr import Simulation, load_case
-from gpu_igr.case import parse_overrides
+from gpu_igr.case import Case, parse_overrides
 
 BASE, LEVELS = 8, 3
-STEEPENING_STEPS = 90
-INTERVAL = 21  # steps of the adaptive run, which hold one adaptation
+KINDS = ("start", "adaptive", "uniform")
+INTERVAL = 20  # steps of the adaptive run, which hold two adaptations
 UNIFORM_STEPS = 6  # are timed, and stand for all in that interval
 
 
-def started(cells: int, levels: int, more: dict, snapshot: Path | None = None) -> Simulation:
-    overrides = more | {"mesh.cells": [cells] * 3, "adapt.levels": levels}
-    return Simulation(
-        load_case("sedov_3d", overrides | ({"initial.snapshot": str(snapshot)} if snapshot else {})), "cpu", 1
-    )
+def case_of(cells: int, levels: int, more: dict) -> Case:
+    return load_case("sedov_3d", more | {"mesh.cells": [cells] * 3, "adapt.levels": levels})
 
 
-def prepare(start: float, path: Path, more: dict) -> None:
-    simulation = started(BASE, 1 if start else LEVELS, more)
-    simulation.advance(start)
-    for levels in range(2, LEVELS + 1) if start else ():
+def prepare(paths: dict[float, Path], more: dict) -> None:
+    simulation = Simulation(case_of(BASE, LEVELS, more | {"scheme.precision": "float32"}), "cpu")
+    for start, path in sorted(paths.items()):
+        simulation.advance(start)
         simulation.save(path)
-        simulation = started(BASE, levels, more, path)
-        simulation.advance(callback=lambda run: run.steps == STEEPENING_STEPS)
-    simulation.save(path)
 
 
 def measure(kind: str, path: Path, more: dict) -> None:
-    started(2, int(kind == "adaptive"), more).step()  # loads all that is not the mesh's
+    Simulation(case_of(2, int(kind == "adaptive"), more), "cpu", 1).step()  # loads all that is not the mesh's
     idle = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     if kind == "adaptive":
-        simulation = Simulation(
-            load_case("sedov_3d", more | {"mesh.cells": [BASE] * 3, "adapt.levels": LEVELS}), "cpu", 1, resume=path
-        )
+        simulation = Simulation(case_of(BASE, LEVELS, more), "cpu", 1, resume=path)
     else:
-        simulation = started(BASE << LEVELS, 0, more, path)
+        simulation = Simulation(case_of(BASE << LEVELS, 0, more | {"initial.snapshot": str(path)}), "cpu", 1)
     while simulation.stepper.memory.dt_limit < float("inf") or not simulation.dt:  # a first step is short
         simulation.step()
     steps, before, first, clock = (
@@ -60,29 +53,35 @@ def measure(kind: str, path: Path, more: dict) -> None:
     megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle) / 1024
     drift = max(abs(simulation.totals()[name] / before[name] - 1) for name in ("mass", "energy"))
     print(
-        f"{kind}: {simulation.mesh.n_elements:,} cells, {megabytes:,.0f} MB, {seconds / steps:.2f} s a step of "
-        f"{covered / steps:.3g}, so {seconds / covered:,.0f} s a unit of time; {simulation.adaptations} adaptations "
+        f"{path.stem}, {kind}: {simulation.mesh.n_elements:,} cells, {megabytes:,.0f} MB, {seconds / steps:.2f} s a step "
+        f"of {covered / steps:.3g}, so {seconds / covered:,.0f} s a unit of time; {simulation.adaptations} adaptations "
         f"took {simulation.adapting_seconds:.2f} s; mass and energy drift by {drift:.0e}"
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("start", type=float, help="of the interval, from 0 to 1")
     parser.add_argument("folder", type=Path)
+    parser.add_argument("starts", type=float, nargs="+", help="of the intervals, from 0 to 1")
     parser.add_argument("--set", action="append", default=[])
-    parser.add_argument("--only", choices=("start", "adaptive", "uniform"))
+    parser.add_argument("--only", choices=KINDS)
     arguments = parser.parse_args()
-    path, more = arguments.folder / f"sedov_3d_{arguments.start:g}.h5", parse_overrides(arguments.set)
-    arguments.folder.mkdir(parents=True, exist_ok=True)
+    paths = {start: arguments.folder / f"sedov_3d_{start:g}.h5" for start in arguments.starts}
     if arguments.only == "start":
-        return prepare(arguments.start, path, more)
+        return prepare(paths, parse_overrides(arguments.set))
     if arguments.only:
-        return measure(arguments.only, path, more)
-    for kind in ("start", "adaptive", "uniform")[path.exists() :]:
-        subprocess.run(
-            [sys.executable, "-m", "bench.speed.adaptive_sedov", *sys.argv[1:], f"--only={kind}"], check=True
-        )
+        return measure(arguments.only, paths[arguments.starts[0]], parse_overrides(arguments.set))
+
+    def run(kind: str, *starts: float) -> None:
+        options = [f"--only={kind}", *(f"--set={one}" for one in arguments.set)]
+        command = [sys.executable, "-m", "bench.speed.adaptive_sedov", str(arguments.folder), *map(str, starts)]
+        subprocess.run(command + options, check=True)
+
+    arguments.folder.mkdir(parents=True, exist_ok=True)
+    if missing := [start for start, path in paths.items() if not path.exists()]:
+        run("start", *missing)
+    for start, kind in product(paths, KINDS[1:]):
+        run(kind, start)
 
 
 if __name__ == "__main__":

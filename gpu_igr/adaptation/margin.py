@@ -9,15 +9,16 @@ from gpu_igr.case import Case
 from gpu_igr.mesh.forest import Forest, directions_beyond, distinct
 
 BOX_MARGIN, CURVED_MARGIN = 4, 6  # stored metrics make adapting dearer, so it pays to do it less often
-SOLID_MARGIN = 2  # a 3D mesh is few cells across, and its steps are dear beside an adaptation
-STEADY_MARGIN = 1  # a standing shock moves only as the mesh gets finer
+# A 3D mesh is few cells across, and its steps are dear beside an adaptation. A standing shock moves only as the mesh
+# gets finer.
+LEAST_MARGIN = 1
 BARE_WIDTH = 8  # what a shock costs without any margin, in finest cells across it
 WIDEST_ADVISED = 64
 
 
 def margin_of(case: Case, curved: bool) -> int:
     if case.time.steady or case.dim == 3:
-        return case.adapt.margin or (STEADY_MARGIN if case.time.steady else SOLID_MARGIN)
+        return case.adapt.margin or LEAST_MARGIN
     return case.adapt.margin or (CURVED_MARGIN if curved else BOX_MARGIN)
 
 

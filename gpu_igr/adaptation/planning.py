@@ -19,6 +19,9 @@ from gpu_igr.parallel.communicator import Communicator
 
 KEPT_SHARE = 1 / 20  # of the error at which its parent would split: an element with more does not merge
 STRICTER = 3.0  # the tolerance is for the last halving. The two before cost less, and each is this much stricter
+# Factors in 3D on the errors at which cells split and merge: a split adds 7 cells there, not 3, and the ripples behind
+# a strong shock would keep a third of a small mesh fine.
+IN_3D = (2.0, 8.0)
 
 
 class Planner:
@@ -33,6 +36,7 @@ class Planner:
         # By level: the error above which an element is rough, and that above which it does not merge.
         scales = STRICTER ** -np.clip(self._depth - 1 - np.arange(self._depth + 1), -1, 2)
         self._limits = np.column_stack([np.append(scales[:-1], scales[-1] / STRICTER), scales * KEPT_SHARE / STRICTER])
+        self._limits *= IN_3D if case.dim == 3 else 1
 
     def __call__(
         self, mesh: TreeMesh, errors: np.ndarray, time: float, merging: int = 1, kernels: ForestKernels | None = None
@@ -42,6 +46,8 @@ class Planner:
         finest = min(int(((levels + 1) * self.is_rough(mesh, errors)).max()), self._depth)
         finest = int(self._ranks.max(np.array([float(finest)]))[0])
         rings = [math.ceil(self.margin * 2.0 ** (level - finest)) * (level < finest) for level in range(self._depth)]
+        # The finest cells take the rings of their parents, which is cheaper. Half a ring they must take themselves.
+        rings.append(self.margin * (self.margin % 2))
 
         def new_starts() -> np.ndarray:
             forced = forced_splits(self._case, mesh, time)
@@ -66,13 +72,19 @@ class Planner:
         """As kernels/adaptation/planning.cu finds them. `rings` and `forced` are by level."""
         forest, starts, levels = mesh.forest, mesh.starts[mesh.run], mesh.levels[mesh.run]
         is_rough, is_kept = self.is_rough(mesh, errors), errors > self._limits[:, 1].take(levels)
-        splits, found = starts[:0], [mesh.run_roots()]
-        for level in reversed(range(self._depth)):
-            seeds = starts.compress(is_rough & (levels == level if level + 1 < self._depth else levels >= level))
-            seeds = _ancestors(forest, seeds, level)
+        seed_levels = np.minimum(levels, self._depth - (not rings[-1]))
+
+        def widened(level: int) -> np.ndarray:
+            seeds = _ancestors(forest, starts.compress(is_rough & (seed_levels == level)), level)
             for _ in range(rings[level] if len(seeds) else 0):
                 seeds = with_ring(forest, seeds, level)
-            wanted = [seeds, _ancestors(forest, starts.compress(is_kept & (levels == level + 1)), level)]
+            return seeds
+
+        splits, found = starts[:0], [mesh.run_roots()]
+        for level in reversed(range(self._depth)):
+            wanted = [widened(level)]
+            wanted += [_ancestors(forest, widened(level + 1), level)] if level + 1 == self._depth else []
+            wanted.append(_ancestors(forest, starts.compress(is_kept & (levels == level + 1)), level))
             if self._case.adapt.max_level is not None:
                 wanted = [self._allowed(mesh, distinct(*wanted), level, time)]
             needed = _ancestors(forest, starts.compress(levels == level + 1 + merging), level)

@@ -9,12 +9,12 @@ DEVICE Offset middle(Offset within, Offset span) {
 DEVICE Offset span_of(Offset middle) { return 2 * (middle & -middle); }
 
 // `limits` is [level][the error above which a cell is rough, and that above which it does not merge].
-KERNEL(mark_cells, Leaves leaves, const real* errors, const real* limits, int depth, int merging, long long* seeds,
+KERNEL(mark_cells, Leaves leaves, const real* errors, const real* limits, int finest_seed, int merging, long long* seeds,
        long long* kept, long long* needed) {
   for_items(BLOCK_INDEX, leaves.count, [&](Offset leaf) {
     const Offset start = leaves.starts[leaf], span = leaves.span(leaf);
     const int level = level_of(span);
-    seeds[leaf] = errors[leaf] > limits[2 * level] ? middle(start, level < depth ? span : span << DIM) : NO_CELL;
+    seeds[leaf] = errors[leaf] > limits[2 * level] ? middle(start, level <= finest_seed ? span : span << DIM) : NO_CELL;
     kept[leaf] = errors[leaf] > limits[2 * level + 1] ? middle(start, span << DIM) : NO_CELL;
     needed[leaf] = level > merging ? middle(start, span << DIM * (1 + merging)) : NO_CELL;
   });
@@ -33,6 +33,14 @@ KERNEL(widen_cells, Forest forest, long long count, const long long* cells, cons
         found[(1 + 2 * step + side) * count + item] = middle(start, span);
       }
     }
+  });
+}
+
+// A cell of the finest level stands for its parent.
+KERNEL(lift_cells, long long count, const long long* cells, int depth, long long* found) {
+  for_items(BLOCK_INDEX, count, [&](Offset item) {
+    const Offset cell = cells[item], span = span_of(cell);
+    found[item] = cell == NO_CELL || level_of(span) < depth ? cell : middle(cell, span << DIM);
   });
 }
 

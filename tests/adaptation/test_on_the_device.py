@@ -41,7 +41,7 @@ def case_of(dim, **adapt):
 @pytest.mark.parametrize("dim", DIMENSIONS)
 def test_the_kernels_plan_the_mesh_that_the_host_does(dim, gpu, tmp_path):
     tree, random, sizes = random_tree(dim, "box", tmp_path), np.random.default_rng(3), set()
-    steering = [{"margin": 1}, {"margin": 5, "max_level": "2 + (x > 0.3)", "min_level": "3*(abs(x - 0.71) < 0.005)"}]
+    steering = [{"margin": 1}, {"margin": 6, "max_level": "2 + (x > 0.3)", "min_level": "3*(abs(x - 0.71) < 0.005)"}]
     for adapt, merging, own in product(steering, (0, 1, 3), (tree.run, slice(3, tree.n_elements // 2))):
         part, planner = tree.with_run(own), Planner(case_of(dim, **adapt), False, tree.starts[[5]])
         errors = np.exp(3 * random.normal(size=len(part.held)) - 5 - dim)

@@ -40,3 +40,10 @@ def test_each_level_splits_at_its_share_of_the_tolerance(level, threshold):
 def test_cells_merge_by_one_level_below_a_twentieth_of_the_error_that_split_them(level, threshold):
     below, above = (set(levels_after(level, factor * threshold / 20)) for factor in (0.99, 1.01))
     assert (below, above) == ({level - 1}, {level})
+
+
+@pytest.mark.parametrize(("rough", "fine"), [(8, [6, 7, 8, 9]), (9, [8, 9, 10, 11])])
+def test_a_margin_of_one_splits_only_the_parents_of_a_rough_cell_and_of_its_neighbours(rough, fine):
+    levels = np.array(levels_after(3, 2.0 * (np.arange(16) == rough)))
+    starts = np.cumsum(2 ** (3 - levels)) - 2 ** (3 - levels)
+    assert starts[levels == 3].tolist() == fine

@@ -50,9 +50,8 @@ class ForestKernels:
         seeds, kept, needed = (device.zeros(count, np.int64) for _ in range(3))
         real = self._program.variant.precision
         given = {"errors": device.upload(errors.astype(real, copy=False)), "limits": device.upload(limits.astype(real))}
-        self.launch(
-            "mark_cells", count, depth=len(rings), merging=merging, seeds=seeds, kept=kept, needed=needed, **given
-        )
+        depth, lists = len(rings) - 1, {"seeds": seeds, "kept": kept, "needed": needed}
+        self.launch("mark_cells", count, finest_seed=depth - (not rings[-1]), merging=merging, **lists, **given)
 
         seeds, by_level = device.distinct(seeds), device.upload(np.array(rings, np.int32))
         for done in range(0, max(rings), LONGEST_REACH):
@@ -62,12 +61,12 @@ class ForestKernels:
                     "widen_cells", seeds, 2 * reach + 1, rings=by_level, done=done, reach=reach, direction=d
                 )
                 seeds = device.distinct(found)
-        wanted = [seeds, kept]
+        wanted = [self._found("lift_cells", seeds, 1, depth=depth) if rings[-1] else seeds, kept]
         if allowed:
             wanted = [device.upload(allowed(device.download(device.distinct(*wanted))))]
 
         splits = device.distinct(*wanted, needed, device.upload(forced))
-        for _ in rings[1:]:
+        for _ in range(1, depth):
             splits = device.distinct(self._found("balance_cells", splits, 2 + forest.dim))
         children = self._found("list_children", splits, 2**forest.dim - 1)
         starts = device.download(device.distinct(children, device.upload(self._mesh.run_roots())))
