@@ -8,17 +8,17 @@ import numpy as np
 from gpu_igr.backends.base import Array, Backend
 from gpu_igr.backends.compiled.backend import CompiledBackend
 from gpu_igr.backends.compiled.launch import Program
-from gpu_igr.backends.compiled.source import INVERSION, inversion_variant
+from gpu_igr.backends.compiled.source import NEWTON_MODULES, newton_variant
 
 
 class DenseAlgebra:
     def __init__(self, backend: Backend) -> None:
         self._device = device = backend.device if isinstance(backend, CompiledBackend) else None
         self.xp = device.xp if device else np
-        if device:  # LAPACK takes ten times as long over so small matrices
-            variant = inversion_variant(device.on_gpu)
-            variant = replace(variant, lanes=device.lanes(variant))
-            self._invert = Program(device, variant, [INVERSION]).kernel("invert_matrices")
+        self.program: Program | None = None
+        if device:
+            variant = newton_variant(device.on_gpu)
+            self.program = Program(device, replace(variant, lanes=device.lanes(variant)), NEWTON_MODULES)
 
     def activate(self) -> None:
         if self._device:
@@ -39,9 +39,9 @@ class DenseAlgebra:
     def invert(self, matrices: Array) -> Array:
         """In place. A singular one gives numbers that are not finite."""
         count, size = matrices.shape[:2]
-        if self._device and count:
+        if self.program and count:  # LAPACK takes ten times as long over so small matrices
             scratch = {"factors": self.zeros((count, size)), "pivots": self.zeros((count, size), np.int32)}
-            self._invert(count, size=size, matrices=matrices, **scratch)
+            self.program.kernels["invert_matrices"](count, size=size, matrices=matrices, **scratch)
         else:
             try:
                 matrices[...] = np.linalg.inv(matrices)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import product, zip_longest
 
 from gpu_igr.backends.compiled.cuda import NVRTC_OPTIONS, gpu_lanes
-from gpu_igr.backends.compiled.source import INVERSION, Variant, inversion_variant, module_source
+from gpu_igr.backends.compiled.source import NEWTON_MODULES, Variant, module_source, newton_variant
 from gpu_igr.errors import CaseError
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 from gpu_igr.physics.laws import GAS_LAWS
@@ -76,7 +76,8 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
 def distinct_sources(variants: list[Variant]) -> dict[str, tuple[str, Variant]]:
     """Each source, with a module and a variant that give it. Newton's method builds one module of its own."""
     builds = [(module, variant) for variant in variants for module in variant.modules]
-    builds += [(INVERSION, inversion_variant(on_gpu=True))] * any(variant.steady for variant in variants)
+    if any(variant.steady for variant in variants):
+        builds += [(module, newton_variant(on_gpu=True)) for module in NEWTON_MODULES]
     return {module_source(variant, module): (module, variant) for module, variant in builds}
 
 

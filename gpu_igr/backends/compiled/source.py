@@ -29,10 +29,10 @@ from gpu_igr.physics.viscosity import STRESS_DIFFUSIVITY, STRESS_PENALTY
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _GENERATED = re.compile(r"^#include <generated/(\w+)>", re.MULTILINE)  # as `resolved` leaves them
 _TABLES = "tables.cuh"  # has no file: `basis_tables` writes it
-INVERSION = "steady/invert"
+NEWTON_MODULES = ("steady/invert", "steady/differences")
 FOREST_MODULES = ("adaptation/planning", "adaptation/layout")
 # These work on plain lists, not on blocks of elements.
-LIST_MODULES = ("reductions/rows", "sigma/coarse", INVERSION, *FOREST_MODULES)
+LIST_MODULES = ("reductions/rows", "sigma/coarse", *NEWTON_MODULES, *FOREST_MODULES)
 WARP = 32
 # By module, dimension and precision: the most warps on a multiprocessor that leave a plain variant enough registers.
 WARPS_IN_FLIGHT = {
@@ -220,8 +220,8 @@ class Variant:
         return self.lanes, (self.degree + 1) ** (self.dim - 1)
 
 
-def inversion_variant(on_gpu: bool) -> Variant:
-    """The one in which INVERSION is built, for any case."""
+def newton_variant(on_gpu: bool) -> Variant:
+    """The one in which NEWTON_MODULES are built, for any case."""
     return Variant(on_gpu, lanes=0, dim=1, degree=1, quadrature=2, precision="float32")
 
 

@@ -68,7 +68,7 @@ class Continuation:
         if not self._is_marching:
             self._marches, self.cfl = 0, FIRST_CFL
         self._last, self.error = None, math.inf
-        self.linear.note_change(math.inf)
+        self.linear.note_change(largest)
         return state
 
     def _implicit_step(self) -> Array:

@@ -46,7 +46,7 @@ class LineSolver:
         self._lower, self._upper = (dense.zeros((blocks, size, size)) for _ in range(2))
         self.cost = structure.n_colours * size  # products with the Jacobian, for `factor`
 
-    def factor(self, jacobian: Callable[[Array], Array], shift: float) -> None:
+    def factor(self, jacobian: Callable[[Array], Array], shifts: Array) -> None:
         """Finds the blocks by probing: one unknown of every element of one colour at a time."""
         dense, probe = self._dense, self._dense.zeros((len(self._inverses), self._size))
         for own, lower, lower_rows, upper, upper_rows in self._probes:
@@ -58,7 +58,7 @@ class LineSolver:
                 if len(self._lower):
                     self._lower[lower, unknown] = column.take(lower_rows, axis=0)
                     self._upper[upper, unknown] = column.take(upper_rows, axis=0)
-        dense.add_to_diagonals(self._inverses, shift)
+        dense.add_to_diagonals(self._inverses, shifts)
         for first, links in self._halves:
             dense.invert(self._inverses[first])
             for before, here, blocks in links:

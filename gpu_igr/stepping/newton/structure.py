@@ -19,6 +19,11 @@ from gpu_igr.stepping.newton.graphs import (
 THIN = {"viscous": 4.0, "inviscid": 25.0}
 LONGEST_LINE = 128  # its elements are solved one after another
 MOST_GROUPS = {1: 50_000, 2: 5_000, 3: 400}  # by dimension: the direct solver's work grows faster than their number
+FEW_GROUPS, GROUP_SIZE = 300, 4
+
+
+def most_groups(elements: int, dim: int) -> int:
+    return min(max(FEW_GROUPS, elements // GROUP_SIZE), MOST_GROUPS[dim]) if dim > 1 else MOST_GROUPS[dim]
 
 
 class Structure:
@@ -53,7 +58,7 @@ class Structure:
         colours = colouring((graph + through + through.T).tocsr())
         self.colours, self.n_colours = colours[elements], int(colours.max()) + 1
 
-        groups, self.group_graph = grouped(graph, MOST_GROUPS[space.dim])
+        groups, self.group_graph = grouped(graph, most_groups(count, space.dim))
         self.groups = groups[elements]
         self.group_colours = colouring((self.group_graph + self.group_graph @ self.group_graph).tocsr())
         weights, shapes = _linear_functions(mesh, groups, widths.min(axis=0))

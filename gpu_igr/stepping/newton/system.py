@@ -14,6 +14,7 @@ from gpu_igr.discretization.space import Discretization
 from gpu_igr.physics.any_array import unwrapped, wrapped
 from gpu_igr.physics.variables import DENSITY
 from gpu_igr.stepping.closed_domain import Enclosure
+from gpu_igr.stepping.newton.differences import Differences, Origin
 from gpu_igr.stepping.residual import STEP_SHARE
 from gpu_igr.stepping.stepper import Stepper
 
@@ -29,9 +30,11 @@ class System:
         self.space, self.dense, self._backend, self._rows = space, dense, backend, space.gas.variables
         self.stepper = Stepper(space, backend, closed)
         self.residual = self.stepper.residual()
-        self._entries = dense.upload(backend.entries(self._rows.count)[order])
+        entries = backend.entries(self._rows.count)[order]
+        self._entries = dense.upload(entries)
         self.shape, self.points = self._entries.shape, space.mesh.n_elements * space.n_nodes
         self._input, self._output = (backend.new_field(self._rows.count) for _ in range(2))
+        self._differences = Differences(dense, entries, self._input, self._output)
         self._node_weights = dense.upload(space.node_weights.reshape(-1, 1) / 2**space.dim)
         self.state: Array = None
         self.change: Array = None  # of `state`, in an Euler step
@@ -89,15 +92,12 @@ class System:
         self.scale = means.repeat(self.space.n_nodes, axis=2).reshape(self.shape)
         return math.isfinite(self.squared_change)
 
-    def jacobian(self, vector: Array, size: float = 1.0) -> Array:
-        """What a correction of about that size takes off the residual, in float32."""
-        nudge = self.scale * (NUDGE / size)
-        state = nudge * vector
-        state += self.state
-        state -= self._stepped(state)
-        state += self.change
-        state /= nudge
-        return state.astype(np.float32)
+    def jacobian(self, vector: Array, size: float = 1.0, shift: float = 0.0) -> Array:
+        """What a correction of about that size takes off the residual, plus `shift` times itself. In float32."""
+        origin, nudge = Origin(self.state, self.change, self.scale), NUDGE / size
+        self._differences.nudge(origin, vector, nudge)
+        self.residual.euler_step(self._input, self._output)
+        return self._differences.product(origin, vector, nudge, shift)
 
     def smoothed(self, steps: int) -> Array:
         """The state after some SSPRK3 steps that have the residual's own fixed point."""
