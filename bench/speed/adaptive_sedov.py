@@ -53,9 +53,10 @@ def measure(kind: str, path: Path, more: dict) -> None:
     megabytes = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - idle) / 1024
     drift = max(abs(simulation.totals()[name] / before[name] - 1) for name in ("mass", "energy"))
     print(
-        f"{path.stem}, {kind}: {simulation.mesh.n_elements:,} cells, {megabytes:,.0f} MB, {seconds / steps:.2f} s a step "
-        f"of {covered / steps:.3g}, so {seconds / covered:,.0f} s a unit of time; {simulation.adaptations} adaptations "
-        f"took {simulation.adapting_seconds:.2f} s; mass and energy drift by {drift:.0e}"
+        f"{path.stem}, {kind}: {simulation.mesh.n_elements:,} cells, {megabytes:,.0f} MB, "
+        f"{seconds / steps:.2f} s a step of {covered / steps:.3g}, so {seconds / covered:,.0f} s a unit of time; "
+        f"{simulation.adaptations} adaptations took {simulation.adapting_seconds:.2f} s; "
+        f"mass and energy drift by {drift:.0e}"
     )
 
 

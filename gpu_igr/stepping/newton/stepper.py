@@ -27,7 +27,7 @@ LOW_DEGREE = 1
 FEW_ELEMENTS = 32  # a smaller mesh is solved sooner than a second set of kernels compiles
 STRONG_SHOCKS = 5.0  # a change of ρ or P by this many times in the first explicit steps
 # The low degree is left once its error is below this; or after so many implicit steps, or failures of them.
-LOW_DEGREE_ERROR, LOW_DEGREE_STEPS, LOW_DEGREE_FAILURES = 0.002, 40, 4
+LOW_DEGREE_ERROR, LOW_DEGREE_STEPS, LOW_DEGREE_FAILURES = 0.02, 40, 4
 
 
 class NewtonStepper(Stepper):
