@@ -9,10 +9,11 @@ from gpu_igr import load_case
 from gpu_igr.physics.boundaries import BOUNDARY_TYPES
 from gpu_igr.physics.fluxes import NUMERICAL_FLUXES
 from gpu_igr.physics.laws import GAS_LAWS
-from tests.helpers import cube_mesh, lumpy_case, square_mesh
+from tests.helpers import cube_mesh, lumpy_case, notched_mesh, square_mesh
 
 MESHES = ("1d", "box", "curved")
 SOLIDS = ("cube", "hexahedra")
+NOTCHED = ("equal cells", "patches")  # mesh files that take the kernels of a box, and its aligned faces
 MOVING = {
     "type": "dirichlet",
     "rho": "2 + 0.2*sin(30*t + x)",
@@ -71,7 +72,11 @@ def with_law(law):
 
 
 FEATURES = {
-    "defaults": Feature({}, quick=["1d on cpu", "box"], heavy=["curved", "cube on cpu", "hexahedra on cuda"]),
+    "defaults": Feature(
+        {},
+        quick=["1d on cpu", "box", "equal cells", "patches on cpu"],
+        heavy=["curved", "cube on cpu", "hexahedra on cuda"],
+    ),
     "paper": Feature(
         {
             "igr.sensor": False,
@@ -163,7 +168,7 @@ FEATURES = {
     "viscous": Feature(
         VISCOUS | {"boundary.left": {"type": "no_slip", "temperature": "0.9 + t"}, "boundary.right": "transmissive"},
         quick=["box on cpu", "cube on cuda"],
-        heavy=["box", "curved", "hexahedra on cpu"],
+        heavy=["box", "curved", "hexahedra on cpu", "equal cells on cpu", "patches on cpu"],
     ),
     "viscous, tvb": Feature(
         {
@@ -270,7 +275,7 @@ def every_feature_and_mesh(backend):
     return [
         pytest.param(name, mesh, marks=feature.marks(mesh, backend))
         for name, feature in FEATURES.items()
-        for mesh in (MESHES if feature.symmetric else MESHES + SOLIDS)
+        for mesh in MESHES + NOTCHED + (() if feature.symmetric else SOLIDS)
     ]
 
 
@@ -284,6 +289,8 @@ def feature_case(feature, mesh, folder, **more):
         )
     if mesh == "curved":
         overrides |= square_mesh(folder / "square.msh", (7, 5))
+    if mesh in NOTCHED:
+        overrides |= notched_mesh(folder / "notched.msh", (9, 7), warp=0.05 * (mesh == "patches"))
     if mesh == "hexahedra":
         overrides |= cube_mesh(folder / "cube.msh", (4, 3, 2))
     return load_case(lumpy_case(1 if mesh == "1d" else 3 if mesh in SOLIDS else 2), overrides)

@@ -121,6 +121,19 @@ def square_mesh(path, cells, order=3, warp=0.06, seed=0):
     return _shuffled_mesh(path, nodes, lambda cell, _: np.rot90(cell, random.integers(4), (1, 2)), random)
 
 
+def notched_mesh(path, cells, warp=0.0):
+    """The unit square less its upper right corner, with its cells shuffled but not turned, and bent by `warp`."""
+
+    def place(s, t):
+        bend = warp * np.sin(2 * np.pi * s) * np.sin(2 * np.pi * t)
+        return s + bend, t - 0.7 * bend
+
+    nodes = mapped_block(place, cells, 2)
+    kept = np.flatnonzero((mapped_block(lambda s, t: (s, t), cells, 2).mean(axis=(2, 3)) < 0.8).any(axis=0))
+    write_gmsh(path, nodes[:, np.random.default_rng(0).permutation(kept)], side_name)
+    return {"mesh.file": str(path)}
+
+
 CUBE_ROTATIONS = [
     (axes, signs)
     for axes, signs in product(permutations(range(3)), product((1, -1), repeat=3))

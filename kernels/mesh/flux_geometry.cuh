@@ -30,11 +30,13 @@ struct FluxGeometry : Geometry {
   Links links{grid, block};
 
   // Points towards increasing ξ on both faces of a direction. Its length is the face's area element.
-  DEVICE Direction face_area(int face, int point) const {
+  DEVICE Direction face_area(int face, int point) const { return face_area(block, face, point); }
+
+  DEVICE Direction face_area(Offset of_block, int face, int point) const {
     Direction normal;
     FOR(a, DIM) {
       if constexpr (CURVED)
-        normal.n[a] = rows_of(normals.faces, block * FACES + face, DIM * FLUX_LINES)[a * FLUX_LINES + point];
+        normal.n[a] = rows_of(normals.faces, of_block * FACES + face, DIM * FLUX_LINES)[a * FLUX_LINES + point];
       else normal.n[a] = splat(a == face / 2 ? 1 : 0);
     }
     return normal;
@@ -43,7 +45,9 @@ struct FluxGeometry : Geometry {
   template <int D>
   DEVICE auto face_point(int side, int line) const {
     if constexpr (CURVED) {
-      const Direction normal = face_area(2 * D + side, line);
+      // Both sides of an aligned face take one normal, so no bit depends on which of them finds the flux.
+      const bool borrows = !ALL_PORTS && side == 0 && links[2 * D] >= 0;
+      const Direction normal = face_area(borrows ? links[2 * D] : block, 2 * D + (side || borrows), line);
       const Lanes squared_area = normal.dot(normal.n), inverse_area = inverse_root(squared_area);
       return FacePoint<Direction>{normal.scaled(inverse_area), squared_area * inverse_area};
     } else {

@@ -4,7 +4,7 @@
 // A face is aligned when a kernel reads the neighbour itself. On a GPU each lane has its own link, so that holds for
 // any two like cells of a box. On a CPU each lane's neighbour must be the same lane of one other block. Any other face
 // is a port: a publishing kernel writes a record of its face values, and the neighbours gather it. Boundaries, other
-// ranks, mortars and all faces of a curved mesh go through ports.
+// ranks and mortars go through ports. So do all faces of a curved mesh, if ALL_PORTS.
 
 #include "platform/platform.cuh"
 #include "tables.cuh"
@@ -46,10 +46,10 @@ DEVICE void for_directions(Body body) {
   if constexpr (D + 1 < DIM) for_directions<D + 1>(body);
 }
 
-// On a curved mesh the compiler so knows that every face is a port.
+// With ALL_PORTS the compiler so knows that every face is a port.
 DEVICE int link_of(const Grid& grid, Offset block, int face) {
   const Offset index = block * FACES + face;
-  return CURVED ? ~int(index & 0x7fffffff) : grid.links[index * LINKS_OF_A_FACE + first_lane()];
+  return ALL_PORTS ? ~int(index & 0x7fffffff) : grid.links[index * LINKS_OF_A_FACE + first_lane()];
 }
 
 // A GPU waits for a link before it can ask for the neighbour, so a kernel asks for them all at its start.
@@ -98,7 +98,7 @@ DEVICE void prefetch_part(Offset block, int rows_per_block, int line, int point,
   (prefetch(arrays + block * rows_per_block * LANES + (line * N + point) * share, share), ...);
 }
 
-// On a curved mesh most neighbours are within this many blocks, so port records are asked for that early.
+// With ALL_PORTS most neighbours are within this many blocks, so port records are asked for that early.
 constexpr int RECORDS_AHEAD = 16;
 
 // The neighbour that the order of the blocks has not yet brought into the cache.
@@ -108,11 +108,11 @@ DEVICE Offset block_ahead(const Grid& grid, Offset block) {
 }
 
 // For a kernel with too little work to hide the wait for that one. On a box it looks a block further.
-DEVICE Offset block_well_ahead(const Grid& grid, Offset block) { return block_ahead(grid, block) + !CURVED; }
+DEVICE Offset block_well_ahead(const Grid& grid, Offset block) { return block_ahead(grid, block) + !ALL_PORTS; }
 
 // Where every face is a port: one point's share of the records that this block's successors will read.
 DEVICE void prefetch_records(Offset block, int record_rows, int line, int point, const real* records) {
-  if constexpr (CURVED) prefetch_part(block + RECORDS_AHEAD, FACES * record_rows, line, point, records);
+  if constexpr (ALL_PORTS) prefetch_part(block + RECORDS_AHEAD, FACES * record_rows, line, point, records);
 }
 
 // On a box: one line's share of the records that a face will read, if it is a port. Its end lanes name most of them.
@@ -121,16 +121,16 @@ DEVICE void prefetch_records_beyond(const Grid& grid, Offset block, int face, in
     prefetch_share(grid.partners[Offset(~link) * LANES + end * (LANES - 1)] / LINKS / LANES, record_rows, line, records);
 }
 
-// On a curved mesh a block's ports follow each other, so a publishing kernel knows what it will need next.
+// With ALL_PORTS a block's ports follow each other, so a publishing kernel knows what it will need next.
 template <class... Arrays>
 DEVICE void prefetch_from_port(Offset block, int rows_per_block, int line, Arrays... arrays) {
-  if constexpr (CURVED) prefetch_share(block, rows_per_block, line, arrays...);
+  if constexpr (ALL_PORTS) prefetch_share(block, rows_per_block, line, arrays...);
 }
 
-// On a box it must look. `port_faces` has one entry to spare for that.
+// Otherwise it must look. `port_faces` has one entry to spare for that.
 template <class... Arrays>
 DEVICE void prefetch_for_next_port(const Grid& grid, Offset port, int rows_per_block, int line, Arrays... arrays) {
-  if constexpr (!CURVED && !ON_GPU) prefetch_share(grid.port_faces[port + 1] / FACES, rows_per_block, line, arrays...);
+  if constexpr (!ALL_PORTS && !ON_GPU) prefetch_share(grid.port_faces[port + 1] / FACES, rows_per_block, line, arrays...);
 }
 
 DEVICE real line_weight(int line) { return DIM == 1 ? real(1) : LINE_WEIGHT[line]; }

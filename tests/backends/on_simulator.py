@@ -8,7 +8,7 @@ from pathlib import Path
 from bench.gpu.gpgpu_sim import Simulator, add_arguments
 from gpu_igr import Case, CaseError
 from gpu_igr.cli.options import case_of
-from tests.features import ADAPTED, ADAPTED_SOLID, FEATURES, MESHES, SOLIDS, feature_case
+from tests.features import ADAPTED, ADAPTED_SOLID, FEATURES, MESHES, NOTCHED, SOLIDS, feature_case
 from tests.helpers import difference, run
 
 AGREEMENT = {"float64": 1e-10, "float32": 2e-5}
@@ -43,7 +43,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add_arguments(parser)
     parser.add_argument("names", nargs="*", help="features of tests/features.py, or cases; every feature if absent")
-    parser.add_argument("--mesh", nargs="+", default=["box"], choices=MESHES + SOLIDS, help="of a feature")
+    parser.add_argument("--mesh", nargs="+", default=["box"], choices=MESHES + NOTCHED + SOLIDS, help="of a feature")
     parser.add_argument("--adapted", action="store_true", help="refine a feature's mesh, so that it has mortars")
     parser.add_argument("--set", action="append", metavar="KEY=VALUE", help="as for `gpu-igr run`")
     parser.add_argument("--steps", type=int, default=1)

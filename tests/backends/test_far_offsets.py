@@ -69,7 +69,8 @@ def renumbered(arguments, work, record_rows):
     ],
 )
 def test_a_step_is_the_same_with_far_blocks_and_ports(feature, mesh, cells, kernels, emulated, tmp_path, monkeypatch):
-    case = feature_case(feature, mesh, tmp_path, **{"mesh.cells": cells, "igr.tolerance": 0.1})
+    coupling = {"igr.coupled": True} if "start_sigma" in kernels else {}
+    case = feature_case(feature, mesh, tmp_path, **{"mesh.cells": cells, "igr.tolerance": 0.1} | coupling)
     near, far = run(case, backend="cuda", steps=1), run(case, backend="cuda", steps=0)
     work, launch, seen = far.engine.work, Kernel.__call__, set()
     assert (work.layout.links < 0).any() and (work.layout.links >= 0).any()

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gpu_igr.backends.compiled.patches import patches_of
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.mesh import Box, TreeMesh
 from gpu_igr.parallel.partition import factorizations
@@ -16,7 +17,12 @@ GPU_BANDS = {1: (), 2: (64,), 3: (8, 8)}  # in blocks, of which a GPU runs a tho
 SURFACE_COST = 0.1  # of a face between two of a GPU's blocks, beside the cost of an element
 
 
-def element_blocks(space: Discretization, lanes: int, on_gpu: bool) -> np.ndarray:
+def element_blocks(space: Discretization, lanes: int, on_gpu: bool, across: np.ndarray | None = None) -> np.ndarray:
+    """`across` are the `like_neighbours` of a curved mesh that may have aligned faces."""
+    if across is not None:
+        patches = np.concatenate(patches_of(across, PATCH_SIDES[space.dim], lanes))
+        others = np.setdiff1d(np.arange(len(across)), patches, assume_unique=True)
+        return np.concatenate([patches, _consecutive_blocks(others, lanes)])
     if space.partition.shape:
         return (_compact_blocks if on_gpu else _box_blocks)(space.partition.shape, lanes)
     if space.tree and not space.tree.curved and not on_gpu:

@@ -8,6 +8,7 @@ import numpy as np
 from gpu_igr.backends.base import Array
 from gpu_igr.backends.compiled.blocks import element_blocks
 from gpu_igr.backends.compiled.device import Device
+from gpu_igr.backends.compiled.patches import like_neighbours
 from gpu_igr.backends.compiled.shared_constants import links_of
 from gpu_igr.discretization.boundaries import BoundaryFaces
 from gpu_igr.discretization.space import Discretization
@@ -24,7 +25,9 @@ class Peer:
 
 
 class Layout:
-    def __init__(self, space: Discretization, boundaries: BoundaryFaces, lanes: int, on_gpu: bool) -> None:
+    def __init__(
+        self, space: Discretization, boundaries: BoundaryFaces, lanes: int, on_gpu: bool, all_ports: bool = False
+    ) -> None:
         self.lanes, self._faces = lanes, 2 * space.dim
         boundary_link, _, self._links = links_of(space.dim)
         count = len(space.elements)
@@ -36,7 +39,8 @@ class Layout:
 
         # Blocks that touch another rank come last, so that the others can run while its data travels. So do those
         # with a rotated face, whose records are made once it has arrived.
-        blocks = element_blocks(space, lanes, on_gpu)
+        like = like_neighbours(space) if space.mesh.curved and not (all_ports or on_gpu) else None
+        blocks = element_blocks(space, lanes, on_gpu, like)
         touches = np.zeros(count + 1, bool)  # the last stands for padding
         touches[np.flatnonzero(foreign) // self._faces] = True
         touches[space.rotated.element] = True
@@ -50,7 +54,9 @@ class Layout:
         local = interior & ~foreign
         across = self.position.take(space.local_index(neighbours.element), mode="clip")
         across[~local] = -1
-        if space.mesh.curved:
+        if like is not None:
+            self.links = self._block_links(np.where(like < 0, -1, across))
+        elif all_ports:
             self.links = np.full((self.n_blocks, self._faces, 1), -1, np.int32)
         else:
             self.links = self._lane_links(across) if on_gpu else self._block_links(across)

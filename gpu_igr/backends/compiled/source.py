@@ -140,6 +140,11 @@ class Variant:
         return self.adaptive and self.on_gpu and not self.curved
 
     @property
+    def all_ports(self) -> bool:
+        """Aligned faces pay on a curved mesh only on a CPU in 2D, and any Σ but the default's needs metrics there."""
+        return self.curved and (self.on_gpu or self.adaptive or self.dim != 2 or not self.directional)
+
+    @property
     def modules(self) -> list[str]:
         """The files of kernels/ that a run needs, the slowest to compile first."""
         operator = "sigma/curved" if self.curved and not self.directional else "sigma/box"
@@ -278,6 +283,7 @@ def module_source(variant: Variant, module: str) -> str:
         "N": variant.degree + 1,
         "Q": variant.quadrature,
         "CURVED": variant.curved,
+        "ALL_PORTS": variant.all_ports,
         "HAS_ENERGY": variant.variables.has_energy,
         "VARIABLE_GAMMA": variant.variable_gamma,
         "THERMALLY_PERFECT": variant.law == "thermally_perfect",

@@ -10,7 +10,9 @@ from gpu_igr.discretization.boundaries import BoundaryFaces
 class ViscousTerms:
     def __init__(self, work: Workspace, faces: BoundaryFaces, boundary: BoundaryPorts) -> None:
         self._layout, self._records = work.layout, work.port_records("viscous", work.viscous_rows)
-        aligned = work.unused if work.space.mesh.curved else work.new_rows(2 * work.space.dim * work.viscous_rows)
+        aligned = (
+            work.unused if work.program.variant.all_ports else work.new_rows(2 * work.space.dim * work.viscous_rows)
+        )
         records = {"ports": self._records.array, "aligned": aligned}
         self._traces = work.kernel("viscous_traces", records=records)
         self._heat = WallHeatTables(work, faces, boundary)

@@ -15,6 +15,7 @@ from gpu_igr.backends.compiled.formulas import BoundaryFormulas, HeatFormulas, S
 from gpu_igr.backends.compiled.gas_table import GasTable
 from gpu_igr.backends.compiled.launch import Kernel, Program
 from gpu_igr.backends.compiled.layout import Layout
+from gpu_igr.backends.compiled.patches import needs_metrics
 from gpu_igr.backends.compiled.record_vectors import vector_components
 from gpu_igr.backends.compiled.source import Variant
 from gpu_igr.backends.compiled.tree_layout import TreeLayout
@@ -44,7 +45,7 @@ class Workspace:
         self.source_formulas = sources = SourceFormulas(space, sponges)
         self.heat_formulas = HeatFormulas(space, boundaries)
         formulas = (self.boundary_formulas.code, sources.code, sources.sponge_code, self.heat_formulas.code)
-        variant = Variant.of(space.case, space.mesh.curved, device.on_gpu, self.solver)
+        variant = Variant.of(space.case, needs_metrics(space), device.on_gpu, self.solver)
         lanes = device.lanes(variant)
         variant = replace(variant, lanes=lanes, formulas=formulas, rotated=len(space.rotated.face) > 0)
         self.program = programs[variant] = programs.get(variant) or Program(device, variant)
@@ -52,7 +53,7 @@ class Workspace:
         self.layout = layout = (
             TreeLayout(space, boundaries, lanes, self.forest)
             if self.forest and space.communicator.size == 1
-            else Layout(space, boundaries, lanes, device.on_gpu)
+            else Layout(space, boundaries, lanes, device.on_gpu, variant.all_ports)
         )
         self.unused = device.zeros(1, space.dtype)  # for a pointer that this variant never reads
 
@@ -152,4 +153,4 @@ class Workspace:
         return table
 
     def if_curved(self, values_of: Callable[[np.ndarray], np.ndarray], axis: int = 0) -> Array:
-        return self.tabulate(values_of, axis) if self.space.mesh.curved else self.unused
+        return self.tabulate(values_of, axis) if self.program.variant.curved else self.unused
