@@ -38,7 +38,7 @@ class Differences:
         if not self._kernels:
             difference = (self._field - self._stepped).take(self._entries) + origin.change
             return (difference / (nudge * origin.scale)).astype(np.float32) + shift * vector
-        product = self._xp.empty(vector.shape, np.float32)
+        product = self._xp.zeros(vector.shape, np.float32)
         given = {"change": origin.change, "scale": origin.scale, "nudge": nudge, "shift": shift}
         self._kernels[1](len(vector), vector=vector, product=product, **given)
         return product
