@@ -39,7 +39,7 @@ def test_blocks_are_not_probed_again_while_the_state_stands_still(monkeypatch):
 
 def test_sweeps_that_diverge_are_not_repeated(monkeypatch):
     linear, solve = linearized(DUCT, {"mesh.cells": [30]}).linear, LineSolver.solve
-    monkeypatch.setattr(LineSolver, "solve", lambda *arguments: 3 * solve(*arguments))
+    monkeypatch.setattr(LineSolver, "solve", lambda *arguments: 9 * solve(*arguments))
     linear._sweeps.count, counts = 4, []
     for _ in range(5):
         linear(1e4)

@@ -7,7 +7,7 @@ from gpu_igr.backends.footprint import bytes_per_element
 from gpu_igr.discretization.space import Discretization
 from gpu_igr.host.memory import format_bytes, free_main_memory
 from gpu_igr.stepping.newton.gmres import MOST_VECTORS
-from gpu_igr.stepping.newton.structure import MOST_GROUPS, Structure
+from gpu_igr.stepping.newton.structure import Structure, most_groups
 
 DOUBLE_VECTORS = 16  # fields, index tables and temporaries
 GROUP_BYTES = {1: 5e3, 2: 1e5, 3: 1e6}  # by dimension: the direct solver's peak
@@ -19,7 +19,7 @@ def newton_bytes(space: Discretization, structure: Structure | None = None) -> f
     blocks = elements + (2 * (elements - sum(half[0] for half in structure.lines_at if half)) if structure else 0)
     second_backend = 2 * bytes_per_element(space.case, space.mesh.curved, True) * (space.dtype.itemsize == 4)
     vectors = size * (4 * (MOST_VECTORS + 1) + 8 * DOUBLE_VECTORS)
-    groups = min(space.mesh.n_elements, MOST_GROUPS[space.dim])
+    groups = min(space.mesh.n_elements, most_groups(space.mesh.n_elements, space.dim))
     return 4 * size**2 * blocks + elements * (vectors + second_backend) + groups * GROUP_BYTES[space.dim]
 
 

@@ -19,7 +19,7 @@ from gpu_igr.stepping.newton.graphs import (
 THIN = {"viscous": 4.0, "inviscid": 25.0}
 LONGEST_LINE = 128  # its elements are solved one after another
 MOST_GROUPS = {1: 50_000, 2: 5_000, 3: 400}  # by dimension: the direct solver's work grows faster than their number
-FEW_GROUPS, GROUP_SIZE = 300, 4
+FEW_GROUPS, GROUP_SIZE = 300, 4  # beyond the first, a group takes about so many cells, which a few sweeps make up for
 
 
 def most_groups(elements: int, dim: int) -> int:
