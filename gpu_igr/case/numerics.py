@@ -14,8 +14,8 @@ SENSOR_ALPHA0 = 0.14
 TOLERANCE_WITH_SENSOR = 1e-2
 # A solve from zero leaves no noise away from shocks, and errs little in the shape of Σ.
 SHARP_TOLERANCE = 0.03
-# That error ripples along a standing shock, and moves the heat flux at a stagnation point by up to 2%.
-STEADY_VISCOUS_TOLERANCE = 0.003
+# That error ripples along a shock, and the heat flux at a stagnation point shows it.
+VISCOUS_TOLERANCE = 0.003
 INVISCID_CFL = 0.42  # the most that is stable at every degree in every dimension
 HIGHEST_UNCOUPLED = 5  # above this degree a Σ that is held over a step rings, unless it is smoothed across faces
 LONGEST_UNCOUPLED = 0.005  # a larger α₀ makes a Σ that only its spread over several elements keeps stable
@@ -132,8 +132,7 @@ def with_defaults(tables: dict[str, Any]) -> dict[str, Any]:
         if sensor and "alpha" not in igr and is_word("igr", "size", "local"):
             defaults["width"] = "directional"
             if "width" not in igr and "alpha0" not in igr:
-                is_close = is_viscous and is_second and "steady" in time
-                defaults["tolerance"] = STEADY_VISCOUS_TOLERANCE if is_close else SHARP_TOLERANCE
+                defaults["tolerance"] = VISCOUS_TOLERANCE if is_viscous and is_second else SHARP_TOLERANCE
         # A cfl that the case gives is that of the largest rate.
         if time and is_word("scheme", "shocks", "igr") and not {"cfl", "dt"} & time.keys():
             longer = {"cfl": INVISCID_CFL} if is_second and not is_viscous and "steady" not in time else {}

@@ -27,7 +27,7 @@ COMBINE_PARTIAL_RESULTS = {
 }
 COMBINE_PARTIAL_RESULTS |= {"update_and_smooth", "chebyshev_step", "reduce_rows", "local_steps", "source_rates"}
 COMBINE_PARTIAL_RESULTS |= {"element_sigma", "start_sigma", "spread_sigma", "advance_sigma", "sum_backgrounds"}
-AVERAGE_IN_DOUBLES = "merge_averages"
+IN_DOUBLES = {"merge_averages", "nudge_field", "take_difference"}  # as averages and Newton's states always are
 
 
 def section_of(kernel, listing):
@@ -49,7 +49,7 @@ def checked_kernels(variants, architecture):
             assert resources.registers > 0 and (may_spill or resources.spilled_bytes == 0), (name, variant)
         if variant.precision == "float32":
             for listing in cuobjdump(cubin, "-sass").split("Function : ")[1:]:
-                if (name := listing.split()[0]) == AVERAGE_IN_DOUBLES:
+                if (name := listing.split()[0]) in IN_DOUBLES:
                     continue
                 assert not re.search(DOUBLE_ARITHMETIC, listing), (name, variant)
                 assert name in COMBINE_PARTIAL_RESULTS or not re.search(DOUBLE_SUMS, listing), (name, variant)

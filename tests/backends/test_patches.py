@@ -59,3 +59,12 @@ def test_a_uniform_flow_stays_uniform_across_aligned_faces_of_a_curved_mesh(tmp_
     stream = {"initial": {"rho": 1.3, "u": 0.7, "v": -0.4, "p": 0.9}, "boundary.default": "dirichlet"}
     values = state(run(lumpy_case(), notched_mesh(tmp_path / "a.msh", (20, 18), warp=0.05) | stream, steps=20))
     assert np.ptp(values.reshape(4, -1), axis=1).max() < 1e-12
+
+
+@pytest.mark.heavy
+def test_equal_hexahedra_give_the_flow_of_their_box(tmp_path):
+    write_gmsh(tmp_path / "a.msh", mapped_block(lambda *point: point, (5, 4, 4), 1), side_name)
+    own = run(lumpy_case(3), {"mesh.file": tmp_path / "a.msh"}, steps=3)
+    box, points = run(lumpy_case(3), {"mesh.cells": [5, 4, 4]}, steps=3), np.random.default_rng(0).random((200, 3))
+    assert not own.engine.work.program.variant.curved and (own.engine.work.layout.links >= 0).any()
+    assert own.sample(points)["p"] == pytest.approx(box.sample(points)["p"], rel=1e-10)

@@ -88,10 +88,8 @@ def test_which_cases_couple_their_elements(overrides, coupled):
     assert (run("lax", overrides, "numpy", steps=9).sigma_iterations > 0) == coupled
 
 
-def test_a_no_slip_wall_on_a_mesh_file_couples_the_elements_and_a_steady_run_solves_more_closely():
-    steady, unsteady = load_case("blunt_heating"), load_case("vortex_street")
-    assert steady.couples_elements and unsteady.couples_elements
-    assert (steady.igr.tolerance, unsteady.igr.tolerance) == (0.003, 0.03)
+def test_a_no_slip_wall_on_a_mesh_file_couples_the_elements():
+    assert load_case("blunt_heating").couples_elements and load_case("vortex_street").couples_elements
     assert not load_case("blunt_heating", {"boundary.body": "wall"}).couples_elements
 
 

@@ -21,6 +21,8 @@ CASES = {
     for shocks in ("igr", "tvb")
 }
 CASES["box_uncoupled"] = load_case(BOX, {"igr.coupled": False})
+CASES["equal_cells"] = load_case("forward_step", {"mesh.refine": 0})
+CASES["patches"] = load_case("naca0012", {"time.solver": "explicit"})
 
 # Each of these has kernels of its own, so only the longer tests take them.
 MORE_CASES = {
