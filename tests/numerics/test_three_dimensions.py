@@ -52,6 +52,7 @@ def test_a_2d_flow_laid_in_any_plane_is_its_2d_run(plane, scheme):
 @pytest.mark.heavy
 def test_the_kernels_see_a_shuffled_box_as_the_box_itself(tmp_path):
     overrides = VISCOUS | {"boundary.default": "periodic", "boundary.left": "no_slip", "boundary.right": "wall"}
+    overrides["igr.coupled"] = True  # as the mesh file's is by default
     box = run(lumpy_case(3), overrides, steps=4)
     shuffled = run(lumpy_case(3), overrides | cube_mesh(tmp_path / "a.msh", (5, 4, 3), warp=0), steps=4)
     points = np.random.default_rng(0).random((300, 3))
