@@ -269,13 +269,14 @@ FEATURES |= {
     for name, settings in _REGISTERED.items()
     if name not in {*FEATURES, *_NAMED, *_NEED_MORE, *_DEFAULTS}
 }
+_NEED_A_WHOLE_SQUARE = ("fused solver", "tvb periodic", "viscous, tvb")  # for periodic sides, or for sliding ones
 
 
 def every_feature_and_mesh(backend):
     return [
         pytest.param(name, mesh, marks=feature.marks(mesh, backend))
         for name, feature in FEATURES.items()
-        for mesh in MESHES + NOTCHED + (() if feature.symmetric else SOLIDS)
+        for mesh in MESHES + (() if name in _NEED_A_WHOLE_SQUARE else NOTCHED) + (() if feature.symmetric else SOLIDS)
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpu_igr import CaseError, Simulation
-from tests.features import MESHES, every_feature_and_mesh, feature_case
+from tests.features import MESHES, NOTCHED, every_feature_and_mesh, feature_case
 from tests.helpers import difference, heavy, lumpy_case, run, state, tiered
 
 
@@ -26,7 +26,9 @@ def test_every_degree(degree, mesh, tmp_path):
 @pytest.mark.parametrize(("feature", "mesh"), every_feature_and_mesh("cpu"))
 def test_every_feature(feature, mesh, tmp_path):
     case = feature_case(feature, mesh, tmp_path)
-    steps = 3 if case.dim == 3 else 8  # on those coarse cells, the paper's bare scheme fails at the eighth
+    steps = (
+        3 if case.dim == 3 or mesh in NOTCHED else 8
+    )  # on those coarse cells, the paper's bare scheme fails at the eighth
     cpu, reference = run(case, steps=steps), run(case, backend="numpy", steps=steps)
     assert difference(cpu, reference) < 1e-10
     assert cpu.time == pytest.approx(reference.time, rel=1e-10)

@@ -68,3 +68,15 @@ def test_equal_hexahedra_give_the_flow_of_their_box(tmp_path):
     box, points = run(lumpy_case(3), {"mesh.cells": [5, 4, 4]}, steps=3), np.random.default_rng(0).random((200, 3))
     assert not own.engine.work.program.variant.curved and (own.engine.work.layout.links >= 0).any()
     assert own.sample(points)["p"] == pytest.approx(box.sample(points)["p"], rel=1e-10)
+
+
+@pytest.mark.parametrize("cells", [(1, 3), (2, 2), (16, 12)])
+def test_periodic_equal_cells_give_the_flow_of_their_box(cells, tmp_path):
+    write_gmsh(tmp_path / "a.msh", mapped_block(lambda *point: point, cells, 1), side_name)
+    meshes, points = (
+        ({"mesh.file": tmp_path / "a.msh"}, {"mesh.cells": cells}),
+        np.random.default_rng(0).random((99, 2)),
+    )
+    own, box = (run(lumpy_case(), mesh | {"boundary.default": "periodic"}, steps=4) for mesh in meshes)
+    assert not own.engine.work.program.variant.curved
+    assert own.sample(points)["p"] == pytest.approx(box.sample(points)["p"], rel=1e-10)
