@@ -52,13 +52,14 @@ def test_a_closed_box_keeps_its_totals_through_splitting_and_merging(feature, me
 def test_a_smooth_flow_over_level_jumps_has_full_order(mesh, degree, tmp_path):
     def error(cells):
         initial = {"rho": "1 + 0.2*sin(2*pi*(x + y - z))", "u": 1, "v": -0.6, "w": 0.2, "p": 1}
-        level = fixed("max(max(abs(x - 0.5), abs(y - 0.5)), abs(z - 0.5)) < 0.13", 1)
+        level = fixed("max(max(abs(x - 0.5), abs(y - 0.5)), abs(z - 0.5)) < 0.166", 1)
         overrides = meshed(mesh, tmp_path, [cells] * 3) | level | PERIODIC | {"scheme.degree": degree}
         nodes = run(lumpy_case(3), overrides | {"initial": initial, "time.end": 0.1, "igr": {}}).nodes()
         exact = 1 + 0.2 * np.sin(2 * np.pi * (nodes["x"] + nodes["y"] - nodes["z"] - 0.02))
         return np.sqrt((nodes["weight"] * (nodes["rho"] - exact) ** 2).sum())
 
-    found = orders([error(6), error(12)])[0]
+    coarse = 12 if degree == 2 else 6  # from 6 cells, degree 2 has the order 2.4 on a uniform mesh too
+    found = orders([error(coarse), error(2 * coarse)])[0]
     assert found > degree + 0.5
 
 
