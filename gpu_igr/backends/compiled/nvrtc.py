@@ -74,7 +74,7 @@ def covering_variants(degree: int, precision: str) -> list[Variant]:
 
 
 def distinct_sources(variants: list[Variant]) -> dict[str, tuple[str, Variant]]:
-    """Each source, with a module and a variant that give it. Newton's method builds one module of its own."""
+    """Each source, with a module and a variant that give it. Newton's method builds modules of its own."""
     builds = [(module, variant) for variant in variants for module in variant.modules]
     if any(variant.steady for variant in variants):
         builds += [(module, newton_variant(on_gpu=True)) for module in NEWTON_MODULES]

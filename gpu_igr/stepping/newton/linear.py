@@ -22,10 +22,8 @@ STALE, FRESH = 0.1, 0.003  # changes since a renewal: all slowness may be due to
 # The coarse factors serve pseudo-time steps from the first times their own to the second. Shorter ones overcorrect.
 SERVED = (0.6, 5.0)
 USUAL_ITERATIONS, MOST_SWEEPS = (6, 15), 8  # the sweeps are halved and doubled to keep to that range
-GROWTHS = (
-    1.5,
-    4.0,
-)  # of a residual in the sweeps: so little that there may be more, and so much that there must be fewer
+# Of a residual in the sweeps: so little that there may be more of them, and so much that there must be fewer.
+GROWTHS = (1.5, 4.0)
 SHOCK_RATIO = 2.0  # of the mean pressures round an element
 SHOCK_SHIFT = 0.02  # on the diagonals of such elements' blocks, which are close to singular without it
 
@@ -51,11 +49,8 @@ class _Sweeps:
     """Twice the sweeps take about half the iterations, unless they diverge, as they may at a strong shock."""
 
     def __init__(self) -> None:
-        self.count, self.growth = (
-            1,
-            0.0,
-        )  # the largest of a residual in the last solve, from the first sweep to the last
-        self._most = MOST_SWEEPS
+        self.count, self._most = 1, MOST_SWEEPS
+        self.growth = 0.0  # the largest of a residual in the last solve, from the first sweep to the last
 
     def revise(self, iterations: int) -> None:
         if self.growth > GROWTHS[1]:
